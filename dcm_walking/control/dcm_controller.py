@@ -1,0 +1,61 @@
+"""The DCM control law."""
+
+from __future__ import annotations
+
+import math
+
+from dcm_walking.core.data import BodyReference, RobotState, Vrp
+from dcm_walking.core.geometry import Pose, clamp, nearest_in_polygon, rotor, support_polygon
+from dcm_walking.core.parameters import Parameters
+from dcm_walking.model.robot import Robot
+
+_LOOK_AHEAD = 0.1  # seconds by which crouching anticipates the legs
+_MAX_CROUCH = 0.25  # of the CoM height
+
+
+class DcmController:
+    """r = ξ_ref − b ξ̇_ref + K (ξ − ξ_ref), in the world, so that the error decays at (K − 1) / b."""
+
+    def __init__(self, robot: Robot, parameters: Parameters) -> None:
+        self.parameters = parameters.dcm_controller
+        self._robot = robot
+        self.reset()
+
+    def reset(self) -> None:
+        self._soles: list[Pose] = []
+        self._polygon: list[complex] = []
+
+    def update(self, state: RobotState, reference: BodyReference) -> Vrp:
+        p, b = self.parameters, self._robot.time_constant
+        position = reference.dcm - b * reference.dcm_velocity + p.gain * (state.dcm - reference.dcm)
+        if p.limit_vrp:
+            position = self._limited(position, reference)
+        left, right = reference.feet
+        floor = left.share * left.pose.height + right.share * right.pose.height
+        height = floor + self._robot.size.com_height - (self._crouch(state, reference) if p.crouch else 0.0)
+        return Vrp(
+            position, height + p.vertical_gain * (state.com_height + b * state.com_vertical_speed - height)
+        )
+
+    def _limited(self, vrp: complex, reference: BodyReference) -> complex:
+        """The ZMP stops at the soles' edge. To put the VRP beyond it, the body must gain angular momentum."""
+        soles = [foot.pose for foot in reference.feet if foot.in_contact]
+        if soles != self._soles:
+            self._soles, self._polygon = soles, support_polygon(soles, self._robot.sole_half_size)
+        edge, p = nearest_in_polygon(vrp, self._polygon), self.parameters
+        excess = abs(vrp - edge)
+        if not p.angular_momentum or excess <= p.momentum_onset:
+            return edge
+        return edge + (vrp - edge) * min(excess - p.momentum_onset, p.momentum_reach) / excess
+
+    def _crouch(self, state: RobotState, reference: BodyReference) -> float:
+        """How far the hips must sink for both legs to reach the floor where their feet will shortly be."""
+        robot = self._robot
+        com = state.com + _LOOK_AHEAD * state.com_velocity
+        spread = 0.0
+        for foot, neutral in zip(reference.feet, (robot.neutral_sole, robot.neutral_sole.conjugate())):
+            sole = foot.pose.position + _LOOK_AHEAD * foot.velocity.position
+            spread = max(spread, abs(sole - com - neutral * rotor(foot.pose.yaw)))
+        leg = self.parameters.leg_extension * robot.hip_to_ankle
+        drop = robot.hip_above_ankle - math.sqrt(max(leg**2 - spread**2, 0.0))
+        return clamp(drop, 0.0, _MAX_CROUCH * robot.size.com_height)

@@ -1,0 +1,68 @@
+"""Whole-body control as the paper has it: accelerations, then wrenches, then inverse dynamics."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dcm_walking.control.support import Support
+from dcm_walking.control.tasks import FEET, TORSO, Tasks, posture_weights
+from dcm_walking.core.control_parameters import WholeBodyParameters
+from dcm_walking.core.data import Array, BodyReference, RobotState
+from dcm_walking.core.qp import UNBOUNDED, QpSolver
+from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.robot import Robot
+
+_FORCE_WEIGHT, _MOMENT_WEIGHT, _WRENCH_WEIGHT = 1.0, 10.0, 1e-5
+
+
+class PaperQps:
+    def __init__(
+        self, robot: Robot, dynamics: Dynamics, parameters: WholeBodyParameters, solvers: tuple[QpSolver, ...]
+    ) -> None:
+        self._robot, self._dynamics, self._parameters = robot, dynamics, parameters
+        self._acceleration_solver, self._wrench_solver = solvers
+        self._support = Support(robot, parameters)
+        self._posture_weights = np.concatenate((np.full(6, 1e-6), posture_weights(robot, parameters)))
+
+    def torques(self, state: RobotState, reference: BodyReference, tasks: Tasks) -> Array | None:
+        """τ = Bᵀ (M ν̇ + h − Σ Jᵀ f), plus what cancels the joints' damping."""
+        robot, data = self._robot, self._dynamics.data
+        acceleration = self._acceleration(state, tasks)
+        if acceleration is None:
+            return None
+        forces = data.M.dot(acceleration) + data.nle
+        wrenches = self._wrenches(state, reference, tasks, forces[:6])
+        if wrenches is None:
+            return None
+        speed = state.velocity[6:] + self._parameters.damping_lead * acceleration[6:]
+        return forces[6:] - wrenches.dot(tasks.jacobian[FEET, 6:]) + robot.damping * speed
+
+    def _acceleration(self, state: RobotState, tasks: Tasks) -> Array | None:
+        """The ν̇ that serves torso and posture best, among those that the feet and the CoM ask for."""
+        data, weight = self._dynamics.data, self._parameters.torso_weight
+        torso = tasks.jacobian[TORSO]
+        hessian = weight * torso.T.dot(torso) + np.diag(self._posture_weights)
+        gradient = -weight * tasks.target[TORSO].dot(torso)
+        gradient[6:] -= self._posture_weights[6:] * tasks.joint_acceleration
+        # J̇ ν of the CoM: the force that the base would need for ν̇ = 0, less the weight's part.
+        com_bias = data.oMi[1].rotation.dot(data.nle[:3] - data.g[:3]) / self._robot.mass
+        rows = np.vstack((tasks.jacobian[FEET], data.Jcom))
+        target = np.concatenate((tasks.target[FEET], tasks.com_acceleration - com_bias))
+        return self._acceleration_solver.solve(hessian, gradient, rows, target, target)
+
+    def _wrenches(
+        self, state: RobotState, reference: BodyReference, tasks: Tasks, on_base: Array
+    ) -> Array | None:
+        """The wrenches in the cones that come nearest to the rate of centroidal momentum that ν̇ has."""
+        support, weight, data = self._support, self._robot.weight, self._dynamics.data
+        support.update(reference.feet)
+        to_centroid = data.oMi[1].copy()
+        to_centroid.translation = to_centroid.translation - data.com[0]
+        to_centroid = to_centroid.dualAction
+        grasp = to_centroid.dot(tasks.jacobian[FEET, :6].T) * support.in_contact
+        weighted = grasp.T * np.repeat((_FORCE_WEIGHT, _MOMENT_WEIGHT), 3)
+        hessian = weighted.dot(grasp) + np.diag(_WRENCH_WEIGHT * support.costs(reference.feet))
+        gradient = -weighted.dot(to_centroid.dot(on_base)) / weight
+        lower = np.full(len(support.upper), -UNBOUNDED)
+        solution = self._wrench_solver.solve(hessian, gradient, support.cones, lower, support.upper)
+        return None if solution is None else weight * solution * support.in_contact

@@ -1,0 +1,47 @@
+"""The limits and the costs of the two foot wrenches, kept up to date with the gait."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dcm_walking.control.contact import CONE_ROWS, to_sole_axes, wrench_cone
+from dcm_walking.core.control_parameters import WholeBodyParameters
+from dcm_walking.core.data import Array, FootReference
+from dcm_walking.core.qp import UNBOUNDED
+from dcm_walking.model.robot import Robot
+
+
+class Support:
+    """The wrenches F = (left, right), in world axes and over the robot's weight, obey `cones` F ≤ `upper`.
+
+    A foot in the air has no limits here: its wrench is left out of the dynamics, so its cost makes it zero.
+    """
+
+    def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
+        half = robot.sole_half_size
+        margin = min(parameters.sole_margin, half.imag / 2)
+        self._cone = wrench_cone(half - margin * (1 + 1j), parameters.friction)
+        # A moment costs what the forces at the sole's edges would.
+        self._cost = np.array([1.0, 1.0, 1.0, *[abs(half) ** -2 * 4] * 3])
+        self._stances: list[float | None] = []
+        self.cones = np.zeros((2 * CONE_ROWS, 12))
+        self.upper = np.zeros(2 * CONE_ROWS)
+        self.in_contact = np.zeros(12)
+
+    def update(self, feet: tuple[FootReference, FootReference]) -> bool:
+        """True if a foot has lifted, landed or turned since the last call."""
+        stances = [foot.pose.yaw if foot.in_contact else None for foot in feet]
+        if stances == self._stances:
+            return False
+        self._stances = stances
+        for side, foot in enumerate(feet):
+            rows, columns = slice(side * CONE_ROWS, (side + 1) * CONE_ROWS), slice(6 * side, 6 * side + 6)
+            self.cones[rows, columns] = self._cone.dot(to_sole_axes(foot.pose.yaw))
+            self.upper[rows] = 0.0 if foot.in_contact else UNBOUNDED
+            self.in_contact[columns] = foot.in_contact
+        return True
+
+    def costs(self, feet: tuple[FootReference, FootReference]) -> Array:
+        """Weights on F² that split a load as the feet's shares do, so they load and unload smoothly."""
+        left, right = (self._cost / (foot.share + 0.003) if foot.in_contact else self._cost for foot in feet)
+        return np.concatenate((left, right))

@@ -1,0 +1,137 @@
+"""The six blocks, wired in one process."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from dcm_walking.control.dcm_controller import DcmController
+from dcm_walking.control.whole_body_controller import WholeBodyController
+from dcm_walking.core.data import (
+    Array,
+    BodyReference,
+    Effort,
+    FootstepPlan,
+    GaitPlan,
+    Measurement,
+    RobotState,
+    Status,
+    StepProgress,
+    Vrp,
+)
+from dcm_walking.core.parameters import NODES, Parameters
+from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.robot import Robot
+from dcm_walking.model.state_estimator import StateEstimator
+from dcm_walking.planning.dcm_planner import DcmPlanner
+from dcm_walking.planning.footstep_planner import FootstepPlanner
+from dcm_walking.planning.step_adapter import StepAdapter
+
+
+class Cycle(NamedTuple):
+    """What each block gave in one cycle."""
+
+    state: RobotState
+    plan: FootstepPlan
+    gait: GaitPlan
+    progress: StepProgress
+    reference: BodyReference
+    vrp: Vrp
+    effort: Effort
+
+
+class Pipeline:
+    """The same blocks as the node graph's, in the same order. Each is named as its node is."""
+
+    def __init__(self, robot: Robot, parameters: Parameters) -> None:
+        self.robot, self.parameters = robot, parameters
+        dynamics = Dynamics(robot)
+        self.state_estimator = StateEstimator(robot, parameters, dynamics)
+        self.footstep_planner = FootstepPlanner(robot, parameters)
+        self.dcm_planner = DcmPlanner(robot, parameters)
+        self.step_adapter = StepAdapter(robot, parameters)
+        self.dcm_controller = DcmController(robot, parameters)
+        self.whole_body_controller = WholeBodyController(robot, parameters, dynamics)
+        self.cycle: Cycle | None = None
+
+    def set_parameters(self, values: Mapping[str, object]) -> None:
+        self.parameters = self.parameters.updated(values, running=True)
+        for node in NODES:
+            getattr(self, node).parameters = getattr(self.parameters, node)
+
+    def reset(self) -> None:
+        for node in NODES:
+            getattr(self, node).reset()
+        self.cycle = None
+
+    def step(self, measurement: Measurement) -> Cycle:
+        earlier = self.cycle.progress if self.cycle else None
+        state = self.state_estimator.update(measurement)
+        plan = self.footstep_planner.update(state, earlier)
+        gait = self.dcm_planner.update(state, plan, earlier)
+        progress, reference = self.step_adapter.update(state, gait)
+        vrp = self.dcm_controller.update(state, reference)
+        effort = self.whole_body_controller.update(state, reference, vrp)
+        self.cycle = Cycle(state, plan, gait, progress, reference, vrp, effort)
+        return self.cycle
+
+
+class WalkingController:
+    """The controller for a simulator or a robot driver of your own: call `step` once every `period`."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+
+    @classmethod
+    def for_robot(
+        cls, robot: str | Path, parameters: Mapping[str, object] | None = None
+    ) -> WalkingController:
+        """`robot` is a shipped robot's name or a robot file. `parameters` override its defaults."""
+        loaded = Robot.load(robot)
+        return cls(Pipeline(loaded, loaded.parameters(parameters)))
+
+    @property
+    def joint_names(self) -> list[str]:
+        """The order of every joint vector."""
+        return list(self._pipeline.robot.joint_names)
+
+    @property
+    def initial_joint_positions(self) -> Array:
+        """The standing posture to start the plant in, in radians."""
+        robot = self._pipeline.robot
+        return robot.posture[robot.to_file_order]
+
+    @property
+    def period(self) -> float:
+        """Seconds between calls of `step`."""
+        return self._pipeline.parameters.period
+
+    @property
+    def status(self) -> Status:
+        cycle = self._pipeline.cycle
+        return cycle.effort.status if cycle else Status.STANDING
+
+    def set_velocity(self, forward: float, left: float, turn: float) -> None:
+        """Walk at `forward` and `left` m/s, turning at `turn` rad/s, until told otherwise."""
+        self._pipeline.footstep_planner.set_velocity(forward, left, turn)
+
+    def set_goal(self, x: float, y: float, yaw: float) -> None:
+        """Walk until the point between the soles' centres has this pose in the world."""
+        self.set_path([(x, y, yaw)])
+
+    def set_path(self, poses: Sequence[Sequence[float]]) -> None:
+        """Walk along poses (x, y, yaw) of that point, and stop at the last. No poses: stop now."""
+        self._pipeline.footstep_planner.set_path(poses)
+
+    def set_parameters(self, parameters: Mapping[str, object]) -> None:
+        """Change parameters from the next step on. If one is refused, none changes."""
+        self._pipeline.set_parameters(parameters)
+
+    def step(self, measurement: Measurement) -> Array:
+        """The joint torques in Nm: always finite and within the limits."""
+        return self._pipeline.step(measurement).effort.torques
+
+    def reset(self) -> None:
+        """Start afresh from the next measurement, with no plan, command or fault."""
+        self._pipeline.reset()

@@ -1,0 +1,214 @@
+"""The data that the blocks exchange, in the order in which it flows.
+
+Units are SI. Vectors are in world axes unless a field says otherwise, and complex numbers are points or
+vectors on the floor (see `geometry`). Pairs are (left, right).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dcm_walking.core.geometry import Pose
+
+Array = NDArray[np.float64]
+
+
+class Status(str, Enum):
+    STANDING = "standing"
+    WALKING = "walking"
+    FALLEN = "fallen"
+    FAULT = "fault"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class Side(IntEnum):
+    LEFT = 0
+    RIGHT = 1
+
+    @property
+    def other(self) -> Side:
+        return Side.LEFT if self else Side.RIGHT
+
+    @property
+    def sign(self) -> float:
+        """The sign of y on this side of the robot."""
+        return -1.0 if self else 1.0
+
+
+class Phase(IntEnum):
+    STANDING = 0
+    DOUBLE_SUPPORT = 1
+    SINGLE_SUPPORT = 2
+
+
+class Health(IntEnum):
+    """Whether a state can be walked on, and if not, why."""
+
+    OK = 0
+    BRIDGED = 1  # the measurement was bad, and the state is a prediction
+    FALLEN = 2
+    NOT_FINITE = 3
+    INCOMPLETE = 4
+    STALE = 5  # repeated, out of order or missing
+
+    @property
+    def halts(self) -> bool:
+        return self >= Health.FALLEN
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What the sensors say at one instant. Joint vectors follow `WalkingController.joint_names`.
+
+    The base is the URDF's root link: its orientation is a quaternion (x, y, z, w), and its velocities are
+    those of its origin, in world axes. `foot_wrenches` is 2 × 6: left, right; force, torque; ground on
+    foot, in the URDF's sole frames. With `state_estimator.source: imu` the `imu_` fields, in the IMU's
+    axes and with gravity included, replace the `base_` fields.
+    """
+
+    time: float
+    joint_positions: ArrayLike
+    joint_velocities: ArrayLike
+    base_position: ArrayLike | None = None
+    base_orientation: ArrayLike | None = None
+    base_linear_velocity: ArrayLike | None = None
+    base_angular_velocity: ArrayLike | None = None
+    foot_wrenches: ArrayLike | None = None
+    imu_angular_velocity: ArrayLike | None = None
+    imu_linear_acceleration: ArrayLike | None = None
+
+
+class FootState(NamedTuple):
+    pose: Pose
+    vertical_speed: float
+    load: float  # vertical force over the robot's weight; 0 without a sensor
+
+
+class RobotState(NamedTuple):
+    """Output of the state estimator."""
+
+    time: float
+    configuration: Array  # Pinocchio's q: base position, base quaternion, joints in the model's order
+    velocity: Array  # Pinocchio's v: base twist in the base's axes, joints in the model's order
+    com: complex
+    com_velocity: complex
+    com_height: float
+    com_vertical_speed: float
+    dcm: complex
+    feet: tuple[FootState, FootState]
+    has_foot_forces: bool
+    health: Health = Health.OK
+    epoch: int = 0  # counts resets: the other blocks start afresh when it changes
+
+
+class Footstep(NamedTuple):
+    """A foot swings to `pose` for `swing` seconds; both then stay down for `transfer` seconds."""
+
+    number: int
+    side: Side
+    pose: Pose
+    swing: float
+    transfer: float
+
+    @property
+    def duration(self) -> float:
+        return self.swing + self.transfer
+
+
+class RestGait(NamedTuple):
+    """The gait at zero speed, for steps that nobody planned."""
+
+    width: float
+    swing: float
+    transfer: float
+
+
+class FootstepPlan(NamedTuple):
+    """Output of the footstep planner: the steps that have not begun. The last one closes the feet."""
+
+    steps: tuple[Footstep, ...]
+    rest: RestGait
+
+
+class Stride(NamedTuple):
+    """A nominal footstep with its share of the DCM plan.
+
+    The unsmoothed ZMP runs from `zmp_start` to `zmp_end` under the stance foot, then switches to the new
+    foot half way through the double support. At that switch the DCM is `offset` from the new foot.
+    """
+
+    step: Footstep
+    zmp_start: complex
+    zmp_end: complex
+    lead: float  # seconds from the start of that ZMP curve to lift-off
+    offset: complex
+
+
+class GaitPlan(NamedTuple):
+    """Output of the DCM planner."""
+
+    phase: Phase
+    stride: Stride  # under way in single support, next in double support, last when standing
+    lift_off: float  # of that stride
+    touchdown: float  # the latest one
+    steps_taken: int
+    feet: tuple[Pose, Pose]  # where each foot last stood
+    rest: RestGait
+    dcm: complex
+    dcm_velocity: complex
+    left_share: float  # of the weight
+
+
+class StepProgress(NamedTuple):
+    """Output of the step adapter that flows back to the planners: the latest step that has begun.
+
+    Before the first step, that is a step numbered 0. In double support and standing, `lift` asks for a
+    foot to leave the floor at once, and `hold` for both to stay.
+    """
+
+    phase: Phase
+    nominal: Footstep
+    adapted: Footstep
+    lift_off: float
+    lift: tuple[bool, bool] = (False, False)
+    hold: bool = False
+
+
+class FootReference(NamedTuple):
+    """Where a sole's centre should be. The rates are the time derivatives of the pose's three fields."""
+
+    pose: Pose
+    velocity: Pose
+    acceleration: Pose
+    in_contact: bool
+    share: float  # of the weight
+
+
+class BodyReference(NamedTuple):
+    """Output of the step adapter that flows on to the controllers."""
+
+    phase: Phase
+    feet: tuple[FootReference, FootReference]
+    dcm: complex
+    dcm_velocity: complex
+
+
+class Vrp(NamedTuple):
+    """Output of the DCM controller: the virtual repellent point, which pushes the CoM away from it."""
+
+    position: complex
+    height: float
+
+
+class Effort(NamedTuple):
+    """Output of the whole-body controller. Torques are in the order of the robot file's joints."""
+
+    torques: Array
+    status: Status

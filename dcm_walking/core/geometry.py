@@ -1,0 +1,93 @@
+"""Points and poses on the floor.
+
+A point or vector in the plane is a complex number, x + iy, so that turning it by an angle is a product
+with `rotor(angle)`. Unless a name says otherwise it is in the world frame, in metres.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+GRAVITY = 9.81
+
+
+def rotor(angle: float) -> complex:
+    return cmath.rect(1.0, angle)
+
+
+def wrap(angle: float) -> float:
+    """The same angle, in [-π, π]."""
+    return math.remainder(angle, math.tau)
+
+
+def clamp(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+def clamp_box(point: complex, half_size: complex) -> complex:
+    """The point nearest to `point` in a box around the origin."""
+    x, y = half_size.real, half_size.imag
+    return complex(clamp(point.real, -x, x), clamp(point.imag, -y, y))
+
+
+class Pose(NamedTuple):
+    """A level frame: a sole's centre, or the point between the soles. Its x axis is where the toes point."""
+
+    position: complex
+    yaw: float
+    height: float = 0.0
+
+    def to_world(self, local: complex) -> complex:
+        return self.position + local * rotor(self.yaw)
+
+    def to_local(self, point: complex) -> complex:
+        return (point - self.position) * rotor(-self.yaw)
+
+    def moved(self, local: complex, turn: float = 0.0) -> Pose:
+        return Pose(self.to_world(local), self.yaw + turn, self.height)
+
+    def towards(self, other: Pose, fraction: float) -> Pose:
+        return Pose(
+            self.position + fraction * (other.position - self.position),
+            self.yaw + fraction * wrap(other.yaw - self.yaw),
+            self.height + fraction * (other.height - self.height),
+        )
+
+    def is_near(self, other: Pose, distance: float, angle: float) -> bool:
+        return abs(self.position - other.position) <= distance and abs(wrap(self.yaw - other.yaw)) <= angle
+
+
+def _cross(a: complex, b: complex) -> float:
+    return a.real * b.imag - a.imag * b.real
+
+
+def support_polygon(soles: Iterable[Pose], half_size: complex) -> list[complex]:
+    """The convex hull of rectangular soles, counter-clockwise."""
+    corners = (half_size, -half_size.conjugate(), -half_size, half_size.conjugate())
+    points = sorted((sole.to_world(c) for sole in soles for c in corners), key=lambda p: (p.real, p.imag))
+    hull: list[complex] = []
+    for sweep in (points, points[::-1]):
+        chain: list[complex] = []
+        for point in sweep:
+            while len(chain) > 1 and _cross(chain[-1] - chain[-2], point - chain[-2]) <= 1e-12:
+                chain.pop()
+            chain.append(point)
+        hull += chain[:-1]
+    return hull
+
+
+def nearest_in_polygon(point: complex, polygon: Sequence[complex]) -> complex:
+    """The point nearest to `point` in a convex, counter-clockwise polygon."""
+    nearest, distance = point, math.inf
+    start = polygon[-1]
+    for end in polygon:
+        along = (point - start) / (end - start)
+        if along.imag < 0.0:
+            candidate = start + clamp(along.real, 0.0, 1.0) * (end - start)
+            if abs(point - candidate) < distance:
+                nearest, distance = candidate, abs(point - candidate)
+        start = end
+    return nearest

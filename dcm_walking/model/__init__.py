@@ -1,0 +1,1 @@
+"""The robot: its description, its dynamics and the estimate of its state."""

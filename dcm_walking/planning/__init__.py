@@ -1,0 +1,1 @@
+"""Where and when to step, and the DCM trajectory that goes with it."""

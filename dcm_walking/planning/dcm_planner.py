@@ -1,0 +1,182 @@
+"""The gait's state machine, and the DCM reference in each of its phases."""
+
+from __future__ import annotations
+
+from dcm_walking.core.data import (
+    Footstep,
+    FootstepPlan,
+    GaitPlan,
+    Phase,
+    RobotState,
+    Side,
+    StepProgress,
+    Stride,
+)
+from dcm_walking.core.geometry import clamp
+from dcm_walking.core.parameters import Parameters
+from dcm_walking.model.robot import Robot
+from dcm_walking.planning.cubic import Cubic
+from dcm_walking.planning.dcm_trajectory import Stance, ZmpPattern, plan_stride, stride_in_place
+from dcm_walking.planning.touchdown import has_landed
+
+
+class DcmPlanner:
+    """STANDING → DOUBLE_SUPPORT ⇄ SINGLE_SUPPORT → STANDING.
+
+    In single support the DCM follows the exponential that ends at the adapted step. With both feet down
+    it follows a cubic that matches position and velocity at each end, so the ZMP is continuous.
+    """
+
+    def __init__(self, robot: Robot, parameters: Parameters) -> None:
+        self.parameters = parameters.dcm_planner
+        self._b = robot.time_constant
+        self._sole = robot.sole_half_size
+        self._half_period = parameters.period / 2
+        self.reset()
+
+    def reset(self) -> None:
+        self._started = False
+        self._phase = Phase.STANDING
+        self._steps_taken = 0
+        self._upcoming: tuple[Footstep, ...] = ()
+
+    def update(self, state: RobotState, plan: FootstepPlan, progress: StepProgress | None) -> GaitPlan:
+        """`progress` is the step adapter's output of the previous cycle. `plan` may be an old one."""
+        if not self._started:
+            self._start(state, plan)
+        steps = plan.steps
+        while steps and steps[0].number <= self._steps_taken:
+            steps = steps[1:]
+        replanned, self._upcoming = steps != self._upcoming, steps
+        if self._phase is Phase.SINGLE_SUPPORT:
+            self._swing(state, progress, replanned)
+        elif progress is not None and any(progress.lift):
+            self._lift_early(state, Side(progress.lift.index(True)), plan)
+        elif self._phase is Phase.STANDING:
+            self._stand(state)
+        else:
+            self._shift_weight(state, progress is not None and progress.hold, replanned)
+        dcm, dcm_velocity, left_share = self._reference(state.time)
+        return GaitPlan(
+            self._phase,
+            self._stride,
+            self._lift_off,
+            self._touchdown,
+            self._steps_taken,
+            self._feet,
+            plan.rest,
+            dcm,
+            dcm_velocity,
+            left_share,
+        )
+
+    def _start(self, state: RobotState, plan: FootstepPlan) -> None:
+        self._started = True
+        self._feet = state.feet[0].pose, state.feet[1].pose
+        self._lift_off = self._touchdown = state.time
+        self._stride = stride_in_place(0, Side.LEFT, self._feet[1], plan.rest, self._b)
+        self._settle(state.time, (state.dcm, 0j, 0.5), self.parameters.start_duration)
+
+    def _stand(self, state: RobotState) -> None:
+        time, (left, right) = state.time, state.feet
+        if self._upcoming and time >= self._touchdown + self._stride.step.transfer:
+            self._begin_transfer(time, self._reference(time), time + self.parameters.start_duration)
+        elif not (
+            left.pose.is_near(self._feet[0], 0.01, 0.05) and right.pose.is_near(self._feet[1], 0.01, 0.05)
+        ):
+            self._feet = left.pose, right.pose  # they slipped, or the estimate drifted
+            self._settle(time, self._reference(time), self.parameters.start_duration)
+
+    def _shift_weight(self, state: RobotState, hold: bool, replanned: bool) -> None:
+        time = state.time
+        if replanned and not self._upcoming:
+            self._settle(time, self._reference(time), self.parameters.start_duration)
+            return
+        if replanned:
+            self._begin_transfer(self._transfer.start, self._reference(self._transfer.start), self._lift_off)
+        if time + self._half_period >= self._lift_off and not hold:
+            self._lift(state, self._stride, max(self._lift_off, time - self._half_period))
+
+    def _lift_early(self, state: RobotState, side: Side, plan: FootstepPlan) -> None:
+        planned = self._phase is Phase.DOUBLE_SUPPORT and side is self._stride.step.side
+        stance = state.feet[side.other].pose
+        if planned:
+            self._lift(state, self._stride, state.time)
+        else:
+            self._lift(
+                state, stride_in_place(self._steps_taken + 1, side, stance, plan.rest, self._b), state.time
+            )
+
+    def _lift(self, state: RobotState, stride: Stride, time: float) -> None:
+        self._is_last = stride is self._stride and len(self._upcoming) == 1
+        self._phase, self._stride, self._lift_off = Phase.SINGLE_SUPPORT, stride, time
+        self._steps_taken = stride.step.number
+        self._feet = state.feet[0].pose, state.feet[1].pose
+        self._follow(stride.step)
+
+    def _follow(self, step: Footstep) -> None:
+        self._step = step
+        self._stance = Stance.of(self._stride, self._lift_off, step, self._b)
+
+    def _swing(self, state: RobotState, progress: StepProgress | None, replanned: bool) -> None:
+        stride = self._stride
+        step = self._step if progress is None else progress.adapted
+        if replanned and step == stride.step and self._upcoming and not self._is_last:
+            stance = self._feet[step.side.other]
+            offset = plan_stride(
+                stance, (step, *self._upcoming), stride.lead, self._pattern(), self._b
+            ).offset
+            self._stride = stride._replace(offset=offset)
+        if replanned or step != self._step:
+            self._follow(step)
+        if has_landed(state, step, state.time + self._half_period - self._lift_off, self.parameters):
+            self._land(state, step)
+
+    def _land(self, state: RobotState, step: Footstep) -> None:
+        time = self._touchdown = state.time
+        self._feet = state.feet[0].pose, state.feet[1].pose
+        start = self._reference(time)
+        if self._is_last or not self._upcoming:
+            self._settle(time, start, step.transfer if self._is_last else self.parameters.start_duration / 2)
+            return
+        # The rhythm is kept whether the foot came early or late.
+        lift_off = max(self._lift_off + step.duration, time + step.transfer / 2)
+        self._lift_off, self._stride = lift_off, self._next_stride(step.transfer / 2)
+        # Start from the exponential that leads to the foot as it really landed.
+        switch = lift_off - step.transfer / 2
+        arrival = Stance.of(self._stride, lift_off, self._stride.step, self._b).at(switch)[0]
+        leaving = self._stance._replace(end=switch, dcm_end=arrival)
+        self._begin_transfer(time, (*leaving.motion(time), start[2]), lift_off)
+
+    def _next_stride(self, lead: float) -> Stride:
+        stance = self._feet[self._upcoming[0].side.other]
+        return plan_stride(stance, self._upcoming, lead, self._pattern(), self._b)
+
+    def _begin_transfer(self, time: float, start: tuple[complex, complex, float], lift_off: float) -> None:
+        self._phase, self._lift_off = Phase.DOUBLE_SUPPORT, lift_off
+        stride = self._stride = self._next_stride(self._stride.lead)
+        end = Stance.of(stride, lift_off, stride.step, self._b).motion(lift_off)
+        self._transfer = Cubic(time, start[0], start[1], lift_off, *end)
+        self._share = Cubic(time, start[2], 0.0, lift_off, float(stride.step.side is Side.RIGHT), 0.0)
+
+    def _settle(self, time: float, start: tuple[complex, complex, float], duration: float) -> None:
+        self._phase = Phase.STANDING
+        middle = (self._feet[0].position + self._feet[1].position) / 2
+        self._transfer = Cubic(time, start[0], start[1], time + duration, middle, 0j)
+        self._share = Cubic(time, start[2], 0.0, time + duration, 0.5, 0.0)
+
+    def _reference(self, time: float) -> tuple[complex, complex, float]:
+        """The DCM, its velocity, and the left foot's share of the weight."""
+        if self._phase is Phase.SINGLE_SUPPORT:
+            return (*self._stance.motion(time), float(self._step.side is Side.RIGHT))
+        dcm, velocity, _ = self._transfer.at(min(time, self._transfer.end))
+        if time > self._transfer.end + self._half_period:
+            velocity = 0j  # lift-off is being held back
+        return dcm, velocity, clamp(self._share.at(time)[0], 0.0, 1.0)
+
+    def _pattern(self) -> ZmpPattern:
+        travel, inset = (
+            self.parameters.heel_to_toe * self._sole.real,
+            self.parameters.zmp_inset * self._sole.imag,
+        )
+        return ZmpPattern(complex(-travel, -inset), complex(travel, -inset))

@@ -1,0 +1,82 @@
+"""The DCM under one stance foot, and the backward recursion over several.
+
+The DCM obeys b ξ̇ = ξ − r. Over a stance of duration T the ZMP is r(t) = A e^(−t/b) + B, from r₁ to r₂.
+With σ = e^(T/b) and δ = r₂ − r₁, the two ends of the DCM then satisfy
+
+    ξ_T = r₁ + δ/2 + (ξ₀ − r₂ + δ/2) σ.
+
+A fixed ZMP is the case δ = 0.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dcm_walking.core.data import Footstep, RestGait, Side, Stride
+from dcm_walking.core.geometry import Pose
+
+
+class Stance(NamedTuple):
+    """The DCM from one switch of the ZMP, at `start`, to the next, at `end`."""
+
+    start: float
+    end: float
+    zmp_start: complex
+    zmp_end: complex
+    dcm_end: complex
+    time_constant: float
+
+    @classmethod
+    def of(cls, stride: Stride, lift_off: float, step: Footstep, time_constant: float) -> Stance:
+        """The stance during `stride`, were its footstep `step`."""
+        end = lift_off + step.swing + step.transfer / 2
+        dcm_end = step.pose.position + stride.offset
+        return cls(lift_off - stride.lead, end, stride.zmp_start, stride.zmp_end, dcm_end, time_constant)
+
+    def at(self, time: float) -> tuple[complex, complex]:
+        """The DCM and the ZMP."""
+        start, end, r1, r2, dcm_end, b = self
+        sigma = math.exp((end - min(time, end)) / b)
+        zmp = r2 + (r1 - r2) * (sigma - 1.0) / math.expm1((end - start) / b)
+        middle = (zmp + r2) / 2
+        return middle + (dcm_end - middle) / sigma, zmp
+
+    def motion(self, time: float) -> tuple[complex, complex]:
+        """The DCM and its velocity."""
+        dcm, zmp = self.at(time)
+        return dcm, (dcm - zmp) / self.time_constant
+
+
+class ZmpPattern(NamedTuple):
+    """Where the ZMP runs under a left sole, in the sole's frame; mirrored for a right one."""
+
+    heel: complex
+    toe: complex
+
+    def under(self, sole: Pose, side: Side) -> tuple[complex, complex]:
+        heel, toe = (self.heel.conjugate(), self.toe.conjugate()) if side else self
+        return sole.to_world(heel), sole.to_world(toe)
+
+
+def plan_stride(
+    stance: Pose, steps: Sequence[Footstep], lead: float, pattern: ZmpPattern, b: float
+) -> Stride:
+    """The stride of `steps[0]`, by recursion from the end, where the DCM rests between the last two feet."""
+    dcm = (steps[-1].pose.position + (steps[-2].pose if len(steps) > 1 else stance).position) / 2
+    for index in range(len(steps) - 2, -1, -1):
+        support, swinging = steps[index], steps[index + 1]
+        duration = support.transfer / 2 + swinging.swing + swinging.transfer / 2
+        middle = sum(pattern.under(support.pose, support.side)) / 2
+        dcm = middle + (dcm - middle) * math.exp(-duration / b)
+    step = steps[0]
+    return Stride(step, *pattern.under(stance, step.side.other), lead, dcm - step.pose.position)
+
+
+def stride_in_place(number: int, side: Side, stance: Pose, gait: RestGait, b: float) -> Stride:
+    """A step beside the stance foot, with the DCM offset of stepping in place: width / (1 + σ), inwards."""
+    pose = stance.moved(1j * side.sign * gait.width)
+    offset = (stance.position - pose.position) / (1.0 + math.exp((gait.swing + gait.transfer) / b))
+    step = Footstep(number, side, pose, gait.swing, gait.transfer)
+    return Stride(step, stance.position, stance.position, gait.transfer / 2, offset)

@@ -1,0 +1,168 @@
+"""Moves the next footstep, in place and in time, to where it catches the measured DCM."""
+
+from __future__ import annotations
+
+from dcm_walking.core.data import (
+    BodyReference,
+    FootReference,
+    Footstep,
+    GaitPlan,
+    Phase,
+    RobotState,
+    Side,
+    StepProgress,
+    Stride,
+)
+from dcm_walking.core.geometry import Pose, clamp_box, nearest_in_polygon, rotor, support_polygon
+from dcm_walking.core.parameters import Parameters
+from dcm_walking.core.qp import make_solver
+from dcm_walking.model.robot import Robot
+from dcm_walking.planning.dcm_trajectory import Stance, stride_in_place
+from dcm_walking.planning.step_problem import StepChoice, StepProblem
+from dcm_walking.planning.step_qp import solve_step_qp
+from dcm_walking.planning.step_search import StepSearch, clearance
+from dcm_walking.planning.swing_foot import SwingFoot
+
+_AT_REST = Pose(0j, 0.0)
+_COMMITTED = 0.04  # seconds before touchdown from which the step stays as it is
+_DESCENT_SPEED = 0.6  # m/s, on average, of a foot that hurries down
+_MIN_DOUBLE_SUPPORT = 0.02  # seconds for the new foot to take the weight
+_MAX_HOLD = 0.5  # seconds
+
+
+class StepAdapter:
+    """Owns the swing foot. If the paper's QP has no answer, the step stays as it last was."""
+
+    def __init__(self, robot: Robot, parameters: Parameters) -> None:
+        self.parameters = parameters.step_adapter
+        self.solver = make_solver(self.parameters.solver)
+        self._robot = robot
+        self._b = robot.time_constant
+        self._period = parameters.period
+        self._search = StepSearch(robot, self.parameters)
+        self.reset()
+
+    def reset(self) -> None:
+        self.solver.reset()
+        self._nominal = self._adapted = Footstep(0, Side.LEFT, _AT_REST, 0.0, 0.0)
+        self._lift_off = 0.0
+
+    def update(self, state: RobotState, gait: GaitPlan) -> tuple[StepProgress, BodyReference]:
+        if self._search.parameters is not self.parameters:
+            self._search = StepSearch(self._robot, self.parameters)
+        left = FootReference(gait.feet[0], _AT_REST, _AT_REST, True, gait.left_share)
+        right = FootReference(gait.feet[1], _AT_REST, _AT_REST, True, 1.0 - gait.left_share)
+        lift, hold = None, False
+        if gait.phase is Phase.SINGLE_SUPPORT:
+            if gait.stride.step.number != self._nominal.number:
+                self._begin_swing(state, gait)
+            if self.parameters.enabled:
+                self._adapt_swing(state, gait)
+            swing = FootReference(*self._swing.at(state.time), False, 0.0)
+            left, right = (left, swing) if self._nominal.side else (swing, right)
+        elif self.parameters.enabled:
+            lift, hold = self._decide_on_both_feet(state, gait)
+        lifts = lift is Side.LEFT, lift is Side.RIGHT
+        progress = StepProgress(gait.phase, self._nominal, self._adapted, self._lift_off, lifts, hold)
+        return progress, BodyReference(gait.phase, (left, right), gait.dcm, gait.dcm_velocity)
+
+    def _begin_swing(self, state: RobotState, gait: GaitPlan) -> None:
+        step = self._nominal = gait.stride.step
+        self._lift_off = gait.lift_off
+        stance = gait.feet[step.side.other]
+        gap = clearance(self._robot, self.parameters)
+        self._swing = SwingFoot(
+            state.time, gait.feet[step.side], stance, gap.conjugate() if step.side else gap
+        )
+        self._floor = stance.height
+        self._aim(state.time, step)
+
+    def _aim(self, time: float, step: Footstep) -> None:
+        self._adapted = step
+        target, p = step.pose._replace(height=self._floor), self.parameters
+        self._swing.aim(time, target, self._lift_off + step.swing, p.step_height, p.landing_speed)
+
+    def _adapt_swing(self, state: RobotState, gait: GaitPlan) -> None:
+        elapsed, step = state.time - self._lift_off, self._adapted
+        if step.swing - elapsed < _COMMITTED:
+            return
+        foot, velocity, _ = self._swing.at(state.time)
+        problem = self._problem(state, gait.stride, elapsed, step, foot, velocity.position)
+        if step is self._nominal and self._is_on_course(problem):
+            return
+        choice = self._solve(problem)
+        if choice is not None:
+            landing = choice.landing.conjugate() if step.side else choice.landing
+            pose = step.pose._replace(position=state.feet[step.side.other].pose.to_world(landing))
+            self._aim(state.time, step._replace(pose=pose, swing=elapsed + choice.time))
+
+    def _is_on_course(self, problem: StepProblem) -> bool:
+        return self.parameters.reachability and self._search.ankles_suffice(problem)
+
+    def _solve(self, problem: StepProblem) -> StepChoice | None:
+        if self.parameters.reachability:
+            return self._search.solve(problem)
+        min_width = clearance(self._robot, self.parameters).imag
+        return solve_step_qp(problem, self.parameters, min_width, self._b, self.solver)
+
+    def _problem(
+        self, state: RobotState, stride: Stride, elapsed: float, step: Footstep, foot: Pose, velocity: complex
+    ) -> StepProblem:
+        """The swing foot of `stride` lifted `elapsed` seconds ago, and is on its way to `step`."""
+        nominal = stride.step
+        stance = state.feet[nominal.side.other].pose
+        origin, axes = stance.position, rotor(-stance.yaw)
+        zmp = (Stance.of(stride, 0.0, nominal, self._b).at(elapsed)[1] + stride.zmp_end) / 2
+        vectors = [
+            vector * axes
+            for vector in (
+                state.dcm - origin,
+                zmp - origin,
+                state.com - origin,
+                nominal.pose.position - origin,
+                stride.offset,
+                foot.position - origin,
+                velocity,
+                step.pose.position - origin,
+            )
+        ]
+        if nominal.side:
+            vectors = [vector.conjugate() for vector in vectors]
+        time = step.swing - elapsed
+        descent = _COMMITTED + (foot.height - stance.height) / _DESCENT_SPEED
+        earliest = min(max(descent, self.parameters.min_swing - elapsed, _COMMITTED), time)
+        dcm, zmp, com, landing, offset, position, velocity, target = vectors
+        return StepProblem(
+            dcm, zmp, com, landing, offset, nominal.swing - elapsed, nominal.transfer / 2, earliest,
+            position, velocity, target, time,
+        )  # fmt: skip
+
+    def _decide_on_both_feet(self, state: RobotState, gait: GaitPlan) -> tuple[Side | None, bool]:
+        """Which foot to lift at once, if any, and whether to hold back the planned lift-off.
+
+        While the DCM is over the soles, two feet bring it back better than a step. Once it is beyond
+        them, the foot whose step costs least goes.
+        """
+        p, standing = self.parameters, gait.phase is Phase.STANDING
+        if not (p.from_standing if standing else p.double_support):
+            return None, False
+        error = (state.dcm - gait.dcm) * rotor(-gait.feet[gait.stride.step.side.other].yaw)
+        if error == clamp_box(
+            error, p.ankle_share * self._robot.sole_half_size + p.dcm_tolerance * (0.5 + 0.5j)
+        ):
+            return None, False
+        feet = state.feet[0].pose, state.feet[1].pose
+        beyond = abs(
+            state.dcm - nearest_in_polygon(state.dcm, support_polygon(feet, self._robot.sole_half_size))
+        )
+        if beyond <= (p.hip_margin if standing else 0.0) or state.time < gait.touchdown + _MIN_DOUBLE_SUPPORT:
+            return None, state.time < gait.lift_off + _MAX_HOLD
+        costs = {}
+        for side in Side:
+            stride = gait.stride
+            if standing or side is not stride.step.side:
+                stride = stride_in_place(0, side, feet[side.other], gait.rest, self._b)
+            choice = self._solve(self._problem(state, stride, 0.0, stride.step, feet[side], 0j))
+            if choice is not None:
+                costs[side] = choice.cost
+        return min(costs, key=costs.__getitem__, default=None), False

@@ -1,0 +1,123 @@
+"""Step adaptation over what the leg can really do.
+
+Reach grows with time, and the floor beside, ahead of and behind the stance foot is not convex, so this is
+no QP. But for a given touchdown time and patch of floor the best landing has a closed form. All times, a
+control period apart, are tried at once on each patch. Arrays are (patch, axis, time).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dcm_walking.core.data import Array
+from dcm_walking.core.geometry import clamp_box
+from dcm_walking.core.planning_parameters import StepAdapterParameters
+from dcm_walking.model.robot import Robot
+from dcm_walking.planning.step_problem import StepChoice, StepProblem
+
+_UNREACHABLE_WEIGHT = 1e6
+_TIME_GRID = 0.004
+
+
+def clearance(robot: Robot, parameters: StepAdapterParameters) -> complex:
+    """The least distance between the soles' centres: along the stance foot, or across it."""
+    return 2 * robot.sole_half_size + parameters.min_sole_gap * (0.5 + 1j)
+
+
+def _column(point: complex) -> Array:
+    return np.array([[point.real], [point.imag]])
+
+
+def _clip(values: Array, low: Array, high: Array) -> Array:
+    return np.minimum(np.maximum(values, low), high)
+
+
+class StepSearch:
+    def __init__(self, robot: Robot, parameters: StepAdapterParameters) -> None:
+        self.parameters = p = parameters
+        self._b = robot.time_constant
+        self._neutral_sole = robot.neutral_sole
+        self._ankle = p.ankle_share * robot.sole_half_size
+        self._tolerance = p.dcm_tolerance * (1 + 1j)
+        gap = clearance(robot, p)
+        patches = [(complex(-p.max_backward, gap.imag), complex(p.max_forward, p.max_width))]
+        if p.cross_over:
+            patches.append((complex(gap.real, -p.max_cross), complex(p.max_forward, gap.imag)))
+            patches.append((complex(-p.max_backward, -p.max_cross), complex(-gap.real, gap.imag)))
+        self._patch_low, self._patch_high = (np.array([_column(c) for c in ends]) for ends in zip(*patches))
+        self._capture_low, self._capture_high = self._capturable_offsets(gap.imag)
+
+    def _capturable_offsets(self, min_width: float) -> tuple[Array, Array]:
+        """Bounds on the DCM offset from which `steps_ahead` quick steps come to a halt.
+
+        One more step widens the bounds c to (reach + c) / σ. Sideways, a step can only follow the DCM
+        inwards, to the side of the foot that swings next.
+        """
+        p = self.parameters
+        sigma = math.exp(p.quick_step / self._b)
+        ahead = behind = outwards = inwards = 0.0
+        for _ in range(p.steps_ahead):
+            ahead, behind = (p.max_forward + ahead) / sigma, (p.max_backward + behind) / sigma
+            inwards, outwards = (p.max_width + outwards) / sigma, (inwards - min_width) / sigma
+        margin = 0.5
+        return _column(margin * complex(-behind, -inwards)), _column(margin * complex(ahead, outwards))
+
+    def ankles_suffice(self, problem: StepProblem) -> bool:
+        """Whether the nominal step still does, with the ZMP moved within the sole."""
+        p = problem
+        sigma = math.exp((p.nominal_time + p.switch_delay) / self._b)
+        miss = p.zmp + (p.dcm - p.zmp) * sigma - p.nominal_landing - p.nominal_offset
+        return miss == clamp_box(miss, self._ankle * (sigma - 1.0) + self._tolerance)
+
+    def solve(self, problem: StepProblem) -> StepChoice:
+        p, weights, b = problem, self.parameters, self._b
+        first = math.ceil((p.earliest - p.time) / _TIME_GRID - 1e-9)
+        last = max(math.floor((p.nominal_time + weights.max_delay - p.time) / _TIME_GRID), first, 0)
+        steps = np.arange(first, last + 1)
+        time = p.time + _TIME_GRID * steps
+        growth = np.exp(time / b)
+        sigma = growth * math.exp(p.switch_delay / b)
+        zmp, dcm, com, nominal, offset, foot, velocity, landing, ankle, tolerance, neutral = (
+            np.array(
+                (p.zmp, p.dcm, p.com, p.nominal_landing, p.nominal_offset, p.foot, p.foot_velocity, p.landing,
+                 self._ankle, self._tolerance, self._neutral_sole)
+            ).view(float).reshape(-1, 2, 1)
+        )  # fmt: skip
+
+        # How far the DCM will miss its nominal place after the ankles have done their part.
+        miss = (zmp - nominal - offset) + (dcm - zmp) * sigma
+        absorbed = ankle * (sigma - 1.0) + tolerance
+        miss -= _clip(miss, -absorbed, absorbed)
+        later_low = np.minimum(self._capture_low - offset, 0.0) * (weights.steps_ahead > 0)
+        later_high = np.maximum(self._capture_high - offset, 0.0) * (weights.steps_ahead > 0)
+        later_share = weights.position_weight / (weights.position_weight + weights.later_weight)
+        wanted = nominal + miss - _clip(later_share * miss, later_low, later_high)
+
+        # Within a leg's length of the hip, which the pendulum will have carried on.
+        half = (dcm - zmp) / 2
+        hip = (zmp + neutral) + half * growth + (com - zmp - half) / growth
+        wanted -= hip
+        wanted *= np.minimum(1.0, weights.max_hip_distance / (np.hypot(*wanted) + 1e-9))
+        wanted += hip
+
+        # Within the swing's reach: a cubic over d peaks at 6 d / t² and at 1.5 d / t.
+        coasting = foot + velocity * (time / 2)
+        reach = time * np.minimum(time * (weights.swing_acceleration / 6), weights.swing_speed / 1.5)
+        kept = np.where(steps >= 0, landing, coasting)  # the present target stays reachable
+        on_patch = _clip(wanted, self._patch_low, self._patch_high)
+        choice = _clip(on_patch, np.minimum(coasting - reach, kept), np.maximum(coasting + reach, kept))
+
+        moved = choice - nominal
+        left_over = miss - moved
+        later = _clip(left_over, later_low, later_high)
+        off_patch = choice - _clip(choice, self._patch_low, self._patch_high)
+        cost = (
+            weights.position_weight * moved**2
+            + weights.later_weight * left_over**2
+            + weights.offset_weight * (left_over - later) ** 2
+            + _UNREACHABLE_WEIGHT * off_patch**2
+        ).sum(axis=1) + weights.time_weight * (time - p.nominal_time) ** 2
+        patch, index = divmod(int(cost.argmin()), len(time))
+        return StepChoice(complex(*choice[patch, :, index]), float(time[index]), float(cost[patch, index]))

@@ -1,0 +1,107 @@
+"""The robot as a unicycle that may also slide sideways, with a foot for each wheel."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from dcm_walking.core.data import Footstep, Side
+from dcm_walking.core.geometry import Pose, clamp, rotor
+from dcm_walking.core.planning_parameters import FootstepPlannerParameters
+from dcm_walking.planning.route import Route
+
+_STILL = 1e-4  # metres or radians in one step
+
+
+class Twist(NamedTuple):
+    """Forward + i·left in m/s, and the turn rate in rad/s."""
+
+    linear: complex = 0j
+    turn: float = 0.0
+
+
+class Unicycle(NamedTuple):
+    """The unicycle at the instant when a foot lands beside it."""
+
+    pose: Pose
+    speed: float = 0.0  # forwards, in the step that brought it here
+    progress: float = 0.0  # along the route, if there is one
+
+
+class Move(NamedTuple):
+    """The unicycle's motion in one step. `shift` is along the chord's heading: half way through the turn."""
+
+    shift: complex
+    turn: float
+    duration: float
+    progress: float
+
+    @property
+    def is_still(self) -> bool:
+        return abs(self.shift) < _STILL and abs(self.turn) < _STILL
+
+
+def step_duration(twist: Twist, limits: FootstepPlannerParameters) -> float:
+    """The longest time, up to the nominal one, after which a step is still within its limits.
+
+    With `follow_speed`, length and cadence share a rise in speed v equally: T = √(T₀ L / v) beyond the
+    easy length L.
+    """
+    forward, left, turn = abs(twist.linear.real) + 1e-9, abs(twist.linear.imag) + 1e-9, abs(twist.turn) + 1e-9
+    duration = min(
+        limits.max_step_length / forward, limits.max_side_step / left, limits.max_step_angle / turn
+    )
+    if limits.follow_speed:
+        duration = min(duration, math.sqrt(limits.step_duration * limits.easy_step_length / forward))
+    return min(max(duration, limits.min_step_duration), limits.step_duration)
+
+
+def next_move(unicycle: Unicycle, command: Twist | Route, limits: FootstepPlannerParameters) -> Move:
+    """Sample the commanded motion over one step, under the limits."""
+    progress = unicycle.progress
+    if isinstance(command, Route):
+        duration = step_duration(Twist(limits.cruise_speed), limits)
+        shift, turn, progress = command.pursue(unicycle.pose, progress, limits.cruise_speed * duration)
+        turn = clamp(turn, -limits.max_step_angle, limits.max_step_angle)
+        shift *= rotor(-turn / 2)
+        twist = Twist(shift / duration, turn / duration)
+    else:
+        twist = command
+    change = limits.max_acceleration * limits.step_duration
+    forward = clamp(
+        max(twist.linear.real, -limits.max_backward_speed), unicycle.speed - change, unicycle.speed + change
+    )
+    if not isinstance(command, Route):
+        duration = step_duration(Twist(complex(forward, twist.linear.imag), twist.turn), limits)
+    length = clamp(forward * duration, -limits.max_step_length, limits.max_step_length)
+    # Long steps leave less of the leg for turning and stepping sideways.
+    room = 1.0 - 0.7 * (length / limits.max_step_length) ** 4
+    side, angle = room * limits.max_side_step, room * limits.max_step_angle
+    shift = complex(length, clamp(twist.linear.imag * duration, -side, side))
+    return Move(shift, clamp(twist.turn * duration, -angle, angle), duration, progress)
+
+
+def advance(unicycle: Unicycle, move: Move) -> Unicycle:
+    pose = unicycle.pose.moved(move.shift * rotor(move.turn / 2), move.turn)
+    return Unicycle(pose, move.shift.real / move.duration, move.progress)
+
+
+def place_foot(
+    number: int,
+    side: Side,
+    pose: Pose,
+    stance: Pose,
+    move: Move,
+    limits: FootstepPlannerParameters,
+    sole: complex,
+) -> Footstep:
+    """Put a foot beside the unicycle at `pose`, clear of the stance foot. `sole` is its half size."""
+    least = 2 * sole.imag + limits.min_sole_gap + sole.real * abs(move.turn)
+    # Walking sideways, every other step is the narrower by the shift: the wheels move apart to allow it.
+    width = max(limits.step_width, least + abs(move.shift.imag))
+    foot = pose.moved(0.5j * side.sign * width)
+    shortfall = least - side.sign * stance.to_local(foot.position).imag
+    if shortfall > 0.0:
+        foot = foot._replace(position=foot.position + 1j * side.sign * shortfall * rotor(stance.yaw))
+    transfer = limits.double_support_ratio * move.duration
+    return Footstep(number, side, foot, move.duration - transfer, transfer)

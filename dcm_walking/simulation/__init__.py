@@ -1,0 +1,1 @@
+"""The embedded MuJoCo plant, and scenarios to run on it."""
