@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from dcm_walking.core.data import (
     Effort,
     FootstepPlan,
     GaitPlan,
+    Health,
     Measurement,
     RobotState,
     Status,
@@ -28,9 +30,11 @@ from dcm_walking.planning.dcm_planner import DcmPlanner
 from dcm_walking.planning.footstep_planner import FootstepPlanner
 from dcm_walking.planning.step_adapter import StepAdapter
 
+_log = logging.getLogger(__name__)
+
 
 class Cycle(NamedTuple):
-    """What each block gave in one cycle."""
+    """What each block gave in one cycle. While `state.health.halts`, the middle four repeat themselves."""
 
     state: RobotState
     plan: FootstepPlan
@@ -54,6 +58,14 @@ class Pipeline:
         self.dcm_controller = DcmController(robot, parameters)
         self.whole_body_controller = WholeBodyController(robot, parameters, dynamics)
         self.cycle: Cycle | None = None
+        self._progress: StepProgress | None = None
+        self._at_rest = self._run_blocks(self.state_estimator.standing_state)
+        self._restart()
+
+    @property
+    def reason(self) -> str:
+        """Why the status is `fallen` or `fault`; otherwise empty."""
+        return self.whole_body_controller.fault or (self.cycle.state.health.reason if self.cycle else "")
 
     def set_parameters(self, values: Mapping[str, object]) -> None:
         self.parameters = self.parameters.updated(values, running=True)
@@ -61,20 +73,40 @@ class Pipeline:
             getattr(self, node).parameters = getattr(self.parameters, node)
 
     def reset(self) -> None:
-        for node in NODES:
-            getattr(self, node).reset()
-        self.cycle = None
+        self.state_estimator.reset()
+        self._restart()
 
     def step(self, measurement: Measurement) -> Cycle:
-        earlier = self.cycle.progress if self.cycle else None
         state = self.state_estimator.update(measurement)
+        if state.epoch != self._epoch:
+            self._restart()
+        if not state.health.halts:
+            try:
+                self.cycle = self._run_blocks(state)
+                return self.cycle
+            except Exception:  # a robot that is left without an answer keeps its last torque
+                _log.exception("A block failed: damping the joints until a reset")
+                state = self.state_estimator.stop(Health.CRASHED)
+        velocities = state.velocity[6:][self.robot.to_file_order]
+        effort = self.whole_body_controller.halt(velocities, state.health.status)
+        self.cycle = (self.cycle or self._at_rest)._replace(state=state, effort=effort)
+        return self.cycle
+
+    def _run_blocks(self, state: RobotState) -> Cycle:
+        earlier = self._progress
         plan = self.footstep_planner.update(state, earlier)
         gait = self.dcm_planner.update(state, plan, earlier)
-        progress, reference = self.step_adapter.update(state, gait)
+        self._progress, reference = self.step_adapter.update(state, gait)
         vrp = self.dcm_controller.update(state, reference)
         effort = self.whole_body_controller.update(state, reference, vrp)
-        self.cycle = Cycle(state, plan, gait, progress, reference, vrp, effort)
-        return self.cycle
+        return Cycle(state, plan, gait, self._progress, reference, vrp, effort)
+
+    def _restart(self) -> None:
+        for node in NODES:
+            if node != "state_estimator":
+                getattr(self, node).reset()
+        self._epoch = self.state_estimator.epoch
+        self.cycle = self._progress = None
 
 
 class WalkingController:
@@ -111,6 +143,11 @@ class WalkingController:
     def status(self) -> Status:
         cycle = self._pipeline.cycle
         return cycle.effort.status if cycle else Status.STANDING
+
+    @property
+    def reason(self) -> str:
+        """Why the status is `fallen` or `fault`; otherwise empty."""
+        return self._pipeline.reason
 
     def set_velocity(self, forward: float, left: float, turn: float) -> None:
         """Walk at `forward` and `left` m/s, turning at `turn` rad/s, until told otherwise."""

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from dcm_walking.control.limited_qp import LimitedQp
 from dcm_walking.control.paper_qps import PaperQps
+from dcm_walking.control.safety import Damper
 from dcm_walking.control.tasks import Tasks
-from dcm_walking.core.data import BodyReference, Effort, Phase, RobotState, Status, Vrp
+from dcm_walking.core.data import BRIDGE_TIME, Array, BodyReference, Effort, Phase, RobotState, Status, Vrp
 from dcm_walking.core.parameters import Parameters
 from dcm_walking.core.qp import make_solver
 from dcm_walking.model.dynamics import Dynamics
@@ -15,10 +18,19 @@ from dcm_walking.model.robot import Robot
 
 
 class WholeBodyController:
+    """A cycle whose QP has no finite answer repeats the last torques, and is counted in `failures`.
+
+    After 50 ms of such cycles `fault` says so, and the joints are damped until a reset.
+    """
+
     def __init__(self, robot: Robot, parameters: Parameters, dynamics: Dynamics | None = None) -> None:
         self.parameters = p = parameters.whole_body_controller
         self.solvers = tuple(make_solver(p.solver) for _ in range(1 if p.joint_limits else 2))
+        self.failures = 0
         self._robot = robot
+        self._period = parameters.period
+        self._damper = Damper(robot, parameters.period)
+        self._limits = -robot.torque_limits, robot.torque_limits
         self._dynamics = dynamics or Dynamics(robot)
         self._tasks = Tasks(robot, self._dynamics)
         self.reset()
@@ -26,7 +38,9 @@ class WholeBodyController:
     def reset(self) -> None:
         for solver in self.solvers:
             solver.reset()
-        self._torques = np.zeros(len(self._robot.posture))
+        self.fault = ""
+        self._unanswered = 0
+        self._torques = self._damper.standing_torques
         self._build_method()
 
     def _build_method(self) -> None:
@@ -39,13 +53,33 @@ class WholeBodyController:
         )
 
     def update(self, state: RobotState, reference: BodyReference, vrp: Vrp) -> Effort:
+        order = self._robot.to_file_order
+        if self.fault:
+            return self.halt(state.velocity[6:][order], Status.FAULT)
         if self.parameters is not self._built_for:
             self._build_method()
         self._dynamics.update(state.configuration, state.velocity)
         self._tasks.update(state, reference, vrp, self.parameters)
         torques = self._method.torques(state, reference, self._tasks)
-        if torques is not None:
-            limits = self._robot.torque_limits
-            self._torques = np.minimum(np.maximum(torques, -limits), limits)
+        if torques is not None and math.isfinite(torques.dot(torques)):
+            self._torques = np.minimum(np.maximum(torques, self._limits[0]), self._limits[1])
+            self._unanswered = 0
+        else:
+            self.failures += 1
+            self._unanswered += 1
+            if self._unanswered * self._period > BRIDGE_TIME:
+                self.fault = "the whole-body QP had no answer for over 50 ms"
+                return self.halt(state.velocity[6:][order], Status.FAULT)
         status = Status.STANDING if reference.phase is Phase.STANDING else Status.WALKING
-        return Effort(self._torques[self._robot.to_file_order], status)
+        return Effort(self._torques[order], status)
+
+    def halt(self, joint_velocities: Array, status: Status) -> Effort:
+        """Bounded damping, in the robot file's order. A velocity that is not finite counts as zero.
+
+        With the status `standing`, which only waits for a first measurement, the legs also bear the weight.
+        """
+        robot, status = self._robot, Status.FAULT if self.fault else status
+        torques = self._damper.torques(joint_velocities[robot.to_model_order])
+        if status is Status.STANDING:
+            torques = np.clip(torques + self._damper.standing_torques, *self._limits)
+        return Effort(torques[robot.to_file_order], status)

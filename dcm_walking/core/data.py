@@ -17,6 +17,9 @@ from dcm_walking.core.geometry import Pose
 
 Array = NDArray[np.float64]
 
+BRIDGE_TIME = 0.05
+"""Seconds for which the controller does without good data, or without an answer from its QP."""
+
 
 class Status(str, Enum):
     STANDING = "standing"
@@ -57,10 +60,38 @@ class Health(IntEnum):
     NOT_FINITE = 3
     INCOMPLETE = 4
     STALE = 5  # repeated, out of order or missing
+    OUT_OF_RANGE = 6
+    JUMPED = 7
+    CRASHED = 8  # a block raised an exception
+    WAITING = 9  # every measurement so far was bad, so there is nothing to predict from
 
     @property
     def halts(self) -> bool:
-        return self >= Health.FALLEN
+        """Nothing is planned on such a state."""
+        return self > 1
+
+    @property
+    def status(self) -> Status:
+        """What a controller that this health halts reports."""
+        if self is Health.FALLEN:
+            return Status.FALLEN
+        return Status.FAULT if self in _REASONS else Status.STANDING
+
+    @property
+    def reason(self) -> str:
+        """Why the robot was stopped; empty if it was not."""
+        return _REASONS.get(self, "")
+
+
+_REASONS = {
+    Health.FALLEN: "the robot has fallen",
+    Health.NOT_FINITE: "measurements were not finite for over 50 ms",
+    Health.INCOMPLETE: "measurements were incomplete, or of the wrong shape or type, for over 50 ms",
+    Health.STALE: "measurements were missing, repeated or out of order for over 50 ms",
+    Health.OUT_OF_RANGE: "measurements were out of any physical range for over 50 ms",
+    Health.JUMPED: "the measured pose of the base jumped, and did not come back within 50 ms",
+    Health.CRASHED: "a block raised an exception, which is in the log",
+}
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""From a measurement to the state of the robot."""
+"""From a measurement, good or bad, to the state of the robot."""
 
 from __future__ import annotations
 
@@ -7,56 +7,132 @@ import math
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.data import FootState, Measurement, RobotState
+from dcm_walking.core.data import BRIDGE_TIME, Array, FootState, Health, Measurement, RobotState, Status
 from dcm_walking.core.geometry import Pose
 from dcm_walking.core.parameters import Parameters
 from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.fall import FallDetector
+from dcm_walking.model.odometry import Odometry
+from dcm_walking.model.reading import BadMeasurement, Reader, read_time
 from dcm_walking.model.robot import Robot
+
+RESET_JUMP = 0.5  # seconds by which time must go back to mean a new start
+_LATEST = BRIDGE_TIME + 1e-5  # stamps are rounded
+_LIVE_LOAD, _LIVE_TIME = 0.2, 0.25  # foot sensors are dead if they feel less than this load for this long
 
 
 class StateEstimator:
+    """`update` never raises, and its state is always finite. The state's `health` says what it is worth.
+
+    A fall or a fault stays until `reset`, or until time jumps back. Either one counts up `epoch`.
+    """
+
     def __init__(self, robot: Robot, parameters: Parameters, dynamics: Dynamics | None = None) -> None:
         self.parameters = parameters.state_estimator
-        self._robot = robot
+        self.epoch = 0
+        self.bridged = 0  # measurements that were replaced by a prediction
+        self._robot, self._period = robot, parameters.period
         self._dynamics = dynamics or Dynamics(robot)
+        self._reader = Reader(robot, self.parameters.source == "imu")
+        self._base = Odometry(len(robot.posture))
+        self._falls = FallDetector(robot)
+        self._forget()
+        rest = robot.standing_configuration.copy(), np.zeros(robot.model.nv)
+        self.standing_state = self._state = self._describe(0.0, *rest, [0.0] * 12)
 
     def reset(self) -> None:
-        pass
+        self.epoch += 1
+        self._forget()
+        self._state = self.standing_state
+
+    def _forget(self) -> None:
+        self._base.reset()
+        self._falls.reset()
+        self._stopped = Health.OK
+        self._stamp = -math.inf  # the latest one
+        self._good: RobotState | None = None
+        self._misses = 0  # bad measurements since that state
+        self._loaded = -math.inf  # when the foot sensors last felt the robot
+
+    def stop(self, health: Health) -> RobotState:
+        """Halt until a reset. The first fault stays, and outranks a fall."""
+        if self._stopped.status is not Status.FAULT:
+            self._stopped = health
+        self._state = self._state._replace(health=self._stopped)
+        return self._state
 
     def update(self, measurement: Measurement) -> RobotState:
-        """The DCM is ξ = x + b ẋ, with x the CoM and b = √(z / g) for the standing CoM height z."""
-        robot, dynamics, m = self._robot, self._dynamics, measurement
-        order = robot.to_model_order
-        configuration = np.concatenate(
-            (m.base_position, m.base_orientation, np.take(m.joint_positions, order))
+        time = None
+        try:
+            time = self._advance_clock(read_time(measurement))
+            values = self._reader.read(measurement)
+            elapsed = time - self._good.time if self._good else 0.0
+            if elapsed - self._period > _LATEST:
+                self.stop(Health.STALE)
+            if not self._stopped:
+                self._base.check(values, elapsed)
+        except BadMeasurement as bad:
+            return self._do_without(measurement, time, bad.flaw)
+        configuration, velocity = self._base.update(values, elapsed)
+        self._state = self._good = self._describe(time, configuration, velocity, values[-12:].tolist())
+        self._misses = 0
+        if not self._stopped and self._falls.has_fallen(self._state, elapsed, self.parameters):
+            self.stop(Health.FALLEN)
+        return self._state
+
+    def _advance_clock(self, stamp: float) -> float:
+        if stamp < self._stamp - RESET_JUMP:
+            self.reset()
+        elif stamp <= self._stamp:
+            raise BadMeasurement(Health.STALE)
+        self._stamp = stamp
+        return stamp
+
+    def _do_without(self, measurement: Measurement, time: float | None, flaw: Health) -> RobotState:
+        """Without a usable stamp, each call counts as one period."""
+        self._misses += 1
+        good = self._good
+        if time is None:
+            time = self._state.time + self._period
+        if max(self._misses * self._period, time - good.time if good else 0.0) > _LATEST:
+            self.stop(flaw)
+        if good and not self._stopped:
+            self.bridged += 1
+            self._state = self._predict(good, time)
+        else:
+            velocity = np.concatenate((np.zeros(6), self._reader.salvage_joint_velocities(measurement)))
+            health = self._stopped or Health.WAITING
+            self._state = self._state._replace(time=time, velocity=velocity, health=health, epoch=self.epoch)
+        return self._state
+
+    def _predict(self, good: RobotState, time: float) -> RobotState:
+        configuration = pin.integrate(
+            self._robot.model, good.configuration, good.velocity * (time - good.time)
         )
-        rotation = pin.Quaternion(configuration[3:7]).matrix()
-        linear, angular = np.dot(m.base_linear_velocity, rotation), np.dot(m.base_angular_velocity, rotation)
-        velocity = np.concatenate((linear, angular, np.take(m.joint_velocities, order)))
+        state = self._describe(time, configuration, good.velocity, [0.0] * 12)
+        return state._replace(has_foot_forces=False, health=Health.BRIDGED)
+
+    def _describe(
+        self, time: float, configuration: Array, velocity: Array, wrenches: list[float]
+    ) -> RobotState:
+        """The DCM is ξ = x + b ẋ, with x the CoM and b = √(z / g) for the standing CoM height z."""
+        robot, dynamics = self._robot, self._dynamics
         dynamics.update(configuration, velocity)
         x, y, z = dynamics.data.com[0].tolist()
         vx, vy, vz = dynamics.data.vcom[0].tolist()
-        feet = []
-        for side, frame in enumerate(robot.sole_frames):
-            (xx, _, _, px), (yx, _, _, py), (zx, zy, zz, pz), _ = dynamics.placement(frame)
-            load = 0.0
-            if m.foot_wrenches is not None:
-                fx, fy, fz = m.foot_wrenches[side][:3].tolist()
-                load = (zx * fx + zy * fy + zz * fz) / robot.weight
-            feet.append(
-                FootState(Pose(complex(px, py), math.atan2(yx, xx), pz), dynamics.twist(frame)[2], load)
-            )
+        left = self._foot(robot.sole_frames[0], *wrenches[:3])
+        right = self._foot(robot.sole_frames[1], *wrenches[6:9])
+        if left.load + right.load > _LIVE_LOAD:
+            self._loaded = time
+        has_forces = time - self._loaded < _LIVE_TIME and any(wrenches)
         com, com_velocity = complex(x, y), complex(vx, vy)
         dcm = com + robot.time_constant * com_velocity
         return RobotState(
-            m.time,
-            configuration,
-            velocity,
-            com,
-            com_velocity,
-            z,
-            vz,
-            dcm,
-            tuple(feet),
-            m.foot_wrenches is not None,
-        )
+            time, configuration, velocity, com, com_velocity, z, vz, dcm, (left, right), has_forces,
+            self._stopped, self.epoch,
+        )  # fmt: skip
+
+    def _foot(self, frame: int, fx: float, fy: float, fz: float) -> FootState:
+        (xx, _, _, x), (yx, _, _, y), (zx, zy, zz, z), _ = self._dynamics.placement(frame)
+        load = (zx * fx + zy * fy + zz * fz) / self._robot.weight
+        return FootState(Pose(complex(x, y), math.atan2(yx, xx), z), self._dynamics.twist(frame)[2], load)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from dcm_walking.core.data import Array, Measurement, Side
 from dcm_walking.core.geometry import Pose
 from dcm_walking.model.robot import Robot
+from dcm_walking.simulation.conditions import IDEAL, Conditions
 from dcm_walking.simulation.world import SOLE_THICKNESS, TIME_STEP, build_model
 
 _PELVIS = 1
@@ -19,8 +20,8 @@ _PELVIS = 1
 class Plant:
     """Starts standing at the origin with its toes along +x. Joint vectors are in the robot file's order."""
 
-    def __init__(self, robot: Robot) -> None:
-        self.model = model = build_model(robot)
+    def __init__(self, robot: Robot, conditions: Conditions = IDEAL, imu: bool = False) -> None:
+        self.model = model = build_model(robot, conditions)
         self.data = mujoco.MjData(model)
         self._standing_height = robot.size.com_height
         self._positions = np.array([model.joint(name).qposadr[0] for name in robot.joint_names])
@@ -70,6 +71,9 @@ class Plant:
                 )
             mujoco.mj_step(self.model, data)
             self._ticks += 1
+
+    def sense(self) -> Measurement | None:
+        return self.measure()
 
     def measure(self) -> Measurement:
         qpos, qvel = self.data.qpos, self.data.qvel

@@ -9,13 +9,14 @@ import numpy as np
 
 from dcm_walking.model.description import resolve_uri
 from dcm_walking.model.robot import Robot
+from dcm_walking.simulation.conditions import IDEAL, Conditions
 
 TIME_STEP = 0.001
 SOLE_THICKNESS = 0.02  # upwards from the underside, so that a sole cannot tunnel
 _FLOOR, _LEFT_LEG, _RIGHT_LEG = 1, 2, 4
 
 
-def build_model(robot: Robot, friction: float = 1.0) -> mujoco.MjModel:
+def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
     urdf = ET.fromstring(robot.urdf)
     for mesh in urdf.iter("mesh"):
         mesh.set("filename", str(resolve_uri(mesh.attrib["filename"])))
@@ -38,7 +39,7 @@ def build_model(robot: Robot, friction: float = 1.0) -> mujoco.MjModel:
         )
     spec.worldbody.add_geom(name="floor", type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1])
     model = spec.compile()
-    model.geom_friction[:, 0] = friction
+    model.geom_friction[:, 0] = conditions.friction
     model.geom_solref[:, 0] = 0.005
     _choose_collisions(model)
     return model

@@ -1,0 +1,98 @@
+"""Checks a measurement, which may hold anything, and turns it into plain numbers."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dcm_walking.core.data import Array, Health
+from dcm_walking.model.robot import Robot
+
+# Far beyond what even a crash gives, and small enough that no product of them overflows.
+_MAX_TIME = 1e12  # s
+_MAX_POSITION = 1e7  # m
+_MAX_SPEED = 100.0  # m/s
+_MAX_RATE = 300.0  # rad/s
+_MAX_ACCELERATION = 1e4  # m/s²
+_MAX_LOAD = 1e3  # weights, or weights times a metre
+_QUATERNION_NORMS = (0.1, 10.0)
+_NO_WRENCHES = np.zeros(12)
+
+
+class BadMeasurement(Exception):
+    def __init__(self, flaw: Health) -> None:
+        self.flaw = flaw
+
+
+def read_time(measurement: Any) -> float:
+    try:
+        time = measurement.time
+        finite = math.isfinite(time)
+    except Exception:
+        raise BadMeasurement(Health.INCOMPLETE) from None
+    if not finite:
+        raise BadMeasurement(Health.NOT_FINITE)
+    if abs(time) > _MAX_TIME:
+        raise BadMeasurement(Health.OUT_OF_RANGE)
+    return float(time)
+
+
+class Reader:
+    """Packs a measurement into one new vector, which is quicker to check than its parts.
+
+    The vector is: position (3), unit quaternion (4), joints, linear velocity (3), angular velocity (3), joint
+    velocities, wrenches (12). Its first two stretches thus have the layout of Pinocchio's q and v. With an
+    IMU, the accelerometer and the gyroscope take the velocities' places, and the pose is a blank.
+    """
+
+    def __init__(self, robot: Robot, imu: bool) -> None:
+        n, order = len(robot.posture), robot.to_model_order
+        self._imu = imu
+        self._lengths = (3, 4, n, 3, 3, n, 12)
+        self._order = np.arange(2 * n + 25)
+        self._order[7 : 7 + n], self._order[13 + n : 13 + 2 * n] = 7 + order, 13 + n + order
+        self._blank = robot.standing_configuration[:3], robot.standing_configuration[3:7]
+        reach = np.minimum(np.maximum(-robot.lower_limits, robot.upper_limits), 1e3) + math.pi
+        limits = (_MAX_POSITION, _QUATERNION_NORMS[1], 0, _MAX_ACCELERATION if imu else _MAX_SPEED)
+        self._limits = np.repeat((*limits, _MAX_RATE, _MAX_RATE, _MAX_LOAD * robot.weight), self._lengths)
+        self._limits[7 : 7 + n] = reach
+
+    def read(self, m: Any) -> Array:
+        try:
+            if self._imu:
+                position, orientation = self._blank
+                linear, angular = m.imu_linear_acceleration, m.imu_angular_velocity
+            else:
+                position, orientation = m.base_position, m.base_orientation
+                linear, angular = m.base_linear_velocity, m.base_angular_velocity
+            wrenches = _NO_WRENCHES
+            if m.foot_wrenches is not None:
+                wrenches = np.asarray(m.foot_wrenches)
+                wrenches = wrenches.ravel() if wrenches.shape == (2, 6) else wrenches[:0]
+            parts = position, orientation, m.joint_positions, linear, angular, m.joint_velocities, wrenches
+            values = np.concatenate(parts, dtype=float)
+            whole = tuple(map(len, parts)) == self._lengths and type(values) is np.ndarray
+        except Exception:  # numpy and the caller's own types raise all sorts
+            whole = False
+        if not whole:
+            raise BadMeasurement(Health.INCOMPLETE)
+        values = values[self._order]
+        if np.count_nonzero(np.abs(values) <= self._limits) != len(values):
+            raise BadMeasurement(Health.OUT_OF_RANGE if np.isfinite(values).all() else Health.NOT_FINITE)
+        norm = math.hypot(*values[3:7].tolist())
+        if abs(norm - 1.0) > 1e-9:
+            if norm < _QUATERNION_NORMS[0]:
+                raise BadMeasurement(Health.OUT_OF_RANGE)
+            values[3:7] /= norm
+        return values
+
+    def salvage_joint_velocities(self, measurement: Any) -> Array:
+        """Those that can be believed, in the model's order, and zero for the rest."""
+        n = self._lengths[2]
+        try:
+            speeds = np.asarray(measurement.joint_velocities).astype(float, casting="same_kind").reshape(n)
+        except Exception:
+            return np.zeros(n)
+        return np.where(np.abs(speeds) <= _MAX_RATE, speeds, 0.0)[self._order[7 : 7 + n] - 7]
