@@ -10,7 +10,7 @@ from typing import Any, Union
 
 import numpy as np
 
-from dcm_walking.core.errors import ParameterError, suggest
+from dcm_walking.core.errors import ParameterError, shown, suggest
 
 Value = Union[bool, int, float, str]
 
@@ -66,23 +66,23 @@ class Declaration:
         """Return `value` in the declared type, or say what is wrong with it."""
         if isinstance(self.default, bool):
             if not isinstance(value, (bool, np.bool_)):
-                raise ParameterError(f"{name} must be true or false, not {value!r}")
+                raise ParameterError(f"{name} must be true or false, not {shown(value)}")
             return bool(value)
         if isinstance(self.default, str):
             if not isinstance(value, str):
-                raise ParameterError(f"{name} must be text, not {value!r}")
+                raise ParameterError(f"{name} must be text, not {shown(value)}")
             if self.choices and value not in self.choices:
-                raise ParameterError(f"{name} cannot be {value!r}: {suggest(value, self.choices)}")
+                raise ParameterError(f"{name} cannot be {shown(value)}: {suggest(value, self.choices)}")
             return value
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise ParameterError(f"{name} must be a number, not {value!r}")
-        if not (value >= self.low and value <= self.high):
+            raise ParameterError(f"{name} must be a number, not {shown(value)}")
+        if not (value >= self.low and value <= self.high) or abs(value) == math.inf:
             limits = f"{self.low:g} to {self.high:g} {self.unit}".rstrip()
-            raise ParameterError(f"{name} must be from {limits}, not {value!r}")
+            raise ParameterError(f"{name} must be from {limits}, not {shown(value)}")
         if isinstance(self.default, float):
             return float(value)
         if not float(value).is_integer():
-            raise ParameterError(f"{name} must be a whole number, not {value!r}")
+            raise ParameterError(f"{name} must be a whole number, not {shown(value)}")
         return int(float(value))
 
 

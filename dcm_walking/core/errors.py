@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import re
+import reprlib
 from collections.abc import Iterable
 
 
@@ -23,7 +25,24 @@ class RobotError(DcmWalkingError):
 
 
 def suggest(name: object, known: Iterable[str]) -> str:
-    """Name the valid choice nearest to `name`, or all of them if none is near."""
-    choices = sorted(known)
-    nearest = difflib.get_close_matches(str(name), choices, n=1, cutoff=0.5 if len(choices) <= 12 else 0.0)
-    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(choices)}"
+    """Name the valid choice nearest to `name`, or all of them if they are few and none is near."""
+    choices = {choice.lower(): choice for choice in sorted(known)}
+    word = str(name)[:200].lower()
+    cutoff = 0.5 if len(choices) <= 12 else 0.0
+    nearest = [choice for choice in choices if choice.endswith(f".{word}")]
+    nearest = nearest or difflib.get_close_matches(word, choices, n=1, cutoff=cutoff)
+    return f"did you mean '{choices[nearest[0]]}'?" if nearest else f"choose from {', '.join(choices.values())}"
+
+
+def shown(value: object) -> str:
+    """A bad value for a message: short, on one line, and with the cure if it is a misspelt number."""
+    if value is None:
+        return "blank"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str):
+        return reprlib.repr(value)[:80]
+    text = repr(value[:80])
+    if re.fullmatch(r"[-+]?\d*,\d+(e[-+]?\d+)?", value[:80], re.IGNORECASE):
+        return f"{text} (write the decimal comma as a point: {value[:80].replace(',', '.')})"
+    return f"{text} (remove the quotes)" if re.fullmatch(r"[-+]?\d+(\.\d+)?|true|false", value[:80]) else text

@@ -10,7 +10,7 @@ from typing import Any
 
 from dcm_walking.core.control_parameters import DcmControllerParameters, WholeBodyParameters
 from dcm_walking.core.declaration import Declaration, RobotSize, Value, declarations_of, parameter
-from dcm_walking.core.errors import ParameterError, suggest
+from dcm_walking.core.errors import ParameterError, shown, suggest
 from dcm_walking.core.estimation_parameters import StateEstimatorParameters
 from dcm_walking.core.planning_parameters import (
     DcmPlannerParameters,
@@ -64,7 +64,7 @@ DECLARATIONS: dict[str, Declaration] = {
 def check_parameter(name: str, value: object) -> Value:
     """Return `value` in the type of the parameter `name`, or say what is wrong with either."""
     if name not in DECLARATIONS:
-        raise ParameterError(f"unknown parameter '{name}': {suggest(name, DECLARATIONS)}")
+        raise ParameterError(f"unknown parameter {shown(name)}: {suggest(name, DECLARATIONS)}")
     checked = DECLARATIONS[name].check(name, value)
     if name == "period" and abs(float(checked) - round(float(checked), 3)) > 1e-9:
         raise ParameterError(f"period must be a whole number of milliseconds, not {value!r} s")

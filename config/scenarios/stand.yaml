@@ -1,0 +1,3 @@
+# Stand still.
+robot: icub
+duration: 3.0
