@@ -31,7 +31,9 @@ def suggest(name: object, known: Iterable[str]) -> str:
     cutoff = 0.5 if len(choices) <= 12 else 0.0
     nearest = [choice for choice in choices if choice.endswith(f".{word}")]
     nearest = nearest or difflib.get_close_matches(word, choices, n=1, cutoff=cutoff)
-    return f"did you mean '{choices[nearest[0]]}'?" if nearest else f"choose from {', '.join(choices.values())}"
+    return (
+        f"did you mean '{choices[nearest[0]]}'?" if nearest else f"choose from {', '.join(choices.values())}"
+    )
 
 
 def shown(value: object) -> str:

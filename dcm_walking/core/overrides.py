@@ -69,7 +69,9 @@ def _read_assignment(assignment: str) -> Overrides:
     name, equals, text = (part.strip() for part in assignment.partition("="))
     name = name.removesuffix(":")  # ROS writes KEY:=VALUE
     if not (name and equals and text):
-        raise ParameterError(f"--set takes KEY=VALUE, such as step_adapter.enabled=false, not {shown(assignment)}")
+        raise ParameterError(
+            f"--set takes KEY=VALUE, such as step_adapter.enabled=false, not {shown(assignment)}"
+        )
     is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
     if name == "robot":
         return Overrides(robot=text[1:-1] if is_quoted else text)

@@ -32,23 +32,35 @@ class Director:
         self.steps: list[LoggedStep] = []
         self.pushes: list[AppliedPush] = []
         self._commands = deque(sorted(scenario.commands, key=lambda command: command.at))
+        self._extra_commands: list[Command] = []
         timed = (AppliedPush(p.at, p.force, p.duration) for p in scenario.pushes if p.at is not None)
         self._timed_pushes = sorted(timed, reverse=True)
         self._step_pushes = [push for push in scenario.pushes if push.at is None]
         self._outcome = "stood"
+        self._is_cut_short = False
         self._soles = (Pose(0j, 0.0), Pose(0j, 0.0))
         self._swing: _Swing | None = None
         self._touchdown: float | None = None  # of that swing
 
     @property
     def is_finished(self) -> bool:
-        return self._outcome != "stood" or self.time - self._start >= self.scenario.duration - _ROUNDING
+        is_over = self.time - self._start >= self.scenario.duration - _ROUNDING
+        return is_over or self._is_cut_short or self._outcome != "stood"
+
+    def command(self, command: Command) -> None:
+        """Add a command from outside the scenario, such as a key press. It is due at once."""
+        self._extra_commands.append(command._replace(at=self.time - self._start))
+
+    def finish(self) -> None:
+        """End the run early."""
+        self._is_cut_short = True
 
     def commands_due(self, time: float) -> list[Command]:
         """The commands to give before the cycle at `time`, each once. A velocity holds until the next."""
         due = []
         while self._commands and self._commands[0].at <= time - self._start + _ROUNDING:
             due.append(self._commands.popleft())
+        due, self._extra_commands = due + self._extra_commands, []
         return due
 
     def pushes_due(self, until: float) -> list[AppliedPush]:
@@ -115,4 +127,6 @@ class Director:
     def _log(self, swing: _Swing, touchdown: float) -> None:
         self._touchdown = touchdown
         nominal, times = swing.first.nominal, (swing.first.lift_off - self._start, touchdown - self._start)
-        self.steps.append(LoggedStep(swing.number, *times, nominal, swing.latest.adapted, self._soles[nominal.side]))
+        self.steps.append(
+            LoggedStep(swing.number, *times, nominal, swing.latest.adapted, self._soles[nominal.side])
+        )

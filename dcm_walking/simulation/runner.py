@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from time import perf_counter
 from typing import NamedTuple
 
 from dcm_walking.controller import Cycle, Pipeline
@@ -21,6 +22,7 @@ class Tick(NamedTuple):
     commands: list[Command]  # given just before this cycle
     measurement: Measurement
     cycle: Cycle
+    compute_time: float  # seconds of wall time that the controller took
     pushes: list[AppliedPush]  # that begin before the next cycle
 
 
@@ -55,13 +57,15 @@ class Runner:
         for command in commands:
             self._give(command)
         measurement = plant.measure()
+        began = perf_counter()
         cycle = self.pipeline.step(measurement)
+        compute_time = perf_counter() - began
         soles = plant.sole_pose(Side.LEFT), plant.sole_pose(Side.RIGHT)
         director.observe(time, cycle.progress, cycle.effort.status, soles, plant.has_fallen)
         pushes = [] if director.is_finished else director.pushes_due(time + self.parameters.period)
         for push in pushes:
             plant.push(push.force, push.duration, push.time - time)
-        return Tick(time, commands, measurement, cycle, pushes)
+        return Tick(time, commands, measurement, cycle, compute_time, pushes)
 
     def _give(self, command: Command) -> None:
         planner = self.pipeline.footstep_planner

@@ -148,11 +148,11 @@ class Summary:
         name = f"step {step.number} ({step.nominal.side.name.lower()})"
         if step.change <= 1.0:
             return f"{cause}: {name} went as planned."
-        shift = 100 * step.shift
+        shift, when = 100 * step.shift, "later" if step.delay > 0 else "sooner"
         return (
             f"{cause}: {name} went {abs(shift.imag):.1f} cm {'wider' if shift.imag >= 0 else 'narrower'} and "
             f"{abs(shift.real):.1f} cm {'further' if shift.real >= 0 else 'back'}, "
-            f"{abs(step.delay):.2f} s {'later' if step.delay > 0 else 'sooner'} than {step.nominal.duration:.2f} s."
+            f"{abs(step.delay):.2f} s {when} than {step.nominal.duration:.2f} s."
         )
 
 
