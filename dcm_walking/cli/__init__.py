@@ -1,0 +1,1 @@
+"""The commands of `dcm-walking`, and the processes that they start."""

@@ -1,0 +1,90 @@
+"""Commands and parameters as they took effect. With the sensors and the resets, they fix every torque."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Union
+
+from dcm_walking.core.declaration import Value
+from dcm_walking.core.parameters import NODES, Parameters
+from dcm_walking.messages.factory import Factory, Message
+
+_VELOCITY_FIELDS, _POSE_FIELDS = ["forward", "left", "turn"], ["x", "y", "yaw"]
+# The codes and fields of rcl_interfaces/ParameterValue.
+_PARAMETER_TYPES = {bool: 1, int: 2, float: 3, str: 4}
+_VALUE_FIELDS = {1: "bool_value", 2: "integer_value", 3: "double_value", 4: "string_value"}
+
+
+class Velocity(NamedTuple):
+    """For `FootstepPlanner.set_velocity`. One that `lapses` goes with its cycle's time as the stamp."""
+
+    forward: float
+    left: float
+    turn: float
+    lapses: bool = True
+
+
+class Path(NamedTuple):
+    """For `FootstepPlanner.set_path`: x, y and yaw in the world. A goal is a path of one pose."""
+
+    poses: Sequence[Sequence[float]]
+
+
+Command = Union[Velocity, Path]
+
+
+def command_message(factory: Factory, time: float, command: Command) -> Message:
+    rows: Sequence[Sequence[float]]
+    if isinstance(command, Velocity):
+        names, rows = [*_VELOCITY_FIELDS, "lapses"], [command]
+    else:
+        names, rows = _POSE_FIELDS, command.poses
+    points = [
+        factory.make("trajectory_msgs/msg/JointTrajectoryPoint", positions=factory.floats(row))
+        for row in rows
+    ]
+    return factory.make(
+        "trajectory_msgs/msg/JointTrajectory", header=factory.header(time), joint_names=names, points=points
+    )
+
+
+def read_command(message: Message) -> Command:
+    rows = [tuple(point.positions.tolist()) for point in message.points]
+    if list(message.joint_names) == _POSE_FIELDS:
+        return Path(rows)
+    forward, left, turn, lapses = rows[0]
+    return Velocity(forward, left, turn, bool(lapses))
+
+
+def values_of(node: str, parameters: Parameters) -> dict[str, Value]:
+    """The shared constants and the node's own parameters, by the names that the node gives them."""
+    values = parameters.as_dict()
+    return {
+        n.removeprefix(f"{node}."): v for n, v in values.items() if n.startswith(f"{node}.") or "." not in n
+    }
+
+
+def parameters_message(
+    factory: Factory, time: float, node: str, robot: str, parameters: Parameters
+) -> Message:
+    """All that `node` runs with from `time` on. `robot` is a shipped robot's name, or a file."""
+    entries = [
+        factory.make("rcl_interfaces/msg/Parameter", name=name, value=_value_message(factory, value))
+        for name, value in {"robot": robot, **values_of(node, parameters)}.items()
+    ]
+    return factory.make(
+        "rcl_interfaces/msg/ParameterEvent", stamp=factory.stamp(time), node=node, new_parameters=entries
+    )
+
+
+def read_parameters(message: Message) -> tuple[str, Mapping[str, Value]]:
+    """The robot, and one node's values by their full names."""
+    values = {p.name: getattr(p.value, _VALUE_FIELDS[p.value.type]) for p in message.new_parameters}
+    robot = values.pop("robot")
+    own = NODES[message.node].__dataclass_fields__  # type: ignore[attr-defined]
+    return robot, {f"{message.node}.{name}" if name in own else name: v for name, v in values.items()}
+
+
+def _value_message(factory: Factory, value: Value) -> Message:
+    code = _PARAMETER_TYPES[type(value)]
+    return factory.make("rcl_interfaces/msg/ParameterValue", type=code, **{_VALUE_FIELDS[code]: value})

@@ -1,0 +1,85 @@
+"""Builds standard messages in the classes of a type store. Reading them needs no store."""
+
+from __future__ import annotations
+
+import array
+import importlib
+from typing import Any
+
+import numpy as np
+
+Message = Any
+
+NANOSECONDS = 10**9
+
+
+def nanoseconds(stamp: Message) -> int:
+    return int(stamp.sec) * NANOSECONDS + int(stamp.nanosec)
+
+
+def seconds(stamp: Message) -> float:
+    """Rounded once, so that a time in whole nanoseconds comes back from its stamp unchanged."""
+    return nanoseconds(stamp) / NANOSECONDS
+
+
+class Factory:
+    def make(self, type_name: str, /, **fields: Any) -> Message:
+        """A message such as `std_msgs/msg/Header`. Fields that are left out are zero or empty."""
+        raise NotImplementedError
+
+    def floats(self, values: Any) -> Any:
+        """The store's own form of a float64[] field."""
+        raise NotImplementedError
+
+    def stamp(self, time: float) -> Message:
+        sec, nanosec = divmod(round(time * NANOSECONDS), NANOSECONDS)
+        return self.make("builtin_interfaces/msg/Time", sec=sec, nanosec=nanosec)
+
+    def header(self, time: float, frame: str = "") -> Message:
+        return self.make("std_msgs/msg/Header", stamp=self.stamp(time), frame_id=frame)
+
+
+class GeneratedFactory(Factory):
+    """The classes that ROS generates, which rclpy publishes."""
+
+    def __init__(self) -> None:
+        self._classes: dict[str, type] = {}
+
+    def message_class(self, type_name: str) -> type:
+        if type_name not in self._classes:
+            module, _, name = type_name.replace("/", ".").rpartition(".")
+            self._classes[type_name] = getattr(importlib.import_module(module), name)
+        return self._classes[type_name]
+
+    def make(self, type_name: str, /, **fields: Any) -> Message:
+        return self.message_class(type_name)(**fields)
+
+    def floats(self, values: Any) -> Any:
+        return array.array("d", values.tolist() if isinstance(values, np.ndarray) else values)
+
+
+class RosbagsFactory(Factory):
+    """The classes of a `rosbags` type store, which have no defaults of their own."""
+
+    def __init__(self, typestore: Any) -> None:
+        self.typestore = typestore
+
+    def make(self, type_name: str, /, **fields: Any) -> Message:
+        for name, definition in self.typestore.fielddefs[type_name][1]:
+            if name not in fields:
+                fields[name] = self._default(*definition)
+        return self.typestore.types[type_name](**fields)
+
+    def floats(self, values: Any) -> Any:
+        return np.array(values, dtype=np.float64)
+
+    def _default(self, kind: Any, detail: Any) -> Any:
+        if kind.name == "NAME":
+            return self.make(detail)
+        if kind.name == "BASE":
+            return {"string": "", "bool": False, "float32": 0.0, "float64": 0.0}.get(detail[0], 0)
+        (item_kind, item), length = detail
+        length = length if kind.name == "ARRAY" else 0
+        if item_kind.name == "BASE" and item[0] != "string":
+            return np.zeros(length, dtype="uint8" if item[0] in ("byte", "char") else item[0])
+        return [self._default(item_kind, item) for _ in range(length)]

@@ -1,0 +1,167 @@
+"""A measurement to and from the plant's topics."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from dcm_walking.core.data import Array, Measurement
+from dcm_walking.messages import topics
+from dcm_walking.messages.factory import Factory, Message, seconds
+from dcm_walking.messages.topics import Topic
+from dcm_walking.model.robot import Robot
+
+_WRENCHES = topics.LEFT_WRENCH, topics.RIGHT_WRENCH
+
+_log = logging.getLogger(__name__)
+
+
+class SensorWriter:
+    def __init__(self, robot: Robot, factory: Factory) -> None:
+        self._factory = factory
+        self._joint_names = list(robot.joint_names)
+        self._root = next(frame.name for frame in robot.model.frames if frame.type == pin.BODY)
+        self._imu = robot.description.imu or self._root
+        self._soles = [sole.link for sole in robot.description.soles]
+
+    def messages(self, measurement: Measurement) -> dict[Topic, Message]:
+        """A message for each sensor that the measurement has. The joints, which start a cycle, come last."""
+        m, make = measurement, self._factory.make
+        stamp = self._factory.stamp(m.time)
+
+        def stamped(topic: Topic, frame: str, **fields: Any) -> None:
+            header = make("std_msgs/msg/Header", stamp=stamp, frame_id=frame)
+            messages[topic] = make(topic.type, header=header, **fields)
+
+        messages: dict[Topic, Message] = {}
+        if m.foot_wrenches is not None:
+            for topic, sole, row in zip(_WRENCHES, self._soles, np.asarray(m.foot_wrenches)):
+                force, torque = self._vector(row[:3]), self._vector(row[3:])
+                stamped(topic, sole, wrench=make("geometry_msgs/msg/Wrench", force=force, torque=torque))
+        if m.base_position is not None:
+            stamped(topics.ODOMETRY, topics.WORLD_FRAME, child_frame_id=self._root, **self._odometry(m))
+        if m.imu_angular_velocity is not None:
+            stamped(
+                topics.IMU,
+                self._imu,
+                orientation_covariance=np.array([-1.0] + 8 * [0.0]),  # the message's way to say "none"
+                angular_velocity=self._vector(m.imu_angular_velocity),
+                linear_acceleration=self._vector(m.imu_linear_acceleration),
+            )
+        if m.joint_positions is not None:
+            position, velocity = map(self._factory.floats, (m.joint_positions, m.joint_velocities))
+            stamped(topics.JOINT_STATES, "", name=self._joint_names, position=position, velocity=velocity)
+        return messages
+
+    def _vector(self, values: Any, kind: str = "Vector3") -> Message:
+        return self._factory.make(f"geometry_msgs/msg/{kind}", **dict(zip("xyzw", map(float, values))))
+
+    def _odometry(self, m: Measurement) -> dict[str, Message]:
+        make, rotation = self._factory.make, _rotation(m.base_orientation)
+        pose = make(
+            "geometry_msgs/msg/Pose",
+            position=self._vector(m.base_position, "Point"),
+            orientation=self._vector(m.base_orientation, "Quaternion"),
+        )
+        twist = make(
+            "geometry_msgs/msg/Twist",
+            linear=self._vector(np.asarray(m.base_linear_velocity) @ rotation),
+            angular=self._vector(np.asarray(m.base_angular_velocity) @ rotation),
+        )
+        return {
+            "pose": make("geometry_msgs/msg/PoseWithCovariance", pose=pose),
+            "twist": make("geometry_msgs/msg/TwistWithCovariance", twist=twist),
+        }
+
+
+class SensorReader:
+    def __init__(self, robot: Robot) -> None:
+        self._robot = robot
+        self._data = robot.model.createData()
+        self._soles = [robot.model.getFrameId(sole.link, pin.BODY) for sole in robot.description.soles]
+        # A link wins over a joint of the same name.
+        frames = sorted(enumerate(robot.model.frames), key=lambda item: item[1].type == pin.BODY)
+        self._frames = {frame.name: index for index, frame in frames}
+        self._fixed: dict[tuple[str, int], Array | None] = {}
+        self._names: list[str] = []
+        self._order: Array | None = None
+
+    def measurement(self, messages: Mapping[Topic, Message], time: float | None = None) -> Measurement:
+        """What the sensors in `messages` say, at the joints' stamp unless `time` is given.
+
+        Joint vectors that lack a joint are empty, and the fields of an absent sensor are None.
+        """
+        joints = messages.get(topics.JOINT_STATES)
+        positions, velocities = self.joints(joints) if joints else (np.empty(0), np.empty(0))
+        fields: dict[str, Any] = {}
+        if topics.ODOMETRY in messages:
+            pose, twist = messages[topics.ODOMETRY].pose.pose, messages[topics.ODOMETRY].twist.twist
+            orientation = np.array([*_xyz(pose.orientation), pose.orientation.w])
+            rotation = _rotation(orientation)
+            fields.update(
+                base_position=np.array(_xyz(pose.position)),
+                base_orientation=orientation,
+                base_linear_velocity=rotation.dot(_xyz(twist.linear)),
+                base_angular_velocity=rotation.dot(_xyz(twist.angular)),
+            )
+        if topics.IMU in messages:
+            fields.update(
+                imu_angular_velocity=np.array(_xyz(messages[topics.IMU].angular_velocity)),
+                imu_linear_acceleration=np.array(_xyz(messages[topics.IMU].linear_acceleration)),
+            )
+        if all(topic in messages for topic in _WRENCHES):
+            left, right = (self._wrench(messages[t], s, positions) for t, s in zip(_WRENCHES, self._soles))
+            if left is not None and right is not None:
+                fields["foot_wrenches"] = np.array((left, right))
+        time = seconds(messages[topics.JOINT_STATES].header.stamp) if time is None else time
+        return Measurement(time, positions, velocities, **fields)
+
+    def joints(self, message: Message) -> tuple[Array, Array]:
+        """Positions and velocities in the robot file's order, each empty unless it is whole."""
+        if message.name != self._names:
+            self._names = list(message.name)
+            indices = [self._names.index(name) for name in self._robot.joint_names if name in self._names]
+            self._order = np.array(indices) if len(indices) == len(self._robot.joint_names) else None
+        positions, velocities = (
+            np.empty(0)
+            if self._order is None or len(v) != len(self._names)
+            else np.asarray(v).take(self._order)
+            for v in (message.position, message.velocity)
+        )
+        return positions, velocities
+
+    def _wrench(self, message: Message, sole: int, positions: Array) -> Any:
+        """The wrench at the sole link's origin and in its axes, or None if its frame cannot be placed."""
+        wrench = _xyz(message.wrench.force) + _xyz(message.wrench.torque)
+        name = message.header.frame_id.rpartition("/")[2]  # without any tf prefix
+        frame = self._frames.get(name) if name else sole
+        if frame == sole:
+            return wrench
+        model, key = self._robot.model, (name, sole)
+        if key in self._fixed:
+            transform = self._fixed[key]
+        elif frame is None:
+            _log.warning("Ignoring foot wrenches in '%s', which is not a frame of the URDF", name)
+            transform = self._fixed[key] = None
+        elif model.frames[frame].parentJoint == model.frames[sole].parentJoint:
+            placement = model.frames[sole].placement.actInv(model.frames[frame].placement)
+            transform = self._fixed[key] = placement.toDualActionMatrix()
+        elif len(positions):
+            configuration = np.concatenate(([0, 0, 0, 0, 0, 0, 1], positions[self._robot.to_model_order]))
+            pin.framesForwardKinematics(model, self._data, configuration)
+            transform = self._data.oMf[sole].actInv(self._data.oMf[frame]).toDualActionMatrix()
+        else:
+            transform = None
+        return None if transform is None else transform.dot(wrench)
+
+
+def _xyz(vector: Message) -> tuple[float, ...]:
+    return vector.x, vector.y, vector.z
+
+
+def _rotation(xyzw: Any) -> Array:
+    return pin.Quaternion(np.array(xyzw, dtype=float)).normalized().matrix()

@@ -1,0 +1,59 @@
+"""Every topic of the graph. All names but two are relative, so that a namespace works."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from dcm_walking.messages import packets
+
+
+class Topic(NamedTuple):
+    name: str
+    type: str
+    packet: type | None = None  # what `packets.unpack` makes of its messages
+    latched: bool = False  # a recorder that starts late still gets what was said before
+
+
+def _packets(name: str, packet: type) -> Topic:
+    return Topic(name, "sensor_msgs/msg/JointState", packet)
+
+
+# The plant.
+JOINT_STATES = Topic("joint_states", "sensor_msgs/msg/JointState")
+ODOMETRY = Topic("base/odometry", "nav_msgs/msg/Odometry")
+IMU = Topic("imu", "sensor_msgs/msg/Imu")
+LEFT_WRENCH = Topic("left_foot/wrench", "geometry_msgs/msg/WrenchStamped")
+RIGHT_WRENCH = Topic("right_foot/wrench", "geometry_msgs/msg/WrenchStamped")
+EFFORT_COMMANDS = Topic("effort_controller/commands", "std_msgs/msg/Float64MultiArray")
+CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock")
+PUSHES = _packets("pushes", packets.PushPacket)
+
+# The user.
+CMD_VEL = Topic("cmd_vel", "geometry_msgs/msg/Twist")
+GOAL_POSE = Topic("goal_pose", "geometry_msgs/msg/PoseStamped")
+PATH = Topic("path", "nav_msgs/msg/Path")
+DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
+
+# Each block's output, once a cycle.
+STATE = _packets("state_estimator/state", packets.StatePacket)
+PLAN = _packets("footstep_planner/plan", packets.PlanPacket)
+GAIT = _packets("dcm_planner/gait", packets.GaitPacket)
+REFERENCE = _packets("step_adapter/reference", packets.ReferencePacket)
+VRP = _packets("dcm_controller/vrp", packets.VrpPacket)
+EFFORT = _packets("whole_body_controller/effort", packets.EffortPacket)
+
+# Handshakes: a probe has passed every node; a command has reached the footstep planner.
+READY = Topic("whole_body_controller/ready", "std_msgs/msg/Empty")
+COMMAND_RECEIVED = Topic("footstep_planner/received", "std_msgs/msg/Empty")
+
+# What took effect, with the stamp of the first cycle that it bore on.
+APPLIED_COMMANDS = Topic("applied/commands", "trajectory_msgs/msg/JointTrajectory", latched=True)
+APPLIED_PARAMETERS = Topic("applied/parameters", "rcl_interfaces/msg/ParameterEvent", latched=True)
+APPLIED_RESETS = Topic("applied/resets", "std_msgs/msg/Header", latched=True)
+
+RESET_SERVICE = "reset"
+WORLD_FRAME = "odom"
+
+SENSORS = (JOINT_STATES, ODOMETRY, IMU, LEFT_WRENCH, RIGHT_WRENCH)
+OUTPUTS = (STATE, PLAN, GAIT, REFERENCE, VRP, EFFORT)
+APPLIED = (APPLIED_COMMANDS, APPLIED_PARAMETERS, APPLIED_RESETS)

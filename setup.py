@@ -1,0 +1,90 @@
+"""Builds both the wheel and the ament_python package."""
+
+import os
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+NAME = "dcm_walking"
+NODES = [
+    "state_estimator",
+    "footstep_planner",
+    "dcm_planner",
+    "step_adapter",
+    "dcm_controller",
+    "whole_body_controller",
+    "simulator",
+]
+
+# Jazzy's rclpy, in third-party wheels. Elsewhere `dcm-walking run` needs --in-process, or a real ROS 2.
+HAS_ROS_WHEELS = (
+    'sys_platform == "linux" and platform_machine == "x86_64"'
+    ' and python_version >= "3.10" and python_version < "3.15"'
+)
+ROS_MESSAGES = [
+    "sensor-msgs",
+    "nav-msgs",
+    "trajectory-msgs",
+    "visualization-msgs",
+    "diagnostic-msgs",
+    "std-srvs",
+]
+ROS_WHEELS = ["ros-rclpy[fastrtps]==7.1.6", *(f"ros-{name}==5.3.6" for name in ROS_MESSAGES)]
+
+STANDALONE = [
+    "mujoco>=3.3",
+    "rosbags>=0.9",
+    "matplotlib>=3.5",
+    *(f"{wheel}; {HAS_ROS_WHEELS}" for wheel in ROS_WHEELS),
+]
+ROBOTS = ["example-robot-data"]
+DASK = ["dask[distributed]"]
+
+
+def shared(*folders):
+    """Each file of these folders, to go under share/dcm_walking."""
+    files = [path for folder in folders for path in sorted(Path(folder).rglob("*")) if path.is_file()]
+    return [(f"share/{NAME}/{f.parent.as_posix()}", [str(f)]) for f in files if "__pycache__" not in f.parts]
+
+
+# ROS looks for a package's executables in lib/dcm_walking, and pip's users in bin.
+SCRIPTS = f"$base/lib/{NAME}"
+FOR_ROS = {"develop": {"script_dir": SCRIPTS}, "install": {"install_scripts": SCRIPTS}}
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Walking and push recovery for torque-controlled humanoids, as a ROS 2 node graph",
+    license="BSD-3-Clause",
+    python_requires=">=3.9",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={"": ["py.typed", "*.html", "*.css", "*.js"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        *shared("config", "launch", "urdf"),
+    ],
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "pin>=3",
+        "osqp>=1.0",
+        "daqp>=0.7",
+        "PyYAML>=5.3",
+        "icub-models",
+    ],
+    extras_require={
+        "standalone": STANDALONE,
+        "robots": ROBOTS,
+        "dask": DASK,
+        "test": [*STANDALONE, *ROBOTS, *DASK, "pytest>=7", "hypothesis", "xacro"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"dcm-walking = {NAME}.cli.main:main",
+            *(f"{node} = {NAME}.nodes.{node}:main" for node in NODES),
+        ]
+    },
+    options=FOR_ROS if "COLCON" in os.environ else {},
+    zip_safe=False,
+)
