@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import numbers
 from dataclasses import dataclass
 from typing import Any, Union
 
@@ -74,7 +73,7 @@ class Declaration:
             if self.choices and value not in self.choices:
                 raise ParameterError(f"{name} cannot be {shown(value)}: {suggest(value, self.choices)}")
             return value
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        if isinstance(value, bool) or not isinstance(value, (int, float, np.integer, np.floating)):
             raise ParameterError(f"{name} must be a number, not {shown(value)}")
         if not (value >= self.low and value <= self.high) or abs(value) == math.inf:
             limits = f"{self.low:g} to {self.high:g} {self.unit}".rstrip()

@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterable
 from time import perf_counter
 from typing import NamedTuple
 
+import numpy as np
+
 from dcm_walking.controller import Cycle, Pipeline
-from dcm_walking.core.data import Measurement, Side
+from dcm_walking.core.data import Measurement, Side, Status
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.director import Director
 from dcm_walking.simulation.plant import Plant
@@ -16,7 +18,10 @@ from dcm_walking.simulation.summary import AppliedPush, Summary
 
 
 class Tick(NamedTuple):
-    """One cycle of a run. While the observers have it, the plant is still at `time`."""
+    """One cycle of a run. While the observers have it, the plant is still at `time`.
+
+    A period whose measurement is lost has no cycle: its commands and pushes come with the next one.
+    """
 
     time: float
     commands: list[Command]  # given just before this cycle
@@ -37,35 +42,42 @@ class Runner:
         self.robot = robot or Robot.load(scenario.robot)
         self.parameters = self.robot.parameters(scenario.parameters)
         self.pipeline = Pipeline(self.robot, self.parameters)
-        self.plant = Plant(self.robot)
+        self.plant = Plant(self.robot, scenario.conditions, self.parameters.state_estimator.source == "imu")
         self.director = Director(scenario)
 
     def run(self, observers: Iterable[Observer] = ()) -> Summary:
         """Run to the end. If an observer raises, `director.summary()` still has the run so far."""
         observers = tuple(observers)
+        plant, director, period = self.plant, self.director, self.parameters.period
+        progress, status, torques = None, Status.STANDING, np.zeros(len(self.robot.joint_names))
+        pushes: list[AppliedPush] = []
         while True:
-            tick = self._cycle()
-            for observer in observers:
-                observer(tick)
-            if self.director.is_finished:
-                return self.director.summary()
-            self.plant.advance(tick.cycle.effort.torques, self.parameters.period)
+            time, tick = plant.time, self._cycle()
+            if tick is not None:
+                progress, (torques, status) = tick.cycle.progress, tick.cycle.effort
+            soles = plant.sole_pose(Side.LEFT), plant.sole_pose(Side.RIGHT)
+            director.observe(time, progress, status, soles, plant.has_fallen)
+            for push in () if director.is_finished else director.pushes_due(time + period):
+                plant.push(push.force, push.duration, push.time - time)
+                pushes.append(push)
+            if tick is not None:
+                tick, pushes = tick._replace(pushes=pushes), []
+                for observer in observers:
+                    observer(tick)
+            if director.is_finished:
+                return director.summary()
+            plant.advance(torques, period)
 
-    def _cycle(self) -> Tick:
-        plant, director, time = self.plant, self.director, self.plant.time
-        commands = director.commands_due(time)
+    def _cycle(self) -> Tick | None:
+        measurement = self.plant.sense()
+        if measurement is None:
+            return None
+        commands = self.director.commands_due(self.plant.time)
         for command in commands:
             self._give(command)
-        measurement = plant.measure()
         began = perf_counter()
         cycle = self.pipeline.step(measurement)
-        compute_time = perf_counter() - began
-        soles = plant.sole_pose(Side.LEFT), plant.sole_pose(Side.RIGHT)
-        director.observe(time, cycle.progress, cycle.effort.status, soles, plant.has_fallen)
-        pushes = [] if director.is_finished else director.pushes_due(time + self.parameters.period)
-        for push in pushes:
-            plant.push(push.force, push.duration, push.time - time)
-        return Tick(time, commands, measurement, cycle, compute_time, pushes)
+        return Tick(self.plant.time, commands, measurement, cycle, perf_counter() - began, [])
 
     def _give(self, command: Command) -> None:
         planner = self.pipeline.footstep_planner

@@ -5,13 +5,14 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from dcm_walking.core.declaration import Declaration, Value
+from dcm_walking.core.declaration import Declaration, Value, declarations_of
 from dcm_walking.core.entry import Entry
 from dcm_walking.core.files import find_file, shipped_files
 from dcm_walking.core.overrides import Overrides, read_parameters, robot_named_in
 from dcm_walking.planning.footstep_planner import MAX_PATH_POSES
+from dcm_walking.simulation.conditions import Conditions
 
 MAX_DURATION = 86_400.0  # seconds
 MAX_EVENTS = 20_000  # commands, and pushes
@@ -50,6 +51,7 @@ class Scenario:
     commands: tuple[Command, ...] = ()
     pushes: tuple[Push, ...] = ()
     parameters: dict[str, Value] = field(default_factory=dict)
+    conditions: Conditions = field(default_factory=Conditions)
 
     def overridden(self, overrides: Overrides) -> Scenario:
         values = {**self.parameters, **overrides.values}
@@ -59,7 +61,7 @@ class Scenario:
 def load_scenario(scenario: str | Path) -> Scenario:
     """Read a shipped scenario by name, or a scenario file."""
     path = find_file(scenario, "scenario", shipped_files("scenarios"))
-    keys = Entry.read(path).fields(("duration",), ("robot", "commands", "pushes", "parameters"))
+    keys = Entry.read(path).fields(("duration",), ("robot", "commands", "pushes", "parameters", "conditions"))
     return Scenario(
         name=path.stem,
         duration=keys["duration"].number(0.001, MAX_DURATION, "s"),
@@ -67,6 +69,7 @@ def load_scenario(scenario: str | Path) -> Scenario:
         commands=tuple(map(_command, keys["commands"].items(MAX_EVENTS))),
         pushes=tuple(map(_push, keys["pushes"].items(MAX_EVENTS))),
         parameters=read_parameters(keys["parameters"]),
+        conditions=_conditions(keys["conditions"]),
     )
 
 
@@ -97,3 +100,10 @@ def _push(entry: Entry) -> Push:
         raise entry.error("needs either 'at', or 'step' and 'phase'")
     phase = keys["phase"].number(0.0, 1.0) if keys["phase"].is_given else 0.0
     return Push(force, duration, step=int(keys["step"].checked(_STEP_NUMBER)), phase=phase)
+
+
+def _conditions(entry: Entry) -> Conditions:
+    declared = declarations_of(Conditions)
+    keys = entry.fields(optional=declared)
+    values: dict[str, Any] = {name: keys[name].checked(declared[name]) for name in entry.mapping()}
+    return Conditions(**values)
