@@ -44,7 +44,7 @@ class StepAdapterParameters:
     reachability: bool = parameter(
         True, "Choose among the steps that the leg can reach in time; if false, solve the paper's QP."
     )
-    cross_over: bool = parameter(True, "Allow steps across the stance foot. Needs `reachability`.")
+    cross_over: bool = parameter(False, "Allow steps across the stance foot. Needs `reachability`.")
     steps_ahead: int = parameter(2, "Later steps that share a recovery. Needs `reachability`.", "", 0, 4)
     double_support: bool = parameter(True, "Cut double support short, or prolong it, after a push.")
     from_standing: bool = parameter(True, "Step out of a push when standing.")
@@ -59,6 +59,7 @@ class StepAdapterParameters:
     offset_weight: float = parameter(100.0, "α₂: cost of missing the DCM offset.", "1/m²", 0.001, 10000.0)
     sigma_weight: float = parameter(0.01, "α₃: cost of changing σ, in the paper's QP.", "", 0.00001, 100.0)
     time_weight: float = parameter(0.5, "Cost of changing the step's time.", "1/s²", 0.001, 1000.0)
+    cross_cost: float = parameter(0.1, "Cost of a cross-over, which hampers the next step.", "", 0.0, 100.0)
     later_weight: float = parameter(10.0, "Cost of an offset left to later steps.", "1/m²", 0.001, 10000.0)
 
     max_forward: float = parameter(0.4, "Reach ahead of the stance foot.", "m", 0.02, 1.5, scaled=True)

@@ -18,6 +18,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.planning.step_problem import StepChoice, StepProblem
 
 _UNREACHABLE_WEIGHT = 1e6
+_DETOUR = 2.0  # sideways travel around the stance leg starts or ends at rest, so it counts double
 _TIME_GRID = 0.004
 
 
@@ -41,7 +42,7 @@ class StepSearch:
         self._neutral_sole = robot.neutral_sole
         self._ankle = p.ankle_share * robot.sole_half_size
         self._tolerance = p.dcm_tolerance * (1 + 1j)
-        gap = clearance(robot, p)
+        self._gap = gap = clearance(robot, p)
         patches = [(complex(-p.max_backward, gap.imag), complex(p.max_forward, p.max_width))]
         if p.cross_over:
             patches.append((complex(gap.real, -p.max_cross), complex(p.max_forward, gap.imag)))
@@ -63,6 +64,21 @@ class StepSearch:
             inwards, outwards = (p.max_width + outwards) / sigma, (inwards - min_width) / sigma
         margin = 0.5
         return _column(margin * complex(-behind, -inwards)), _column(margin * complex(ahead, outwards))
+
+    def _reachable(self, foot: complex, coasting: Array, reach: Array) -> tuple[Array, Array]:
+        """The box that the foot can reach on each patch. The way around the stance leg uses up reach."""
+        gap, low, high = self._gap, coasting - reach, coasting + reach
+        if not self.parameters.cross_over:
+            return low, high
+        if foot.imag < gap.imag:
+            detour = np.minimum(_DETOUR * (gap.imag - foot.imag), reach)
+            low[0] += detour
+            high[0] -= detour
+        low = np.array((low, low, low))
+        for patch, to_go in ((1, gap.real - foot.real), (2, gap.real + foot.real)):
+            if to_go > 0.0:
+                low[patch, 1] = np.maximum(low[patch, 1], gap.imag - np.maximum(reach - to_go, 0.0) / _DETOUR)
+        return low, high
 
     def ankles_suffice(self, problem: StepProblem) -> bool:
         """Whether the nominal step still does, with the ZMP moved within the sole."""
@@ -107,7 +123,8 @@ class StepSearch:
         reach = time * np.minimum(time * (weights.swing_acceleration / 6), weights.swing_speed / 1.5)
         kept = np.where(steps >= 0, landing, coasting)  # the present target stays reachable
         on_patch = _clip(wanted, self._patch_low, self._patch_high)
-        choice = _clip(on_patch, np.minimum(coasting - reach, kept), np.maximum(coasting + reach, kept))
+        low, high = self._reachable(p.foot, coasting, reach)
+        choice = _clip(on_patch, np.minimum(low, kept), np.maximum(high, kept))
 
         moved = choice - nominal
         left_over = miss - moved
@@ -119,5 +136,6 @@ class StepSearch:
             + weights.offset_weight * (left_over - later) ** 2
             + _UNREACHABLE_WEIGHT * off_patch**2
         ).sum(axis=1) + weights.time_weight * (time - p.nominal_time) ** 2
+        cost[1:] += weights.cross_cost
         patch, index = divmod(int(cost.argmin()), len(time))
         return StepChoice(complex(*choice[patch, :, index]), float(time[index]), float(cost[patch, index]))
