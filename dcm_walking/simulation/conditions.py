@@ -29,5 +29,8 @@ class Conditions:
     floor_start: float = parameter(0.5, "The x at which that part begins.", "m", 0.2, 100.0)
     floor_length: float = parameter(100.0, "Its length along x.", "m", 0.01, 100.0)
 
+    def floor_at(self, x: float) -> float:
+        return self.floor_height if 0.0 <= x - self.floor_start <= self.floor_length else 0.0
+
 
 IDEAL = Conditions()

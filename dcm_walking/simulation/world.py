@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import xml.etree.ElementTree as ET
+from typing import Any
 
 import mujoco
 import numpy as np
+import pinocchio as pin
 
 from dcm_walking.model.description import resolve_uri
 from dcm_walking.model.robot import Robot
@@ -13,22 +15,32 @@ from dcm_walking.simulation.conditions import IDEAL, Conditions
 
 TIME_STEP = 0.001
 SOLE_THICKNESS = 0.02  # upwards from the underside, so that a sole cannot tunnel
+PELVIS = 1  # the body of the URDF's root link
 _FLOOR, _LEFT_LEG, _RIGHT_LEG = 1, 2, 4
+_STIFFNESS_TIME = 0.005  # s: time constant of contacts and end stops
+_SLAB_LENGTH, _SLAB_WIDTH, _SLAB_DEPTH = 100.0, 100.0, 0.2  # m
+_ARENA = 4 << 20  # bytes for contacts: ample for a fall, and quick to copy
 
 
 def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
+    description = robot.description
     urdf = ET.fromstring(robot.urdf)
     for mesh in urdf.iter("mesh"):
         mesh.set("filename", str(resolve_uri(mesh.attrib["filename"])))
+    for index, shape in enumerate((*urdf.iter("collision"), *urdf.iter("visual"))):
+        shape.set("name", f"{shape.tag}_{index}")  # MuJoCo 3.3 warns of each name that repeats, even none
+    for inertial in urdf.iter("inertial"):
+        _turn_into_link_axes(inertial)
     options = {"strippath": "false", "fusestatic": "false", "discardvisual": "true"}
     ET.SubElement(ET.SubElement(urdf, "mujoco"), "compiler", options)
-    _drop_empty_leaves(urdf, {sole.link for sole in robot.description.soles})
+    _drop_empty_leaves(urdf, {description.torso, description.imu or "", *(s.link for s in description.soles)})
     spec = mujoco.MjSpec.from_string(ET.tostring(urdf, encoding="unicode"))
+    spec.memory = _ARENA
     spec.option.timestep = TIME_STEP
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
     spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
     spec.worldbody.bodies[0].add_freejoint()
-    for side, sole in zip(("left", "right"), robot.description.soles):
+    for side, sole in zip(("left", "right"), description.soles):
         body = spec.body(sole.link)
         body.add_geom(
             name=f"{side}_sole",
@@ -37,12 +49,44 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
             pos=np.add(sole.offset, [0, 0, SOLE_THICKNESS / 2]),
             mass=0.0,
         )
-    spec.worldbody.add_geom(name="floor", type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1])
+    _add_floor(spec.worldbody, conditions)
     model = spec.compile()
     model.geom_friction[:, 0] = conditions.friction
-    model.geom_solref[:, 0] = 0.005
+    model.geom_solref[:, 0] = model.jnt_solref[:, 0] = _STIFFNESS_TIME
+    if conditions.payload:
+        model.body(description.torso).mass += conditions.payload
+        mujoco.mj_setConst(model, mujoco.MjData(model))
     _choose_collisions(model)
     return model
+
+
+def _add_floor(world: Any, conditions: Conditions) -> None:
+    """A plane at the lowest level, and slabs on it for whatever is higher."""
+    height, start = conditions.floor_height, conditions.floor_start
+    end = start + conditions.floor_length
+    world.add_geom(name="floor", type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, min(height, 0)])
+    spans = [(start, end)] if height > 0 else [(start - _SLAB_LENGTH, start), (end, end + _SLAB_LENGTH)]
+    depth = abs(height) + _SLAB_DEPTH
+    for near, far in spans if height else ():
+        world.add_geom(
+            type=mujoco.mjtGeom.mjGEOM_BOX,
+            size=np.array([far - near, _SLAB_WIDTH, depth]) / 2,
+            pos=[(near + far) / 2, 0, max(height, 0) - depth / 2],
+        )
+
+
+def _turn_into_link_axes(inertial: ET.Element) -> None:
+    """The same inertia without an `rpy`, which MuJoCo 3.3 gets wrong."""
+    origin, inertia = inertial.find("origin"), inertial.find("inertia")
+    if origin is None or inertia is None:
+        return
+    rotation = pin.rpy.rpyToMatrix(*map(float, origin.attrib.pop("rpy", "0 0 0").split()))
+    names = [["ixx", "ixy", "ixz"], ["ixy", "iyy", "iyz"], ["ixz", "iyz", "izz"]]
+    tensor = (
+        rotation @ np.array([[float(inertia.get(name, 0)) for name in row] for row in names]) @ rotation.T
+    )
+    for name, value in zip(np.ravel(names).tolist(), tensor.ravel().tolist()):
+        inertia.set(name, repr(value))
 
 
 def _drop_empty_leaves(urdf: ET.Element, keep: set[str]) -> None:
@@ -54,22 +98,26 @@ def _drop_empty_leaves(urdf: ET.Element, keep: set[str]) -> None:
 
 
 def _choose_collisions(model: mujoco.MjModel) -> None:
-    """Everything meets the floor, and each leg meets the other."""
-    model.geom_contype[:] = 0
-    model.geom_conaffinity[:] = _FLOOR
-    model.geom("floor").contype = _FLOOR
-    model.geom("floor").conaffinity = 0
-    for side, own, other in (("left", _LEFT_LEG, _RIGHT_LEG), ("right", _RIGHT_LEG, _LEFT_LEG)):
-        body = model.geom(f"{side}_sole").bodyid[0]
-        foot = model.body_weldid[model.geom_bodyid] == model.body_weldid[body]
-        while body > 1:
-            leg = model.body_weldid[model.geom_bodyid] == model.body_weldid[body]
-            model.geom_contype[leg] = own
-            model.geom_conaffinity[leg] = _FLOOR | other
-            body = model.body_parentid[body]
-        model.geom_conaffinity[foot] = other
-        model.geom(f"{side}_sole").conaffinity = _FLOOR | other
+    """Everything meets the floor, and each leg meets the other. Of a foot, only the sole meets the floor."""
+    floor = model.geom_bodyid == 0
+    model.geom_contype[:] = np.where(floor, _FLOOR, 0)
+    model.geom_conaffinity[:] = np.where(floor, 0, _FLOOR)
+    rigid_part = model.body_weldid[model.geom_bodyid]
+    soles = [model.geom(f"{side}_sole").id for side in ("left", "right")]
+    left, right = (_parts_above(model, model.geom_bodyid[sole]) for sole in soles)
+    for sole, parts, own, other in zip(
+        soles, (left - right, right - left), (_LEFT_LEG, _RIGHT_LEG), (_RIGHT_LEG, _LEFT_LEG)
+    ):
+        leg = np.isin(rigid_part, list(parts))
+        model.geom_contype[leg] = own
+        model.geom_conaffinity[leg] = _FLOOR | other
+        model.geom_conaffinity[rigid_part == rigid_part[sole]] = other
+        model.geom_conaffinity[sole] = _FLOOR | other
     for body in range(model.nbody):
         geoms = model.geom_bodyid == body
         model.body_contype[body] = np.bitwise_or.reduce(model.geom_contype[geoms])
         model.body_conaffinity[body] = np.bitwise_or.reduce(model.geom_conaffinity[geoms])
+
+
+def _parts_above(model: mujoco.MjModel, body: int) -> set[int]:
+    return {int(model.body_weldid[body])} | _parts_above(model, model.body_parentid[body]) if body else set()
