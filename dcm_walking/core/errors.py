@@ -21,7 +21,11 @@ class FileError(DcmWalkingError):
 
 
 class RobotError(DcmWalkingError):
-    """A robot file does not fit its URDF."""
+    """A robot file does not fit its URDF. `args` has every problem that was found."""
+
+    def __str__(self) -> str:
+        more = len(self.args) - 1
+        return f"{self.args[0]} (and {more} more: see `dcm-walking check`)" if more else str(self.args[0])
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

@@ -35,8 +35,13 @@ _ODD_SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f"), " ")  # pasted
 
 def read_yaml(path: Path) -> Any:
     """The content of a file; None if it is empty. Keys are always text."""
-    events = yaml.parse(read_text(path).translate(_ODD_SPACES), Loader=_PARSER)
+    return parse_yaml(read_text(path), path)
+
+
+def parse_yaml(text: str, path: Path) -> Any:
+    """The same for a text. `path` is what error messages call it."""
     try:
+        events = yaml.parse(text.translate(_ODD_SPACES), Loader=_PARSER)
         return _Builder(path, events).document()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark

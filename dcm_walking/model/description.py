@@ -2,51 +2,127 @@
 
 from __future__ import annotations
 
-import sys
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from dcm_walking.core.resources import share_directory
+from dcm_walking.core.declaration import Value
+from dcm_walking.core.entry import Entry
+from dcm_walking.core.files import find_file, shipped_files
+from dcm_walking.core.overrides import read_parameters
+from dcm_walking.core.yaml_reader import parse_yaml
+from dcm_walking.model.locations import resolve_uri
+
+__all__ = ["SIDES", "RobotDescription", "Sole", "load_description", "parse_description", "resolve_uri"]
+
+SIDES = ("left", "right")
+MAX_JOINTS = 200
+_MAX_POSITION = 1000.0  # rad or m
+_LIMIT_RANGES = {
+    "effort": (1e-3, 1e6),
+    "velocity": (1e-3, 1e6),
+    "lower": (-_MAX_POSITION, _MAX_POSITION),
+    "upper": (-_MAX_POSITION, _MAX_POSITION),
+}
 
 
 @dataclass(frozen=True)
 class Sole:
     link: str
-    offset: tuple[float, float, float]  # the centre of the underside, in the link's frame
-    size: tuple[float, float]  # length, width
+    offset: tuple[float, ...]  # the centre of the underside, in the link's frame
+    size: tuple[float, ...]  # length, width
+    rpy: tuple[float, ...] = (0.0, 0.0, 0.0)  # turns the link's axes so that x is to the toes and z is up
 
 
 @dataclass(frozen=True)
 class RobotDescription:
-    name: str
-    urdf: Path
+    file: Path
+    urdf: str  # as the file gives it
+    xacro_arguments: dict[str, str]
     torso: str
     soles: tuple[Sole, Sole]
     posture: dict[str, float]  # the controlled joints, in the order of the efforts
-    limits: dict[str, dict[str, float]]
+    fixed: dict[str, float]  # where other joints are held, if not at zero
+    limits: dict[str, dict[str, float]]  # by a pattern of joint names
     imu: str | None  # None: the root link
-    parameters: dict[str, Any]
+    parameters: dict[str, Value]
 
+    @property
+    def name(self) -> str:
+        return self.file.stem
 
-def resolve_uri(uri: str) -> Path:
-    return Path(sys.prefix, "share", uri.removeprefix("package://"))
+    def as_yaml(self) -> str:
+        """A robot file that says the same."""
+        soles = {
+            side: {"link": s.link, "offset": list(s.offset), "size": list(s.size), "rpy": list(s.rpy)}
+            for side, s in zip(SIDES, self.soles)
+        }
+        content: dict[str, Any] = {"urdf": self.urdf, "soles": soles, "joints": self.posture}
+        for key in ("xacro_arguments", "torso", "imu", "fixed", "limits", "parameters"):
+            content[key] = getattr(self, key)
+        return str(yaml.safe_dump(content, sort_keys=False, default_flow_style=None))
 
 
 def load_description(robot: str | Path) -> RobotDescription:
     """Read a shipped robot by name, or a robot file."""
-    path = Path(robot) if Path(robot).is_file() else share_directory() / "config" / "robots" / f"{robot}.yaml"
-    content = yaml.safe_load(path.read_text())
-    left, right = (Sole(**content["soles"][side]) for side in ("left", "right"))
-    return RobotDescription(
-        path.stem,
-        resolve_uri(content["urdf"]),
-        content["torso"],
-        (left, right),
-        content["joints"],
-        content.get("limits", {}),
-        content.get("imu"),
-        content.get("parameters", {}),
+    return _description(Entry.read(find_file(robot, "robot", shipped_files("robots"))))
+
+
+def parse_description(text: str, name: str) -> RobotDescription:
+    path = Path(f"{name}.yaml")
+    return _description(Entry(parse_yaml(text, path), path))
+
+
+def _description(content: Entry) -> RobotDescription:
+    keys = content.fields(
+        ("urdf", "torso", "soles", "joints"), ("imu", "fixed", "limits", "parameters", "xacro_arguments")
     )
+    left, right = map(_sole, keys["soles"].fields(SIDES).values())
+    posture, fixed = _positions(keys["joints"]), _positions(keys["fixed"])
+    if not 0 < len(posture) <= MAX_JOINTS:
+        raise keys["joints"].error(f"must name from 1 to {MAX_JOINTS} joints, not {len(posture)}")
+    for name in fixed.keys() & posture.keys():
+        raise keys["fixed"].error(f"'{name}' is also under 'joints': keep one")
+    return RobotDescription(
+        file=content.file,
+        urdf=keys["urdf"].text(),
+        xacro_arguments={name: _argument(entry) for name, entry in keys["xacro_arguments"].mapping().items()},
+        torso=keys["torso"].text(),
+        soles=(left, right),
+        posture=posture,
+        fixed=fixed,
+        limits={pattern: _limits(entry) for pattern, entry in keys["limits"].mapping().items()},
+        imu=keys["imu"].text() if keys["imu"].is_given else None,
+        parameters=read_parameters(keys["parameters"]),
+    )
+
+
+def _sole(entry: Entry) -> Sole:
+    keys = entry.fields(("link", "size"), ("offset", "rpy"))
+    offset, rpy = (keys[name]._replace(value=_or_zeros(keys[name].value)) for name in ("offset", "rpy"))
+    return Sole(
+        keys["link"].text(),
+        offset.numbers(("x", "y", "z"), -1.0, 1.0, "m"),
+        keys["size"].numbers(("length", "width"), 0.005, 1.0, "m"),
+        rpy.numbers(("roll", "pitch", "yaw"), -math.tau, math.tau, "rad"),
+    )
+
+
+def _or_zeros(value: object) -> object:
+    return [0.0] * 3 if value in (None, []) else value
+
+
+def _positions(entry: Entry) -> dict[str, float]:
+    return {name: item.number(-math.tau, math.tau, "rad") for name, item in entry.mapping().items()}
+
+
+def _limits(entry: Entry) -> dict[str, float]:
+    keys = entry.fields(optional=_LIMIT_RANGES)
+    return {name: keys[name].number(*_LIMIT_RANGES[name]) for name in entry.mapping()}
+
+
+def _argument(entry: Entry) -> str:
+    return str(entry.value).lower() if isinstance(entry.value, (int, float)) else entry.text()

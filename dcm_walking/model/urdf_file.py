@@ -1,0 +1,191 @@
+"""Reads a URDF or xacro file into a tree whose structure and numbers are known to be sound."""
+
+from __future__ import annotations
+
+import math
+import xml.etree.ElementTree as ET
+from collections import Counter
+from pathlib import Path
+from xml.parsers import expat
+
+from dcm_walking.core.errors import FileError, shown
+from dcm_walking.core.files import read_text
+from dcm_walking.model.description import RobotDescription
+from dcm_walking.model.locations import resolve_uri
+
+MAX_URDF_BYTES = 32_000_000
+MAX_LINKS = 2000
+_MAX_NESTING = 100
+_JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
+_INERTIA = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
+_NUMBERS = {  # how many each attribute holds
+    "origin": {"xyz": 3, "rpy": 3},
+    "axis": {"xyz": 3},
+    "limit": dict.fromkeys(("lower", "upper", "effort", "velocity"), 1),
+    "dynamics": {"damping": 1, "friction": 1},
+    "mimic": {"multiplier": 1, "offset": 1},
+    "mass": {"value": 1},
+    "inertia": dict.fromkeys(_INERTIA, 1),
+    "box": {"size": 3},
+    "sphere": {"radius": 1},
+    "cylinder": {"radius": 1, "length": 1},
+    "mesh": {"scale": 3},
+}
+
+
+def read_urdf(description: RobotDescription) -> ET.Element:
+    """The robot file's model. Each mesh that is only found from the model's folder gets its whole path."""
+    try:
+        path = resolve_uri(description.urdf, description.file.parent)
+    except FileError as error:
+        raise FileError(f"{description.file}: urdf: {error}") from None
+    text = read_text(path, MAX_URDF_BYTES)
+    if path.suffix.lower() == ".xacro" or any(e.tag.startswith("xacro:") for e in _parse(text, path).iter()):
+        text = _expand_xacro(path, description.xacro_arguments)
+    urdf = parse_urdf(text, path)
+    if not description.urdf.startswith("package://") or not _is_found(description.urdf):
+        for mesh in urdf.iter("mesh"):
+            _locate(mesh, path.parent)
+    else:  # its own package is installed, so those addresses hold on other computers too
+        own = "/".join(description.urdf.split("/")[:3]) + "/"
+        for mesh in urdf.iter("mesh"):
+            if not mesh.get("filename", "").startswith(own):
+                _locate(mesh, path.parent)
+    return urdf
+
+
+def parse_urdf(text: str, path: Path) -> ET.Element:
+    urdf = _parse(text, path)
+    for element in urdf.iter():  # what is under an XML prefix is other programs', and often undeclared
+        element[:] = [child for child in element if ":" not in child.tag]
+        element.attrib = {k: v for k, v in element.attrib.items() if ":" not in k and k != "xmlns"}
+    if urdf.tag != "robot":
+        raise FileError(f"{path}: is not a URDF: it begins with <{urdf.tag}>, not <robot>")
+    urdf.attrib.setdefault("name", path.stem)
+    _check_tree(urdf, path)
+    for part in (*urdf.findall("link"), *urdf.findall("joint")):
+        _check_numbers(part, path)
+    return urdf
+
+
+def numbers(element: ET.Element | None, attribute: str, default: str = "0 0 0") -> list[float]:
+    return [float(word) for word in (default if element is None else element.get(attribute, default)).split()]
+
+
+def link_of(joint: ET.Element, end: str) -> str:
+    """The name of a joint's "parent" or "child"."""
+    element = joint.find(end)
+    return "" if element is None else element.get("link", "")
+
+
+def _parse(text: str, path: Path) -> ET.Element:
+    builder, parser, depth = ET.TreeBuilder(), expat.ParserCreate(), 0
+
+    def refuse_entity(*_: object) -> None:
+        raise FileError(f"{path}: XML entities are not allowed")
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        if (depth := depth + 1) > _MAX_NESTING:
+            raise FileError(f"{path}: nested deeper than the limit of {_MAX_NESTING} levels")
+        builder.start(tag, attributes)
+
+    def end(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        builder.end(tag)
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
+    parser.buffer_text = True
+    try:
+        parser.Parse(text.lstrip(), True)
+    except expat.ExpatError as error:
+        raise FileError(f"{path}: is not valid XML: {error}") from None
+    return builder.close()
+
+
+def _expand_xacro(path: Path, arguments: dict[str, str]) -> str:
+    try:
+        import xacro
+        from xacro import substitution_args
+    except ImportError:
+        raise FileError(f"{path}: reading it needs xacro: run `pip install xacro`") from None
+    # xacro has no option for $(find), and by itself knows only a sourced ROS workspace.
+    original = substitution_args._eval_find
+    substitution_args._eval_find = lambda name: str(resolve_uri(f"package://{name}", path.parent).resolve())
+    try:
+        return str(xacro.process_file(str(path), mappings=dict(arguments)).toxml())
+    except Exception as error:  # its expressions can raise anything
+        raise FileError(f"{path}: xacro failed: {' '.join(str(error).split())}") from None
+    finally:
+        substitution_args._eval_find = original
+
+
+def _is_found(uri: str) -> bool:
+    try:
+        return bool(resolve_uri(uri))
+    except FileError:
+        return False
+
+
+def _locate(mesh: ET.Element, folder: Path) -> None:
+    try:
+        mesh.set("filename", str(resolve_uri(mesh.get("filename", ""), folder).resolve()))
+    except FileError:
+        return  # the controller needs no mesh
+
+
+def _check_tree(urdf: ET.Element, path: Path) -> None:
+    links, joints = urdf.findall("link"), urdf.findall("joint")
+    if len(links) > MAX_LINKS:
+        raise FileError(f"{path}: has {len(links)} links, over the limit of {MAX_LINKS}")
+    for kind, parts in (("link", links), ("joint", joints)):
+        for name, count in Counter(part.get("name") for part in parts).items():
+            if not name or count > 1:
+                raise FileError(
+                    f"{path}: each {kind} needs a name of its own, and {count} have {shown(name)}"
+                )
+    children: dict[str, list[str]] = {link.attrib["name"]: [] for link in links}
+    roots = set(children)
+    for joint in joints:
+        where, parent, child = (
+            f"{path}: joint '{joint.get('name')}'",
+            *(link_of(joint, e) for e in ("parent", "child")),
+        )
+        if joint.get("type") not in _JOINT_TYPES:
+            raise FileError(f"{where} has the unknown type {shown(joint.get('type'))}")
+        for name in {parent, child} - children.keys():
+            raise FileError(f"{where} joins the link '{name}', which is not there")
+        if child not in roots:
+            raise FileError(f"{where} gives '{child}' a second parent: a URDF cannot have a closed chain")
+        roots.remove(child)
+        children[parent].append(child)
+    reached = sorted(roots)[:1]
+    for name in reached:
+        reached += children[name]
+    if not links or len(reached) < len(links):
+        apart = ", ".join(sorted(roots if len(roots) > 1 else children.keys() - set(reached))[:5])
+        raise FileError(
+            f"{path}: its links must form one tree{f', and these are apart: {apart}' * bool(apart)}"
+        )
+
+
+def _check_numbers(part: ET.Element, path: Path) -> None:
+    where = f"{path}: {part.tag} '{part.get('name')}'"
+    for inertial in part.findall("inertial"):
+        if inertial.find("mass[@value]") is None:
+            raise FileError(f"{where}: its <inertial> has no <mass value=...>")
+        inertia = inertial.find("inertia")
+        inertia = ET.SubElement(inertial, "inertia") if inertia is None else inertia
+        inertia.attrib = {**dict.fromkeys(_INERTIA, "0"), **inertia.attrib}
+    for element in part.iter():
+        for attribute, count in _NUMBERS.get(element.tag, {}).items():
+            try:
+                values = numbers(element, attribute, "0 " * count)
+            except ValueError:
+                values = []
+            if len(values) != count or not all(map(math.isfinite, values)):
+                wanted = "a number" if count == 1 else f"{count} numbers"
+                given = shown(element.get(attribute))
+                raise FileError(f"{where}: {attribute} of <{element.tag}> must be {wanted}, not {given}")
