@@ -14,3 +14,10 @@ class StateEstimatorParameters:
         0.62, "The robot has fallen once its CoM is below this share of its standing height.", "", 0.1, 0.9
     )
     fall_tilt: float = parameter(1.4, "It has also fallen once its base tilts this far.", "rad", 0.3, 3.2)
+
+    gyroscope_noise: float = parameter(0.001, "With `imu`: noise density.", "rad/s/√Hz", 1e-5, 0.1)
+    gyroscope_bias: float = parameter(0.01, "With `imu`: likely size of the bias.", "rad/s", 1e-5, 0.2)
+    accelerometer_noise: float = parameter(0.02, "With `imu`: noise density.", "m/s²/√Hz", 1e-4, 10.0)
+    accelerometer_bias: float = parameter(0.1, "With `imu`: likely size of the bias.", "m/s²", 1e-4, 2.0)
+    kinematics_noise: float = parameter(0.0005, "With `imu`: error of a sole's position.", "m", 1e-5, 0.05)
+    foot_slip: float = parameter(0.001, "With `imu`: how far a loaded foot creeps.", "m/√s", 1e-5, 0.1)

@@ -30,7 +30,7 @@ class Odometry:
                 raise BadMeasurement(Health.JUMPED)
         self._pose = pose
 
-    def update(self, values: Array, elapsed: float) -> tuple[Array, Array]:
+    def update(self, values: Array) -> tuple[Array, Array]:
         """Pinocchio's q and v, from the vector of a `Reader`. The twist is turned into the base's axes."""
         nq = self._nq
         configuration, velocity = values[:nq], values[nq:-12]

@@ -44,7 +44,7 @@ class Reader:
 
     The vector is: position (3), unit quaternion (4), joints, linear velocity (3), angular velocity (3), joint
     velocities, wrenches (12). Its first two stretches thus have the layout of Pinocchio's q and v. With an
-    IMU, the accelerometer and the gyroscope take the velocities' places, and the pose is a blank.
+    IMU, the accelerometer and the gyroscope take the velocities' places, and the base is at the origin.
     """
 
     def __init__(self, robot: Robot, imu: bool) -> None:
@@ -53,7 +53,7 @@ class Reader:
         self._lengths = (3, 4, n, 3, 3, n, 12)
         self._order = np.arange(2 * n + 25)
         self._order[7 : 7 + n], self._order[13 + n : 13 + 2 * n] = 7 + order, 13 + n + order
-        self._blank = robot.standing_configuration[:3], robot.standing_configuration[3:7]
+        self._blank = np.zeros(3), np.array([0.0, 0.0, 0.0, 1.0])
         reach = np.minimum(np.maximum(-robot.lower_limits, robot.upper_limits), 1e3) + math.pi
         limits = (_MAX_POSITION, _QUATERNION_NORMS[1], 0, _MAX_ACCELERATION if imu else _MAX_SPEED)
         self._limits = np.repeat((*limits, _MAX_RATE, _MAX_RATE, _MAX_LOAD * robot.weight), self._lengths)

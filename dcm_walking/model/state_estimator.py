@@ -12,6 +12,7 @@ from dcm_walking.core.geometry import Pose
 from dcm_walking.core.parameters import Parameters
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.fall import FallDetector
+from dcm_walking.model.inertial_odometry import InertialOdometry
 from dcm_walking.model.odometry import Odometry
 from dcm_walking.model.reading import BadMeasurement, Reader, read_time
 from dcm_walking.model.robot import Robot
@@ -19,6 +20,7 @@ from dcm_walking.model.robot import Robot
 RESET_JUMP = 0.5  # seconds by which time must go back to mean a new start
 _LATEST = BRIDGE_TIME + 1e-5  # stamps are rounded
 _LIVE_LOAD, _LIVE_TIME = 0.2, 0.25  # foot sensors are dead if they feel less than this load for this long
+_NO_WRENCHES = [0.0] * 12
 
 
 class StateEstimator:
@@ -33,12 +35,15 @@ class StateEstimator:
         self.bridged = 0  # measurements that were replaced by a prediction
         self._robot, self._period = robot, parameters.period
         self._dynamics = dynamics or Dynamics(robot)
-        self._reader = Reader(robot, self.parameters.source == "imu")
-        self._base = Odometry(len(robot.posture))
+        imu = self.parameters.source == "imu"
+        self._reader = Reader(robot, imu)
+        self._base: Odometry | InertialOdometry = (
+            InertialOdometry(robot) if imu else Odometry(len(robot.posture))
+        )
         self._falls = FallDetector(robot)
         self._forget()
         rest = robot.standing_configuration.copy(), np.zeros(robot.model.nv)
-        self.standing_state = self._state = self._describe(0.0, *rest, [0.0] * 12)
+        self.standing_state = self._state = self._describe(0.0, *rest, None)
 
     def reset(self) -> None:
         self.epoch += 1
@@ -73,8 +78,17 @@ class StateEstimator:
                 self._base.check(values, elapsed)
         except BadMeasurement as bad:
             return self._do_without(measurement, time, bad.flaw)
-        configuration, velocity = self._base.update(values, elapsed)
-        self._state = self._good = self._describe(time, configuration, velocity, values[-12:].tolist())
+        wrenches = values[-12:].tolist()
+        if wrenches[2] + wrenches[8] > _LIVE_LOAD * self._robot.weight:
+            self._loaded = time
+        has_forces = time - self._loaded < _LIVE_TIME and any(wrenches)
+        if isinstance(self._base, Odometry):
+            configuration, velocity = self._base.update(values)
+        else:
+            configuration, velocity = self._base.update(values, elapsed, has_forces, self.parameters)
+        self._state = self._good = self._describe(
+            time, configuration, velocity, wrenches if has_forces else None
+        )
         self._misses = 0
         if not self._stopped and self._falls.has_fallen(self._state, elapsed, self.parameters):
             self.stop(Health.FALLEN)
@@ -109,26 +123,24 @@ class StateEstimator:
         configuration = pin.integrate(
             self._robot.model, good.configuration, good.velocity * (time - good.time)
         )
-        state = self._describe(time, configuration, good.velocity, [0.0] * 12)
-        return state._replace(has_foot_forces=False, health=Health.BRIDGED)
+        state = self._describe(time, configuration, good.velocity, None)
+        return state._replace(health=Health.BRIDGED)
 
     def _describe(
-        self, time: float, configuration: Array, velocity: Array, wrenches: list[float]
+        self, time: float, configuration: Array, velocity: Array, wrenches: list[float] | None
     ) -> RobotState:
         """The DCM is ξ = x + b ẋ, with x the CoM and b = √(z / g) for the standing CoM height z."""
         robot, dynamics = self._robot, self._dynamics
         dynamics.update(configuration, velocity)
         x, y, z = dynamics.data.com[0].tolist()
         vx, vy, vz = dynamics.data.vcom[0].tolist()
-        left = self._foot(robot.sole_frames[0], *wrenches[:3])
-        right = self._foot(robot.sole_frames[1], *wrenches[6:9])
-        if left.load + right.load > _LIVE_LOAD:
-            self._loaded = time
-        has_forces = time - self._loaded < _LIVE_TIME and any(wrenches)
+        forces = wrenches or _NO_WRENCHES
+        left = self._foot(robot.sole_frames[0], *forces[:3])
+        right = self._foot(robot.sole_frames[1], *forces[6:9])
         com, com_velocity = complex(x, y), complex(vx, vy)
         dcm = com + robot.time_constant * com_velocity
         return RobotState(
-            time, configuration, velocity, com, com_velocity, z, vz, dcm, (left, right), has_forces,
+            time, configuration, velocity, com, com_velocity, z, vz, dcm, (left, right), bool(wrenches),
             self._stopped, self.epoch,
         )  # fmt: skip
 
