@@ -13,6 +13,7 @@ mujoco = pytest.importorskip("mujoco", reason="the embedded simulator needs MuJo
 from dcm_walking.control.safety import Damper  # noqa: E402
 from dcm_walking.core.data import Side  # noqa: E402
 from dcm_walking.core.geometry import GRAVITY  # noqa: E402
+from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.robot import Robot  # noqa: E402
 from dcm_walking.simulation.conditions import Conditions  # noqa: E402
 from dcm_walking.simulation.plant import Plant  # noqa: E402
@@ -69,7 +70,7 @@ def momentum(plant):
 
 
 def test_masses_damping_and_ranges_are_the_published_ones():
-    model, urdf = make_plant().model, ET.parse(ROBOT.description.urdf).getroot()
+    model, urdf = make_plant().model, ET.parse(resolve_uri(ROBOT.description.urdf)).getroot()
     masses = {link.get("name"): link.find("inertial/mass") for link in urdf.findall("link")}
     masses = {name: float(mass.get("value")) for name, mass in masses.items() if mass is not None}
     assert model.body_mass.sum() == pytest.approx(sum(masses.values())) == pytest.approx(33.06, abs=0.01)

@@ -142,13 +142,13 @@ class Robot:
             )
         if com[2] <= abs(left_sole[1]) / 2:
             raise self._error(
-                f"the posture cannot stand: the centre of mass is at a height of {com[2]:.3f} m over the soles. "
-                "Change the legs' angles under 'joints' or, if a sole link's z is not up, give that sole an 'rpy'"
+                f"the posture cannot stand: the centre of mass is {com[2]:.3f} m above the soles. "
+                "Change the legs' angles or, if a sole link's z is not up, give that sole an 'rpy'"
             )
         if left_sole[1] <= 0.0:
             raise self._error(
-                f"soles: the feet are swapped: the left sole '{links[0]}' is {-2 * left_sole[1]:.3f} m to the "
-                f"right of '{links[1]}'. Exchange them or, if their x points to the heel, give both "
+                f"soles: the feet are swapped: the left sole '{links[0]}' is {-2 * left_sole[1]:.3f} m "
+                f"to the right of '{links[1]}'. Exchange them or, if their x points to the heel, give both "
                 "`rpy: [0, 0, 3.1416]`"
             )
 

@@ -13,6 +13,7 @@ from dcm_walking.core.errors import RobotError, suggest
 from dcm_walking.model.description import SIDES, RobotDescription
 from dcm_walking.model.urdf_file import link_of, numbers
 
+INERTIA_NAMES = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")  # the tensor, row by row
 _ENDLESS = 1000.0  # rad: the range of a continuous joint, so that every joint has one coordinate
 _ONE_AXIS = ("revolute", "continuous", "prismatic")
 _OF_DYNAMICS = ("inertial", "origin", "parent", "child", "axis", "limit", "dynamics")
@@ -55,6 +56,17 @@ def origin_of(element: ET.Element) -> pin.SE3:
     """Where a joint, a shape or an inertia is in its link."""
     origin = element.find("origin")
     return pin.SE3(pin.rpy.rpyToMatrix(*numbers(origin, "rpy")), np.array(numbers(origin, "xyz")))
+
+
+def inertia_of(link: ET.Element) -> tuple[float, np.ndarray, np.ndarray]:
+    """A link's mass, its centre of mass, and the inertia about that, in the link's axes."""
+    inertial = link.find("inertial")
+    if inertial is None:
+        return 0.0, np.zeros(3), np.zeros((3, 3))
+    origin = origin_of(inertial)
+    tensor = np.reshape([numbers(inertial.find("inertia"), name, "0") for name in INERTIA_NAMES], (3, 3))
+    (mass,) = numbers(inertial.find("mass"), "value", "0")
+    return mass, origin.translation.copy(), origin.rotation @ tensor @ origin.rotation.T
 
 
 def _free_base(urdf: ET.Element) -> None:
@@ -112,7 +124,7 @@ def _control(joint: ET.Element, description: RobotDescription) -> Iterator[str]:
     missing += ["lower", "upper"] * (value["lower"] >= value["upper"])
     if missing:
         cure = ", ".join(f"{key}: ..." for key in missing)
-        yield f"the joint '{name}' has no usable {', '.join(missing)}: add `{name}: {{{cure}}}` under 'limits'"
+        yield f"'{name}' has no usable {', '.join(missing)}: add `{name}: {{{cure}}}` under 'limits'"
     if not any(numbers(joint.find("axis"), "xyz", "1 0 0")):
         yield f"the joint '{name}' has an axis of zero: correct it in the URDF"
         return
@@ -127,7 +139,7 @@ def _held_at(name: str, joints: dict[str, ET.Element], description: RobotDescrip
     leader = "" if mimic is None else mimic.get("joint", "")
     if leader in description.posture:
         raise RobotError(
-            f"joints: '{name}' mimics '{leader}', and coupled joints cannot be controlled: leave '{leader}' out"
+            f"joints: '{name}' mimics '{leader}', and no torque drives both: leave '{leader}' out"
         )
     if name in description.fixed or leader not in joints or hops > 20:
         return description.fixed.get(name, 0.0)

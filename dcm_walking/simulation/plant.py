@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from dcm_walking.core.data import Array, Measurement, Side
 from dcm_walking.core.geometry import Pose
 from dcm_walking.model.robot import Robot
+from dcm_walking.simulation.bodies import SOLE_THICKNESS
 from dcm_walking.simulation.conditions import IDEAL, Conditions
 from dcm_walking.simulation.sensors import Sensors
-from dcm_walking.simulation.world import PELVIS, SOLE_THICKNESS, TIME_STEP, build_model
+from dcm_walking.simulation.world import PELVIS, TIME_STEP, build_model
 
 _FALLEN_HEIGHT = 0.6  # of the standing CoM height
 _XYZW, _WXYZ = np.array([4, 5, 6, 3]), np.array([0, 1, 2, 6, 3, 4, 5])

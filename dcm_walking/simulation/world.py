@@ -1,20 +1,17 @@
-"""The MuJoCo model of a robot on a floor, parsed by MuJoCo itself from the robot's URDF."""
+"""The MuJoCo model of a robot on a floor."""
 
 from __future__ import annotations
 
-import xml.etree.ElementTree as ET
 from typing import Any
 
 import mujoco
 import numpy as np
-import pinocchio as pin
 
-from dcm_walking.model.description import resolve_uri
 from dcm_walking.model.robot import Robot
+from dcm_walking.simulation.bodies import robot_spec
 from dcm_walking.simulation.conditions import IDEAL, Conditions
 
 TIME_STEP = 0.001
-SOLE_THICKNESS = 0.02  # upwards from the underside, so that a sole cannot tunnel
 PELVIS = 1  # the body of the URDF's root link
 _FLOOR, _LEFT_LEG, _RIGHT_LEG = 1, 2, 4
 _STIFFNESS_TIME = 0.005  # s: time constant of contacts and end stops
@@ -23,38 +20,17 @@ _ARENA = 4 << 20  # bytes for contacts: ample for a fall, and quick to copy
 
 
 def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
-    description = robot.description
-    urdf = ET.fromstring(robot.urdf)
-    for mesh in urdf.iter("mesh"):
-        mesh.set("filename", str(resolve_uri(mesh.attrib["filename"])))
-    for index, shape in enumerate((*urdf.iter("collision"), *urdf.iter("visual"))):
-        shape.set("name", f"{shape.tag}_{index}")  # MuJoCo 3.3 warns of each name that repeats, even none
-    for inertial in urdf.iter("inertial"):
-        _turn_into_link_axes(inertial)
-    options = {"strippath": "false", "fusestatic": "false", "discardvisual": "true"}
-    ET.SubElement(ET.SubElement(urdf, "mujoco"), "compiler", options)
-    _drop_empty_leaves(urdf, {description.torso, description.imu or "", *(s.link for s in description.soles)})
-    spec = mujoco.MjSpec.from_string(ET.tostring(urdf, encoding="unicode"))
+    spec = robot_spec(robot)
     spec.memory = _ARENA
     spec.option.timestep = TIME_STEP
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
     spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
-    spec.worldbody.bodies[0].add_freejoint()
-    for side, sole in zip(("left", "right"), description.soles):
-        body = spec.body(sole.link)
-        body.add_geom(
-            name=f"{side}_sole",
-            type=mujoco.mjtGeom.mjGEOM_BOX,
-            size=np.array([*sole.size, SOLE_THICKNESS]) / 2,
-            pos=np.add(sole.offset, [0, 0, SOLE_THICKNESS / 2]),
-            mass=0.0,
-        )
     _add_floor(spec.worldbody, conditions)
     model = spec.compile()
     model.geom_friction[:, 0] = conditions.friction
     model.geom_solref[:, 0] = model.jnt_solref[:, 0] = _STIFFNESS_TIME
     if conditions.payload:
-        model.body(description.torso).mass += conditions.payload
+        model.body(robot.description.torso).mass += conditions.payload
         mujoco.mj_setConst(model, mujoco.MjData(model))
     _choose_collisions(model)
     return model
@@ -73,28 +49,6 @@ def _add_floor(world: Any, conditions: Conditions) -> None:
             size=np.array([far - near, _SLAB_WIDTH, depth]) / 2,
             pos=[(near + far) / 2, 0, max(height, 0) - depth / 2],
         )
-
-
-def _turn_into_link_axes(inertial: ET.Element) -> None:
-    """The same inertia without an `rpy`, which MuJoCo 3.3 gets wrong."""
-    origin, inertia = inertial.find("origin"), inertial.find("inertia")
-    if origin is None or inertia is None:
-        return
-    rotation = pin.rpy.rpyToMatrix(*map(float, origin.attrib.pop("rpy", "0 0 0").split()))
-    names = [["ixx", "ixy", "ixz"], ["ixy", "iyy", "iyz"], ["ixz", "iyz", "izz"]]
-    tensor = (
-        rotation @ np.array([[float(inertia.get(name, 0)) for name in row] for row in names]) @ rotation.T
-    )
-    for name, value in zip(np.ravel(names).tolist(), tensor.ravel().tolist()):
-        inertia.set(name, repr(value))
-
-
-def _drop_empty_leaves(urdf: ET.Element, keep: set[str]) -> None:
-    parents = {parent.get("link") for parent in urdf.findall("joint/parent")}
-    for link in urdf.findall("link"):
-        if len(link) == 0 and link.get("name") not in parents | keep:
-            urdf.remove(link)
-            urdf.remove(urdf.findall(f"joint/child[@link='{link.get('name')}']/..")[0])
 
 
 def _choose_collisions(model: mujoco.MjModel) -> None:

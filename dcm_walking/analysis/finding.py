@@ -1,0 +1,27 @@
+"""One result of `dcm-walking check`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from enum import Enum
+from typing import NamedTuple
+
+
+class Level(Enum):
+    OK = "ok"
+    NOTE = "note"  # worth a look, but the robot may walk
+    PROBLEM = "PROBLEM"
+
+
+class Finding(NamedTuple):
+    level: Level
+    subject: str
+    text: str  # unless all is well, it says what to change
+
+    def __str__(self) -> str:
+        return f"{self.level.value:8}{self.subject}: {self.text}"
+
+
+def listed(names: Iterable[str], most: int = 6) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -1,0 +1,118 @@
+"""A robot's bodies for MuJoCo, which parses the URDF itself once the parts that it cannot read are mended."""
+
+from __future__ import annotations
+
+import contextlib
+import xml.etree.ElementTree as ET
+from typing import Any
+
+import mujoco
+import numpy as np
+import pinocchio as pin
+
+from dcm_walking.core.data import Array
+from dcm_walking.core.errors import FileError
+from dcm_walking.model.description import SIDES
+from dcm_walking.model.robot import Robot, sole_placement
+from dcm_walking.model.shapes import outline
+from dcm_walking.model.urdf import INERTIA_NAMES, inertia_of, origin_of
+from dcm_walking.model.urdf_file import link_of
+
+SOLE_THICKNESS = 0.02  # upwards from the underside, so that a sole cannot tunnel
+_LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-10  # of a massless link between two joints, which MuJoCo refuses
+_COMPILER = {"fusestatic": "false", "discardvisual": "true", "inertiafromgeom": "false"}
+
+
+def robot_spec(robot: Robot) -> Any:
+    """The robot on a free joint, with boxes named `left_sole` and `right_sole`."""
+    published = ET.fromstring(robot.urdf)
+    urdf = ET.Element("robot", name="robot")
+    ET.SubElement(ET.SubElement(urdf, "mujoco"), "compiler", _COMPILER)
+    idle = _idle_leaves(published, robot)
+    joints = [joint for joint in published.findall("joint") if link_of(joint, "child") not in idle]
+    moving = {link_of(joint, "child") for joint in joints if joint.get("type") != "fixed"}
+    hulls: list[tuple[str, Array]] = []
+    for link in published.findall("link"):
+        name = link.attrib["name"]
+        if name not in idle:
+            body = ET.SubElement(urdf, "link", name=name)
+            _add_inertia(body, link, name in moving)
+            hulls += [(name, points) for points in _add_shapes(body, link)]
+    urdf.extend(joints)
+    spec = mujoco.MjSpec.from_string(ET.tostring(urdf, encoding="unicode"))
+    spec.worldbody.bodies[0].add_freejoint()
+    for index, (name, points) in enumerate(hulls):
+        spec.add_mesh(name=f"hull_{index}", uservert=points.ravel().tolist())
+        spec.body(name).add_geom(type=mujoco.mjtGeom.mjGEOM_MESH, meshname=f"hull_{index}")
+    _add_bones(spec, robot, joints)
+    for side, sole in zip(SIDES, robot.description.soles):
+        centre = pin.SE3ToXYZQUAT(
+            sole_placement(sole) * pin.SE3(np.eye(3), np.array([0, 0, SOLE_THICKNESS / 2]))
+        )
+        spec.body(sole.link).add_geom(
+            name=f"{side}_sole",
+            type=mujoco.mjtGeom.mjGEOM_BOX,
+            size=np.array([*sole.size, SOLE_THICKNESS]) / 2,
+            pos=centre[:3],
+            quat=centre[[6, 3, 4, 5]],
+        )
+    return spec
+
+
+def _idle_leaves(urdf: ET.Element, robot: Robot) -> set[str]:
+    """Links that are only frames, and that nobody uses. Each would cost time in every step."""
+    description = robot.description
+    used = {description.torso, description.imu, *(sole.link for sole in description.soles)}
+    used |= {link_of(joint, "parent") for joint in urdf.findall("joint")}
+    links = (link for link in urdf.findall("link") if link.get("name") not in used)
+    return {link.attrib["name"] for link in links if not link.findall("inertial") + link.findall("collision")}
+
+
+def _add_inertia(body: ET.Element, link: ET.Element, is_moving: bool) -> None:
+    """The link's inertia in its own axes (MuJoCo 3.3 gets an `rpy` wrong), raised to a possible one."""
+    mass, centre, tensor = inertia_of(link)
+    if not (mass or is_moving):
+        return
+    moments, axes = np.linalg.eigh(tensor)
+    moments = np.maximum(moments, _LEAST_INERTIA)
+    moments[:2] += max(moments[2] * (1 + 1e-6) - moments[0] - moments[1], 0.0) / 2
+    tensor = axes * moments @ axes.T
+    inertial = ET.SubElement(body, "inertial")
+    ET.SubElement(inertial, "origin", xyz=" ".join(map(str, centre.tolist())))
+    ET.SubElement(inertial, "mass", value=str(max(mass, _LEAST_MASS)))
+    ET.SubElement(inertial, "inertia", dict(zip(INERTIA_NAMES, map(str, tensor.ravel().tolist()))))
+
+
+def _add_shapes(body: ET.Element, link: ET.Element) -> list[Array]:
+    """Copy the simple shapes, and return the meshes' convex hulls, which is all that MuJoCo collides."""
+    hulls = []
+    for index, collision in enumerate(link.findall("collision")):
+        with contextlib.suppress(FileError):  # `check` names the shapes that are left out
+            points = outline(collision)
+            if collision.find("geometry/mesh") is not None:
+                hulls.append(points)
+            else:  # MuJoCo 3.3 warns of each name that repeats, even none
+                shape = ET.SubElement(body, "collision", name=f"{link.get('name')}/{index}")
+                shape.extend(part for part in collision if part.tag in ("origin", "geometry"))
+    return hulls
+
+
+def _add_bones(spec: Any, robot: Robot, joints: list[ET.Element]) -> None:
+    """Give a thigh or shin that has no shape a capsule as wide as the sole, so that legs still collide."""
+    above = {link_of(joint, "child"): joint for joint in joints}
+    legs = {robot.model.names[int(index) + 2] for index in robot.leg_joints}
+    radius = min(robot.size.sole_width, 0.7 * robot.size.stance_width) / 2
+    for joint in joints:
+        if joint.get("name") not in legs:
+            continue
+        end, link = origin_of(joint), link_of(joint, "parent")
+        has_shape = bool(spec.body(link).geoms)
+        while link in above and above[link].get("type") == "fixed":
+            end, link = origin_of(above[link]) * end, link_of(above[link], "parent")
+            has_shape = has_shape or bool(spec.body(link).geoms)
+        is_bone = (
+            link in above and above[link].get("name") in legs and np.linalg.norm(end.translation) > 2 * radius
+        )
+        if is_bone and not has_shape:
+            ends = np.outer([0.1, 0.9], end.translation).ravel()
+            spec.body(link).add_geom(type=mujoco.mjtGeom.mjGEOM_CAPSULE, fromto=ends, size=[radius, 0, 0])
