@@ -13,7 +13,7 @@ mujoco = pytest.importorskip("mujoco", reason="the embedded simulator needs MuJo
 from dcm_walking.control.safety import Damper  # noqa: E402
 from dcm_walking.core.data import Side  # noqa: E402
 from dcm_walking.core.geometry import GRAVITY  # noqa: E402
-from dcm_walking.model.locations import resolve_uri
+from dcm_walking.model.locations import resolve_uri  # noqa: E402
 from dcm_walking.model.robot import Robot  # noqa: E402
 from dcm_walking.simulation.conditions import Conditions  # noqa: E402
 from dcm_walking.simulation.plant import Plant  # noqa: E402

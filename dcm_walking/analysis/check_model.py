@@ -89,6 +89,14 @@ def _shapes(robot: Robot, links: list[ET.Element]) -> Iterator[Finding]:
     for side, found in enumerate(points):
         if found:
             yield _sole_against_foot(robot, side, np.concatenate(found))
+        else:
+            depth = feet[side].placement.inverse().translation[2] + 0.0
+            yield Finding(
+                Level.NOTE,
+                f"{SIDES[side]} sole",
+                "the foot has no collision shape to compare it with: measure its 'offset' and 'size' on the "
+                f"robot. It is now {depth * 100:.1f} cm below the last ankle joint",
+            )
 
 
 def _sole_against_foot(robot: Robot, side: int, points: np.ndarray) -> Finding:

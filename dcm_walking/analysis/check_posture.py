@@ -68,16 +68,18 @@ def _soles(robot: Robot, data: pin.Data) -> Iterator[str]:
     left, right = (data.oMf[frame] for frame in robot.sole_frames)
     roll, pitch, yaw = pin.rpy.matrixToRpy(right.rotation.T @ left.rotation)
     ahead, apart, above = left.translation - right.translation
-    cure = "make the legs' angles mirror each other"
+    cure = "mirror the legs' angles and the soles' offsets"
     if max(abs(roll), abs(pitch), abs(yaw)) > _MAX_TILT:
         yield (
             f"the soles do not lie flat and parallel: the left is turned from the right by roll {roll:.3f}, "
             f"pitch {pitch:.3f}, yaw {yaw:.3f} rad. Change the ankles and hips by that, or the soles' 'rpy'"
         )
     elif abs(above) > _MAX_STEP:
-        yield f"the left sole is {above * 100:+.1f} cm above the right: {cure}, and the soles' offsets too"
+        where = "above" if above > 0 else "below"
+        yield f"the soles do not lie flat: the left is {abs(above) * 100:.1f} cm {where} the right: {cure}"
     elif abs(ahead) > _MAX_STAGGER:
-        yield f"the left sole is {ahead * 100:+.1f} cm ahead of the right: {cure}"
+        where = "ahead of" if ahead > 0 else "behind"
+        yield f"the left sole is {abs(ahead) * 100:.1f} cm {where} the right: {cure}"
     elif apart < robot.size.sole_width:
         yield f"the soles overlap, their centres being {apart * 100:.1f} cm apart: roll the hips outwards"
 

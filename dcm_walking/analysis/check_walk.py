@@ -23,10 +23,9 @@ def check_walk(robot: Robot) -> Iterator[Finding]:
     stop = _STANDING + _WALKING * step
     commands = Command(_STANDING, (speed, 0.0, 0.0)), Command(stop, (0.0, 0.0, 0.0))
     runner = Runner(Scenario("check", stop + _STOPPING * step, commands=commands), robot)
-    touching = _touching_links(runner)
+    touching = list(_touching(runner))
+    yield from (Finding(Level.PROBLEM, "standing", text) for text in touching)
     if touching:
-        text = f"{listed(touching)} touch each other or the floor: change the posture, or their shapes"
-        yield Finding(Level.PROBLEM, "standing", text)
         return
     ticks: list[Tick] = []
     summary = runner.run([ticks.append])
@@ -44,14 +43,20 @@ def check_walk(robot: Robot) -> Iterator[Finding]:
         yield Finding(Level.OK, "walking", f"{walk}, and it stopped")
 
 
-def _touching_links(runner: Runner) -> list[str]:
+def _touching(runner: Runner) -> Iterator[str]:
     model, data = runner.plant.model, runner.plant.data
     soles = {model.geom("left_sole").id, model.geom("right_sole").id}
-    bodies = set()
+    on_floor, on_leg = set(), set()
     for geoms in data.contact.geom.tolist():
-        if model.geom_bodyid[geoms].all() or soles.isdisjoint(geoms):
-            bodies.update(model.geom_bodyid[geoms].tolist())
-    return [model.body(body).name for body in sorted(bodies) if body]
+        links = [model.body(body).name for body in model.geom_bodyid[geoms].tolist() if body]
+        if len(links) == 2:
+            on_leg.update(links)
+        elif soles.isdisjoint(geoms):
+            on_floor.update(links)
+    if on_floor:
+        yield f"the floor cuts through {listed(sorted(on_floor))}: lower the soles' 'offset'"
+    if on_leg:
+        yield f"the legs touch at {listed(sorted(on_leg))}: roll the hips outwards, and the ankles back"
 
 
 def _advice(robot: Robot, ticks: list[Tick]) -> str:

@@ -14,7 +14,8 @@ from dcm_walking.core.declaration import RobotSize
 from dcm_walking.core.errors import RobotError
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.core.parameters import Parameters
-from dcm_walking.model.description import SIDES, RobotDescription, Sole, load_description, parse_description
+from dcm_walking.model.description import SIDES, RobotDescription, load_description, parse_description
+from dcm_walking.model.stance import sole_placement, stance_problems
 from dcm_walking.model.urdf import dynamics_only, fit_urdf
 from dcm_walking.model.urdf_file import parse_urdf, read_urdf
 
@@ -36,7 +37,7 @@ class Robot:
         try:
             self.model = model = pin.buildModelFromXML(dynamics_only(urdf), pin.JointModelFreeFlyer())
         except (ValueError, RuntimeError) as error:
-            raise self._error(f"urdf: Pinocchio cannot read the model: {error}") from None
+            raise RobotError(f"{description.file}: urdf: Pinocchio cannot read the model: {error}") from None
         self.joint_names = tuple(description.posture)
         self.to_file_order = np.array([model.joints[model.getJointId(n)].idx_v - 6 for n in self.joint_names])
         self.to_model_order = np.argsort(self.to_file_order)
@@ -56,11 +57,13 @@ class Robot:
             for side, sole in zip(SIDES, description.soles)
         )
         self.standing_configuration = self._stand_at_origin()
+        problems = stance_problems(description, model, self.sole_frames, self.standing_configuration)
+        if problems:
+            raise RobotError(*(f"{description.file}: {problem}" for problem in problems))
         data = model.createData()
         pin.framesForwardKinematics(model, data, self.standing_configuration)
         upright = data.oMf[model.getFrameId(description.torso, pin.BODY)].rotation.T
         self.torso_frame = self._add_frame("upright_torso", description.torso, pin.SE3(upright, np.zeros(3)))
-        self._check_masses(data)
         self._measure()
 
     @classmethod
@@ -77,18 +80,6 @@ class Robot:
         """The defaults for this robot's size, then its file's parameters, then `overrides`."""
         defaults = Parameters.defaults_for(self.size)
         return defaults.updated(self.description.parameters).updated(overrides or {})
-
-    def _error(self, *problems: str) -> RobotError:
-        return RobotError(*(f"{self.description.file}: {problem}" for problem in problems))
-
-    def _check_masses(self, data: pin.Data) -> None:
-        if self.mass <= 0.0:
-            raise self._error("the model has no mass: give its links <inertial> elements in the URDF")
-        inertias = np.diag(pin.crba(self.model, data, self.standing_configuration))[6:]
-        idle = [name for name, index in zip(self.joint_names, self.to_file_order) if inertias[index] < 1e-10]
-        if idle:
-            cure = "leave it out, or give its link an <inertial> in the URDF"
-            raise self._error(*(f"joints: '{name}' moves no mass: {cure}" for name in idle))
 
     def _add_frame(self, name: str, link: str, placement: pin.SE3) -> int:
         parent_id = self.model.getFrameId(link, pin.BODY)
@@ -117,7 +108,6 @@ class Robot:
         self.waist_joints = np.array(sorted(set(torso) ^ (set(left) & set(right))), dtype=int) - 2
 
         sole = data.oMf[self.sole_frames[0]].translation
-        self._check_legs(set(left), set(right), sole, com)
         hip, ankle, chain = self._leg(data, [joint for joint in left if joint not in right])
         # Measured in the sagittal plane, through the joint that bends the leg most.
         stretched = max(math.dist(hip[::2], p[::2]) + math.dist(p[::2], ankle[::2]) for p in chain)
@@ -133,25 +123,6 @@ class Robot:
         )
         self.time_constant = math.sqrt(self.size.com_height / GRAVITY)
 
-    def _check_legs(self, left: set[int], right: set[int], left_sole: np.ndarray, com: np.ndarray) -> None:
-        links = [sole.link for sole in self.description.soles]
-        if left <= right or right <= left:
-            raise self._error(
-                f"soles: '{links[0]}' and '{links[1]}' are not on two legs with joints of their own: "
-                "name a link of each foot, and list both legs' joints under 'joints'"
-            )
-        if com[2] <= abs(left_sole[1]) / 2:
-            raise self._error(
-                f"the posture cannot stand: the centre of mass is {com[2]:.3f} m above the soles. "
-                "Change the legs' angles or, if a sole link's z is not up, give that sole an 'rpy'"
-            )
-        if left_sole[1] <= 0.0:
-            raise self._error(
-                f"soles: the feet are swapped: the left sole '{links[0]}' is {-2 * left_sole[1]:.3f} m "
-                f"to the right of '{links[1]}'. Exchange them or, if their x points to the heel, give both "
-                "`rpy: [0, 0, 3.1416]`"
-            )
-
     def _leg(self, data: pin.Data, joints: list[int]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         """The points about which hip and ankle turn, and the origins of the joints that bend the leg."""
         jacobian = pin.computeJointJacobians(self.model, data, self.standing_configuration)
@@ -162,8 +133,3 @@ class Robot:
         )
         hip, ankle = (np.array([pitches[k][0], rolls[k][1], pitches[k][2]]) for k in (0, -1))
         return hip, ankle, pitches
-
-
-def sole_placement(sole: Sole) -> pin.SE3:
-    """The centre of the underside in the sole's link, with x to the toes and z up."""
-    return pin.SE3(pin.rpy.rpyToMatrix(*sole.rpy), np.array(sole.offset))

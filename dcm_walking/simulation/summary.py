@@ -127,7 +127,7 @@ class Summary:
         """Stood or fell, the speed, and what each push did to the step."""
         ending = {"stood": "The robot stood for", "fell": "The robot fell at"}
         place = self.final_position
-        pace = f" at {self.speed:.2f} m/s" if len(self.steps) > 2 else ""
+        pace = f" at a median of {self.speed:.2f} m/s" if len(self.steps) > 2 else ""
         lines = [
             f"{ending.get(self.outcome, 'The controller faulted at')} {self.duration:.2f} s.",
             f"It took {len(self.steps)} step{'s' * (len(self.steps) != 1)}{pace} and ended at "
