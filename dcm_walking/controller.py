@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from dcm_walking.core.data import (
     StepProgress,
     Vrp,
 )
+from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.core.parameters import NODES, Parameters
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
@@ -151,15 +153,15 @@ class WalkingController:
 
     def set_velocity(self, forward: float, left: float, turn: float) -> None:
         """Walk at `forward` and `left` m/s, turning at `turn` rad/s, until told otherwise."""
-        self._pipeline.footstep_planner.set_velocity(forward, left, turn)
+        self._pipeline.footstep_planner.set_velocity(*_numbers((forward, left, turn), "a velocity"))
 
     def set_goal(self, x: float, y: float, yaw: float) -> None:
         """Walk until the point between the soles' centres has this pose in the world."""
         self.set_path([(x, y, yaw)])
 
-    def set_path(self, poses: Sequence[Sequence[float]]) -> None:
+    def set_path(self, poses: Iterable[Iterable[float]]) -> None:
         """Walk along poses (x, y, yaw) of that point, and stop at the last. No poses: stop now."""
-        self._pipeline.footstep_planner.set_path(poses)
+        self._pipeline.footstep_planner.set_path([_numbers(pose, "a pose") for pose in poses])
 
     def set_parameters(self, parameters: Mapping[str, object]) -> None:
         """Change parameters from the next step on. If one is refused, none changes."""
@@ -172,3 +174,11 @@ class WalkingController:
     def reset(self) -> None:
         """Start afresh from the next measurement, with no plan, command or fault."""
         self._pipeline.reset()
+
+
+def _numbers(values: Iterable[float], what: str) -> tuple[float, float, float]:
+    try:
+        first, second, third = (math.ldexp(value, 0) for value in values)  # unlike float, it refuses text
+    except (TypeError, ValueError, OverflowError):
+        raise DcmWalkingError(f"{what} must be three numbers, not {values!r}") from None
+    return first, second, third

@@ -74,7 +74,7 @@ class InertialOdometry:
         return configuration, velocity
 
     def _start(self, soles: list[pin.SE3], sample: list[float], p: StateEstimatorParameters) -> KalmanFilter:
-        """The soles are level, unless the robot clearly lies: one sample of the accelerometer is too shaky."""
+        """The soles are level, unless the robot clearly lies: one reading of gravity is too shaky."""
         pose = pin.SE3.Interpolate(soles[0], soles[1], 0.5).inverse()
         up = pose.rotation.dot(sample[:3]) / GRAVITY
         if abs(np.linalg.norm(up) - 1.0) < 0.1 and up[2] < math.cos(_LYING):
@@ -84,7 +84,7 @@ class InertialOdometry:
         )
 
     def _footprint(self, sole: pin.SE3) -> list[float]:
-        """x, y, the height of the lowest corner, and yaw: what stays the same when a sole rolls on its edge."""
+        """x, y, the height of the lowest corner, and yaw: what stays when a sole rolls on its edge."""
         (xx, _, _, x), (yx, _, _, y), (zx, zy, _, z), _ = sole.homogeneous.tolist()
         return [x, y, z - abs(zx) * self._half_size.real - abs(zy) * self._half_size.imag, math.atan2(yx, xx)]
 

@@ -28,15 +28,13 @@ class BadMeasurement(Exception):
 
 def read_time(measurement: Any) -> float:
     try:
-        time = measurement.time
-        finite = math.isfinite(time)
+        finite = math.isfinite(measurement.time)  # unlike float, it refuses text
+        time = float(measurement.time)
     except Exception:
         raise BadMeasurement(Health.INCOMPLETE) from None
-    if not finite:
-        raise BadMeasurement(Health.NOT_FINITE)
-    if abs(time) > _MAX_TIME:
-        raise BadMeasurement(Health.OUT_OF_RANGE)
-    return float(time)
+    if not abs(time) <= _MAX_TIME:
+        raise BadMeasurement(Health.OUT_OF_RANGE if finite else Health.NOT_FINITE)
+    return time
 
 
 class Reader:

@@ -41,6 +41,7 @@ class StateEstimator:
             InertialOdometry(robot) if imu else Odometry(len(robot.posture))
         )
         self._falls = FallDetector(robot)
+        self._salvaged = np.zeros(len(robot.posture))
         self._forget()
         rest = robot.standing_configuration.copy(), np.zeros(robot.model.nv)
         self.standing_state = self._state = self._describe(0.0, *rest, None)
@@ -113,10 +114,12 @@ class StateEstimator:
         if good and not self._stopped:
             self.bridged += 1
             self._state = self._predict(good, time)
-        else:
-            velocity = np.concatenate((np.zeros(6), self._reader.salvage_joint_velocities(measurement)))
-            health = self._stopped or Health.WAITING
-            self._state = self._state._replace(time=time, velocity=velocity, health=health, epoch=self.epoch)
+            return self._state
+        velocity, speeds = np.zeros(self._robot.model.nv), self._reader.salvage_joint_velocities(measurement)
+        if not (flaw is Health.STALE and np.array_equal(speeds, self._salvaged)):
+            velocity[6:] = self._salvaged = speeds  # to damp a frozen reading would be to push for ever
+        health = self._stopped or Health.WAITING
+        self._state = self._state._replace(time=time, velocity=velocity, health=health, epoch=self.epoch)
         return self._state
 
     def _predict(self, good: RobotState, time: float) -> RobotState:
