@@ -8,7 +8,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # this checkout's, not an installed copy's
 
 from dcm_walking.core.declaration import Declaration, Value, declarations_of
-from dcm_walking.core.parameters import NODES, Parameters
+from dcm_walking.core.parameters import NODES
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.conditions import IDEAL
 
@@ -39,7 +39,7 @@ step_adapter:
 ```
 
 A node's name may have a leading slash or a namespace. A key under `/**` goes to every node that has it, and
-yields to the same key under a node's name. Files are [read as scenarios are](scenarios.md#how-files-are-read).
+yields to the same key under a node's name. Files are [read as scenarios](scenarios.md#how-files-are-read).
 
 The defaults below are the iCub's. One marked † follows the size of the robot. A *live* parameter may change
 while the robot walks; the others are set at the start.
@@ -65,7 +65,7 @@ def page() -> str:
     return "\n".join((*parts, _CONDITIONS, _table(IDEAL, has_live=False)))
 
 
-def _table(group: Parameters | object, has_live: bool = True) -> str:
+def _table(group: object, has_live: bool = True) -> str:
     rows = [["name", "default", "unit", "range", "live", "meaning"], ["---"] * 6]
     for name, declared in declarations_of(type(group)).items():
         default = _text(getattr(group, name)) + " †" * bool(declared.scaled or declared.times)

@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from dcm_walking.core.errors import FileError
+from dcm_walking.core.errors import FileError, shown
 from dcm_walking.core.files import read_text
 
 MAX_NESTING = 32
@@ -44,9 +44,10 @@ def parse_yaml(text: str, path: Path) -> Any:
         events = yaml.parse(text.translate(_ODD_SPACES), Loader=_PARSER)
         return _Builder(path, events).document()
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        hint = " (indent with spaces, not tabs)" if re.search("any token|tab", str(error.problem)) else ""
-        raise FileError(f"{path}: line {mark.line + 1}: not valid YAML: {error.problem}{hint}") from None
+        number = error.problem_mark.line
+        line = "".join(text.split("\n")[number : number + 1])
+        hint = "indent with spaces, not tabs" if re.match(r" *\t", line) else f"at {shown(line.strip())}"
+        raise FileError(f"{path}: line {number + 1}: not valid YAML: {error.problem}: {hint}") from None
     except (yaml.YAMLError, UnicodeError):
         raise FileError(f"{path}: is not a YAML text: it holds control characters") from None
 
@@ -66,8 +67,8 @@ def plain_value(text: str) -> bool | int | float | str | None:
 class _Builder:
     def __init__(self, path: Path, events: Any) -> None:
         self._path, self._events = path, events
-        self._anchors: dict[str, tuple[Any, int]] = {}  # with the number of values in each
-        self._values = self._aliases = 0
+        self._anchors: dict[str, tuple[Any, int, int]] = {}  # each with its number of values, and of levels
+        self._values = self._aliases = self._deepest = 0
 
     def document(self) -> Any:
         content = None
@@ -85,19 +86,24 @@ class _Builder:
         return FileError(f"{self._path}: line {line}: {place}{': ' if place else ''}{problem}")
 
     def _value(self, event: Any, keys: tuple[str, ...]) -> Any:
-        if len(keys) > MAX_NESTING:
-            raise self._error(event, (), f"nested deeper than the limit of {MAX_NESTING} levels")
-        before = self._values
+        before, deepest, self._deepest = self._values, self._deepest, 0
+        self._reach(event, len(keys))
         if isinstance(event, yaml.AliasEvent):
             value = self._alias(event, keys)
         else:
             self._values += 1
             value = self._new_value(event, keys)
             if event.anchor:
-                self._anchors[event.anchor] = value, self._values - before
+                self._anchors[event.anchor] = value, self._values - before, self._deepest - len(keys)
+        self._deepest = max(self._deepest, deepest)
         if self._values > MAX_VALUES:
             raise self._error(event, keys, f"over the limit of {MAX_VALUES} values, with aliases expanded")
         return value
+
+    def _reach(self, event: Any, depth: int) -> None:
+        self._deepest = depth
+        if depth > MAX_NESTING:
+            raise self._error(event, (), f"nested deeper than the limit of {MAX_NESTING} levels")
 
     def _alias(self, event: Any, keys: tuple[str, ...]) -> Any:
         self._aliases += 1
@@ -105,7 +111,8 @@ class _Builder:
             raise self._error(event, keys, f"over the limit of {MAX_ALIASES} aliases")
         if event.anchor not in self._anchors:
             raise self._error(event, keys, f"the alias *{event.anchor} has no whole anchor before it")
-        value, size = self._anchors[event.anchor]
+        value, size, levels = self._anchors[event.anchor]
+        self._reach(event, len(keys) + levels)
         self._values += size
         return value
 

@@ -1,0 +1,136 @@
+"""The director on made-up steps, and the shipped scenarios on the embedded simulator."""
+
+import dataclasses
+import json
+import subprocess
+import sys
+
+import pytest
+
+from dcm_walking.core.data import Footstep, Phase, Side, Status, StepProgress
+from dcm_walking.core.geometry import Pose
+from dcm_walking.core.overrides import read_overrides
+from dcm_walking.simulation.conditions import Conditions
+from dcm_walking.simulation.director import Director
+from dcm_walking.simulation.scenario import Command, Push, Scenario, load_scenario
+
+SOLES = Pose(0.1j, 0.0), Pose(-0.1j, 0.0)
+STEP = Footstep(1, Side.RIGHT, Pose(0.2 - 0.1j, 0.0), 0.4, 0.1)
+
+
+def runner_for(scenario):
+    pytest.importorskip("mujoco", reason="the embedded simulator needs MuJoCo")
+    from dcm_walking.simulation.runner import Runner
+
+    return Runner(scenario)
+
+
+def test_the_director_needs_no_simulator():
+    code = "import sys, dcm_walking.simulation.director; sys.exit('mujoco' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_commands_come_once_in_the_order_of_their_times():
+    late, early = Command(2.0, goal=(1, 0, 0)), Command(0.3, (0.1, 0, 0))
+    director = Director(Scenario("", 5.0, commands=(late, early)), start=10.0)
+    assert [director.commands_due(t) for t in (10.296, 10.3, 10.304, 13.0)] == [[], [early], [], [late]]
+
+
+def test_a_push_comes_at_its_time_or_at_its_phase():
+    pushes = (
+        Push((1, 0, 0), 0.05, step=1, phase=0.5),
+        Push((2, 0, 0), 0.05, at=0.5),
+        Push((3, 0, 0), 1, step=7),
+    )
+    director, given = Director(Scenario("", 2.0, pushes=pushes), start=10.0), []
+    for time in (10 + 0.004 * cycle for cycle in range(501)):
+        assert not director.is_finished
+        progress = StepProgress(Phase.SINGLE_SUPPORT, STEP, STEP, 11.0) if time >= 11.0 else None
+        director.observe(time, progress, Status.WALKING, SOLES)
+        given += [(time, push.time, push.force[0]) for push in director.pushes_due(time + 0.004)]
+    assert given == [pytest.approx((10.5, 10.5, 2)), pytest.approx((11.248, 11.25, 1))]
+    assert director.is_finished
+    assert "1 of its pushes" in director.summary().lines()[-1]
+
+
+def test_a_step_is_logged_as_planned_as_adapted_and_as_landed(tmp_path):
+    director = Director(Scenario("walk", 9.0, pushes=(Push((0, -150, 0), 0.05, at=1.0),)))
+    adapted = STEP._replace(pose=Pose(0.2 - 0.16j, 0.0), swing=0.28)
+    for time, phase, step, y in (
+        (1.0, Phase.SINGLE_SUPPORT, STEP, -0.1),
+        (1.2, Phase.SINGLE_SUPPORT, adapted, -0.13),
+        (1.28, Phase.DOUBLE_SUPPORT, adapted, -0.15),
+        (1.36, Phase.DOUBLE_SUPPORT, adapted, -0.155),
+        (3.0, Phase.STANDING, adapted, -0.3),
+    ):
+        soles = SOLES[0], Pose(complex(0.2, y), 0.0)
+        director.observe(time, StepProgress(phase, STEP, step, 1.0), Status.WALKING, soles)
+        director.pushes_due(time + 0.004)
+    summary = json.loads(director.summary().write(tmp_path / "new").read_text())
+    assert summary["format_version"] == 1
+    assert summary["final_position"] == {"x": 0.1, "y": -0.1, "yaw": 0.0}
+    assert summary["steps"] == [
+        {
+            "number": 1,
+            "foot": "right",
+            "lift_off": 1.0,
+            "touchdown": 1.28,
+            "nominal": {"x": 0.2, "y": -0.1, "yaw": 0.0, "duration": 0.5},
+            "adapted": {"x": 0.2, "y": -0.16, "yaw": 0.0, "duration": 0.38},
+            "landed": {"x": 0.2, "y": -0.155, "yaw": 0.0},
+        }
+    ]
+    line = director.summary().lines()[-1]
+    assert "6.0 cm wider" in line and "0.12 s sooner than 0.50 s" in line
+
+
+@pytest.mark.parametrize(
+    ("status", "has_fallen", "outcome"),
+    [(Status.WALKING, True, "fell"), (Status.FALLEN, False, "fell"), (Status.FAULT, True, "fault")],
+)
+def test_a_fall_or_a_fault_ends_the_run(status, has_fallen, outcome):
+    director = Director(Scenario("", 9.0))
+    director.observe(1.0, None, status, SOLES, has_fallen)
+    assert director.is_finished
+    assert (director.summary().outcome, director.summary().exit_status) == (outcome, 1)
+
+
+@pytest.mark.parametrize("files", [(), ("paper",)], ids=["defaults", "paper"])
+@pytest.mark.parametrize(("name", "pushes"), [("straight_push", 2), ("circle_push", 4)])
+def test_the_shipped_pushes_move_and_shorten_a_step(name, pushes, files):
+    summary = runner_for(load_scenario(name).overridden(read_overrides(files))).run()
+    assert summary.outcome == "stood"
+    assert len(summary.pushes) == pushes
+    for step in map(summary.step_after, summary.pushes):
+        assert abs(step.shift) > 0.02
+        assert step.delay < -0.02
+
+
+def test_an_unpushed_walk_keeps_its_speed_and_its_plan():
+    summary = runner_for(load_scenario("straight")).run()
+    assert summary.speed == pytest.approx(0.28, rel=0.05)
+    assert max(step.change for step in summary.steps) <= 1.0
+    assert max(abs(step.landed.position - step.nominal.pose.position) for step in summary.steps) < 0.005
+
+
+def test_an_observer_misses_no_command_or_push_when_messages_are_lost():
+    pushes = tuple(Push((1, 0, 0), 0.001, at=0.004 * cycle) for cycle in range(40))
+    commands = tuple(Command(push.at, (0, 0, 0)) for push in pushes)
+    scenario = Scenario("", 0.3, commands=commands, pushes=pushes, conditions=Conditions(message_loss=0.2))
+    ticks = []
+    assert runner_for(scenario).run([ticks.append]).outcome == "stood"
+    assert len(ticks) < 70
+    assert sum(len(tick.commands) for tick in ticks) == sum(len(tick.pushes) for tick in ticks) == 40
+
+
+def test_an_observer_can_steer_and_end_a_run():
+    runner = runner_for(dataclasses.replace(load_scenario("stand"), duration=60.0))
+
+    def steer(tick):
+        if tick.time == 0.0:
+            runner.director.command(Command(0.0, (0.2, 0.0, 0.0)))
+        if runner.director.steps:
+            runner.director.finish()
+
+    summary = runner.run([steer])
+    assert (summary.outcome, len(summary.steps)) == ("stood", 1)
