@@ -10,6 +10,15 @@ class StateEstimatorParameters:
     source: str = parameter(
         "odometry", "Where the base's state comes from.", choices=("odometry", "imu"), live=False
     )
+    sensors: str = parameter(
+        "matched",
+        "On the graph, whether a cycle waits for sensors with the stamp of `joint_states`, or takes the newest.",
+        choices=("matched", "newest"),
+        live=False,
+    )
+    sensor_wait: float = parameter(
+        0.2, "Wall time for which it waits, unless the plant moves on first.", "s", 0.0, 600.0, live=False
+    )
     fall_height: float = parameter(
         0.62, "The robot has fallen once its CoM is below this share of its standing height.", "", 0.1, 0.9
     )

@@ -26,6 +26,14 @@ class Parameters:
     period: float = parameter(
         0.004, "Time between cycles, a whole number of milliseconds.", "s", 0.001, 0.01, live=False
     )
+    node_timeout: float = parameter(
+        1.0,
+        "Wall time for which a node may hold up a cycle before it counts as dead.",
+        "s",
+        0.2,
+        600.0,
+        live=False,
+    )
     state_estimator: StateEstimatorParameters = StateEstimatorParameters()
     footstep_planner: FootstepPlannerParameters = FootstepPlannerParameters()
     dcm_planner: DcmPlannerParameters = DcmPlannerParameters()

@@ -7,7 +7,8 @@ from typing import NamedTuple, Union
 
 from dcm_walking.core.declaration import Value
 from dcm_walking.core.parameters import NODES, Parameters
-from dcm_walking.messages.factory import Factory, Message
+from dcm_walking.messages.factory import Factory, Message, Time
+from dcm_walking.planning.footstep_planner import FootstepPlanner
 
 _VELOCITY_FIELDS, _POSE_FIELDS = ["forward", "left", "turn"], ["x", "y", "yaw"]
 # The codes and fields of rcl_interfaces/ParameterValue.
@@ -33,7 +34,14 @@ class Path(NamedTuple):
 Command = Union[Velocity, Path]
 
 
-def command_message(factory: Factory, time: float, command: Command) -> Message:
+def give_command(planner: FootstepPlanner, command: Command, time: float) -> bool:
+    """Give a command just before the cycle at `time`. False if the planner ignores it."""
+    if isinstance(command, Path):
+        return planner.set_path(command.poses)
+    return planner.set_velocity(command.forward, command.left, command.turn, time if command.lapses else None)
+
+
+def command_message(factory: Factory, time: Time, command: Command) -> Message:
     rows: Sequence[Sequence[float]]
     if isinstance(command, Velocity):
         names, rows = [*_VELOCITY_FIELDS, "lapses"], [command]
@@ -65,7 +73,7 @@ def values_of(node: str, parameters: Parameters) -> dict[str, Value]:
 
 
 def parameters_message(
-    factory: Factory, time: float, node: str, robot: str, parameters: Parameters
+    factory: Factory, time: Time, node: str, robot: str, parameters: Parameters
 ) -> Message:
     """All that `node` runs with from `time` on. `robot` is a shipped robot's name, or a file."""
     entries = [

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 Message = Any
+Time = Any  # seconds, or a stamp: a float cannot hold the nanoseconds of a calendar date
 
 NANOSECONDS = 10**9
 
@@ -31,11 +32,13 @@ class Factory:
         """The store's own form of a float64[] field."""
         raise NotImplementedError
 
-    def stamp(self, time: float) -> Message:
+    def stamp(self, time: Time) -> Message:
+        if hasattr(time, "nanosec"):
+            return time
         sec, nanosec = divmod(round(time * NANOSECONDS), NANOSECONDS)
         return self.make("builtin_interfaces/msg/Time", sec=sec, nanosec=nanosec)
 
-    def header(self, time: float, frame: str = "") -> Message:
+    def header(self, time: Time, frame: str = "") -> Message:
         return self.make("std_msgs/msg/Header", stamp=self.stamp(time), frame_id=frame)
 
 

@@ -1,7 +1,8 @@
 """What the nodes send each other: a NamedTuple in a JointState, whose `name` labels each `position`.
 
 A packet carries along all that the next node needs, so that a node wakes once a cycle. A block's output
-is None while the state halts, since the block does not run then.
+is None while the state halts, since the block does not run then. `compute_time` adds up the wall
+time, in seconds, that the blocks have spent on the cycle so far.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple, Optional, TypeVar
 
 from dcm_walking.core.data import BodyReference, Effort, FootstepPlan, GaitPlan, RobotState, StepProgress, Vrp
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.messages.factory import Factory, Message
+from dcm_walking.messages.factory import Factory, Message, Time
 from dcm_walking.messages.layout import layout_of
 
 PacketT = TypeVar("PacketT", bound=tuple)
@@ -21,22 +22,26 @@ class StatePacket(NamedTuple):
     state: RobotState
     earlier: Optional[StepProgress]  # the step adapter's latest output, on its way back to the planners
     is_fresh: bool  # that output is from the cycle just before this one
+    compute_time: float = 0.0
 
 
 class PlanPacket(NamedTuple):
     plan: Optional[FootstepPlan]
     epoch: int
+    compute_time: float = 0.0
 
 
 class GaitPacket(NamedTuple):
     state: RobotState
     gait: Optional[GaitPlan]
+    compute_time: float = 0.0
 
 
 class ReferencePacket(NamedTuple):
     state: RobotState
     progress: Optional[StepProgress]
     reference: Optional[BodyReference]
+    compute_time: float = 0.0
 
 
 class VrpPacket(NamedTuple):
@@ -44,11 +49,13 @@ class VrpPacket(NamedTuple):
     progress: Optional[StepProgress]
     reference: Optional[BodyReference]
     vrp: Optional[Vrp]
+    compute_time: float = 0.0
 
 
 class EffortPacket(NamedTuple):
     effort: Effort
     progress: Optional[StepProgress]
+    compute_time: float = 0.0
 
 
 class PushPacket(NamedTuple):
@@ -63,7 +70,7 @@ class PacketError(DcmWalkingError):
     """A message does not have the fields of its packet."""
 
 
-def pack(factory: Factory, time: float, packet: Optional[tuple]) -> Message:
+def pack(factory: Factory, time: Time, packet: Optional[tuple], frame: str = "") -> Message:
     """Without a packet the message is a *probe*, which the nodes pass along to show that they are ready."""
     numbers: list[float] = []
     shape: list[int] = []
@@ -73,7 +80,7 @@ def pack(factory: Factory, time: float, packet: Optional[tuple]) -> Message:
         names = _names(type(packet), tuple(shape))
     return factory.make(
         "sensor_msgs/msg/JointState",
-        header=factory.header(time),
+        header=factory.header(time, frame),
         name=names,
         position=factory.floats(numbers),
     )

@@ -42,9 +42,10 @@ REFERENCE = _packets("step_adapter/reference", packets.ReferencePacket)
 VRP = _packets("dcm_controller/vrp", packets.VrpPacket)
 EFFORT = _packets("whole_body_controller/effort", packets.EffortPacket)
 
-# Handshakes: a probe has passed every node; a command has reached the footstep planner.
-READY = Topic("whole_body_controller/ready", "std_msgs/msg/Empty")
+# Handshakes: a probe has passed every node; a command has reached the footstep planner; a reset is coming.
+READY = Topic("whole_body_controller/ready", "std_msgs/msg/Empty", latched=True)
 COMMAND_RECEIVED = Topic("footstep_planner/received", "std_msgs/msg/Empty")
+RESET_REQUESTED = Topic("state_estimator/resetting", "std_msgs/msg/Empty")
 
 # What took effect, with the stamp of the first cycle that it bore on.
 APPLIED_COMMANDS = Topic("applied/commands", "trajectory_msgs/msg/JointTrajectory", latched=True)

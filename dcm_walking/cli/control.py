@@ -1,0 +1,46 @@
+"""`dcm-walking control`: the controller's nodes alone."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from dcm_walking.cli.options import add_composed_option, add_parameter_options
+from dcm_walking.cli.processes import Processes, controller_modules, describe_end, require_ros
+from dcm_walking.core.overrides import read_overrides
+from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.settings import ros_arguments
+
+_BAD_INPUT = 2
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--robot", help="a shipped robot's name, or a robot file (default: icub)")
+    add_parameter_options(parser)
+    add_composed_option(parser)
+    parser.add_argument(
+        "--ros-args", nargs=argparse.REMAINDER, default=[], help="all that follows goes to every node"
+    )
+
+
+def main(arguments: argparse.Namespace) -> int:
+    """Runs until Ctrl-C. The others outlive a dead node, because they are what stops the robot safely."""
+    overrides = read_overrides(arguments.params, arguments.set)
+    name = arguments.robot or overrides.robot or "icub"
+    robot = Robot.load(name)
+    period = robot.parameters(overrides.values).period
+    require_ros()
+    words = [*ros_arguments({"robot": name, **overrides.values}), *arguments.ros_args]
+    status = 0
+    with Processes() as processes:
+        for module in controller_modules(arguments.composed):
+            processes.start(module, words)
+        print(f"Controlling {robot.description.name} every {period * 1000:g} ms. Ctrl-C ends it.", flush=True)
+        while ended := processes.wait():
+            if ended[1] == _BAD_INPUT:
+                return _BAD_INPUT  # the node has said why
+            print(f"dcm-walking: {describe_end(*ended)}", file=sys.stderr)
+            status = 1
+            if ended[0] in ("whole_body_controller", "composed"):
+                break
+    return status

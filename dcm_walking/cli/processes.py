@@ -1,0 +1,95 @@
+"""Starts nodes as child processes, and sees to it that none outlives the command."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from dcm_walking.core.errors import DcmWalkingError
+from dcm_walking.core.parameters import NODES
+from dcm_walking.nodes.settings import PARENT_VARIABLE
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_GRACE = 10.0  # seconds for a node to end by itself, and for the simulator to close its bag
+_POLL = 0.05  # seconds
+
+
+def has_ros() -> bool:
+    return importlib.util.find_spec("rclpy") is not None
+
+
+def require_ros(otherwise: str = "") -> None:
+    if not has_ros():
+        raise DcmWalkingError(
+            "the node graph needs rclpy: source a ROS 2 installation, or on x86-64 Linux with Python 3.10 or "
+            f"later pip install 'dcm_walking[standalone]'{otherwise}"
+        )
+
+
+def controller_modules(composed: bool) -> list[str]:
+    return ["composed"] if composed else list(NODES)
+
+
+class Processes:
+    """A context in which Ctrl-C and other ending signals are only noted, and whose end ends every child."""
+
+    def __init__(self, environment: Mapping[str, str] = os.environ) -> None:
+        self.signal: int | None = None
+        self.running: dict[str, subprocess.Popen] = {}
+        self._environment = {**environment, **_ONE_THREAD, PARENT_VARIABLE: str(os.getpid())}
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> Processes:
+        for number in _ENDING_SIGNALS:
+            if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                self._handlers[number] = signal.signal(number, self._note)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in self.running.values():
+            process.terminate()
+        deadline = time.monotonic() + _GRACE
+        for process in self.running.values():
+            try:
+                process.wait(max(deadline - time.monotonic(), 0.0))
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+
+    def start(self, node: str, arguments: Sequence[str]) -> None:
+        """`node` is a module of `dcm_walking.nodes`. Ctrl-C does not interrupt it while it is loading."""
+        self.running[node] = subprocess.Popen(
+            [sys.executable, "-m", f"dcm_walking.nodes.{node}", *arguments],
+            env=self._environment,
+            stdin=subprocess.DEVNULL,
+            preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_IGN) if os.name == "posix" else None,
+        )
+
+    def wait(self) -> tuple[str, int] | None:
+        """The name and exit status of the next child to end, or None once a signal has come."""
+        while self.signal is None:
+            for name, process in self.running.items():
+                if process.poll() is not None and self.signal is None:
+                    del self.running[name]
+                    return name, process.returncode
+            time.sleep(_POLL)
+        return None
+
+    def _note(self, number: int, _: object) -> None:
+        self.signal = number
+
+
+def describe_end(name: str, status: int) -> str:
+    return (
+        f"{name} was killed by signal {-status}" if status < 0 else f"{name} ended with exit status {status}"
+    )

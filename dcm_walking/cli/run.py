@@ -1,0 +1,97 @@
+"""`dcm-walking run`: a scenario on the embedded simulator."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+import time
+from pathlib import Path
+
+from dcm_walking.cli.isolation import isolated_environment
+from dcm_walking.cli.options import add_composed_option, add_parameter_options
+from dcm_walking.cli.processes import Processes, controller_modules, describe_end, require_ros
+from dcm_walking.core.declaration import Value
+from dcm_walking.core.overrides import read_overrides
+from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.settings import ros_arguments
+from dcm_walking.simulation.progress import Progress
+from dcm_walking.simulation.runner import Runner, Tick
+from dcm_walking.simulation.scenario import Scenario, load_scenario
+
+# The simulator sends every sensor, and a node that dies ends the run. So no wait needs to end early, and
+# a machine that stalls cannot change the result.
+_PATIENT = {"node_timeout": 60.0, "state_estimator.sensor_wait": 30.0}
+_BY_SIGNAL = 128  # plus its number, as shells report it
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario",
+        nargs="?",
+        default="straight_push",
+        metavar="SCENARIO",
+        help="a shipped scenario's name, or a scenario file (default: %(default)s)",
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--in-process", action="store_true", help="run in one process, without ROS")
+    add_composed_option(where)
+    add_parameter_options(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="where the results go (default: under runs/)")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    scenario = load_scenario(arguments.scenario).overridden(read_overrides(arguments.params, arguments.set))
+    robot = Robot.load(scenario.robot)
+    robot.parameters(scenario.parameters)
+    if not arguments.in_process:
+        require_ros("; or run with --in-process")
+    folder = arguments.out or Path("runs", f"{scenario.name}-{time.strftime('%Y%m%d-%H%M%S')}")
+    where = "in one process" if arguments.in_process else "on the node graph"
+    print(
+        f"Running {scenario.name} with {robot.description.name} for {scenario.duration:g} s, {where}.",
+        flush=True,
+    )
+    if arguments.in_process:
+        status = _run_in_process(scenario, robot, folder)
+    else:
+        status = _run_on_graph(scenario, folder, arguments)
+    print(f"Results are in {folder}")
+    return status
+
+
+def _run_in_process(scenario: Scenario, robot: Robot, folder: Path) -> int:
+    runner = Runner(scenario, robot)
+    progress = Progress(runner.director)
+    with Processes() as signals:
+
+        def observe(tick: Tick) -> None:
+            progress.show(tick.cycle.effort.status)
+            if signals.signal:
+                runner.director.finish()
+
+        summary = runner.run([observe])
+        summary.write(folder)
+    if runner.pipeline.reason:
+        print(f"Stopped: {runner.pipeline.reason}.")
+    print(*summary.lines(), sep="\n")
+    return _BY_SIGNAL + signals.signal if signals.signal else summary.exit_status
+
+
+def _run_on_graph(scenario: Scenario, folder: Path, arguments: argparse.Namespace) -> int:
+    values: dict[str, Value] = {"robot": scenario.robot, **_PATIENT, **scenario.parameters}
+    values["state_estimator.sensors"] = "matched"
+    for_simulator = {"scenario": arguments.scenario, "out": str(folder)}
+    with isolated_environment() as environment, Processes(environment) as processes:
+        processes.start("simulator", ros_arguments({**values, **for_simulator}))
+        for module in controller_modules(arguments.composed):
+            processes.start(module, ros_arguments(values))
+        ended = processes.wait()
+    if ended is None:
+        return _BY_SIGNAL + (processes.signal or 0)
+    if ended[1] == 2:
+        return 2  # the node has said why
+    if ended != ("simulator", 0):
+        print(f"dcm-walking: {describe_end(*ended)}, which ended the run", file=sys.stderr)
+        return 1
+    return int(json.loads((folder / "summary.json").read_text(encoding="utf-8"))["outcome"] != "stood")

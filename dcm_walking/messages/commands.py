@@ -1,0 +1,31 @@
+"""A user's commands as the messages of `cmd_vel`, `goal_pose` and `path`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from dcm_walking.messages import topics
+from dcm_walking.messages.factory import Factory, Message
+
+
+def twist_message(factory: Factory, forward: float, left: float, turn: float) -> Message:
+    linear = factory.make("geometry_msgs/msg/Vector3", x=float(forward), y=float(left))
+    angular = factory.make("geometry_msgs/msg/Vector3", z=float(turn))
+    return factory.make(topics.CMD_VEL.type, linear=linear, angular=angular)
+
+
+def goal_message(factory: Factory, pose: Sequence[float], frame: str = topics.WORLD_FRAME) -> Message:
+    """`pose` is x, y and yaw."""
+    x, y, yaw = map(float, pose)
+    position = factory.make("geometry_msgs/msg/Point", x=x, y=y)
+    orientation = factory.make("geometry_msgs/msg/Quaternion", z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+    placed = factory.make("geometry_msgs/msg/Pose", position=position, orientation=orientation)
+    return factory.make(topics.GOAL_POSE.type, header=factory.header(0.0, frame), pose=placed)
+
+
+def path_message(
+    factory: Factory, poses: Sequence[Sequence[float]], frame: str = topics.WORLD_FRAME
+) -> Message:
+    stamped = [goal_message(factory, pose, frame) for pose in poses]
+    return factory.make(topics.PATH.type, header=factory.header(0.0, frame), poses=stamped)

@@ -1,0 +1,175 @@
+"""The embedded simulator as a plant on the graph. It plays a scenario in lock step with the controller."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from pathlib import Path
+from time import monotonic, sleep
+
+import numpy as np
+
+from dcm_walking.core.data import Effort, Side, Status
+from dcm_walking.messages import topics
+from dcm_walking.messages.commands import goal_message, path_message, twist_message
+from dcm_walking.messages.factory import Message, seconds
+from dcm_walking.messages.packets import EffortPacket, PushPacket, pack, unpack
+from dcm_walking.messages.sensors import SensorWriter
+from dcm_walking.messages.topics import Topic
+from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.endpoint import WATCH_PERIOD, Endpoint
+from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.settings import read_given
+from dcm_walking.simulation.director import Director
+from dcm_walking.simulation.plant import Plant
+from dcm_walking.simulation.progress import Progress
+from dcm_walking.simulation.scenario import MAX_DURATION, Command, Scenario, load_scenario
+
+_OWN_PARAMETERS = ("scenario", "out", "view", "real_time")
+_RESEND = 1.0  # seconds of wall time after which a message that got no answer may have been lost
+
+
+class SimulatorNode(Endpoint):
+    """Sends a cycle's commands, each until it is received, then its sensors, and waits for the answer.
+
+    Without a `scenario` the robot stands, for `cmd_vel` and goals to steer, and the run keeps to real time.
+    The summary goes into the folder `out`, if one is given.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        name = self.given.get("scenario")
+        scenario = load_scenario(name) if name else Scenario("free", MAX_DURATION)
+        self.scenario = scenario = scenario.overridden(read_given("simulator", self.given, _OWN_PARAMETERS))
+        self.robot = Robot.load(scenario.robot)
+        self.parameters = self.robot.parameters(scenario.parameters)
+        has_imu = self.parameters.state_estimator.source == "imu"
+        self.plant = Plant(self.robot, scenario.conditions, has_imu)
+        self.director = Director(scenario)
+        self.out = Path(self.given["out"]) if self.given.get("out") else None
+        self._progress = Progress(self.director)
+        self._writer = SensorWriter(self.robot, self.factory)
+        self._keeps_time = bool(self.given.get("real_time", not name))
+        self._wall_offset = -math.inf  # wall time less the plant's
+
+        self._answer = EffortPacket(Effort(np.zeros(len(self.robot.joint_names)), Status.STANDING), None)
+        self._to_send: deque[dict[Topic, Message]] = deque()  # the first awaits its answer
+        self._resend_at, self._resends = math.inf, 0
+        self._held: Message = None  # the velocity that holds, to be repeated before it lapses
+        self._held_at = 0.0
+        self._is_ready = self._has_begun = False
+
+        self._sensors = (
+            topics.LEFT_WRENCH,
+            topics.RIGHT_WRENCH,
+            topics.IMU if has_imu else topics.ODOMETRY,
+            topics.JOINT_STATES,
+        )
+        sent = (*self._sensors, topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.CLOCK, topics.PUSHES)
+        self._outlets = {topic: self.publisher(topic) for topic in sent}
+        self.subscribe(topics.EFFORT, self._on_effort)
+        self.subscribe(topics.COMMAND_RECEIVED, self._on_received)
+        self.subscribe(topics.READY, self._on_ready)
+
+    def close(self) -> None:
+        if self._has_begun:
+            summary = self.director.summary()
+            if self.out is not None:
+                summary.write(self.out)
+            print(*summary.lines(), sep="\n", flush=True)
+
+    def _on_ready(self, _: Message) -> None:
+        self._is_ready = True
+
+    def watch(self) -> None:
+        if self._has_begun:
+            if monotonic() > self._resend_at:
+                self._resends += 1
+                self._send_next()
+        elif self._is_ready and all(
+            self._outlets[t].get_subscription_count() for t in (*self._sensors, topics.CMD_VEL)
+        ):
+            self._has_begun = True
+            self._begin_cycle()
+
+    def _begin_cycle(self) -> None:
+        """A period whose measurement is lost passes with the torques of the one before."""
+        while (measurement := self.plant.sense()) is None:
+            if not self._end_cycle():
+                return
+        time = self.plant.time
+        self._to_send.extend(map(self._command_messages, self.director.commands_due(time)))
+        lifetime = self.parameters.footstep_planner.command_timeout or math.inf
+        if self._held is not None and not self._to_send and time >= self._held_at + min(lifetime / 3, 0.1):
+            self._to_send.append({topics.CMD_VEL: self._held})
+            self._held_at = time
+        if self._outlets[topics.CLOCK].get_subscription_count():
+            self._send(topics.CLOCK, self.factory.make(topics.CLOCK.type, clock=self.factory.stamp(time)))
+        self._to_send.append(self._writer.messages(measurement))
+        self._send_next()
+
+    def _command_messages(self, command: Command) -> dict[Topic, Message]:
+        self._held, self._held_at = None, self.plant.time
+        if command.velocity is not None:
+            twist = twist_message(self.factory, *command.velocity)
+            self._held = twist if any(command.velocity) else None
+            return {topics.CMD_VEL: twist}
+        if command.goal is not None:
+            return {topics.GOAL_POSE: goal_message(self.factory, command.goal)}
+        return {topics.PATH: path_message(self.factory, command.path or ())}
+
+    def _send_next(self) -> None:
+        # At the start, a subscriber may not have discovered this node yet.
+        self._resend_at = monotonic() + (_RESEND if self.plant.time else WATCH_PERIOD) * 2 ** min(
+            self._resends, 4
+        )
+        for topic, message in self._to_send[0].items():
+            self._send(topic, message)
+
+    def _send(self, topic: Topic, message: Message) -> None:
+        self._outlets[topic].publish(message)
+
+    def _on_received(self, _: Message) -> None:
+        if len(self._to_send) > 1:
+            self._to_send.popleft()
+            self._resends = 0
+            self._send_next()
+
+    def _on_effort(self, message: Message) -> None:
+        if len(self._to_send) != 1 or seconds(message.header.stamp) != self.plant.time:
+            return
+        self._to_send.clear()
+        self._resend_at, self._resends = math.inf, 0
+        self._answer = unpack(EffortPacket, message) or self._answer
+        if self._end_cycle():
+            self._begin_cycle()
+
+    def _end_cycle(self) -> bool:
+        """Apply the answer for one period. False at the end of the run."""
+        plant, director, time, period = self.plant, self.director, self.plant.time, self.parameters.period
+        (torques, status), progress, _ = self._answer
+        soles = plant.sole_pose(Side.LEFT), plant.sole_pose(Side.RIGHT)
+        director.observe(time, progress, status, soles, plant.has_fallen)
+        if director.is_finished:
+            self.is_finished = True
+            return False
+        for push in director.pushes_due(time + period):
+            plant.push(push.force, push.duration, push.time - time)
+            x, y, z = push.force
+            self._send(
+                topics.PUSHES, pack(self.factory, time, PushPacket(push.time, (x, y, z), push.duration))
+            )
+        self._progress.show(status)
+        plant.advance(torques, period)
+        if self._keeps_time:
+            self._wall_offset = max(self._wall_offset, monotonic() - plant.time - WATCH_PERIOD)
+            sleep(max(plant.time + self._wall_offset - monotonic(), 0.0))
+        return True
+
+
+def main() -> int:
+    return spin(SimulatorNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,168 @@
+"""The node that starts each cycle: sensors in, the robot's state out."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from time import monotonic, perf_counter
+
+from std_msgs.msg import Empty
+from std_srvs.srv import Trigger
+
+from dcm_walking.core.data import Health, StepProgress
+from dcm_walking.messages import topics
+from dcm_walking.messages.factory import NANOSECONDS, Message, nanoseconds, seconds
+from dcm_walking.messages.intake import BRIDGE, Batch, Intake
+from dcm_walking.messages.packets import ReferencePacket, StatePacket, unpack
+from dcm_walking.messages.sensors import SensorReader
+from dcm_walking.messages.topics import Topic
+from dcm_walking.model.state_estimator import StateEstimator
+from dcm_walking.nodes.block import BlockNode
+from dcm_walking.nodes.diagnostics import OK, WARN, Condition
+from dcm_walking.nodes.process import spin
+
+_PATIENCE = 3  # periods for which a free-running plant may get ahead of the step adapter
+_SILENCE = 1.0  # seconds of wall time without a cycle that deserve a warning
+_WRENCHES = topics.LEFT_WRENCH, topics.RIGHT_WRENCH
+
+
+class StateEstimatorNode(BlockNode):
+    """A cycle starts only once the step adapter has finished the one before, so no queue can build.
+
+    That cycle's adapted step goes back to the planners along with the new state.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("state_estimator", StateEstimator, topics.STATE)
+        self._reader = SensorReader(self.robot)
+        self._intake = Intake(self.robot.joint_names, self.parameters)
+        self._unheard = {topics.REFERENCE, topics.READY}  # where no probe has come out yet
+        self._must_reset = False
+        self._world = topics.WORLD_FRAME
+        self._earlier: StepProgress | None = None
+        self._under_way: int | None = None  # the stamp of the cycle that the step adapter has yet to finish
+        self._began = self._heard = -math.inf  # wall times of the latest cycle, and of the latest joints
+        self._clock_in_silence: int | None = None
+        self._resets = self.publisher(topics.APPLIED_RESETS)
+        self._resetting = self.publisher(topics.RESET_REQUESTED)
+        self.subscribe(topics.REFERENCE, self._on_reference)
+        for topic in (self._intake.base, *_WRENCHES):
+            self.subscribe(topic, partial(self._on_sample, topic))
+        self.subscribe(topics.JOINT_STATES, self._on_joints)
+        self.subscribe(topics.READY, lambda _: self._hear_ready(topics.READY))
+        self.create_service(Trigger, topics.RESET_SERVICE, self._on_reset)
+
+    def check(self, now: float) -> None:
+        if self._unheard:
+            self.send(0.0, None)
+        self._check_clock(now)
+        self._try_cycle(now)
+
+    def condition(self) -> Condition:
+        values = {"cycles": self._intake.cycles, "bridged": self.block.bridged}
+        if self._unheard:
+            return Condition(WARN, "waiting for the other nodes", values)
+        if not self._intake.cycles:
+            return Condition(WARN, f"waiting for a whole measurement: {self._intake.lacking}", values)
+        if monotonic() > self._began + _SILENCE:
+            return Condition(WARN, "no new measurement: the plant is paused or gone", values)
+        return Condition(OK, "running", values)
+
+    def _hear_ready(self, topic: Topic) -> None:
+        self._unheard.discard(topic)
+        self._try_cycle(monotonic())
+
+    def _on_sample(self, topic: Topic, message: Message) -> None:
+        self._intake.add_sample(topic, message)
+        self._try_cycle(monotonic())
+
+    def _on_joints(self, message: Message) -> None:
+        now = self._heard = monotonic()
+        self._intake.add_joints(message, now, self._under_way is None)
+        self._try_cycle(now)
+
+    def _on_reference(self, message: Message) -> None:
+        packet = unpack(ReferencePacket, message)
+        if packet is None:
+            self._hear_ready(topics.REFERENCE)
+            return
+        if packet.state.epoch == self.block.epoch:
+            self._earlier = packet.progress
+        if nanoseconds(message.header.stamp) == self._under_way:
+            self._under_way = None
+            self._try_cycle(monotonic())
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._must_reset = True
+        self._intake.restart()
+        self._resetting.publish(Empty())
+        response.success, response.message = True, "the controller starts afresh from the next measurement"
+        return response
+
+    def _check_clock(self, now: float) -> None:
+        """If every sensor is silent, only the node's clock can tell a dead plant from a paused one."""
+        clock, last = self.get_clock(), self._intake.cadence.last
+        if last is None or now < self._heard + BRIDGE / NANOSECONDS:
+            self._clock_in_silence = None
+            return
+        time, before = clock.now(), self._clock_in_silence
+        self._clock_in_silence = time.nanoseconds
+        is_real_time = (
+            self.parameters.state_estimator.sensors == "newest" and time.nanoseconds < last + NANOSECONDS
+        )
+        has_run_on = before is not None and time.nanoseconds > max(before, last + BRIDGE)
+        if has_run_on and (clock.ros_time_is_active or is_real_time):
+            self._intake.miss_joints(time.to_msg())
+
+    def _try_cycle(self, now: float) -> None:
+        intake = self._intake
+        if self._unheard:
+            return
+        if self._under_way is not None:
+            is_overdue = intake.cadence.lag >= _PATIENCE * intake.cadence.period
+            if not (is_overdue or now > self._began + self.parameters.node_timeout):
+                return
+        if not intake.cycles:
+            for topic in (intake.base, *_WRENCHES):
+                if self.count_publishers(self.resolve_topic_name(topic.name)):
+                    intake.expect(topic)
+        batch = intake.take(now)
+        if batch is not None:
+            self._cycle(batch, now)
+
+    def _cycle(self, batch: Batch, now: float) -> None:
+        stamp, epoch = batch.stamp, self.block.epoch
+        if self._must_reset:
+            self._must_reset = False
+            self.block.reset()
+            self._resets.publish(self.factory.header(stamp))
+        measurement = self._reader.measurement(batch.messages, seconds(stamp))
+        began = perf_counter()
+        self.block.parameters = self.parameters.state_estimator
+        if batch.flaw:
+            self.block.stop(batch.flaw)
+        state = self.block.update(measurement)
+        compute_time = perf_counter() - began
+        if state.health is Health.WAITING and self._intake.cycles == 1:
+            self.block.reset()
+            self._intake.restart()
+            self._intake.cycles = 0
+            return
+        if state.epoch != epoch:
+            self._earlier = None
+        if topics.ODOMETRY in batch.messages:
+            self._world = batch.messages[topics.ODOMETRY].header.frame_id or topics.WORLD_FRAME
+        self.begin(stamp, self.epoch)  # this block counts the epochs itself
+        self.compute_time = compute_time
+        self.send(
+            stamp, StatePacket(state, self._earlier, self._under_way is None, compute_time), self._world
+        )
+        self._under_way, self._began = nanoseconds(stamp), now
+
+
+def main() -> int:
+    return spin(StateEstimatorNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

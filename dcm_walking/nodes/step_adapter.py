@@ -1,0 +1,40 @@
+"""The node of the swing foot: state and gait in, the adapted step and the feet's references out."""
+
+from __future__ import annotations
+
+from dcm_walking.messages import topics
+from dcm_walking.messages.factory import Message
+from dcm_walking.messages.packets import GaitPacket, ReferencePacket, unpack
+from dcm_walking.nodes.block import BlockNode
+from dcm_walking.nodes.diagnostics import OK, Condition
+from dcm_walking.nodes.process import spin
+from dcm_walking.planning.step_adapter import StepAdapter
+
+
+class StepAdapterNode(BlockNode):
+    def __init__(self) -> None:
+        super().__init__("step_adapter", StepAdapter, topics.REFERENCE)
+        self.subscribe(topics.GAIT, self._on_gait)
+
+    def condition(self) -> Condition:
+        return Condition(OK, "running", {"qp_failures": self.block.solver.failures})
+
+    def _on_gait(self, message: Message) -> None:
+        stamp, packet = message.header.stamp, unpack(GaitPacket, message)
+        if packet is None:
+            self.send(stamp, None)
+            return
+        state, gait, spent = packet
+        self.begin(stamp, state.epoch)
+        progress, reference = self.update(state, gait) or (None, None)
+        self.send(
+            stamp, ReferencePacket(self.passed_on(state), progress, reference, spent + self.compute_time)
+        )
+
+
+def main() -> int:
+    return spin(StepAdapterNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

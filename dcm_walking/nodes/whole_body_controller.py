@@ -1,0 +1,134 @@
+"""The node that answers the plant: state, references and VRP in, efforts and the status out."""
+
+from __future__ import annotations
+
+import logging
+import struct
+from time import monotonic
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Empty, Float64MultiArray
+
+from dcm_walking.control.whole_body_controller import WholeBodyController
+from dcm_walking.core.data import Status
+from dcm_walking.messages import topics
+from dcm_walking.messages.factory import NANOSECONDS, Message, nanoseconds
+from dcm_walking.messages.intake import BRIDGE, Cadence
+from dcm_walking.messages.packets import EffortPacket, VrpPacket, unpack
+from dcm_walking.messages.sensors import SensorReader
+from dcm_walking.nodes.block import BlockNode
+from dcm_walking.nodes.diagnostics import ERROR, OK, WARN, Condition
+from dcm_walking.nodes.process import spin
+
+_ABANDONED = "a node is dead or too slow: joint_states came, and no reference followed"
+
+_log = logging.getLogger(__name__)
+
+
+class WholeBodyControllerNode(BlockNode):
+    """Also listens to `joint_states`. If they go unanswered, it damps from them alone until a reset."""
+
+    def __init__(self) -> None:
+        super().__init__("whole_body_controller", WholeBodyController, topics.EFFORT)
+        self._reader = SensorReader(self.robot)
+        self._cadence = Cadence(self.parameters.period)
+        self._joint_names = [name.encode() for name in self.robot.joint_names]
+        self._joints = b""  # the newest message, read only when it is needed
+        self._unanswered_since: float | None = None
+        self._is_abandoned = False
+        self._state: tuple[Status, str] | None = None  # the status, and the reason for it
+        self._command = Float64MultiArray()
+        self._answers, self._is_first_unheard = 0, False
+        self._commands = self.publisher(topics.EFFORT_COMMANDS)
+        self._ready = self.publisher(topics.READY)
+        self.subscribe(topics.VRP, self._on_vrp)
+        self.subscribe(topics.JOINT_STATES, self._on_joints, raw=True)
+
+    def check(self, now: float) -> None:
+        if self._unanswered_since is not None and now > self._unanswered_since + self.parameters.node_timeout:
+            self._damp()
+        if self._is_first_unheard and self._commands.get_subscription_count():
+            self._is_first_unheard = False  # a plant that was discovered late still waits for it
+            self._commands.publish(self._command)
+
+    def condition(self) -> Condition:
+        if self._state is None:
+            return Condition(WARN, "waiting for the first cycle")
+        status, reason = self._state
+        values = {
+            "status": status,
+            "reason": reason,
+            "qp_failures": self.block.failures,
+            "cycles": self._answers,
+        }
+        return (
+            Condition(ERROR, f"{status}: {reason}", values) if reason else Condition(OK, str(status), values)
+        )
+
+    def _on_vrp(self, message: Message) -> None:
+        stamp, packet = message.header.stamp, unpack(VrpPacket, message)
+        if packet is None:
+            self._ready.publish(Empty())
+            return
+        state, progress, reference, vrp, spent = packet
+        was_abandoned = self._is_abandoned
+        self._is_abandoned &= state.epoch <= self.epoch  # an estimator that starts again counts from 0
+        self.begin(stamp, state.epoch)
+        if self._is_abandoned:
+            return
+        effort = self.update(state, reference, vrp)
+        health = self.passed_on(state).health
+        if effort is None:
+            effort = self.block.halt(state.velocity[6:][self.robot.to_file_order], health.status)
+        if not (was_abandoned and nanoseconds(stamp) == self._cadence.last):
+            self.compute_time += spent
+            self._answer(
+                stamp, EffortPacket(effort, progress, self.compute_time), self.block.fault or health.reason
+            )
+
+    def _on_joints(self, serialised: bytes) -> None:
+        if self._state is None or not any(name in serialised for name in self._joint_names):
+            return
+        # CDR: the second byte gives the byte order, and the header's stamp follows the fourth.
+        sec, nanosec = struct.unpack_from("<iI" if serialised[1] & 1 else ">iI", serialised, 4)
+        stamp, cadence = sec * NANOSECONDS + nanosec, self._cadence
+        cadence.see(stamp)
+        if cadence.is_due(stamp):
+            self._joints = serialised
+            if self._is_abandoned or cadence.lag > BRIDGE + cadence.period:
+                self._damp()
+            elif self._unanswered_since is None:
+                self._unanswered_since = monotonic()
+
+    def _damp(self) -> None:
+        self._is_abandoned, self.compute_time = True, 0.0
+        joints = deserialize_message(self._joints, JointState)
+        velocities = self._reader.joints(joints)[1]
+        effort = self.block.halt(
+            velocities if len(velocities) else np.zeros(len(self._joint_names)), Status.FAULT
+        )
+        self._answer(joints.header.stamp, EffortPacket(effort, None), _ABANDONED)
+
+    def _answer(self, stamp: Time, packet: EffortPacket, reason: str) -> None:
+        self._is_first_unheard = not self._answers and not self._commands.get_subscription_count()
+        self._command.data = self.factory.floats(packet.effort.torques)
+        self._commands.publish(self._command)
+        self.send(stamp, packet)
+        self._cadence.begin_cycle(nanoseconds(stamp))
+        self._answers, self._unanswered_since = self._answers + 1, None
+        if (packet.effort.status, reason) != self._state:
+            self._state = packet.effort.status, reason
+            self.diagnostics.report(self.condition())
+            if reason:
+                _log.error("Stopped until a reset (%s): %s", *self._state)
+
+
+def main() -> int:
+    return spin(WholeBodyControllerNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
