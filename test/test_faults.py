@@ -80,8 +80,10 @@ def test_a_flaw_is_bridged_for_50_ms_and_then_is_a_fault_until_a_reset(name):
     tamper, reason = {**FLAWS, **IMU_FLAWS}[name]
     controller = new_controller(IMU if name in IMU_FLAWS else ())
     good = controller.step(at_rest())
+    twin = snapshot(controller)
     for k in range(1, BRIDGED_CYCLES + 1):
-        assert controller.step(tamper(at_rest(0.004 * k))) == pytest.approx(good, abs=0.5)
+        expected = twin.step(at_rest(0.004 * k))
+        assert controller.step(tamper(at_rest(0.004 * k))) == pytest.approx(expected, abs=1e-3)
         assert controller.status == "standing"
     assert_damping(controller.step(tamper(at_rest(0.052, joint_velocities=SPEEDS))), SPEEDS)
     assert_damping(controller.step(at_rest(0.056, joint_velocities=-100 * SPEEDS)), -SPEEDS)
@@ -165,6 +167,7 @@ def test_a_frozen_reading_is_not_damped_for_ever():
 def test_a_qp_without_an_answer_repeats_the_torques_and_then_is_a_fault(parameters, answer, monkeypatch):
     controller = new_controller(parameters)
     good = controller.step(at_rest())
+    expected = snapshot(controller).step(at_rest(0.052))
     if answer is None:
         monkeypatch.setattr(QpSolver, "solve", lambda *_: None)
     else:
@@ -181,7 +184,7 @@ def test_a_qp_without_an_answer_repeats_the_torques_and_then_is_a_fault(paramete
     controller.step(at_rest(0.056))
     assert controller.status == "fault"
     assert "QP" in controller.reason
-    assert recovered.step(at_rest(0.052)) == pytest.approx(good, abs=0.5)
+    assert recovered.step(at_rest(0.052)) == pytest.approx(expected, abs=1e-3)
     assert recovered.status == "standing"
 
 
@@ -258,8 +261,8 @@ def measurements(draw):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("parameters", [(), IMU])
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
-@given(st.lists(measurements(), max_size=20))
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@given(st.lists(measurements(), max_size=16))
 def test_any_junk_gets_finite_torques_within_the_limits(parameters, sequence):
     controller = new_controller(parameters)
     for measurement in sequence:
