@@ -1,0 +1,1 @@
+"""What RViz and tf2 are told of the robot and its plan."""

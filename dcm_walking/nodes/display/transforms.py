@@ -1,0 +1,50 @@
+"""The transforms that `robot_state_publisher` cannot know."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pinocchio as pin
+
+from dcm_walking.core.data import RobotState
+from dcm_walking.messages.factory import Factory, Message
+from dcm_walking.model.robot import Robot
+
+FOOTPRINT = "base_footprint"
+
+
+class Transforms:
+    def __init__(self, robot: Robot, factory: Factory) -> None:
+        self._factory = factory
+        self._root = next(frame.name for frame in robot.model.frames if frame.type == pin.BODY)
+        self._forward = pin.XYZQUATToSE3(robot.standing_configuration[:7]).rotation[0].copy()
+
+    def messages(self, state: RobotState, world: str) -> list[Message]:
+        """The world to the root link, and that to `base_footprint`.
+
+        As in REP 120, the footprint is level, midway between the feet, at the height of the lower one,
+        and turns with the base. Its x is forward, even if the root link's is not.
+        """
+        base = pin.XYZQUATToSE3(state.configuration[:7])
+        x, y, _ = base.rotation @ self._forward
+        left, right = (foot.pose for foot in state.feet)
+        middle = (left.position + right.position) / 2
+        place = np.array([middle.real, middle.imag, min(left.height, right.height)])
+        footprint = pin.SE3(pin.rpy.rpyToMatrix(0.0, 0.0, math.atan2(y, x)), place)
+        return [
+            self._message(state.time, world, self._root, base),
+            self._message(state.time, self._root, FOOTPRINT, base.actInv(footprint)),
+        ]
+
+    def _message(self, time: float, parent: str, child: str, placement: pin.SE3) -> Message:
+        make, numbers = self._factory.make, pin.SE3ToXYZQUAT(placement).tolist()
+        transform = make(
+            "geometry_msgs/msg/Transform",
+            translation=make("geometry_msgs/msg/Vector3", **dict(zip("xyz", numbers[:3]))),
+            rotation=make("geometry_msgs/msg/Quaternion", **dict(zip("xyzw", numbers[3:]))),
+        )
+        header = self._factory.header(time, parent)
+        return make(
+            "geometry_msgs/msg/TransformStamped", header=header, child_frame_id=child, transform=transform
+        )

@@ -1,0 +1,71 @@
+"""The node that publishes tf and the markers. The controller does not depend on it."""
+
+from __future__ import annotations
+
+from functools import partial
+from time import sleep
+
+import numpy as np
+from visualization_msgs.msg import MarkerArray
+
+from dcm_walking.messages import topics
+from dcm_walking.messages.factory import Message
+from dcm_walking.messages.packets import PlanPacket, VrpPacket, unpack
+from dcm_walking.messages.sensors import SensorReader
+from dcm_walking.messages.topics import Topic
+from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.display.markers import Markers
+from dcm_walking.nodes.display.transforms import Transforms
+from dcm_walking.nodes.endpoint import Endpoint
+from dcm_walking.nodes.process import spin
+
+try:
+    from tf2_ros import TransformBroadcaster
+except ImportError:
+    TransformBroadcaster = None
+
+_REST = 0.04  # seconds of wall time between pictures
+
+
+class Visualizer(Endpoint):
+    """Parameters: `robot`, and `publish_odom`, which is false if another node places the root link."""
+
+    def __init__(self) -> None:
+        super().__init__("visualizer")
+        robot = Robot.load(self.given.get("robot", "icub"))
+        self._reader = SensorReader(robot)
+        self._transforms, self._markers = Transforms(robot, self.factory), Markers(robot, self.factory)
+        self._tf = TransformBroadcaster(self) if TransformBroadcaster else None
+        if self._tf is None:
+            self.get_logger().warning("tf2_ros is not installed: publishing markers only")
+        self._output = self.create_publisher(MarkerArray, "markers", 1)
+        self._newest: dict[Topic, Message] = {}
+        for topic in (topics.JOINT_STATES, topics.LEFT_WRENCH, topics.RIGHT_WRENCH, topics.ODOMETRY, topics.PLAN):
+            self.subscribe(topic, partial(self._newest.__setitem__, topic))
+        self.subscribe(topics.VRP, self._on_cycle)
+
+    def _on_cycle(self, message: Message) -> None:
+        packet, newest = unpack(VrpPacket, message), self._newest
+        if packet is None:
+            return
+        odometry = newest.get(topics.ODOMETRY)
+        world = (odometry and odometry.header.frame_id) or topics.WORLD_FRAME
+        if self._tf is not None:
+            transforms = self._transforms.messages(packet.state, world)
+            self._tf.sendTransform(transforms if self.given.get("publish_odom", True) else transforms[1:])
+        self._markers.follow(packet)
+        if self._output.get_subscription_count():
+            plan = unpack(PlanPacket, newest[topics.PLAN]) if topics.PLAN in newest else None
+            wrenches = self._reader.measurement(newest, packet.state.time).foot_wrenches
+            forces = None if wrenches is None else np.asarray(wrenches)
+            self._output.publish(self._markers.message(packet, plan.plan if plan else None, forces, world))
+        # Each queue holds one message, so the cycles that pass meanwhile cost nothing.
+        sleep(_REST)
+
+
+def main() -> int:
+    return spin(Visualizer)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Gazebo 11 as a plant: its robot description, and the node at its edge."""

@@ -1,0 +1,27 @@
+"""The robot in the embedded MuJoCo simulator, driven by the controller's nodes."""
+
+from dcm_walking.cli.results import new_folder
+from dcm_walking.nodes.launching import SCENARIO_ARGUMENT, describe, end_launch
+
+ARGUMENTS = {**SCENARIO_ARGUMENT, "gui": ("false", "Open MuJoCo's window.")}
+
+
+def actions(setup):
+    scenario = setup.scenario
+    has_results = setup.text["scenario"] or setup.flag("record")
+    simulator = {
+        **scenario.parameters,
+        "robot": scenario.robot,
+        "scenario": setup.text["scenario"],
+        "out": str(new_folder(setup.text["out"], scenario.name)) if has_results else "",
+        "view": setup.flag("gui"),
+    }
+    return [
+        setup.node("simulator", simulator, on_exit=end_launch),
+        *setup.controller(),
+        *setup.display(use_sim_time=True),
+    ]
+
+
+def generate_launch_description():
+    return describe(ARGUMENTS, actions)
