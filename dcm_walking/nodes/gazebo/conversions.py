@@ -33,10 +33,10 @@ def convert_odometry(odometry: Any) -> None:
 
 
 class FootSensor:
-    """Gazebo measures the leg on the foot, in the foot's link. The controller wants the ground on the foot.
+    """Gazebo measures the foot on the leg, in the foot's link. The controller wants the ground on the foot.
 
-    At rest, ground = -(leg + weight of the foot). The weight is that on a level floor, as when a real
-    sensor is zeroed.
+    At rest, that is the reading less the foot's weight. The weight is that on a level floor, as when a
+    real sensor is zeroed.
     """
 
     def __init__(self, robot: Robot, sole_link: str) -> None:
@@ -52,4 +52,4 @@ class FootSensor:
 
     def convert(self, wrench: Any) -> None:
         for v, (x, y, z) in zip((wrench.force, wrench.torque), self._weight):
-            v.x, v.y, v.z = -v.x - x, -v.y - y, -v.z - z
+            v.x, v.y, v.z = v.x - x, v.y - y, v.z - z

@@ -60,7 +60,6 @@ class GazeboPlant(Endpoint):
         self.subscribe(topics.EFFORT, self._on_answer, depth=10)
         self._time_service = self.create_client(GetModelList, "/get_model_list")
         self._stages = self._start(Startup(self))
-        self.watch(self._on_watch)
 
     def close(self) -> None:
         if self._player is not None and self._first_answer is not None:
@@ -75,6 +74,9 @@ class GazeboPlant(Endpoint):
             self._world = WorldControl(os.environ.get("GAZEBO_MASTER_URI") or DEFAULT_MASTER, _REMINDER)
         except OSError as error:
             raise GazeboError(f"cannot reach Gazebo at GAZEBO_MASTER_URI: {error}") from None
+        for topic in (topics.ODOMETRY, *self._sensors):
+            name = self.resolve_topic_name(GAZEBO_TOPICS[topic])
+            yield from wait_for(name, partial(self.count_publishers, name))
         yield from wait_for("the controller's nodes", lambda: self._is_ready)
         for topic, publisher in self._sensors.items():
             yield from wait_for(f"the controller to read {topic.name}", publisher.get_subscription_count)
@@ -96,7 +98,7 @@ class GazeboPlant(Endpoint):
     def _on_ready(self, _: Message) -> None:
         self._is_ready = True
 
-    def _on_watch(self) -> None:
+    def watch(self) -> None:
         now = monotonic()
         if not self._is_running:
             awaited = next(self._stages, None)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 from gazebo_msgs.srv import ApplyLinkWrench
-from geometry_msgs.msg import PoseStamped, Twist
-from nav_msgs.msg import Path as PathMessage
+from geometry_msgs.msg import Twist
 
 from dcm_walking.core.geometry import Pose
 from dcm_walking.messages import topics
+from dcm_walking.messages.commands import goal_message, path_message, twist_message
 from dcm_walking.messages.factory import Message
 from dcm_walking.messages.packets import EffortPacket, PushPacket, pack
 from dcm_walking.messages.sensors import SensorReader
@@ -99,18 +99,15 @@ class Player:
         return (soles[0], soles[1]), float(com[2])
 
     def _give(self, command: Command) -> None:
-        self._twist = None
+        self._twist, factory = None, self._node.factory
         if command.velocity is not None:
-            twist = Twist()
-            twist.linear.x, twist.linear.y, twist.angular.z = command.velocity
+            twist = twist_message(factory, *command.velocity)
             self._commands[topics.CMD_VEL].publish(twist)
             self._twist = twist if any(command.velocity) else None
         elif command.goal is not None:
-            self._commands[topics.GOAL_POSE].publish(_pose_message(*command.goal))
+            self._commands[topics.GOAL_POSE].publish(goal_message(factory, command.goal))
         else:
-            path = PathMessage(poses=[_pose_message(*pose) for pose in command.path or ()])
-            path.header.frame_id = topics.WORLD_FRAME
-            self._commands[topics.PATH].publish(path)
+            self._commands[topics.PATH].publish(path_message(factory, command.path or ()))
 
     def _push(self, now: float, time: float, force: tuple[float, ...], duration: float) -> None:
         # Gazebo stamps a physics step with the time at its end.
@@ -121,11 +118,3 @@ class Player:
         x, y, z = force
         factory = self._node.factory
         self._push_log.publish(pack(factory, factory.stamp(now), PushPacket(time, (x, y, z), duration)))
-
-
-def _pose_message(x: float, y: float, yaw: float) -> PoseStamped:
-    message = PoseStamped()
-    message.header.frame_id = topics.WORLD_FRAME
-    message.pose.position.x, message.pose.position.y = x, y
-    message.pose.orientation.z, message.pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
-    return message
