@@ -89,6 +89,16 @@ def test_the_imu_may_be_on_a_link_that_moves_against_the_base():
     assert (worst < [0.015, 0.015, 0.1]).all()
 
 
+def test_a_load_is_along_the_soles_normal_whichever_way_its_link_points():
+    soles = tuple(dataclasses.replace(sole, rpy=(0.0, 0.3, 0.0)) for sole in ICUB.description.soles)
+    robot = Robot(dataclasses.replace(ICUB.description, soles=soles))
+    wrench = robot.weight * np.array([math.sin(0.3), 0.0, math.cos(0.3), 0.0, 0.0, 0.0])
+    state = StateEstimator(robot, robot.parameters()).update(
+        at_rest(foot_wrenches=[0.25 * wrench, 0.75 * wrench])
+    )
+    assert [foot.load for foot in state.feet] == pytest.approx([0.25, 0.75])
+
+
 def test_standing_finds_the_biases_and_does_not_drift():
     estimator = StateEstimator(ICUB, ICUB.parameters(dict(IMU)))
     bias = np.array([0.02, -0.01, 0.015])

@@ -145,9 +145,16 @@ def test_a_small_jump_of_the_clock_is_walked_through_and_a_large_one_is_a_fault(
     assert not loop.plant.has_fallen
 
 
+def test_one_stamp_from_the_far_future_is_bridged():
+    loop = walking()
+    assert loop.walks_on(0.004, changed(time=1e9))
+    assert loop.walks_on(0.5)
+
+
 def test_time_that_goes_back_by_over_half_a_second_is_a_reset():
     controller = walking().controller
     controller.step(at_rest(100.0))
+    controller.step(at_rest(100.004))
     assert controller.status == "fault"
     new = new_controller()
     for k in range(20):

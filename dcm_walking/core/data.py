@@ -119,7 +119,7 @@ class Measurement:
 class FootState(NamedTuple):
     pose: Pose
     vertical_speed: float
-    load: float  # vertical force over the robot's weight; 0 without a sensor
+    load: float  # force along the sole's normal, over the robot's weight; 0 without a sensor
 
 
 class RobotState(NamedTuple):

@@ -29,7 +29,7 @@ class InertialOdometry:
         self._model, self._data = robot.model, robot.model.createData()
         link = robot.description.imu
         self._imu = robot.model.getFrameId(link, pin.BODY) if link else robot.model.getFrameId("root_joint")
-        self._soles, self._half_size, self._weight = robot.sole_frames, robot.sole_half_size, robot.weight
+        self._soles, self._half_size = robot.sole_frames, robot.sole_half_size
         self._nq = robot.model.nq
         self.reset()
 
@@ -42,7 +42,7 @@ class InertialOdometry:
             raise BadMeasurement(Health.OUT_OF_RANGE)
 
     def update(
-        self, values: Array, elapsed: float, has_forces: bool, parameters: StateEstimatorParameters
+        self, values: Array, elapsed: float, loads: list[float] | None, parameters: StateEstimatorParameters
     ) -> tuple[Array, Array]:
         """Pinocchio's q and v, from the vector of a `Reader`."""
         model, data, dt = self._model, self._data, min(elapsed, 2 * BRIDGE_TIME)
@@ -64,7 +64,6 @@ class InertialOdometry:
             for sole, frame in zip(soles, self._soles)
         ]
         seen = self._footprint(pose * soles[0]) + self._footprint(pose * soles[1])
-        loads = [force / self._weight for force in values[-10::6].tolist()] if has_forces else None
         kalman.correct(seen, _slips(speeds, seen[2::4], loads, dt * parameters.foot_slip**2), parameters)
 
         base = pin.SE3(kalman.rotation, kalman.state[POSITION]) * imu.inverse()

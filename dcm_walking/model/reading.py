@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pinocchio as pin
 
 from dcm_walking.core.data import Array, Health
 from dcm_walking.model.robot import Robot
@@ -56,6 +57,13 @@ class Reader:
         limits = (_MAX_POSITION, _QUATERNION_NORMS[1], 0, _MAX_ACCELERATION if imu else _MAX_SPEED)
         self._limits = np.repeat((*limits, _MAX_RATE, _MAX_RATE, _MAX_LOAD * robot.weight), self._lengths)
         self._limits[7 : 7 + n] = reach
+        self._to_loads = np.zeros((2, 2 * n + 25))
+        for side, (sole, frame) in enumerate(zip(robot.description.soles, robot.sole_frames)):
+            frames, start = robot.model.frames, 2 * n + 13 + 6 * side
+            in_link = frames[robot.model.getFrameId(sole.link, pin.BODY)].placement.actInv(
+                frames[frame].placement
+            )
+            self._to_loads[side, start : start + 3] = in_link.rotation[:, 2] / robot.weight
 
     def read(self, m: Any) -> Array:
         try:
@@ -85,6 +93,10 @@ class Reader:
                 raise BadMeasurement(Health.OUT_OF_RANGE)
             values[3:7] /= norm
         return values
+
+    def loads(self, values: Array) -> list[float]:
+        """The force along each sole's normal, over the robot's weight."""
+        return self._to_loads.dot(values).tolist()
 
     def salvage_joint_velocities(self, measurement: Any) -> Array:
         """Those that can be believed, in the model's order, and zero for the rest."""

@@ -20,7 +20,6 @@ from dcm_walking.model.robot import Robot
 RESET_JUMP = 0.5  # seconds by which time must go back to mean a new start
 _LATEST = BRIDGE_TIME + 1e-5  # stamps are rounded
 _LIVE_LOAD, _LIVE_TIME = 0.2, 0.25  # foot sensors are dead if they feel less than this load for this long
-_NO_WRENCHES = [0.0] * 12
 
 
 class StateEstimator:
@@ -79,17 +78,12 @@ class StateEstimator:
                 self._base.check(values, elapsed)
         except BadMeasurement as bad:
             return self._do_without(measurement, time, bad.flaw)
-        wrenches = values[-12:].tolist()
-        if wrenches[2] + wrenches[8] > _LIVE_LOAD * self._robot.weight:
-            self._loaded = time
-        has_forces = time - self._loaded < _LIVE_TIME and any(wrenches)
+        loads = None if measurement.foot_wrenches is None else self._live(self._reader.loads(values), time)
         if isinstance(self._base, Odometry):
             configuration, velocity = self._base.update(values)
         else:
-            configuration, velocity = self._base.update(values, elapsed, has_forces, self.parameters)
-        self._state = self._good = self._describe(
-            time, configuration, velocity, wrenches if has_forces else None
-        )
+            configuration, velocity = self._base.update(values, elapsed, loads, self.parameters)
+        self._state = self._good = self._describe(time, configuration, velocity, loads)
         self._misses = 0
         if not self._stopped and self._falls.has_fallen(self._state, elapsed, self.parameters):
             self.stop(Health.FALLEN)
@@ -100,8 +94,15 @@ class StateEstimator:
             self.reset()
         elif stamp <= self._stamp:
             raise BadMeasurement(Health.STALE)
+        elif stamp > self._stamp + RESET_JUMP and self._good and not self._misses:
+            raise BadMeasurement(Health.STALE)  # if this stamp alone is wrong, the next must not be a reset
         self._stamp = stamp
         return stamp
+
+    def _live(self, loads: list[float], time: float) -> list[float] | None:
+        if loads[0] + loads[1] > _LIVE_LOAD:
+            self._loaded = time
+        return loads if time - self._loaded < _LIVE_TIME else None
 
     def _do_without(self, measurement: Measurement, time: float | None, flaw: Health) -> RobotState:
         """Without a usable stamp, each call counts as one period."""
@@ -130,24 +131,22 @@ class StateEstimator:
         return state._replace(health=Health.BRIDGED)
 
     def _describe(
-        self, time: float, configuration: Array, velocity: Array, wrenches: list[float] | None
+        self, time: float, configuration: Array, velocity: Array, loads: list[float] | None
     ) -> RobotState:
         """The DCM is ξ = x + b ẋ, with x the CoM and b = √(z / g) for the standing CoM height z."""
         robot, dynamics = self._robot, self._dynamics
         dynamics.update(configuration, velocity)
         x, y, z = dynamics.data.com[0].tolist()
         vx, vy, vz = dynamics.data.vcom[0].tolist()
-        forces = wrenches or _NO_WRENCHES
-        left = self._foot(robot.sole_frames[0], *forces[:3])
-        right = self._foot(robot.sole_frames[1], *forces[6:9])
+        left, right = loads or (0.0, 0.0)
+        feet = self._foot(robot.sole_frames[0], left), self._foot(robot.sole_frames[1], right)
         com, com_velocity = complex(x, y), complex(vx, vy)
         dcm = com + robot.time_constant * com_velocity
         return RobotState(
-            time, configuration, velocity, com, com_velocity, z, vz, dcm, (left, right), bool(wrenches),
+            time, configuration, velocity, com, com_velocity, z, vz, dcm, feet, loads is not None,
             self._stopped, self.epoch,
         )  # fmt: skip
 
-    def _foot(self, frame: int, fx: float, fy: float, fz: float) -> FootState:
-        (xx, _, _, x), (yx, _, _, y), (zx, zy, zz, z), _ = self._dynamics.placement(frame)
-        load = (zx * fx + zy * fy + zz * fz) / self._robot.weight
+    def _foot(self, frame: int, load: float) -> FootState:
+        (xx, _, _, x), (yx, _, _, y), (_, _, _, z), _ = self._dynamics.placement(frame)
         return FootState(Pose(complex(x, y), math.atan2(yx, xx), z), self._dynamics.twist(frame)[2], load)
