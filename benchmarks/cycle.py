@@ -58,10 +58,15 @@ def save_for_tsid(folder, robot, cycles):
         q=[c.state.configuration for c in cycles],
         v=[c.state.velocity for c in cycles],
         feet=[
-            [(p.position.real, p.position.imag, p.height, p.yaw, down) for p, _, _, down, _ in c.reference.feet]
+            [
+                (p.position.real, p.position.imag, p.height, p.yaw, down)
+                for p, _, _, down, _ in c.reference.feet
+            ]
             for c in cycles
         ],
-        com_acceleration=[(a.real, a.imag, rate * (c.state.com_height - c.vrp.height)) for a, c in zip(planar, cycles)],
+        com_acceleration=[
+            (a.real, a.imag, rate * (c.state.com_height - c.vrp.height)) for a, c in zip(planar, cycles)
+        ],
         links=[soles[0].link, soles[1].link, robot.description.torso],
         offsets=[sole.offset for sole in soles],
         half_size=[robot.sole_half_size.real, robot.sole_half_size.imag, 0.0],
@@ -89,7 +94,10 @@ def timed(function, seconds):
 
 
 def time_ours(robot, measurements, cycles, seconds):
-    for name, overrides in (("whole step", {}), ("whole step, OSQP", {"whole_body_controller.solver": "osqp"})):
+    for name, overrides in (
+        ("whole step", {}),
+        ("whole step, OSQP", {"whole_body_controller.solver": "osqp"}),
+    ):
         step = timed(walking_pipeline(robot, overrides).step, seconds[name])
         for measurement in measurements:
             step(measurement)
@@ -129,7 +137,8 @@ def torque_errors(robot, cycles, solver):
     exact.whole_body_controller.solvers = (ExactSolver(),)
     exact.whole_body_controller.reset()
     torques = [
-        [side.whole_body_controller.update(c.state, c.reference, c.vrp).torques for c in cycles] for side in (ours, exact)
+        [side.whole_body_controller.update(c.state, c.reference, c.vrp).torques for c in cycles]
+        for side in (ours, exact)
     ]
     return np.abs(np.subtract(*torques)).max(axis=1)
 
@@ -163,11 +172,16 @@ def main():
         cells = []
         for chosen in groups.values():
             unit = np.median(np.array(seconds["TSID"])[chosen])
-            cells += [f"{t * 1e6:8.0f} ({t / unit:5.2f})" for t in np.percentile(np.array(samples)[chosen], [50, 99])]
+            cells += [
+                f"{t * 1e6:8.0f} ({t / unit:5.2f})"
+                for t in np.percentile(np.array(samples)[chosen], [50, 99])
+            ]
         print(f"{name:26}" + "".join(cells))
     for solver in ("daqp", "osqp"):
         errors = torque_errors(robot, cycles, solver)
-        print(f"Torque error with {solver}: p99 {np.percentile(errors, 99):.1e} Nm, worst {errors.max():.1e} Nm")
+        print(
+            f"Torque error with {solver}: p99 {np.percentile(errors, 99):.1e} Nm, worst {errors.max():.1e} Nm"
+        )
     print(f"In process with the simulator: {real_time_factor(robot):.1f} × real time")
 
 

@@ -31,7 +31,9 @@ def level_pose(x, y, z, yaw):
 
 def time_walk(folder):
     walk = dict(np.load(folder / "walk.npz"))
-    robot = tsid.RobotWrapper(str(folder / "robot.urdf"), pin.StdVec_StdString(), pin.JointModelFreeFlyer(), False)
+    robot = tsid.RobotWrapper(
+        str(folder / "robot.urdf"), pin.StdVec_StdString(), pin.JointModelFreeFlyer(), False
+    )
     problem = tsid.InverseDynamicsFormulationAccForce("walk", robot, False)
     problem.computeProblemData(0.0, walk["q"][0], walk["v"][0])
     joints, links, offsets = robot.nv - 6, [str(link) for link in walk["links"]], walk["offsets"]

@@ -18,6 +18,7 @@ SURVIVAL_TIME = 4.0
 _SETTLING_TIME = 1.0
 _STEPS_TO_SPEED = 6
 _LONGEST_APPROACH = 30.0
+_CALM_ERROR, _CALM_TIME = 0.015, 0.4
 
 
 class PushTrials:
@@ -31,7 +32,9 @@ class PushTrials:
             if step.number >= _STEPS_TO_SPEED if speed else self._plant.time >= _SETTLING_TIME:
                 break
         if _is_down(self._pipeline, self._plant) or self._plant.time >= _LONGEST_APPROACH:
-            raise DcmWalkingError(f"the robot does not keep up {speed:g} m/s even unpushed: try a lower speed")
+            raise DcmWalkingError(
+                f"the robot does not keep up {speed:g} m/s even unpushed: try a lower speed"
+            )
         self.swing_foot = step.side
         self._step_duration = step.duration if cycle.gait.phase is Phase.SINGLE_SUPPORT else 0.0
 
@@ -42,15 +45,29 @@ class PushTrials:
         runs from 0 to 1, from that foot's lift-off to the next.
         """
         robot = self._pipeline.robot
-        constants = {id(shared): shared for shared in (robot, robot.model, self._plant.model)}
+        constants = {id(shared): shared for shared in (robot, robot.model)}
         pipeline, plant = copy.deepcopy((self._pipeline, self._plant), constants)
         angle, delay = self.swing_foot.sign * math.radians(direction), phase * self._step_duration
         plant.push((force * math.cos(angle), force * math.sin(angle), 0.0), PUSH_DURATION, delay)
         for cycle in _cycles(pipeline, plant, delay + PUSH_DURATION + SURVIVAL_TIME):
             yield cycle, not _is_down(pipeline, plant)
 
-    def survives(self, force: float, direction: float, phase: float) -> bool:
-        return all(up for _, up in self.run(force, direction, phase))
+    def survives(self, force: float, direction: float, phase: float, hurry: bool = False) -> bool:
+        """With `hurry`, a robot that has been back on its plan for a while counts as having survived."""
+        calm_since = self._plant.time + phase * self._step_duration + PUSH_DURATION
+        for cycle, is_up in self.run(force, direction, phase):
+            if not is_up:
+                return False
+            if abs(cycle.state.dcm - cycle.gait.dcm) > _CALM_ERROR or _is_adapting(cycle):
+                calm_since = max(calm_since, cycle.state.time)
+            if hurry and cycle.state.time > calm_since + _CALM_TIME:
+                break
+        return True
+
+
+def _is_adapting(cycle: Cycle) -> bool:
+    adapted, nominal = cycle.progress.adapted.pose, cycle.progress.nominal.pose
+    return cycle.gait.phase is not Phase.STANDING and not adapted.is_near(nominal, _CALM_ERROR, math.pi)
 
 
 def _is_down(pipeline: Pipeline, plant: Plant) -> bool:

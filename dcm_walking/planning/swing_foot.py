@@ -55,8 +55,14 @@ class SwingFoot:
             return [Cubic(time, start, velocity, touchdown, end, 0j)]
         # At the corner, move as the straight cubic would after that share of its way.
         phase = 0.5 - math.sin(math.asin(1.0 - 2.0 * share) / 3.0)
-        via, speed = time + phase * (touchdown - time), 6 * phase * (1 - phase) * (end - start) / (touchdown - time)
-        return [Cubic(time, start, velocity, via, corner, speed), Cubic(via, corner, speed, touchdown, end, 0j)]
+        via, speed = (
+            time + phase * (touchdown - time),
+            6 * phase * (1 - phase) * (end - start) / (touchdown - time),
+        )
+        return [
+            Cubic(time, start, velocity, via, corner, speed),
+            Cubic(via, corner, speed, touchdown, end, 0j),
+        ]
 
     def _corner_in_the_way(self, start: complex, end: complex) -> complex | None:
         """The corner of the stance foot's keep-out box that the straight line would cut, if any."""

@@ -1,0 +1,192 @@
+"""The planners against numerical integration, and their properties under random commands.
+
+No simulator here: the planners drive an ideal robot, which is wherever their references say.
+"""
+
+import cmath
+import math
+from itertools import accumulate
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from dcm_walking.core.data import FootState, Footstep, Phase, RobotState, Side
+from dcm_walking.core.geometry import Pose, nearest_in_polygon, support_polygon, wrap
+from dcm_walking.model.robot import Robot
+from dcm_walking.planning.dcm_planner import DcmPlanner
+from dcm_walking.planning.dcm_trajectory import Stance, ZmpPattern, plan_stride
+from dcm_walking.planning.footstep_planner import FootstepPlanner
+from dcm_walking.planning.step_adapter import StepAdapter
+from dcm_walking.planning.swing_foot import SwingFoot
+
+B = 0.23
+ROBOT = Robot.load("icub")
+
+
+class IdealWalk:
+    def __init__(self, overrides=None, start=Pose(0j, 0.0)):  # noqa: B008
+        parameters = ROBOT.parameters({"dcm_planner.sense_touchdown": False, **(overrides or {})})
+        self.limits, self.period, self.time = parameters.footstep_planner, parameters.period, 0.0
+        self.planner = FootstepPlanner(ROBOT, parameters)
+        self.dcm_planner, self.adapter = DcmPlanner(ROBOT, parameters), StepAdapter(ROBOT, parameters)
+        self.feet = [start.moved(0.5j * side.sign * ROBOT.size.stance_width) for side in Side]
+        self.dcm, self.progress, self.gaits, self.steps = start.position, None, [], {}
+
+    @property
+    def pose(self):
+        return self.feet[0].towards(self.feet[1], 0.5)
+
+    def run(self, duration):
+        for _ in range(round(duration / self.period)):
+            feet = tuple(FootState(pose, 0.0, 0.0) for pose in self.feet)
+            state = RobotState(self.time, None, None, self.dcm, 0j, 0.5, 0.0, self.dcm, feet, False)
+            self.plan = self.planner.update(state, self.progress)
+            gait = self.dcm_planner.update(state, self.plan, self.progress)
+            self.progress, reference = self.adapter.update(state, gait)
+            if gait.phase is Phase.SINGLE_SUPPORT:
+                step = self.progress.adapted
+                self.steps[step.number] = step, self.feet[step.side.other], self.progress.nominal
+            self.feet = [foot.pose._replace(height=0.0) for foot in reference.feet]
+            self.dcm = gait.dcm + self.period * gait.dcm_velocity
+            self.gaits.append(gait)
+            self.time += self.period
+        return self
+
+
+def integrate_dcm(dcm, zmp_at, start, end):
+    return solve_ivp(lambda t, x: (x - zmp_at(t)) / B, (start, end), [dcm], rtol=1e-10, atol=1e-12).y[0, -1]
+
+
+@pytest.mark.parametrize("r2", [0.1 + 0.05j, 0.17 + 0.06j], ids=["fixed", "heel to toe"])
+def test_a_stance_solves_the_dcm_equation_under_the_papers_zmp(r2):
+    r1, duration = 0.1 + 0.05j, 0.5
+    sigma = math.exp(duration / B)
+    a, b = (r2 - r1) * sigma / (1 - sigma), (r1 - r2 * sigma) / (1 - sigma)
+    stance = Stance(2.0, 2.0 + duration, r1, r2, 0.3 - 0.04j, B)
+    for time in (2.1, 2.3, 2.5):
+        dcm = integrate_dcm(stance.at(2.0)[0], lambda t: a * math.exp(-(t - 2.0) / B) + b, 2.0, time)
+        assert stance.at(time) == pytest.approx((dcm, a * math.exp(-(time - 2.0) / B) + b), abs=1e-8)
+
+
+def test_the_backward_recursion_brings_the_dcm_to_rest_between_the_last_feet():
+    places = [0.1 - 0.08j, 0.25 + 0.08j, 0.3 - 0.07j, 0.3 + 0.08j]
+    steps = [Footstep(k, Side((k + 1) % 2), Pose(p, 0.0), 0.3 + 0.03 * k, 0.1) for k, p in enumerate(places)]
+    dcm = places[0] + plan_stride(Pose(0.08j, 0.0), steps, 0.05, ZmpPattern(0j, 0j), B).offset
+    for place, following in zip(places, steps[1:]):
+        dcm = integrate_dcm(dcm, lambda t, zmp=place: zmp, 0.0, following.duration)
+    assert dcm == pytest.approx((places[-1] + places[-2]) / 2, abs=1e-7)
+
+
+@pytest.mark.parametrize("heel_to_toe", [0.0, 0.5])
+def test_the_zmp_is_continuous_and_under_the_feet_from_start_to_stop(heel_to_toe):
+    walk = IdealWalk({"dcm_planner.heel_to_toe": heel_to_toe, "period": 0.001})
+    walk.planner.set_velocity(0.28, 0.0, 0.2)
+    walk.run(2.0).planner.set_velocity(0.0, 0.0, 0.0)
+    gaits = walk.run(2.5).gaits
+    zmps = np.array([gait.dcm - ROBOT.time_constant * gait.dcm_velocity for gait in gaits])
+    assert np.abs(np.diff(zmps)).max() < 0.008  # a switch without smoothing would be 0.2 m
+    assert np.abs(np.diff([gait.left_share for gait in gaits])).max() < 0.03
+    for gait, zmp in list(zip(gaits, zmps))[::5]:
+        soles = [gait.feet[gait.stride.step.side.other]] if gait.phase is Phase.SINGLE_SUPPORT else gait.feet
+        assert nearest_in_polygon(zmp, support_polygon(soles, ROBOT.sole_half_size)) == zmp
+    assert gaits[-1].phase is Phase.STANDING
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_commands_give_steps_within_the_limits_and_a_stop_side_by_side(seed):
+    random = np.random.default_rng(seed)
+    walk = IdealWalk(
+        {"step_adapter.enabled": False}, Pose(complex(*random.normal(0, 5, 2)), random.uniform(-3, 3))
+    )
+    for _ in range(8):
+        if random.random() < 0.25:
+            walk.planner.set_path(random.normal(0, 2, (random.integers(1, 4), 3)))
+        else:
+            walk.planner.set_velocity(*random.normal(0, (0.6, 0.2, 0.8)))
+        walk.run(random.uniform(0.02, 1.5))
+        assert len(walk.plan.steps) <= walk.limits.horizon + 1
+    walk.planner.set_path([])
+    walk.run(4.0)
+
+    limits, steps = walk.limits, [step for step, _, _ in walk.steps.values()]
+    assert len(steps) > 4
+    for step, stance, _ in walk.steps.values():
+        local = stance.to_local(step.pose.position)
+        assert step.side.sign * local.imag >= ROBOT.size.sole_width + limits.min_sole_gap - 2e-3
+        assert abs(local.real) <= limits.max_step_length + limits.max_step_angle * limits.step_width
+        assert abs(wrap(step.pose.yaw - stance.yaw)) <= limits.max_step_angle + 2e-3
+        assert limits.min_step_duration - 1e-9 <= step.duration <= limits.step_duration + 1e-9
+    assert walk.gaits[-1].phase is Phase.STANDING
+    assert walk.feet[1].to_local(walk.feet[0].position) == pytest.approx(1j * limits.step_width, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "twist", [(0.28, 0, 0), (0.8, 0, 0), (-0.15, 0, 0), (0, 0.08, 0), (0, 0, -0.3), (0.2, 0, 0.3)]
+)
+def test_steady_steps_sample_the_unicycle(twist):
+    walk = IdealWalk()
+    walk.planner.set_velocity(*twist)
+    first, second, third = [step for step, _, _ in walk.run(4.0).steps.values()][-3:]
+    width = abs(walk.limits.step_width) / 2
+    start, end = (step.pose.moved(-1j * step.side.sign * width) for step in (first, third))
+    time = second.duration + third.duration
+    turned = (cmath.exp(1j * twist[2] * time) - 1) / (1j * twist[2]) if twist[2] else time
+    assert start.to_local(end.position) == pytest.approx(complex(*twist[:2]) * turned, abs=2e-3)
+    assert end.yaw - start.yaw == pytest.approx(twist[2] * time, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_goal_anywhere_is_reached(seed):
+    x, y, yaw = (
+        np.random.default_rng(seed).uniform(-1, 1, 3) * (1.0, 1.0, math.pi) * (0.1 if seed % 2 else 1.0)
+    )
+    walk = IdealWalk({"period": 0.008})
+    walk.planner.set_path([(x, y, yaw)])
+    assert walk.run(20.0).pose.is_near(Pose(complex(x, y), yaw), 0.01, 0.025)
+    assert walk.gaits[-1].phase is Phase.STANDING
+
+
+def test_a_closed_path_is_walked_all_the_way_round():
+    walk = IdealWalk({"period": 0.008})
+    walk.planner.set_path([(math.sin(a), 1 - math.cos(a), a) for a in np.linspace(0, math.tau, 60)])
+    places = [step.pose.moved(-0.075j * step.side.sign) for step, _, _ in walk.run(27.0).steps.values()]
+    assert max(abs(abs(place.position - 1j) - 1.0) for place in places) < 0.02
+    assert max(accumulate(wrap(b.yaw - a.yaw) for a, b in zip(places, places[1:]))) > 6.0
+    assert walk.pose.is_near(Pose(0j, 0.0), 0.01, 0.025)
+
+
+def test_a_zero_twist_leaves_a_goal_and_any_other_cancels_it():
+    walk = IdealWalk({"period": 0.008})
+    walk.planner.set_path([(1.0, 0.0, 0.0)])
+    walk.run(1.0).planner.set_velocity(0.0, 0.0, 0.0)
+    assert walk.run(5.0).pose.position == pytest.approx(1.0, abs=0.01)
+    walk.planner.set_path([(3.0, 0.0, 0.0)])
+    walk.run(1.0).planner.set_velocity(-0.1, 0.0, 0.0, stamp=walk.time + 2.0)
+    assert walk.run(6.0).pose.position.real < 1.3
+    assert walk.gaits[-1].phase is Phase.STANDING
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_swing_foot_is_aimed_anew_without_a_jump_and_lands_on_its_target(seed):
+    random = np.random.default_rng(seed)
+    swing, time, touchdown = SwingFoot(0.0, Pose(-0.1 + 0.15j, 0.1), Pose(0j, 0.0), 0.18 + 0.1j), 0.0, 0.4
+    for _ in range(6):
+        target = Pose(complex(random.uniform(-0.3, 0.4), random.uniform(0.0, 0.4)), random.normal(0, 0.2))
+        before, touchdown = swing.at(time), time + random.uniform(0.1, 0.3)
+        swing.aim(time, target, touchdown, 0.03, 0.1)
+        assert np.array(swing.at(time)[:2]) == pytest.approx(np.array(before[:2]), abs=1e-9)
+        time += random.uniform(0.01, 0.08)
+        slopes = (np.array(swing.at(time + 1e-6)[:2]) - swing.at(time - 1e-6)[:2]) / 2e-6
+        assert slopes == pytest.approx(np.array(swing.at(time)[1:]), abs=1e-4)
+    assert np.array(swing.at(touchdown)[:2]) == pytest.approx(np.array([target, (0, 0, -0.1)]))
+
+
+@pytest.mark.parametrize(
+    "ends", [(-0.1 + 0.15j, 0.22 - 0.03j), (-0.2 - 0.02j, 0.15 + 0.16j)], ids=["in", "out"]
+)
+def test_a_crossing_foot_goes_around_the_stance_foot(ends):
+    swing = SwingFoot(0.0, Pose(ends[0], 0.0), Pose(0j, 0.0), 0.18 + 0.1j)
+    swing.aim(0.0, Pose(ends[1], 0.0), 0.3, 0.03, 0.1)
+    way = [swing.at(time)[0].position for time in np.linspace(0.0, 0.3, 100)]
+    assert all(abs(point.real) > 0.16 or point.imag > 0.072 for point in way)

@@ -1,0 +1,90 @@
+"""The two ways to choose a step, against a general optimiser and the pendulum's own equation."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from dcm_walking.core.qp import make_solver
+from dcm_walking.model.robot import Robot
+from dcm_walking.planning.step_problem import StepProblem
+from dcm_walking.planning.step_qp import solve_step_qp
+from dcm_walking.planning.step_search import StepSearch, clearance
+
+ROBOT = Robot.load("icub")
+B = ROBOT.time_constant
+LANDING, OFFSET, TIME, DELAY = 0.13 + 0.15j, 0.02 - 0.025j, 0.3, 0.04
+
+
+def pushed(error):
+    dcm = (LANDING + OFFSET) * math.exp(-(TIME + DELAY) / B) + error
+    return StepProblem(dcm, 0j, 0.05j, LANDING, OFFSET, TIME, DELAY, 0.08, -0.1 + 0.15j, 0.3, LANDING, TIME)
+
+
+def limits(**overrides):
+    return ROBOT.parameters({f"step_adapter.{key}": value for key, value in overrides.items()}).step_adapter
+
+
+@pytest.mark.parametrize("solver", ["osqp", "daqp"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_qp_is_the_papers(seed, solver):
+    problem, p = pushed(complex(*np.random.default_rng(seed).normal(0, 0.07, 2))), limits(dcm_tolerance=0.0)
+
+    def cost(x):
+        landing, sigma = complex(x[0], x[1]), math.exp((x[2] + DELAY) / B)
+        offset = problem.dcm * sigma - landing
+        return (
+            p.position_weight * abs(landing - LANDING) ** 2
+            + p.offset_weight * abs(offset - OFFSET) ** 2
+            + p.sigma_weight * (sigma - math.exp((TIME + DELAY) / B)) ** 2
+        )
+
+    bounds = [(-p.max_backward, p.max_forward), (0.1, p.max_width), (problem.earliest, TIME + p.max_delay)]
+    best = minimize(cost, [0.13, 0.15, TIME], bounds=bounds, tol=1e-14, method="SLSQP")
+    choice = solve_step_qp(problem, p, 0.1, B, make_solver(solver))
+    assert [choice.landing.real, choice.landing.imag, choice.time] == pytest.approx(best.x, abs=1e-3)
+
+
+def test_small_errors_are_left_to_the_ankles():
+    problem, search = pushed(0.005 - 0.005j), StepSearch(ROBOT, limits())
+    assert search.ankles_suffice(problem)
+    for choice in (search.solve(problem), solve_step_qp(problem, limits(), 0.1, B, make_solver("osqp"))):
+        assert choice[:2] == pytest.approx((LANDING, TIME))
+
+
+def test_an_outward_push_makes_the_step_wider_and_sooner():
+    problem, search = pushed(0.06j), StepSearch(ROBOT, limits())
+    assert not search.ankles_suffice(problem)
+    for choice in (search.solve(problem), solve_step_qp(problem, limits(), 0.1, B, make_solver("osqp"))):
+        assert choice.landing.imag > LANDING.imag + 0.02
+        assert choice.time < TIME - 0.02
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_searched_step_is_clear_of_the_stance_foot_and_within_the_legs_means(seed):
+    problem, p = pushed(complex(*np.random.default_rng(seed).normal(0, 0.12, 2))), limits(cross_over=True)
+    (landing, time, _), gap = StepSearch(ROBOT, p).solve(problem), clearance(ROBOT, p)
+    assert problem.earliest - 1e-9 <= time <= TIME + p.max_delay
+    assert landing.imag > gap.imag - 2e-3 or abs(landing.real) > gap.real - 2e-3
+    assert -p.max_backward - 2e-3 < landing.real < p.max_forward + 2e-3
+    assert -p.max_cross - 2e-3 < landing.imag < p.max_width + 2e-3
+    way = landing - problem.foot - problem.foot_velocity * time / 2
+    assert 6 * max(abs(way.real), abs(way.imag)) / time**2 <= p.swing_acceleration + 1e-6
+
+
+def test_a_push_over_the_stance_leg_crosses_only_if_allowed():
+    problem = pushed(0.03 - 0.09j)
+    gap = clearance(ROBOT, limits()).imag
+    crossing = limits(cross_over=True, cross_cost=0.0, max_cross=0.03)
+    assert StepSearch(ROBOT, crossing).solve(problem).landing.imag < gap - 0.02
+    assert StepSearch(ROBOT, limits(cross_over=False)).solve(problem).landing.imag >= gap - 1e-3
+
+
+def test_later_steps_take_a_share_of_a_long_recovery():
+    problem = pushed(0.11 + 0j)
+    alone, shared = (StepSearch(ROBOT, limits(steps_ahead=count)).solve(problem) for count in (0, 2))
+    assert shared.cost < alone.cost
+    assert problem.dcm.real * math.exp((shared.time + DELAY) / B) - shared.landing.real > (
+        problem.dcm.real * math.exp((alone.time + DELAY) / B) - alone.landing.real
+    )
