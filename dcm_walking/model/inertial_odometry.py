@@ -19,6 +19,7 @@ _LYING = 1.0  # rad between the soles' normal and gravity
 _FREE = 1.0  # m²: the variance of a foot that may be anywhere
 _CONTACT_LOAD = 0.1  # of the weight
 _STILL = 0.05  # m/s: a sole that seems faster is trusted less
+_LIFT_TIME = 0.1  # s: weighs a sole's height against its speed, to guess which one carries
 _MOST_DOUBT = 30.0  # of the foot that carries the robot, lest a wrong velocity be never corrected
 
 
@@ -92,7 +93,7 @@ def _slips(speeds: list[float], heights: list[float], loads: list[float] | None,
     """The variance of each sole's motion. It is `firm` for a foot that carries the robot and seems still."""
     doubts = [1.0 + (speed / _STILL) ** 4 for speed in speeds]
     if loads is None:
-        bearing = int(speeds[1] + 10.0 * heights[1] < speeds[0] + 10.0 * heights[0])
+        bearing = int(speeds[1] - speeds[0] < (heights[0] - heights[1]) / _LIFT_TIME)
         loads = [1.0, 1.0]
     else:
         bearing = int(loads[1] > loads[0])

@@ -1,13 +1,14 @@
 """A contact-aided Kalman filter: the IMU predicts its own motion, and soles that stand still correct it.
 
-After Bloesch et al. (RSS 2012), with the yaw of each flat sole added to its position, as in Rotella et al.
-(IROS 2014). The yaw is what makes the gyroscope's bias about the vertical observable.
+After Rotella et al. (arXiv 1402.5450), but of each sole's orientation only the yaw is kept, since a sole may
+roll on its edge. The yaw is what makes the gyroscope's bias about the vertical observable.
 """
 
 from __future__ import annotations
 
 import numpy as np
 import pinocchio as pin
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from dcm_walking.core.data import Array
@@ -41,11 +42,13 @@ class KalmanFilter:
         deviations[TURN.stop - 1] = 0.0  # the yaw defines the world
         self.covariance = np.diag(np.concatenate((deviations**2, np.ones(8))))
         self._sample = sample
+        self._noise: list[float] = []  # of the latest prediction
         self._transition = np.eye(_SIZE)
         self._observation = np.zeros((8, _SIZE))
         self._observation[:, _SOLES:] = np.eye(8)
         self._observation[:3, POSITION] = self._observation[4:7, POSITION] = -np.eye(3)
         self._observation[[3, 7], TURN.stop - 1] = -1.0
+        # ∂p/∂v = dt and ∂v/∂θ = −(R a dt)^ in the transition; (sole − p)^ in the observation.
         self._moves = _flat([0, 1, 2, 3, 3, 4, 4, 5, 5], [3, 4, 5, 7, 8, 6, 8, 6, 7])
         self._levers = _flat([0, 0, 1, 1, 2, 2, 4, 4, 5, 5, 6, 6], [7, 8, 6, 8, 6, 7] * 2)
 
@@ -117,5 +120,6 @@ class KalmanFilter:
         self.covariance = 0.5 * (covariance + covariance.T)
 
 
-def _flat(rows: list[int], columns: list[int]) -> Array:
+def _flat(rows: list[int], columns: list[int]) -> NDArray[np.intp]:
+    """Indices for `put`, which fills scattered entries in one call."""
     return np.array(rows) * _SIZE + columns

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dcm_walking.core.data import Measurement
 from dcm_walking.simulation.conditions import Conditions
@@ -21,7 +23,7 @@ class Sensors:
         self._loss = c.message_loss
         self._absent = dict.fromkeys((_BASE if imu else ()) + (() if c.foot_sensors else ("foot_wrenches",)))
         signs = self._random.choice((-1.0, 1.0), (2, 3))
-        errors = {
+        errors: dict[str, tuple[ArrayLike, ArrayLike]] = {
             "joint_positions": (0.0, c.joint_position_noise),
             "joint_velocities": (0.0, c.joint_velocity_noise),
             "base_linear_velocity": (0.0, c.base_linear_velocity_noise),
@@ -42,7 +44,7 @@ class Sensors:
         if self._loss and self._has_spoken and self._random.random() < self._loss:
             return None
         self._has_spoken = True
-        changes = dict(self._absent)
+        changes: dict[str, Any] = dict(self._absent)
         for name, bias, noise in self._errors:
             value = getattr(truth, name)
             changes[name] = value + bias + noise * self._random.standard_normal(value.shape)
