@@ -33,11 +33,15 @@ ROS_WHEELS = ["ros-rclpy[fastrtps]==7.1.6", *(f"ros-{name}==5.3.6" for name in R
 
 STANDALONE = [
     "mujoco>=3.3",
-    "rosbags>=0.9",
+    "rosbags>=0.9.20",
+    "plotly>=5",
+    "pillow",
+    "imageio-ffmpeg",
+    "xacro",
     "matplotlib>=3.5",
     *(f"{wheel}; {HAS_ROS_WHEELS}" for wheel in ROS_WHEELS),
 ]
-ROBOTS = ["example-robot-data"]
+ROBOTS = ["example-robot-data", "xacro"]
 DASK = ["dask[distributed]"]
 
 
@@ -58,7 +62,7 @@ setup(
     license="BSD-3-Clause",
     python_requires=">=3.9",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "*.html", "*.css", "*.js"]},
+    package_data={"": ["py.typed", "*.html", "*.css", "*.js"], f"{NAME}.analysis": ["report_page/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -77,12 +81,14 @@ setup(
         "standalone": STANDALONE,
         "robots": ROBOTS,
         "dask": DASK,
-        "test": [*STANDALONE, *ROBOTS, *DASK, "pytest>=7", "hypothesis", "xacro"],
+        "test": [*STANDALONE, *ROBOTS, *DASK, "pytest>=7", "hypothesis", "playwright"],
     },
     entry_points={
         "console_scripts": [
             f"dcm-walking = {NAME}.cli.main:main",
             *(f"{node} = {NAME}.nodes.{node}:main" for node in NODES),
+            f"gazebo_plant = {NAME}.nodes.gazebo.plant:main",
+            f"visualizer = {NAME}.nodes.display.visualizer:main",
         ]
     },
     options=FOR_ROS if "COLCON" in os.environ else {},

@@ -11,7 +11,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from dcm_walking.controller import Pipeline
 from dcm_walking.messages import applied, packets, topics
-from dcm_walking.messages.factory import GeneratedFactory, RosbagsFactory, seconds
+from dcm_walking.messages.factory import GeneratedFactory, RosbagsFactory, Stamp, seconds
 from dcm_walking.messages.sensors import SensorReader, SensorWriter
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.plant import Plant
@@ -125,3 +125,21 @@ def test_commands_and_parameters_come_back(store, robot):
     message = wire(applied.parameters_message(factory, 1.0, "step_adapter", "icub", parameters))
     name, values = applied.read_parameters(message)
     assert (name, robot.parameters(values)) == ("icub", parameters)
+
+
+def test_the_wire_gives_what_ros_would(walking):
+    cdr = pytest.importorskip("rclpy.serialization", reason="rclpy has no wheel for this platform")
+    from dcm_walking.nodes.wire import Wire
+
+    (_, c), factory, sender, receiver = walking, GeneratedFactory(), Wire(), Wire()
+    for number, frame in enumerate(3 * ["odom", "odom", "map", "a_longer_name"]):
+        stamp = Stamp(1_800_000_000, number)
+        packet = packets.StatePacket(c.state._replace(epoch=number), c.progress if number % 3 else None, True)
+        serialised, expected = (
+            sender.encode(stamp, packet, frame),
+            packets.pack(factory, stamp, packet, frame),
+        )
+        assert cdr.deserialize_message(serialised, type(expected)) == expected
+        for _ in range(2):  # the second time from its template
+            np.testing.assert_equal(receiver.decode(packets.StatePacket, serialised), (stamp, frame, packet))
+    assert receiver.decode(packets.StatePacket, sender.encode(stamp, None)).packet is None

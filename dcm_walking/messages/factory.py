@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import array
 import importlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,17 @@ Message = Any
 Time = Any  # seconds, or a stamp: a float cannot hold the nanoseconds of a calendar date
 
 NANOSECONDS = 10**9
+
+
+class Stamp(NamedTuple):
+    sec: int
+    nanosec: int
+
+    @classmethod
+    def of(cls, time: Time) -> Stamp:
+        if hasattr(time, "nanosec"):
+            return cls(time.sec, time.nanosec)
+        return cls(*divmod(round(time * NANOSECONDS), NANOSECONDS))
 
 
 def nanoseconds(stamp: Message) -> int:
@@ -33,9 +44,7 @@ class Factory:
         raise NotImplementedError
 
     def stamp(self, time: Time) -> Message:
-        if hasattr(time, "nanosec"):
-            return time
-        sec, nanosec = divmod(round(time * NANOSECONDS), NANOSECONDS)
+        sec, nanosec = Stamp.of(time)
         return self.make("builtin_interfaces/msg/Time", sec=sec, nanosec=nanosec)
 
     def header(self, time: Time, frame: str = "") -> Message:

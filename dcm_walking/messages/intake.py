@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dcm_walking.core.data import BRIDGE_TIME, Health
 from dcm_walking.core.parameters import Parameters
 from dcm_walking.messages import topics
-from dcm_walking.messages.factory import NANOSECONDS, Message, nanoseconds
+from dcm_walking.messages.factory import NANOSECONDS, Message, Stamp, nanoseconds
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.state_estimator import RESET_JUMP
 
@@ -46,7 +46,7 @@ class Cadence:
 
 
 class Batch(NamedTuple):
-    stamp: Message
+    stamp: Stamp
     messages: dict[Topic, Message]
     flaw: Health  # not OK if data has been lacking for longer than may be bridged
 
@@ -123,7 +123,7 @@ class Intake:
         if self._stamp_without_joints is not None:
             header_stamp, self._stamp_without_joints = self._stamp_without_joints, None
             self.cadence.begin_cycle(nanoseconds(header_stamp))
-            return Batch(header_stamp, {}, Health.STALE)
+            return Batch(Stamp.of(header_stamp), {}, Health.STALE)
         joints = self._joints
         if joints is None:
             return None
@@ -145,10 +145,10 @@ class Intake:
         self._joints, self._taken = None, joints
         self.cycles += 1
         if is_stuck:
-            return Batch(joints.header.stamp, messages, Health.STALE)
+            return Batch(Stamp.of(joints.header.stamp), messages, Health.STALE)
         self.cadence.begin_cycle(stamp)
         is_lost = stamp - self._base_stamp > BRIDGE
-        return Batch(joints.header.stamp, messages, Health.INCOMPLETE if is_lost else Health.OK)
+        return Batch(Stamp.of(joints.header.stamp), messages, Health.INCOMPLETE if is_lost else Health.OK)
 
     def restart(self) -> None:
         """Let any stamp start the next cycle."""

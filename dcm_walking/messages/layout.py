@@ -1,147 +1,105 @@
 """A NamedTuple as a flat list of named numbers, worked out from its type hints.
 
 A number's name is its path, such as `gait.stride.step.pose.position.x`. An enumeration is its member's
-index, and whatever is optional or of any length begins with its `count`. The counts make up a value's
-*shape*, and the names follow from the shape alone.
+index, and whatever is optional or of any length begins with its `count`.
 """
 
 from __future__ import annotations
 
-import itertools
 import typing
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from enum import Enum
-from functools import cache
-from typing import Any, Callable, Union
+from typing import Any, Union
 
 import numpy as np
 
-Numbers = list[float]
-Shape = list[int]
+_MAX_COUNT = 10_000
 
 
 class Layout:
-    """A float, an int or a bool. The subclasses are the other types."""
+    """For those values of the type `kind` that have the same counts.
 
-    def __init__(self, convert: Callable[[float], Any]) -> None:
-        self._convert = convert
+    As `dataclasses` does, it writes its functions out once: walking the hints each cycle costs four times as
+    much. `count` gives a count from the expression for it, or from its index among the numbers.
+    """
 
-    def write(self, value: Any, numbers: Numbers, shape: Shape) -> None:
-        numbers.append(value)
+    def __init__(self, kind: type, count: Callable[[str, int], float]) -> None:
+        self.names: list[str] = []
+        self._count = count
+        self._scope: dict[str, Any] = {"new": tuple.__new__, "array": np.array}
+        self._terms: list[str] = []  # expressions of `value`, which give the numbers
+        self._checks = ["True"]
+        built = self._add(kind, "", "value")
+        self.names = [name.lstrip(".") for name in self.names]
+        self.fits: Callable[[Any], bool] = self._function("value", " and ".join(self._checks))
+        self.flatten: Callable[[Any], list[float]] = self._function("value", f"[{', '.join(self._terms)}]")
+        self.build: Callable[[Sequence[float]], Any] = self._function("numbers", built)
 
-    def read(self, numbers: Iterator[float], shape: Shape) -> Any:
-        return self._convert(next(numbers))
+    @classmethod
+    def of_value(cls, value: tuple) -> Layout:
+        return cls(type(value), lambda expression, _: eval(expression, {"value": value}))
 
-    def names(self, path: str, shape: Iterator[int]) -> list[str]:
-        return [path]
+    @classmethod
+    def of_numbers(cls, kind: type, numbers: Sequence[float]) -> Layout:
+        """Raises IndexError or ValueError if they cannot be those of a `kind`."""
+        return cls(kind, lambda _, index: numbers[index])
 
+    def _function(self, argument: str, expression: str) -> Any:
+        return eval(f"lambda {argument}: {expression}", self._scope)
 
-class _Member(Layout):
-    def __init__(self, enumeration: type[Enum]) -> None:
-        self._members = list(enumeration)
+    def _add(self, hint: Any, path: str, source: str) -> str:
+        """Lay out what the expression `source` gives. Returns the expression that builds it again."""
+        origin, items = typing.get_origin(hint), typing.get_args(hint)
+        if hint is float:
+            return self._number(path, source)
+        if hint in (int, bool):
+            return f"{hint.__name__}({self._number(path, source)})"
+        if hint is complex:
+            x, y = self._number(f"{path}.x", f"{source}.real"), self._number(f"{path}.y", f"{source}.imag")
+            return f"complex({x}, {y})"
+        if origin is Union and items[1:] == (type(None),):
+            return (
+                self._add(items[0], path, source)
+                if self._counted(path, f"({source} is not None)")
+                else "None"
+            )
+        if origin is tuple:
+            hints = self._counted(path, f"len({source})") * items[:1] if items[-1] is ... else items
+            return _tuple([self._add(item, f"{path}.{i}", f"{source}[{i}]") for i, item in enumerate(hints)])
+        if np.ndarray in (hint, origin) or getattr(origin, "__name__", "") == "NDArray":
+            length, start = self._counted(path, f"len({source})"), len(self.names)
+            self.names += [f"{path}.{index}" for index in range(length)]
+            self._terms.append(f"*{source}.tolist()")
+            return f"array(numbers[{start}:{start + length}])"
+        if isinstance(hint, type) and issubclass(hint, Enum):
+            members = self._known(list(hint))
+            return f"{members}[int({self._number(path, f'{members}.index({source})')})]"
+        if isinstance(hint, type) and issubclass(hint, tuple):
+            fields = typing.get_type_hints(hint).items()
+            built = [self._add(item, f"{path}.{name}", f"{source}.{name}") for name, item in fields]
+            return f"new({self._known(hint)}, {_tuple(built)})"
+        raise TypeError(
+            f"{path[1:]} cannot travel between nodes: use numbers, enumerations, vectors and tuples"
+        )
 
-    def write(self, value: Any, numbers: Numbers, shape: Shape) -> None:
-        numbers.append(self._members.index(value))
+    def _number(self, path: str, source: str) -> str:
+        self.names.append(path)
+        self._terms.append(source)
+        return f"numbers[{len(self.names) - 1}]"
 
-    def read(self, numbers: Iterator[float], shape: Shape) -> Any:
-        return self._members[int(next(numbers))]
+    def _counted(self, path: str, source: str) -> int:
+        count = self._count(source, len(self.names))
+        if not 0 <= count <= _MAX_COUNT:
+            raise ValueError(f"{path}.count cannot be {count}")
+        self._number(f"{path}.count", str(int(count)))
+        self._checks.append(f"{source} == {int(count)}")
+        return int(count)
 
-
-class _Point(Layout):
-    def write(self, value: Any, numbers: Numbers, shape: Shape) -> None:
-        numbers += value.real, value.imag
-
-    def read(self, numbers: Iterator[float], shape: Shape) -> Any:
-        return complex(next(numbers), next(numbers))
-
-    def names(self, path: str, shape: Iterator[int]) -> list[str]:
-        return [f"{path}.x", f"{path}.y"]
-
-
-class _Fields(Layout):
-    def __init__(self, kind: type[tuple], hints: dict[str, Any]) -> None:
-        self._kind = kind
-        self._fields = {name: layout_of(hint) for name, hint in hints.items()}
-        self._writers = [field.write for field in self._fields.values()]
-        self._readers = [field.read for field in self._fields.values()]
-
-    def write(self, value: Any, numbers: Numbers, shape: Shape) -> None:
-        for write, item in zip(self._writers, value):
-            write(item, numbers, shape)
-
-    def read(self, numbers: Iterator[float], shape: Shape) -> Any:
-        return tuple.__new__(self._kind, [read(numbers, shape) for read in self._readers])
-
-    def names(self, path: str, shape: Iterator[int]) -> list[str]:
-        prefix = f"{path}." if path else ""
-        return [name for key, field in self._fields.items() for name in field.names(prefix + key, shape)]
-
-
-class _Sequence(Layout):
-    def __init__(self, item: Any) -> None:
-        self._item = layout_of(item)
-
-    def write(self, value: Any, numbers: Numbers, shape: Shape) -> None:
-        numbers.append(len(value))
-        shape.append(len(value))
-        for item in value:
-            self._item.write(item, numbers, shape)
-
-    def read(self, numbers: Iterator[float], shape: Shape) -> Any:
-        shape.append(int(next(numbers)))
-        return tuple([self._item.read(numbers, shape) for _ in range(shape[-1])])
-
-    def names(self, path: str, shape: Iterator[int]) -> list[str]:
-        paths = [self._path(path, index) for index in range(next(shape))]
-        return [f"{path}.count", *(name for item in paths for name in self._item.names(item, shape))]
-
-    def _path(self, path: str, index: int) -> str:
-        return f"{path}.{index}"
-
-
-class _Vector(_Sequence):
-    def write(self, value: Any, numbers: Numbers, shape: Shape) -> None:
-        numbers.append(len(value))
-        shape.append(len(value))
-        numbers += value.tolist()
-
-    def read(self, numbers: Iterator[float], shape: Shape) -> Any:
-        shape.append(int(next(numbers)))
-        vector = np.array(list(itertools.islice(numbers, shape[-1])), dtype=float)
-        if len(vector) < shape[-1]:
-            raise StopIteration
-        return vector
+    def _known(self, thing: object) -> str:
+        name = f"known_{len(self._scope)}"
+        self._scope[name] = thing
+        return name
 
 
-class _Optional(_Sequence):
-    def write(self, value: Any, numbers: Numbers, shape: Shape) -> None:
-        super().write(() if value is None else (value,), numbers, shape)
-
-    def read(self, numbers: Iterator[float], shape: Shape) -> Any:
-        items = super().read(numbers, shape)
-        return items[0] if items else None
-
-    def _path(self, path: str, index: int) -> str:
-        return path
-
-
-@cache
-def layout_of(hint: Any) -> Layout:
-    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
-    if hint in (float, int, bool):
-        return Layout(hint)
-    if hint is complex:
-        return _Point(hint)
-    if origin is Union and arguments[1:] == (type(None),):
-        return _Optional(arguments[0])
-    if origin is tuple and arguments[-1] is ...:
-        return _Sequence(arguments[0])
-    if origin is tuple:
-        return _Fields(tuple, {str(index): item for index, item in enumerate(arguments)})
-    if np.ndarray in (hint, origin) or getattr(origin, "__name__", "") == "NDArray":
-        return _Vector(float)
-    if isinstance(hint, type) and issubclass(hint, Enum):
-        return _Member(hint)
-    if isinstance(hint, type) and issubclass(hint, tuple):
-        return _Fields(hint, typing.get_type_hints(hint))
-    raise TypeError(f"{hint} cannot travel between nodes: use numbers, enumerations, vectors and tuples")
+def _tuple(expressions: list[str]) -> str:
+    return f"({''.join(f'{expression}, ' for expression in expressions)})"

@@ -7,15 +7,18 @@ time, in seconds, that the blocks have spent on the cycle so far.
 
 from __future__ import annotations
 
-from functools import lru_cache
-from typing import Any, NamedTuple, Optional, TypeVar
+import contextlib
+from collections import defaultdict
+from typing import NamedTuple, Optional, TypeVar
 
 from dcm_walking.core.data import BodyReference, Effort, FootstepPlan, GaitPlan, RobotState, StepProgress, Vrp
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.messages.factory import Factory, Message, Time
-from dcm_walking.messages.layout import layout_of
+from dcm_walking.messages.layout import Layout
 
 PacketT = TypeVar("PacketT", bound=tuple)
+
+_layouts: defaultdict[type, list[Layout]] = defaultdict(list)  # those met so far: a few for each packet
 
 
 class StatePacket(NamedTuple):
@@ -72,17 +75,10 @@ class PacketError(DcmWalkingError):
 
 def pack(factory: Factory, time: Time, packet: Optional[tuple], frame: str = "") -> Message:
     """Without a packet the message is a *probe*, which the nodes pass along to show that they are ready."""
-    numbers: list[float] = []
-    shape: list[int] = []
-    names: list[str] = []
-    if packet is not None:
-        layout_of(type(packet)).write(packet, numbers, shape)
-        names = _names(type(packet), tuple(shape))
+    header, layout = factory.header(time, frame), None if packet is None else layout_of(packet)
+    names, numbers = (layout.names, layout.flatten(packet)) if layout else ([], [])
     return factory.make(
-        "sensor_msgs/msg/JointState",
-        header=factory.header(time, frame),
-        name=names,
-        position=factory.floats(numbers),
+        "sensor_msgs/msg/JointState", header=header, name=names, position=factory.floats(numbers)
     )
 
 
@@ -90,16 +86,21 @@ def unpack(kind: type[PacketT], message: Message) -> Optional[PacketT]:
     """The packet exactly as it was packed, or None for a probe."""
     if not message.name:
         return None
-    shape: list[int] = []
-    try:
-        packet = layout_of(kind).read(iter(message.position.tolist()), shape)
-        if message.name == _names(kind, tuple(shape)):
-            return packet
-    except (StopIteration, ValueError, IndexError, OverflowError):
-        pass
+    numbers = message.position.tolist()
+    with contextlib.suppress(IndexError, ValueError, OverflowError):
+        known = next((layout for layout in _layouts[kind] if layout.names == message.name), None)
+        layout = known or Layout.of_numbers(kind, numbers)
+        if len(numbers) == len(layout.names) and (known or layout.names == message.name):
+            if not known:
+                _layouts[kind].append(layout)
+            return layout.build(numbers)
     raise PacketError(f"a message lacks the fields of a {kind.__name__}: is it from another version?")
 
 
-@lru_cache(maxsize=256)
-def _names(kind: Any, shape: tuple[int, ...]) -> list[str]:
-    return layout_of(kind).names("", iter(shape))
+def layout_of(packet: tuple) -> Layout:
+    known = _layouts[type(packet)]
+    for layout in known:
+        if layout.fits(packet):
+            return layout
+    known.append(Layout.of_value(packet))
+    return known[-1]

@@ -21,61 +21,59 @@ _log = logging.getLogger(__name__)
 
 
 class SensorWriter:
-    def __init__(self, robot: Robot, factory: Factory) -> None:
+    """With `reuse`, each call fills the same messages again, which is several times quicker."""
+
+    def __init__(self, robot: Robot, factory: Factory, reuse: bool = False) -> None:
         self._factory = factory
         self._joint_names = list(robot.joint_names)
         self._root = next(frame.name for frame in robot.model.frames if frame.type == pin.BODY)
-        self._imu = robot.description.imu or self._root
-        self._soles = [sole.link for sole in robot.description.soles]
+        self._frames = {
+            **{topic: sole.link for topic, sole in zip(_WRENCHES, robot.description.soles)},
+            topics.ODOMETRY: topics.WORLD_FRAME,
+            topics.IMU: robot.description.imu or self._root,
+            topics.JOINT_STATES: "",
+        }
+        self._kept = {topic: self._blank(topic) for topic in self._frames} if reuse else {}
 
     def messages(self, measurement: Measurement) -> dict[Topic, Message]:
         """A message for each sensor that the measurement has. The joints, which start a cycle, come last."""
-        m, make = measurement, self._factory.make
-        stamp = self._factory.stamp(m.time)
-
-        def stamped(topic: Topic, frame: str, **fields: Any) -> None:
-            header = make("std_msgs/msg/Header", stamp=stamp, frame_id=frame)
-            messages[topic] = make(topic.type, header=header, **fields)
-
+        m, stamp = measurement, self._factory.stamp(measurement.time)
         messages: dict[Topic, Message] = {}
+
+        def begin(topic: Topic) -> Message:
+            message = messages[topic] = self._kept.get(topic) or self._blank(topic)
+            message.header.stamp = stamp
+            return message
+
         if m.foot_wrenches is not None:
-            for topic, sole, row in zip(_WRENCHES, self._soles, np.asarray(m.foot_wrenches)):
-                force, torque = self._vector(row[:3]), self._vector(row[3:])
-                stamped(topic, sole, wrench=make("geometry_msgs/msg/Wrench", force=force, torque=torque))
+            for topic, row in zip(_WRENCHES, _floats(m.foot_wrenches)):
+                wrench = begin(topic).wrench
+                force, torque = wrench.force, wrench.torque
+                force.x, force.y, force.z, torque.x, torque.y, torque.z = row
         if m.base_position is not None:
-            stamped(topics.ODOMETRY, topics.WORLD_FRAME, child_frame_id=self._root, **self._odometry(m))
+            odometry, rotation = begin(topics.ODOMETRY), _rotation(m.base_orientation)
+            q = odometry.pose.pose.orientation
+            q.x, q.y, q.z, q.w = _floats(m.base_orientation)
+            _fill(odometry.pose.pose.position, m.base_position)
+            _fill(odometry.twist.twist.linear, np.asarray(m.base_linear_velocity).dot(rotation))
+            _fill(odometry.twist.twist.angular, np.asarray(m.base_angular_velocity).dot(rotation))
         if m.imu_angular_velocity is not None:
-            stamped(
-                topics.IMU,
-                self._imu,
-                orientation_covariance=np.array([-1.0] + 8 * [0.0]),  # the message's way to say "none"
-                angular_velocity=self._vector(m.imu_angular_velocity),
-                linear_acceleration=self._vector(m.imu_linear_acceleration),
-            )
-        if m.joint_positions is not None:
-            position, velocity = map(self._factory.floats, (m.joint_positions, m.joint_velocities))
-            stamped(topics.JOINT_STATES, "", name=self._joint_names, position=position, velocity=velocity)
+            imu = begin(topics.IMU)
+            _fill(imu.angular_velocity, m.imu_angular_velocity)
+            _fill(imu.linear_acceleration, m.imu_linear_acceleration)
+        joints = begin(topics.JOINT_STATES)
+        joints.position, joints.velocity = map(self._factory.floats, (m.joint_positions, m.joint_velocities))
         return messages
 
-    def _vector(self, values: Any, kind: str = "Vector3") -> Message:
-        return self._factory.make(f"geometry_msgs/msg/{kind}", **dict(zip("xyzw", map(float, values))))
-
-    def _odometry(self, m: Measurement) -> dict[str, Message]:
-        make, rotation = self._factory.make, _rotation(m.base_orientation)
-        pose = make(
-            "geometry_msgs/msg/Pose",
-            position=self._vector(m.base_position, "Point"),
-            orientation=self._vector(m.base_orientation, "Quaternion"),
-        )
-        twist = make(
-            "geometry_msgs/msg/Twist",
-            linear=self._vector(np.asarray(m.base_linear_velocity) @ rotation),
-            angular=self._vector(np.asarray(m.base_angular_velocity) @ rotation),
-        )
-        return {
-            "pose": make("geometry_msgs/msg/PoseWithCovariance", pose=pose),
-            "twist": make("geometry_msgs/msg/TwistWithCovariance", twist=twist),
-        }
+    def _blank(self, topic: Topic) -> Message:
+        message = self._factory.make(topic.type, header=self._factory.header(0.0, self._frames[topic]))
+        if topic is topics.JOINT_STATES:
+            message.name = self._joint_names
+        elif topic is topics.ODOMETRY:
+            message.child_frame_id = self._root
+        elif topic is topics.IMU:
+            message.orientation_covariance[0] = -1.0  # the message's way to say that it has no orientation
+        return message
 
 
 class SensorReader:
@@ -157,6 +155,14 @@ class SensorReader:
         else:
             transform = None
         return None if transform is None else transform.dot(wrench)
+
+
+def _floats(values: Any) -> list[Any]:
+    return np.asarray(values, dtype=float).tolist()
+
+
+def _fill(vector: Message, values: Any) -> None:
+    vector.x, vector.y, vector.z = _floats(values)
 
 
 def _xyz(vector: Message) -> tuple[float, ...]:

@@ -7,8 +7,8 @@ from time import monotonic, perf_counter
 from typing import Any
 
 from dcm_walking.core.data import Health, RobotState
-from dcm_walking.messages import applied, packets, topics
-from dcm_walking.messages.factory import Message
+from dcm_walking.messages import applied, topics
+from dcm_walking.messages.factory import Stamp
 from dcm_walking.messages.topics import Topic
 from dcm_walking.nodes.diagnostics import ERROR, OK, Condition, Diagnostics
 from dcm_walking.nodes.tunable import TunableNode
@@ -30,7 +30,7 @@ class BlockNode(TunableNode):
         self._applied_parameters = self.publisher(topics.APPLIED_PARAMETERS)
         self._in_effect: object = None
 
-    def begin(self, stamp: Message, epoch: int) -> None:
+    def begin(self, stamp: Stamp, epoch: int) -> None:
         """Let a reset and new parameters take effect, and put the parameters on record."""
         self.compute_time = 0.0
         if self.parameters is not self._in_effect:
@@ -63,8 +63,8 @@ class BlockNode(TunableNode):
         """The state for the next node, which halts if this block has raised."""
         return state._replace(health=Health.CRASHED) if self.has_crashed else state
 
-    def send(self, stamp: Message, packet: tuple | None, frame: str = "") -> None:
-        self._output.publish(packets.pack(self.factory, stamp, packet, frame))
+    def send(self, stamp: Stamp, packet: tuple | None, frame: str = "") -> None:
+        self._output.publish(self.wire.encode(stamp, packet, frame))
         if self.compute_time:
             self.diagnostics.cycle_times.append(self.compute_time)
 

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from dcm_walking.control.dcm_controller import DcmController
 from dcm_walking.messages import topics
-from dcm_walking.messages.factory import Message
-from dcm_walking.messages.packets import ReferencePacket, VrpPacket, unpack
+from dcm_walking.messages.packets import VrpPacket
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.wire import Delivery
 
 
 class DcmControllerNode(BlockNode):
     def __init__(self) -> None:
         super().__init__("dcm_controller", DcmController, topics.VRP)
-        self.subscribe(topics.REFERENCE, self._on_reference)
+        self.subscribe_packets(topics.REFERENCE, self._on_reference)
 
-    def _on_reference(self, message: Message) -> None:
-        stamp, packet = message.header.stamp, unpack(ReferencePacket, message)
+    def _on_reference(self, delivery: Delivery) -> None:
+        stamp, _, packet = delivery
         if packet is None:
             self.send(stamp, None)
             return

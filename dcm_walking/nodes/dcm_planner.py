@@ -6,12 +6,13 @@ import logging
 from time import monotonic
 
 from dcm_walking.messages import topics
-from dcm_walking.messages.factory import Message, nanoseconds
-from dcm_walking.messages.packets import GaitPacket, PlanPacket, StatePacket, unpack
+from dcm_walking.messages.factory import Stamp, nanoseconds
+from dcm_walking.messages.packets import GaitPacket, PlanPacket, StatePacket
 from dcm_walking.model.state_estimator import StateEstimator
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.wire import Delivery
 from dcm_walking.planning.dcm_planner import DcmPlanner
 from dcm_walking.planning.footstep_planner import FootstepPlanner
 
@@ -28,10 +29,10 @@ class DcmPlannerNode(BlockNode):
         self._plan, self._plan_stamp = PlanPacket(None, 0), -1
         at_rest = StateEstimator(self.robot, self.parameters).standing_state
         self._no_steps = FootstepPlanner(self.robot, self.parameters).update(at_rest, None)
-        self._waiting: tuple[Message, StatePacket, float] | None = None  # stamp, state, wall time
+        self._waiting: tuple[Stamp, StatePacket, float] | None = None  # stamp, state, wall time
         self._is_alone = self._was_alone = self._is_probed = False
-        self.subscribe(topics.STATE, self._on_state)
-        self.subscribe(topics.PLAN, self._on_plan)
+        self.subscribe_packets(topics.STATE, self._on_state)
+        self.subscribe_packets(topics.PLAN, self._on_plan)
 
     def check(self, now: float) -> None:
         # Half the timeout, to go on before the whole-body controller gives up on this node.
@@ -45,8 +46,8 @@ class DcmPlannerNode(BlockNode):
     def condition(self) -> Condition:
         return Condition(WARN, _ALONE) if self._is_alone else Condition(OK, "running")
 
-    def _on_state(self, message: Message) -> None:
-        stamp, packet = message.header.stamp, unpack(StatePacket, message)
+    def _on_state(self, delivery: Delivery) -> None:
+        stamp, _, packet = delivery
         if packet is None:
             self._is_probed = True
             return
@@ -55,13 +56,13 @@ class DcmPlannerNode(BlockNode):
         if self._is_alone or nanoseconds(stamp) == self._plan_stamp:
             self._cycle()
 
-    def _on_plan(self, message: Message) -> None:
-        packet = unpack(PlanPacket, message)
+    def _on_plan(self, delivery: Delivery) -> None:
+        stamp, _, packet = delivery
         if packet is None:
             if self._is_probed:
-                self.send(message.header.stamp, None)
+                self.send(stamp, None)
             return
-        self._plan, self._plan_stamp, self._is_alone = packet, nanoseconds(message.header.stamp), False
+        self._plan, self._plan_stamp, self._is_alone = packet, nanoseconds(stamp), False
         if self._waiting and nanoseconds(self._waiting[0]) == self._plan_stamp:
             self._cycle()
 

@@ -13,6 +13,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import GeneratedFactory, Message
 from dcm_walking.messages.topics import Topic
+from dcm_walking.nodes.wire import Delivery, Wire
 
 WATCH_PERIOD = 0.1  # seconds of wall time
 
@@ -24,6 +25,7 @@ class Endpoint(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.factory = GeneratedFactory()
+        self.wire = Wire()
         self.is_finished = False
         self.given: dict[str, Any] = {n: p.value for n, p in self.get_parameters_by_prefix("").items()}
 
@@ -48,6 +50,11 @@ class Endpoint(Node):
         return self.create_subscription(
             self.factory.message_class(topic.type), topic.name, callback, qos, raw=raw
         )
+
+    def subscribe_packets(self, topic: Topic, callback: Callable[[Delivery], None]) -> None:
+        kind = topic.packet
+        assert kind is not None
+        self.subscribe(topic, lambda serialised: callback(self.wire.decode(kind, serialised)), raw=True)
 
     def subscribe_twice(self, topic: Topic, callback: Callable[[Message], None]) -> None:
         """For what is said once and must not be lost: reliably if the publisher can, and best effort anyway.

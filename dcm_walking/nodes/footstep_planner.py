@@ -9,12 +9,13 @@ from std_msgs.msg import Empty
 
 from dcm_walking.messages import topics
 from dcm_walking.messages.applied import Velocity, command_message, give_command
-from dcm_walking.messages.factory import Message, seconds
-from dcm_walking.messages.packets import PlanPacket, StatePacket, unpack
+from dcm_walking.messages.factory import Message, Stamp, seconds
+from dcm_walking.messages.packets import PlanPacket
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.frames import FrameError, Frames
 from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.wire import Delivery
 from dcm_walking.planning.footstep_planner import FootstepPlanner
 
 _log = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ class FootstepPlannerNode(BlockNode):
         self.subscribe(topics.CMD_VEL, self._on_twist, depth=10)
         self.subscribe_twice(topics.GOAL_POSE, self._on_command)
         self.subscribe_twice(topics.PATH, self._on_command)
-        self.subscribe(topics.STATE, self._on_state)
+        self.subscribe_packets(topics.STATE, self._on_state)
 
     def condition(self) -> Condition:
         return Condition(WARN, self._refusal) if self._refusal else Condition(OK, "running")
@@ -47,29 +48,27 @@ class FootstepPlannerNode(BlockNode):
             self._waiting.append(command)
         self._received.publish(Empty())
 
-    def _on_state(self, message: Message) -> None:
-        stamp, packet = message.header.stamp, unpack(StatePacket, message)
+    def _on_state(self, delivery: Delivery) -> None:
+        stamp, world, packet = delivery
         if packet is None:
             self.send(stamp, None)
             return
         self.begin(stamp, packet.state.epoch)
         while self._waiting:
-            self._give(self._waiting.popleft(), message.header)
+            self._give(self._waiting.popleft(), stamp, world)
         plan = self.update(packet.state, packet.earlier)
         self.send(stamp, PlanPacket(plan, self.epoch, self.compute_time))
 
-    def _give(self, waiting: Message, header: Message) -> None:
+    def _give(self, waiting: Message, stamp: Stamp, world: str) -> None:
         try:
-            command = (
-                waiting if isinstance(waiting, Velocity) else self._frames.path(waiting, header.frame_id)
-            )
+            command = waiting if isinstance(waiting, Velocity) else self._frames.path(waiting, world)
         except FrameError as error:
             self._refusal = str(error)
             _log.warning("%s", error)
         else:
-            if give_command(self.block, command, seconds(header.stamp)):
+            if give_command(self.block, command, seconds(stamp)):
                 self._refusal = ""
-                self._applied.publish(command_message(self.factory, header.stamp, command))
+                self._applied.publish(command_message(self.factory, stamp, command))
                 return
             self._refusal = "ignored a command that is not finite, or is beyond the limits"
         self.diagnostics.report(self.condition())

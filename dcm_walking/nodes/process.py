@@ -26,6 +26,8 @@ try:
 except ImportError:
     Executor = SingleThreadedExecutor
 
+_ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM
+
 
 class _ToRosLog(logging.Handler):
     def __init__(self, logger: Any) -> None:
@@ -39,13 +41,13 @@ class _ToRosLog(logging.Handler):
             self._logger.warning(self.format(record))
 
 
-def spin(*makers: Callable[[], Endpoint]) -> int:
-    """The exit status is 2 for bad input, and otherwise 0."""
+def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) -> int:
+    """`arguments` replace the command line. The exit status is 2 for bad input, and otherwise 0."""
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _ENDING_SIGNALS:
         signal.signal(number, lambda number, _: signals.append(number))
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except Exception as error:  # rclpy's errors for bad arguments have no public base
         print("dcm-walking: bad --ros-args:", *str(error).split(), file=sys.stderr)
         return 2
@@ -61,6 +63,9 @@ def spin(*makers: Callable[[], Endpoint]) -> int:
     except DcmWalkingError as error:
         print("dcm-walking:", *str(error).splitlines(), file=sys.stderr)
         return 2
+    finally:
+        for number in _ENDING_SIGNALS:  # `ros2 launch` repeats Ctrl-C, which would kill an exiting Python
+            signal.signal(number, signal.SIG_IGN)
     return 0
 
 

@@ -11,15 +11,16 @@ from std_srvs.srv import Trigger
 
 from dcm_walking.core.data import Health, StepProgress
 from dcm_walking.messages import topics
-from dcm_walking.messages.factory import NANOSECONDS, Message, nanoseconds, seconds
+from dcm_walking.messages.factory import NANOSECONDS, Message, Stamp, nanoseconds, seconds
 from dcm_walking.messages.intake import BRIDGE, Batch, Intake
-from dcm_walking.messages.packets import ReferencePacket, StatePacket, unpack
+from dcm_walking.messages.packets import StatePacket
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.state_estimator import StateEstimator
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.wire import Delivery
 
 _PATIENCE = 3  # periods for which a free-running plant may get ahead of the step adapter
 _SILENCE = 1.0  # seconds of wall time without a cycle that deserve a warning
@@ -45,7 +46,7 @@ class StateEstimatorNode(BlockNode):
         self._clock_in_silence: int | None = None
         self._resets = self.publisher(topics.APPLIED_RESETS)
         self._resetting = self.publisher(topics.RESET_REQUESTED)
-        self.subscribe(topics.REFERENCE, self._on_reference)
+        self.subscribe_packets(topics.REFERENCE, self._on_reference)
         for topic in (self._intake.base, *_WRENCHES):
             self.subscribe(topic, partial(self._on_sample, topic))
         self.subscribe(topics.JOINT_STATES, self._on_joints)
@@ -54,7 +55,7 @@ class StateEstimatorNode(BlockNode):
 
     def check(self, now: float) -> None:
         if self._unheard:
-            self.send(0.0, None)
+            self.send(Stamp(0, 0), None)
         self._check_clock(now)
         self._try_cycle(now)
 
@@ -81,14 +82,14 @@ class StateEstimatorNode(BlockNode):
         self._intake.add_joints(message, now, self._under_way is None)
         self._try_cycle(now)
 
-    def _on_reference(self, message: Message) -> None:
-        packet = unpack(ReferencePacket, message)
+    def _on_reference(self, delivery: Delivery) -> None:
+        stamp, _, packet = delivery
         if packet is None:
             self._hear_ready(topics.REFERENCE)
             return
         if packet.state.epoch == self.block.epoch:
             self._earlier = packet.progress
-        if nanoseconds(message.header.stamp) == self._under_way:
+        if nanoseconds(stamp) == self._under_way:
             self._under_way = None
             self._try_cycle(monotonic())
 

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from dcm_walking.messages import topics
-from dcm_walking.messages.factory import Message
-from dcm_walking.messages.packets import GaitPacket, ReferencePacket, unpack
+from dcm_walking.messages.packets import ReferencePacket
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import OK, Condition
 from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.wire import Delivery
 from dcm_walking.planning.step_adapter import StepAdapter
 
 
 class StepAdapterNode(BlockNode):
     def __init__(self) -> None:
         super().__init__("step_adapter", StepAdapter, topics.REFERENCE)
-        self.subscribe(topics.GAIT, self._on_gait)
+        self.subscribe_packets(topics.GAIT, self._on_gait)
 
     def condition(self) -> Condition:
         return Condition(OK, "running", {"qp_failures": self.block.solver.failures})
 
-    def _on_gait(self, message: Message) -> None:
-        stamp, packet = message.header.stamp, unpack(GaitPacket, message)
+    def _on_gait(self, delivery: Delivery) -> None:
+        stamp, _, packet = delivery
         if packet is None:
             self.send(stamp, None)
             return

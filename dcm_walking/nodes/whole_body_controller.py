@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import logging
-import struct
 from time import monotonic
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Empty, Float64MultiArray
@@ -15,13 +13,14 @@ from std_msgs.msg import Empty, Float64MultiArray
 from dcm_walking.control.whole_body_controller import WholeBodyController
 from dcm_walking.core.data import Status
 from dcm_walking.messages import topics
-from dcm_walking.messages.factory import NANOSECONDS, Message, nanoseconds
+from dcm_walking.messages.factory import Stamp, nanoseconds
 from dcm_walking.messages.intake import BRIDGE, Cadence
-from dcm_walking.messages.packets import EffortPacket, VrpPacket, unpack
+from dcm_walking.messages.packets import EffortPacket
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import ERROR, OK, WARN, Condition
 from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.wire import Delivery, stamp_of
 
 _ABANDONED = "a node is dead or too slow: joint_states came, and no reference followed"
 
@@ -44,7 +43,7 @@ class WholeBodyControllerNode(BlockNode):
         self._answers, self._is_first_unheard = 0, False
         self._commands = self.publisher(topics.EFFORT_COMMANDS)
         self._ready = self.publisher(topics.READY)
-        self.subscribe(topics.VRP, self._on_vrp)
+        self.subscribe_packets(topics.VRP, self._on_vrp)
         self.subscribe(topics.JOINT_STATES, self._on_joints, raw=True)
 
     def check(self, now: float) -> None:
@@ -68,8 +67,8 @@ class WholeBodyControllerNode(BlockNode):
             Condition(ERROR, f"{status}: {reason}", values) if reason else Condition(OK, str(status), values)
         )
 
-    def _on_vrp(self, message: Message) -> None:
-        stamp, packet = message.header.stamp, unpack(VrpPacket, message)
+    def _on_vrp(self, delivery: Delivery) -> None:
+        stamp, _, packet = delivery
         if packet is None:
             self._ready.publish(Empty())
             return
@@ -92,9 +91,7 @@ class WholeBodyControllerNode(BlockNode):
     def _on_joints(self, serialised: bytes) -> None:
         if self._state is None or not any(name in serialised for name in self._joint_names):
             return
-        # CDR: the second byte gives the byte order, and the header's stamp follows the fourth.
-        sec, nanosec = struct.unpack_from("<iI" if serialised[1] & 1 else ">iI", serialised, 4)
-        stamp, cadence = sec * NANOSECONDS + nanosec, self._cadence
+        stamp, cadence = nanoseconds(stamp_of(serialised)), self._cadence
         cadence.see(stamp)
         if cadence.is_due(stamp):
             self._joints = serialised
@@ -110,9 +107,9 @@ class WholeBodyControllerNode(BlockNode):
         effort = self.block.halt(
             velocities if len(velocities) else np.zeros(len(self._joint_names)), Status.FAULT
         )
-        self._answer(joints.header.stamp, EffortPacket(effort, None), _ABANDONED)
+        self._answer(stamp_of(self._joints), EffortPacket(effort, None), _ABANDONED)
 
-    def _answer(self, stamp: Time, packet: EffortPacket, reason: str) -> None:
+    def _answer(self, stamp: Stamp, packet: EffortPacket, reason: str) -> None:
         self._is_first_unheard = not self._answers and not self._commands.get_subscription_count()
         self._command.data = self.factory.floats(packet.effort.torques)
         self._commands.publish(self._command)

@@ -1,0 +1,105 @@
+"""The node graph in lock step with the simulator: time from state to effort, CPU load and real-time factor.
+
+python benchmarks/graph.py [SCENARIO]
+
+It needs Linux, and idle cores. Start-up and the first simulated second are left out, and nothing is recorded.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import io
+import os
+import time
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+
+from dcm_walking.cli.isolation import isolated_environment
+from dcm_walking.cli.processes import Processes, controller_modules, has_ros
+from dcm_walking.messages import topics
+from dcm_walking.nodes.settings import ros_arguments
+from dcm_walking.simulation.scenario import load_scenario
+
+WARM_UP = 1.0  # simulated seconds
+
+
+def cpu_seconds(process: int) -> float:
+    """What all the threads of a process have used."""
+    fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def measure(scenario_name: str, composed: bool) -> None:
+    from dcm_walking.nodes.process import spin
+    from dcm_walking.nodes.simulator import SimulatorNode
+
+    latencies, blocks, marks, outcomes = [], [], [], []
+
+    class TimedSimulator(SimulatorNode):
+        def _send(self, topic, message):
+            if topic is topics.JOINT_STATES:
+                self.sent_at = time.perf_counter()
+            super()._send(topic, message)
+
+        def _end_cycle(self):
+            if self.plant.time >= WARM_UP:
+                latencies.append(time.perf_counter() - self.sent_at)
+                blocks.append(self._answer.compute_time)
+                if not marks:
+                    self.mark()
+            goes_on = super()._end_cycle()
+            if self.is_finished:
+                self.mark()
+                outcomes.append(self.director.summary().outcome)
+            return goes_on
+
+        def watch(self):
+            super().watch()
+            self.is_finished |= any(child.poll() is not None for child in processes.running.values())
+
+        def mark(self):
+            ids = {name: child.pid for name, child in processes.running.items()} | {"simulator": os.getpid()}
+            marks.append((time.perf_counter(), self.plant.time, {n: cpu_seconds(i) for n, i in ids.items()}))
+
+    scenario = load_scenario(scenario_name)
+    values = {"robot": scenario.robot, "node_timeout": 60.0, **scenario.parameters}
+    with Processes() as processes, contextlib.redirect_stdout(io.StringIO()):
+        for module in controller_modules(composed):
+            processes.start(module, ros_arguments(values))
+        spin(TimedSimulator, arguments=ros_arguments({**values, "scenario": scenario_name}))
+    if len(marks) < 2:
+        raise SystemExit("The run did not finish.")
+
+    (wall_0, time_0, cpu_0), (wall_1, time_1, cpu_1) = marks
+    cpu = {name: cpu_1[name] - cpu_0[name] for name in cpu_0}
+    median, p99 = 1e3 * np.percentile(latencies, [50, 99])
+    controller = sum(cpu.values()) - cpu["simulator"]
+    print(f"{'Six nodes in one process' if composed else 'Separate nodes'}: {scenario.name}, {outcomes[0]}")
+    print(f"  state to effort    {median:.2f} ms median, {p99:.2f} ms p99")
+    print(f"  of which blocks    {1e3 * np.median(blocks):.2f} ms median")
+    print(f"  real-time factor   {(time_1 - time_0) / (wall_1 - wall_0):.2f} on {os.cpu_count()} cores")
+    print(f"  CPU at real time   {controller / (time_1 - time_0):.2f} cores, without the simulator")
+    print("  CPU a cycle, ms   ", ", ".join(f"{n} {1e3 * s / len(latencies):.2f}" for n, s in cpu.items()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("scenario", nargs="?", default="straight_push")
+    parser.add_argument("--only", choices=("separate", "composed"))
+    arguments = parser.parse_args()
+    if not has_ros():
+        print("Skipped: the node graph needs rclpy.")
+        return
+    with isolated_environment() as environment:
+        os.environ.clear()
+        os.environ.update(environment)
+        for layout in [arguments.only] if arguments.only else ["separate", "composed"]:
+            measure(arguments.scenario, layout == "composed")
+
+
+if __name__ == "__main__":
+    main()
