@@ -53,6 +53,7 @@ def shared(*folders):
 
 # ROS looks for a package's executables in lib/dcm_walking, and pip's users in bin.
 SCRIPTS = f"$base/lib/{NAME}"
+IS_COLCON = "COLCON" in os.environ
 FOR_ROS = {"develop": {"script_dir": SCRIPTS}, "install": {"install_scripts": SCRIPTS}}
 
 setup(
@@ -67,6 +68,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         *shared("config", "launch", "urdf"),
+        *([("bin", ["resource/dcm-walking"])] if IS_COLCON else []),
     ],
     install_requires=[
         "numpy>=1.21",
@@ -81,6 +83,7 @@ setup(
         "standalone": STANDALONE,
         "robots": ROBOTS,
         "dask": DASK,
+        "lint": ["ruff==0.17.8", "mypy"],
         "test": [*STANDALONE, *ROBOTS, *DASK, "pytest>=7", "hypothesis", "playwright"],
     },
     entry_points={
@@ -91,6 +94,6 @@ setup(
             f"visualizer = {NAME}.nodes.display.visualizer:main",
         ]
     },
-    options=FOR_ROS if "COLCON" in os.environ else {},
+    options=FOR_ROS if IS_COLCON else {},
     zip_safe=False,
 )

@@ -1,0 +1,55 @@
+# Each target sets up what it needs in .venv. Choose the interpreter with, say, `make test PYTHON=python3.9`.
+PYTHON ?= python3
+VENV := .venv
+PY := $(VENV)/bin/python
+INSTALL := -m pip install --quiet --disable-pip-version-check --prefer-binary
+TSID := tsid==1.7.1 pin==3.4.0 cmeel-urdfdom==4.0.1 cmeel-tinyxml2==10.0.0
+
+export OPENBLAS_NUM_THREADS := 1
+# .venv has its own ROS, which must not meet a sourced one, or that of another environment.
+unexport PYTHONPATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
+ifdef AMENT_PREFIX_PATH
+unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH RMW_IMPLEMENTATION ROS_DISTRO
+endif
+
+.PHONY: demo test lint benchmark clean
+
+demo: $(VENV)/has-standalone
+	@if $(PY) -c "import importlib.util as u, sys; sys.exit(not u.find_spec('rclpy'))"; then \
+		$(PY) -m dcm_walking run straight_push $(ARGS); \
+	else \
+		echo "ROS 2 has no wheels for this system and Python, so the controller runs in one process."; \
+		$(PY) -m dcm_walking run straight_push --in-process $(ARGS); \
+	fi
+
+test: $(VENV)/has-test
+	$(PY) -m pytest $(ARGS)
+
+lint: $(VENV)/has-lint
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+
+benchmark: $(VENV)/has-standalone $(VENV)-tsid/has-tsid
+	$(PY) benchmarks/cycle.py --tsid-python $(VENV)-tsid/bin/python
+	$(PY) benchmarks/graph.py
+
+clean:
+	rm -rf $(VENV) $(VENV)-tsid build dist *.egg-info .*_cache .hypothesis
+
+$(VENV)/has-%: setup.py | $(VENV)/has-pip
+	@echo "Installing dcm_walking[$*] into $(VENV), which takes a few minutes the first time."
+	$(PY) $(INSTALL) --editable ".[$*]"
+	@touch $@
+
+$(VENV)/has-pip:
+	@$(PYTHON) -c "import sys; sys.version_info < (3, 9) and sys.exit('This needs Python 3.9 or later: set PYTHON.')"
+	$(PYTHON) -m venv --clear $(VENV)
+	$(PY) $(INSTALL) "pip>=23"
+	@touch $@
+
+# TSID needs an older Pinocchio than ours.
+$(VENV)-tsid/has-tsid:
+	$(PYTHON) -m venv --clear $(VENV)-tsid
+	$(VENV)-tsid/bin/python $(INSTALL) $(TSID)
+	@touch $@
