@@ -82,6 +82,7 @@ class Setup:
             executable=executable,
             namespace=self.text["namespace"] or None,
             parameters=[typed],
+            additional_env={"OPENBLAS_NUM_THREADS": "1"},  # its threads only slow small matrices down
             output="screen",
             **options,
         )
