@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import json
+import shlex
 import sys
-import time
 from pathlib import Path
 
 from dcm_walking.cli.isolation import isolated_environment
 from dcm_walking.cli.options import add_composed_option, add_parameter_options
 from dcm_walking.cli.processes import Processes, controller_modules, describe_end, require_ros
+from dcm_walking.cli.results import check_outputs, finish
 from dcm_walking.core.declaration import Value
 from dcm_walking.core.overrides import read_overrides
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.settings import ros_arguments
+from dcm_walking.simulation.cockpit import Cockpit
+from dcm_walking.simulation.folder import new_folder
 from dcm_walking.simulation.progress import Progress
+from dcm_walking.simulation.recording import RunRecorder
 from dcm_walking.simulation.runner import Runner, Tick
 from dcm_walking.simulation.scenario import Scenario, load_scenario
 
@@ -38,6 +43,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_composed_option(where)
     add_parameter_options(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="where the results go (default: under runs/)")
+    parser.add_argument("--view", action="store_true", help="watch in a window: keys steer, the mouse pushes")
+    parser.add_argument(
+        "--video", type=Path, metavar="FILE", help="render the run: .mp4, .webm, .gif or .webp"
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -46,31 +55,45 @@ def main(arguments: argparse.Namespace) -> int:
     robot.parameters(scenario.parameters)
     if not arguments.in_process:
         require_ros("; or run with --in-process")
-    folder = arguments.out or Path("runs", f"{scenario.name}-{time.strftime('%Y%m%d-%H%M%S')}")
+    check_outputs(arguments.view, arguments.video)
+    folder = new_folder(arguments.out, scenario.name)
     where = "in one process" if arguments.in_process else "on the node graph"
     print(
         f"Running {scenario.name} with {robot.description.name} for {scenario.duration:g} s, {where}.",
         flush=True,
     )
     if arguments.in_process:
-        status = _run_in_process(scenario, robot, folder)
+        status = _run_in_process(scenario, robot, folder, arguments.view)
     else:
         status = _run_on_graph(scenario, folder, arguments)
-    print(f"Results are in {folder}")
+    print(f"Results are in {folder}", flush=True)
+    if status < _BY_SIGNAL:
+        finish(folder, arguments.video)
+    else:  # whoever interrupts a run should not have to wait
+        print(f"For its report: dcm-walking report {shlex.quote(str(folder))}")
     return status
 
 
-def _run_in_process(scenario: Scenario, robot: Robot, folder: Path) -> int:
+def _run_in_process(scenario: Scenario, robot: Robot, folder: Path, view: bool) -> int:
     runner = Runner(scenario, robot)
     progress = Progress(runner.director)
-    with Processes() as signals:
+    with Processes() as signals, contextlib.ExitStack() as stack:
+        cockpit = Cockpit(robot, runner.plant, runner.director, runner.parameters.period) if view else None
+        if cockpit:
+            stack.callback(cockpit.viewer.close)
+        recorder = RunRecorder(folder / "bag", runner)
+        stack.callback(lambda: recorder.close(runner.director.summary().outcome))
 
         def observe(tick: Tick) -> None:
             progress.show(tick.cycle.effort.status)
             if signals.signal:
                 runner.director.finish()
+            if cockpit:
+                cockpit.follow(tick.commands)
+                if dragged := cockpit.cycle(tick.cycle.state, tick.cycle.progress):
+                    recorder.push(dragged)
 
-        summary = runner.run([observe])
+        summary = runner.run([recorder, observe])
         summary.write(folder)
     if runner.pipeline.reason:
         print(f"Stopped: {runner.pipeline.reason}.")
@@ -81,7 +104,7 @@ def _run_in_process(scenario: Scenario, robot: Robot, folder: Path) -> int:
 def _run_on_graph(scenario: Scenario, folder: Path, arguments: argparse.Namespace) -> int:
     values: dict[str, Value] = {"robot": scenario.robot, **_PATIENT, **scenario.parameters}
     values["state_estimator.sensors"] = "matched"
-    for_simulator = {"scenario": arguments.scenario, "out": str(folder)}
+    for_simulator = {"scenario": arguments.scenario, "out": str(folder), "view": arguments.view}
     with isolated_environment() as environment, Processes(environment) as processes:
         processes.start("simulator", ros_arguments({**values, **for_simulator}))
         for module in controller_modules(arguments.composed):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 from collections.abc import Mapping
 from typing import Any
@@ -163,6 +164,17 @@ def _floats(values: Any) -> list[Any]:
 
 def _fill(vector: Message, values: Any) -> None:
     vector.x, vector.y, vector.z = _floats(values)
+
+
+def as_received(m: Measurement) -> Measurement:
+    """With the twist rounded as by its way through `base/odometry`, so that a replay is exact to the bit."""
+    if m.base_position is None:
+        return m
+    rotation = _rotation(m.base_orientation)
+    linear, angular = (
+        rotation.dot(np.asarray(v).dot(rotation)) for v in (m.base_linear_velocity, m.base_angular_velocity)
+    )
+    return dataclasses.replace(m, base_linear_velocity=linear, base_angular_velocity=angular)
 
 
 def _xyz(vector: Message) -> tuple[float, ...]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from functools import partial
 from pathlib import Path
 from time import monotonic, sleep
 
@@ -11,16 +12,21 @@ import numpy as np
 
 from dcm_walking.core.data import Effort, Side, Status
 from dcm_walking.messages import topics
+from dcm_walking.messages.bag_file import packet_codec, serialized, typestore
+from dcm_walking.messages.bag_topics import stamp_of
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
-from dcm_walking.messages.factory import Message, seconds
-from dcm_walking.messages.packets import EffortPacket, PushPacket, pack, unpack
+from dcm_walking.messages.factory import NANOSECONDS, Message, RosbagsFactory
+from dcm_walking.messages.packets import EffortPacket, PushPacket, StatePacket, pack, unpack
 from dcm_walking.messages.sensors import SensorWriter
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.endpoint import WATCH_PERIOD, Endpoint
 from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.recorder import GraphRecorder
 from dcm_walking.nodes.settings import read_given
+from dcm_walking.simulation.cockpit import Cockpit
 from dcm_walking.simulation.director import Director
+from dcm_walking.simulation.folder import make_room
 from dcm_walking.simulation.plant import Plant
 from dcm_walking.simulation.progress import Progress
 from dcm_walking.simulation.scenario import MAX_DURATION, Command, Scenario, load_scenario
@@ -33,7 +39,7 @@ class SimulatorNode(Endpoint):
     """Sends a cycle's commands, each until it is received, then its sensors, and waits for the answer.
 
     Without a `scenario` the robot stands, for `cmd_vel` and goals to steer, and the run keeps to real time.
-    The summary goes into the folder `out`, if one is given.
+    The summary and the bag go into the folder `out`, if one is given. `view` opens a window on the run.
     """
 
     def __init__(self) -> None:
@@ -48,7 +54,8 @@ class SimulatorNode(Endpoint):
         self.director = Director(scenario)
         self.out = Path(self.given["out"]) if self.given.get("out") else None
         self._progress = Progress(self.director)
-        self._writer = SensorWriter(self.robot, self.factory)
+        self._plain = RosbagsFactory(typestore())  # serialized once, for the graph and the bag alike
+        self._writer = SensorWriter(self.robot, self._plain)
         self._keeps_time = bool(self.given.get("real_time", not name))
         self._wall_offset = -math.inf  # wall time less the plant's
 
@@ -67,13 +74,27 @@ class SimulatorNode(Endpoint):
         )
         sent = (*self._sensors, topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.CLOCK, topics.PUSHES)
         self._outlets = {topic: self.publisher(topic) for topic in sent}
-        self.subscribe(topics.EFFORT, self._on_effort)
+        self.subscribe(topics.EFFORT, self._on_effort, raw=True)
         self.subscribe(topics.COMMAND_RECEIVED, self._on_received)
         self.subscribe(topics.READY, self._on_ready)
+        self._is_answered = False
+        self._cockpit: Cockpit | None = None
+        self._state = b""
+        if self.given.get("view"):
+            self._cockpit = Cockpit(self.robot, self.plant, self.director, self.parameters.period)
+            self.subscribe(topics.STATE, partial(setattr, self, "_state"), raw=True)
+        self._recorder: GraphRecorder | None = None
+        if self.out is not None:
+            make_room(self.out)
+            self._recorder = GraphRecorder(self, self.out / "bag", self.robot, scenario.name, self._go_on)
 
     def close(self) -> None:
+        summary = self.director.summary()
+        if self._recorder:
+            self._recorder.close(summary.outcome)
+        if self._cockpit:
+            self._cockpit.viewer.close()
         if self._has_begun:
-            summary = self.director.summary()
             if self.out is not None:
                 summary.write(self.out)
             print(*summary.lines(), sep="\n", flush=True)
@@ -83,9 +104,13 @@ class SimulatorNode(Endpoint):
 
     def watch(self) -> None:
         if self._has_begun:
-            if monotonic() > self._resend_at:
+            if monotonic() > self._resend_at and self._is_answered:
+                self._go_on(is_overdue=True)
+            elif monotonic() > self._resend_at:
                 self._resends += 1
                 self._send_next()
+        elif self._recorder and not self._recorder.is_connected:
+            return
         elif self._is_ready and all(
             self._outlets[t].get_subscription_count() for t in (*self._sensors, topics.CMD_VEL)
         ):
@@ -98,25 +123,31 @@ class SimulatorNode(Endpoint):
             if not self._end_cycle():
                 return
         time = self.plant.time
-        self._to_send.extend(map(self._command_messages, self.director.commands_due(time)))
+        commands = self.director.commands_due(time)
+        if self._recorder:
+            self._recorder.begin_cycle(time)
+        if self._cockpit:
+            self._cockpit.follow(commands)
+        self._to_send.extend(map(self._command_messages, commands))
         lifetime = self.parameters.footstep_planner.command_timeout or math.inf
         if self._held is not None and not self._to_send and time >= self._held_at + min(lifetime / 3, 0.1):
             self._to_send.append({topics.CMD_VEL: self._held})
             self._held_at = time
         if self._outlets[topics.CLOCK].get_subscription_count():
-            self._send(topics.CLOCK, self.factory.make(topics.CLOCK.type, clock=self.factory.stamp(time)))
+            clock = self._plain.make(topics.CLOCK.type, clock=self._plain.stamp(time))
+            self._outlets[topics.CLOCK].publish(serialized(topics.CLOCK, clock))
         self._to_send.append(self._writer.messages(measurement))
         self._send_next()
 
     def _command_messages(self, command: Command) -> dict[Topic, Message]:
         self._held, self._held_at = None, self.plant.time
         if command.velocity is not None:
-            twist = twist_message(self.factory, *command.velocity)
+            twist = twist_message(self._plain, *command.velocity)
             self._held = twist if any(command.velocity) else None
             return {topics.CMD_VEL: twist}
         if command.goal is not None:
-            return {topics.GOAL_POSE: goal_message(self.factory, command.goal)}
-        return {topics.PATH: path_message(self.factory, command.path or ())}
+            return {topics.GOAL_POSE: goal_message(self._plain, command.goal)}
+        return {topics.PATH: path_message(self._plain, command.path or ())}
 
     def _send_next(self) -> None:
         # At the start, a subscriber may not have discovered this node yet.
@@ -127,7 +158,10 @@ class SimulatorNode(Endpoint):
             self._send(topic, message)
 
     def _send(self, topic: Topic, message: Message) -> None:
-        self._outlets[topic].publish(message)
+        data = serialized(topic, message)
+        if self._recorder:
+            self._recorder.sent(topic, data, is_repeat=self._resends > 0)
+        self._outlets[topic].publish(data)
 
     def _on_received(self, _: Message) -> None:
         if len(self._to_send) > 1:
@@ -135,14 +169,24 @@ class SimulatorNode(Endpoint):
             self._resends = 0
             self._send_next()
 
-    def _on_effort(self, message: Message) -> None:
-        if len(self._to_send) != 1 or seconds(message.header.stamp) != self.plant.time:
+    def _on_effort(self, data: bytes) -> None:
+        if len(self._to_send) != 1 or stamp_of(data) / NANOSECONDS != self.plant.time:
             return
         self._to_send.clear()
-        self._resend_at, self._resends = math.inf, 0
-        self._answer = unpack(EffortPacket, message) or self._answer
-        if self._end_cycle():
-            self._begin_cycle()
+        self._resend_at, self._resends = monotonic() + _RESEND, 0
+        self._answer = unpack(EffortPacket, packet_codec().deserialize(data)) or self._answer
+        if self._recorder:
+            self._recorder.received(topics.EFFORT, data)
+            self._recorder.efforts(self._answer.effort.torques)
+        self._is_answered = True
+        self._go_on()
+
+    def _go_on(self, is_overdue: bool = False) -> None:
+        """Once the cycle is answered and recorded, or the output of a dead node is overdue."""
+        if self._is_answered and (is_overdue or not self._recorder or self._recorder.is_whole):
+            self._is_answered, self._resend_at = False, math.inf
+            if self._end_cycle():
+                self._begin_cycle()
 
     def _end_cycle(self) -> bool:
         """Apply the answer for one period. False at the end of the run."""
@@ -150,6 +194,12 @@ class SimulatorNode(Endpoint):
         (torques, status), progress, _ = self._answer
         soles = plant.sole_pose(Side.LEFT), plant.sole_pose(Side.RIGHT)
         director.observe(time, progress, status, soles, plant.has_fallen)
+        if self._cockpit:
+            is_due = self._state and self._cockpit.viewer.is_due(time)
+            packet = unpack(StatePacket, packet_codec().deserialize(self._state)) if is_due else None
+            dragged = self._cockpit.cycle(packet.state if packet else None, progress)
+            if dragged and self._recorder:
+                self._recorder.push(dragged)
         if director.is_finished:
             self.is_finished = True
             return False
@@ -157,7 +207,7 @@ class SimulatorNode(Endpoint):
             plant.push(push.force, push.duration, push.time - time)
             x, y, z = push.force
             self._send(
-                topics.PUSHES, pack(self.factory, time, PushPacket(push.time, (x, y, z), push.duration))
+                topics.PUSHES, pack(self._plain, time, PushPacket(push.time, (x, y, z), push.duration))
             )
         self._progress.show(status)
         plant.advance(torques, period)

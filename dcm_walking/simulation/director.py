@@ -33,6 +33,7 @@ class Director:
         self.pushes: list[AppliedPush] = []
         self._commands = deque(sorted(scenario.commands, key=lambda command: command.at))
         self._extra_commands: list[Command] = []
+        self._extra_pushes = 0
         timed = (AppliedPush(p.at, p.force, p.duration) for p in scenario.pushes if p.at is not None)
         self._timed_pushes = sorted(timed, reverse=True)
         self._step_pushes = [push for push in scenario.pushes if push.at is None]
@@ -50,6 +51,11 @@ class Director:
     def command(self, command: Command) -> None:
         """Add a command from outside the scenario, such as a key press. It is due at once."""
         self._extra_commands.append(command._replace(at=self.time - self._start))
+
+    def add_push(self, push: AppliedPush) -> None:
+        """Log a push from outside the scenario, such as a drag of the mouse."""
+        self.pushes.append(push._replace(time=push.time - self._start))
+        self._extra_pushes += 1
 
     def finish(self) -> None:
         """End the run early."""
@@ -99,7 +105,7 @@ class Director:
             final_position=self._soles[0].towards(self._soles[1], 0.5),
             steps=tuple(self.steps),
             pushes=tuple(self.pushes),
-            pushes_not_given=len(self.scenario.pushes) - len(self.pushes),
+            pushes_not_given=len(self.scenario.pushes) + self._extra_pushes - len(self.pushes),
         )
 
     def _follow_step(self, progress: StepProgress) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from dcm_walking.controller import Cycle, Pipeline
 from dcm_walking.core.data import Measurement, Side, Status
+from dcm_walking.messages.sensors import as_received
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.director import Director
 from dcm_walking.simulation.plant import Plant
@@ -75,8 +76,9 @@ class Runner:
         commands = self.director.commands_due(self.plant.time)
         for command in commands:
             self._give(command)
+        received = as_received(measurement)
         began = perf_counter()
-        cycle = self.pipeline.step(measurement)
+        cycle = self.pipeline.step(received)
         return Tick(self.plant.time, commands, measurement, cycle, perf_counter() - began, [])
 
     def _give(self, command: Command) -> None:

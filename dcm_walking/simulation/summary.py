@@ -132,7 +132,7 @@ class Summary:
             f"{ending.get(self.outcome, 'The controller faulted at')} {self.duration:.2f} s.",
             f"It took {len(self.steps)} step{'s' * (len(self.steps) != 1)}{pace} and ended at "
             f"x {place.position.real:.2f} m, y {place.position.imag:.2f} m, yaw {wrap(place.yaw):.2f} rad.",
-            *map(self._push_line, self.pushes[:_MAX_PUSH_LINES]),
+            *map(self.push_line, self.pushes[:_MAX_PUSH_LINES]),
         ]
         if len(self.pushes) > _MAX_PUSH_LINES:
             lines.append(f"The other {len(self.pushes) - _MAX_PUSH_LINES} pushes are in summary.json.")
@@ -140,7 +140,7 @@ class Summary:
             lines.append(f"The run ended before the time or step of {self.pushes_not_given} of its pushes.")
         return lines
 
-    def _push_line(self, push: AppliedPush) -> str:
+    def push_line(self, push: AppliedPush) -> str:
         cause = f"Push of {math.hypot(*push.force):.0f} N for {push.duration:g} s at {push.time:.2f} s"
         step = self.step_after(push)
         if step is None:

@@ -1,0 +1,1 @@
+"""Replay, report, push envelope and the check of a robot."""

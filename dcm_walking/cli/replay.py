@@ -1,0 +1,82 @@
+"""`dcm-walking replay`: exit 0 if the controller gives a bag's torques again, and 1 if not."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from dcm_walking.analysis.replay import Comparison, Torques, replay
+from dcm_walking.cli.options import add_parameter_options
+from dcm_walking.cli.results import add_bag_options
+from dcm_walking.core.errors import DcmWalkingError, FileError
+from dcm_walking.core.overrides import read_overrides
+from dcm_walking.messages import topics
+from dcm_walking.messages.bag_file import BagReader
+from dcm_walking.messages.bag_setup import read_setup
+from dcm_walking.simulation.folder import set_aside
+
+_LISTED_JOINTS = 6
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_bag_options(parser)
+    add_parameter_options(parser)
+    parser.add_argument("--tolerance", type=float, default=1e-6, metavar="NM", help="default: 1e-6 Nm")
+    parser.add_argument(
+        "--csv", type=Path, metavar="FILE", help="write the replayed and the recorded torques"
+    )
+    parser.epilog = "Exit status: 0 the torques agree, 1 they differ, 2 bad input."
+
+
+def main(arguments: argparse.Namespace) -> int:
+    if not arguments.tolerance >= 0.0:
+        raise DcmWalkingError(f"--tolerance must be 0 or more, not {arguments.tolerance}")
+    overrides = read_overrides(arguments.params, arguments.set)
+    with BagReader(arguments.bag, arguments.namespace) as bag:
+        setup = read_setup(bag, overrides.robot or arguments.robot)
+        names = setup.robot.joint_names
+        if not bag.count(topics.APPLIED_PARAMETERS):
+            print(f"The bag has no {topics.APPLIED_PARAMETERS.name}: starting from the robot's defaults.")
+        comparison = Comparison(len(names), arguments.tolerance)
+        cycles = replay(bag, setup, overrides.values)
+        for torques in _written(cycles, arguments.csv, names) if arguments.csv else cycles:
+            comparison.add(torques)
+    if not comparison.cycles:
+        raise FileError(f"{bag.path} has no cycle with {topics.EFFORT_COMMANDS.name} to compare with")
+    print("\n".join(_lines(comparison, names)))
+    if comparison.first and overrides.values:
+        print("These are answers to the recorded motion: the robot would have moved otherwise.")
+    elif comparison.first and not setup.about:
+        print("A bag from a plant that does not wait for the controller replays only approximately.")
+    return 1 if comparison.first else 0
+
+
+def _lines(comparison: Comparison, names: Sequence[str]) -> list[str]:
+    first, largest, cycles = comparison.first, comparison.largest, comparison.cycles
+    if first is None:
+        return [f"The torques agree in all {cycles} cycles: they differ by at most {largest.max():.1e} Nm."]
+    width = max(map(len, ["joint", *names]))
+    worst = sorted(largest.nonzero()[0].tolist(), key=lambda joint: -largest[joint])[:_LISTED_JOINTS]
+    return [
+        f"The torques first differ at {first.time:.3f} s, in {names[first.joint]}: "
+        f"{first.replayed:.6f} Nm replayed, {first.recorded:.6f} Nm recorded.",
+        f"{comparison.differing} of {cycles} cycles differ by over {comparison.tolerance:g} Nm, most in:",
+        f"  {'joint':{width}}  largest (Nm)  rms (Nm)",
+        *(f"  {names[j]:{width}}  {largest[j]:12.3g}  {comparison.rms[j]:8.3g}" for j in worst),
+    ]
+
+
+def _written(cycles: Iterable[Torques], path: Path, names: Sequence[str]) -> Iterator[Torques]:
+    set_aside(path)
+    try:
+        with path.open("w", newline="", encoding="utf-8") as file:
+            table = csv.writer(file)
+            table.writerow(["time", *names, *(f"recorded {name}" for name in names)])
+            for torques in cycles:
+                recorded = [""] * len(names) if torques.recorded is None else torques.recorded.tolist()
+                table.writerow([torques.time, *torques.replayed.tolist(), *recorded])
+                yield torques
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,154 @@
+"""Records a run as a bag that has all that a replay needs: robot, parameters, inputs and outputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from dcm_walking.core.data import Array, Status, StepProgress
+from dcm_walking.core.parameters import NODES, Parameters
+from dcm_walking.messages import applied, packets, topics
+from dcm_walking.messages.bag_file import BagWriter, typestore
+from dcm_walking.messages.bag_topics import ABOUT, FORMAT_VERSION, ROBOT_FILE, URDF
+from dcm_walking.messages.commands import goal_message, path_message, twist_message
+from dcm_walking.messages.factory import NANOSECONDS, Message, RosbagsFactory
+from dcm_walking.messages.sensors import SensorWriter
+from dcm_walking.messages.topics import Topic
+from dcm_walking.model.robot import Robot
+from dcm_walking.simulation.runner import Runner, Tick
+from dcm_walking.simulation.scenario import Command
+from dcm_walking.simulation.summary import AppliedPush
+
+_REPEAT = 0.1  # seconds between repeats of a velocity, which would lapse when the bag is played
+
+
+class Recording:
+    """A bag whose time of recording is the plant's. `time` is that of the cycle under way."""
+
+    def __init__(self, path: Path, robot: Robot, scenario: str, mode: str) -> None:
+        self.time = 0.0
+        self.factory = RosbagsFactory(typestore())
+        self._bag = BagWriter(path)
+        self._about(
+            format_version=str(FORMAT_VERSION), scenario=scenario, robot=robot.description.name, mode=mode
+        )
+        self.say(ROBOT_FILE, data=robot.description.as_yaml())
+        self.say(URDF, data=robot.urdf)
+
+    def begin_cycle(self, time: float) -> None:
+        self.time = time
+        self.say(topics.CLOCK, clock=self.factory.stamp(time))
+
+    def write(self, topic: Topic, message: Message | bytes, nanoseconds: int | None = None) -> None:
+        self._bag.write(
+            topic, round(self.time * NANOSECONDS) if nanoseconds is None else nanoseconds, message
+        )
+
+    def say(self, topic: Topic, /, **fields: object) -> None:
+        self.write(topic, self.factory.make(topic.type, **fields))
+
+    def packet(self, topic: Topic, packet: tuple, frame: str = "") -> None:
+        self.write(topic, packets.pack(self.factory, self.time, packet, frame))
+
+    def push(self, push: AppliedPush) -> None:
+        x, y, z = push.force
+        self.packet(topics.PUSHES, packets.PushPacket(push.time, (x, y, z), push.duration))
+
+    def efforts(self, torques: Array) -> None:
+        self.say(topics.EFFORT_COMMANDS, data=self.factory.floats(torques))
+
+    def pairs(self, **values: str) -> list[Message]:
+        # A file's name may hold bytes that are no text.
+        texts = {key: value.encode(errors="replace").decode() for key, value in values.items()}
+        return [self.factory.make("diagnostic_msgs/msg/KeyValue", key=k, value=v) for k, v in texts.items()]
+
+    def close(self, outcome: str) -> None:
+        """`outcome` is as in the summary."""
+        try:
+            self._about(outcome=outcome)
+        finally:
+            self._bag.close()
+
+    def _about(self, **values: str) -> None:
+        self.say(ABOUT, name="dcm_walking", values=self.pairs(**values))
+
+
+class RunRecorder(Recording):
+    """An observer for a run in one process. It writes the messages that the graph would have sent."""
+
+    def __init__(self, path: Path, runner: Runner) -> None:
+        super().__init__(path, runner.robot, runner.scenario.name, "in process")
+        self._runner = runner
+        self._sensors = SensorWriter(runner.robot, self.factory, reuse=True)
+        self._parameters: Parameters | None = None
+        self._velocity: Sequence[float] | None = None
+        self._repeat_at = 0.0
+        self._status: Status | None = None
+        self._earlier: StepProgress | None = None
+
+    def __call__(self, tick: Tick) -> None:
+        self.begin_cycle(tick.time)
+        self._write_parameters()
+        for command in tick.commands:
+            self._write_command(command)
+        if self._velocity is not None and self.time >= self._repeat_at:
+            self._write_twist(*self._velocity)
+        for topic, message in self._sensors.messages(tick.measurement).items():
+            self.write(topic, message)
+        self._write_outputs(tick)
+        for push in tick.pushes:
+            self.push(push)
+        if tick.cycle.effort.status is not self._status:
+            self._write_status(tick.cycle.effort.status)
+
+    def _write_parameters(self) -> None:
+        parameters, robot = self._runner.pipeline.parameters, self._runner.robot.description.name
+        if parameters is not self._parameters:
+            for node in NODES:
+                if not self._parameters or getattr(parameters, node) != getattr(self._parameters, node):
+                    message = applied.parameters_message(self.factory, self.time, node, robot, parameters)
+                    self.write(topics.APPLIED_PARAMETERS, message)
+            self._parameters = parameters
+
+    def _write_command(self, command: Command) -> None:
+        self._velocity = command.velocity
+        taken: applied.Command
+        if command.velocity is not None:
+            forward, left, turn = command.velocity
+            taken = applied.Velocity(forward, left, turn, lapses=False)
+            self._write_twist(forward, left, turn)
+        elif command.goal:
+            taken = applied.Path([command.goal])
+            self.write(topics.GOAL_POSE, goal_message(self.factory, command.goal))
+        else:
+            taken = applied.Path(command.path or ())
+            self.write(topics.PATH, path_message(self.factory, taken.poses))
+        self.write(topics.APPLIED_COMMANDS, applied.command_message(self.factory, self.time, taken))
+
+    def _write_twist(self, forward: float, left: float, turn: float) -> None:
+        self.write(topics.CMD_VEL, twist_message(self.factory, forward, left, turn))
+        self._repeat_at = self.time + _REPEAT if forward or left or turn else math.inf
+
+    def _write_outputs(self, tick: Tick) -> None:
+        state, effort = tick.cycle.state, tick.cycle.effort
+        plan, gait, progress, reference, vrp = (None,) * 5 if state.health.halts else tick.cycle[1:6]
+        self.packet(topics.STATE, packets.StatePacket(state, self._earlier, True), topics.WORLD_FRAME)
+        self.packet(topics.PLAN, packets.PlanPacket(plan, state.epoch))
+        self.packet(topics.GAIT, packets.GaitPacket(state, gait))
+        self.packet(topics.REFERENCE, packets.ReferencePacket(state, progress, reference))
+        self.packet(topics.VRP, packets.VrpPacket(state, progress, reference, vrp))
+        self.packet(topics.EFFORT, packets.EffortPacket(effort, progress, tick.compute_time))
+        self.efforts(effort.torques)
+        self._earlier = progress
+
+    def _write_status(self, status: Status) -> None:
+        self._status, reason = status, self._runner.pipeline.reason
+        entry = self.factory.make(
+            "diagnostic_msgs/msg/DiagnosticStatus",
+            level=2 if reason else 0,
+            name="whole_body_controller",
+            message=f"{status}: {reason}" if reason else str(status),
+            values=self.pairs(status=str(status), reason=reason),
+        )
+        self.say(topics.DIAGNOSTICS, header=self.factory.header(self.time), status=[entry])
