@@ -157,10 +157,10 @@ class _Reader:
             steps=summary.steps if self._plans else tuple(steps_from_feet(signals, self._setup.robot)),
             pushes=tuple(sorted(self._pushes)),
         )
+        reason, ending = (self._reason(), self._stop[1]) if self._stop else ("", self._time)
         return Walk(
-            self._setup, summary, self._reason() if self._stop else "", self._stop[1] if self._stop else self._time,
-            self._stride, signals, configurations, torques, np.array(self._cycle_times), bool(self._plans),
-            self._changes, self._missing(),
+            self._setup, summary, reason, ending, self._stride, signals, configurations, torques,
+            np.array(self._cycle_times), bool(self._plans), self._changes, self._missing(),
         )  # fmt: skip
 
     def _reason(self) -> str:

@@ -12,11 +12,11 @@ import numpy as np
 
 from dcm_walking.core.data import Effort, Side, Status
 from dcm_walking.messages import topics
-from dcm_walking.messages.bag_file import packet_codec, serialized, typestore
+from dcm_walking.messages.bag_file import serialized, typestore
 from dcm_walking.messages.bag_topics import stamp_of
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
 from dcm_walking.messages.factory import NANOSECONDS, Message, RosbagsFactory
-from dcm_walking.messages.packets import EffortPacket, PushPacket, StatePacket, pack, unpack
+from dcm_walking.messages.packets import EffortPacket, PushPacket, StatePacket, pack
 from dcm_walking.messages.sensors import SensorWriter
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
@@ -55,7 +55,7 @@ class SimulatorNode(Endpoint):
         self.out = Path(self.given["out"]) if self.given.get("out") else None
         self._progress = Progress(self.director)
         self._plain = RosbagsFactory(typestore())  # serialized once, for the graph and the bag alike
-        self._writer = SensorWriter(self.robot, self._plain)
+        self._writer = SensorWriter(self.robot, self._plain, reuse=True)
         self._keeps_time = bool(self.given.get("real_time", not name))
         self._wall_offset = -math.inf  # wall time less the plant's
 
@@ -174,7 +174,7 @@ class SimulatorNode(Endpoint):
             return
         self._to_send.clear()
         self._resend_at, self._resends = monotonic() + _RESEND, 0
-        self._answer = unpack(EffortPacket, packet_codec().deserialize(data)) or self._answer
+        self._answer = self.wire.decode(EffortPacket, data).packet or self._answer
         if self._recorder:
             self._recorder.received(topics.EFFORT, data)
             self._recorder.efforts(self._answer.effort.torques)
@@ -196,7 +196,7 @@ class SimulatorNode(Endpoint):
         director.observe(time, progress, status, soles, plant.has_fallen)
         if self._cockpit:
             is_due = self._state and self._cockpit.viewer.is_due(time)
-            packet = unpack(StatePacket, packet_codec().deserialize(self._state)) if is_due else None
+            packet = self.wire.decode(StatePacket, self._state).packet if is_due else None
             dragged = self._cockpit.cycle(packet.state if packet else None, progress)
             if dragged and self._recorder:
                 self._recorder.push(dragged)

@@ -78,6 +78,7 @@ class Wire:
             message = JointState(header=self._factory.header(0.0, frame), name=layout.names)
             message.position.frombytes(marks)
             start, _, end = serialize_message(message).partition(marks)
+            end = end[:8]  # two empty arrays. Fast DDS adds spare bytes, for which rosbags refuses a message
             positions = struct.Struct(f"={len(layout.names)}d")
             self._written[layout, frame] = _Template(layout, frame, start[:4], start[_BODY:], positions, end)
         return self._written[layout, frame]
