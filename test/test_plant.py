@@ -242,6 +242,17 @@ def test_the_floor_has_a_real_step(conditions, x, height):
     assert plant.sole_pose(Side.LEFT).height == pytest.approx(height, abs=0.002)
 
 
+@pytest.mark.parametrize("pitch", [0.0, 0.001, 0.01, 0.2])
+def test_a_sole_that_tips_over_an_edge_rests_on_its_whole_width(pitch):
+    plant = make_plant(ROUGH)
+    tipped = pin.SE3(pin.rpy.rpyToMatrix(1e-4, pitch, 0.0), np.array([ROUGH.floor_start, 0.0, -3e-4]))
+    base = pin.SE3ToXYZQUAT(tipped * pin.XYZQUATToSE3(ROBOT.standing_configuration[:7]))
+    plant.data.qpos[:7] = base[[0, 1, 2, 6, 3, 4, 5]]
+    mujoco.mj_forward(plant.model, plant.data)
+    across = plant.data.contact.pos[:, 1]
+    assert np.ptp(across[across > 0]) == pytest.approx(0.072, abs=0.002)
+
+
 def test_sensors_have_their_noise_bias_and_losses_and_follow_their_seed():
     truth = make_plant().measure()
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+import itertools
 
 import mujoco
 import numpy as np
@@ -25,7 +25,7 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
     spec.option.timestep = TIME_STEP
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
     spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
-    _add_floor(spec.worldbody, conditions)
+    _add_floor(spec, conditions)
     model = spec.compile()
     model.geom_friction[:, 0] = conditions.friction
     model.geom_solref[:, 0] = model.jnt_solref[:, 0] = _STIFFNESS_TIME
@@ -36,19 +36,25 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
     return model
 
 
-def _add_floor(world: Any, conditions: Conditions) -> None:
-    """A plane at the lowest level, and slabs on it for whatever is higher."""
+def _add_floor(spec: mujoco.MjSpec, conditions: Conditions) -> None:
+    """A plane at the lowest level, and slabs on it for whatever is higher.
+
+    Each slab is both a box and a mesh. A sole that tips over an edge should rest on a line, but gets only
+    one point from a box in MuJoCo 4, and only one from a mesh in MuJoCo 3.3.
+    """
+    world, shapes = spec.worldbody, mujoco.mjtGeom
     height, start = conditions.floor_height, conditions.floor_start
     end = start + conditions.floor_length
-    world.add_geom(name="floor", type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, min(height, 0)])
+    world.add_geom(name="floor", type=shapes.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, min(height, 0)])
     spans = [(start, end)] if height > 0 else [(start - _SLAB_LENGTH, start), (end, end + _SLAB_LENGTH)]
     depth = abs(height) + _SLAB_DEPTH
-    for near, far in spans if height else ():
-        world.add_geom(
-            type=mujoco.mjtGeom.mjGEOM_BOX,
-            size=np.array([far - near, _SLAB_WIDTH, depth]) / 2,
-            pos=[(near + far) / 2, 0, max(height, 0) - depth / 2],
-        )
+    for index, (near, far) in enumerate(spans if height else ()):
+        half = np.array([far - near, _SLAB_WIDTH, depth]) / 2
+        centre = [(near + far) / 2, 0, max(height, 0) - depth / 2]
+        corners = half * list(itertools.product((-1, 1), repeat=3))
+        mesh = spec.add_mesh(name=f"slab_{index}", uservert=corners.ravel().tolist())
+        world.add_geom(type=shapes.mjGEOM_BOX, size=half, pos=centre)
+        world.add_geom(type=shapes.mjGEOM_MESH, meshname=mesh.name, pos=centre, rgba=[0, 0, 0, 0])
 
 
 def _choose_collisions(model: mujoco.MjModel) -> None:
