@@ -164,7 +164,7 @@ def _add_surroundings(spec: mujoco.MjSpec, scale: float) -> None:
         dir=[-2.0, 2.0, -8.0],
         diffuse=[0.35] * 3,
         specular=[0.1] * 3,
-        cutoff=60.0,
+        cutoff=85.0,
         exponent=0.0,
     )
     spec.stat.extent = 3 * scale
@@ -172,5 +172,5 @@ def _add_surroundings(spec: mujoco.MjSpec, scale: float) -> None:
     spec.visual.headlight.specular = [0.1] * 3
     spec.visual.global_.fovy = 35.0
     spec.visual.quality.shadowsize = 4096
-    spec.visual.map.shadowscale = 0.3
+    spec.visual.map.shadowscale = 0.2
     spec.visual.rgba.haze = [*_SKY, 1.0]

@@ -48,16 +48,23 @@ class Viewer:
             show_left_ui=False,
             show_right_ui=False,
         )
-        self._threads = set(threading.enumerate()) - others
         with self._window.lock():
             self._stage.aim(self._window.cam)
             self._window.perturb.select = PELVIS
+        # Handing over a frame waits for the one being drawn, which must not hold up the run.
+        self._latest: collections.deque[Snapshot] = collections.deque(maxlen=1)
+        self._is_closing = False
+        self._painter = threading.Thread(target=self._paint, daemon=True)
+        self._threads = set(threading.enumerate()) - others
+        self._painter.start()
 
     @property
     def is_open(self) -> bool:
         return bool(self._window.is_running())
 
     def close(self) -> None:
+        self._is_closing = True
+        self._painter.join(timeout=10.0)
         self._window.close()
         # Python crashes if it exits while the window's thread still draws.
         for thread in self._threads:
@@ -104,15 +111,23 @@ class Viewer:
         self._trail.append(state.dcm)
         push = self._push[1] if self._push and state.time < self._push[0] else None
         snapshot = Snapshot(state.time, state.configuration, [*self._steps.values()], [*self._trail], push)
-        with self._window.lock():
-            self._stage.show(snapshot, self._window.cam)
-            self._window.user_scn.ngeom = 0
-            self._stage.decorate(snapshot, self._window.user_scn)
-        self._caption(state.time)
-        self._window.sync()
+        self._latest.append(snapshot)
         due = self._shown[1] + min(state.time - self._shown[0], 2 * _FRAME)
         time.sleep(max(due - time.monotonic(), 0.0))
         self._shown = state.time, max(due, time.monotonic() - _FRAME)
+
+    def _paint(self) -> None:
+        while self.is_open and not self._is_closing:
+            if not self._latest:
+                time.sleep(_FRAME / 4)
+                continue
+            with self._window.lock():
+                snapshot = self._latest.pop()
+                self._stage.show(snapshot, self._window.cam)
+                self._window.user_scn.ngeom = 0
+                self._stage.decorate(snapshot, self._window.user_scn)
+            self._caption(snapshot.time)
+            self._window.sync()
 
     def _caption(self, now: float) -> None:
         if hasattr(self._window, "set_texts"):  # not in MuJoCo 3.3.0
