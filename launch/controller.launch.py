@@ -1,6 +1,6 @@
 """The controller's nodes, tf and the markers, for a robot or a simulator of your own."""
 
-from dcm_walking.cli.results import new_folder
+from dcm_walking.simulation.folder import new_folder
 from dcm_walking.nodes.launching import describe
 
 ARGUMENTS = {

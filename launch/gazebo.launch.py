@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 from launch.actions import ExecuteProcess
 
-from dcm_walking.cli.results import new_folder
+from dcm_walking.simulation.folder import new_folder
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.core.resources import share_directory
 from dcm_walking.nodes.gazebo.description import TICKS_PER_SECOND, controller_parameters, simulated_urdf
@@ -42,8 +42,9 @@ def actions(setup):
     urdf = simulated_urdf(robot, period, folder / "controllers.yaml")
     (folder / "robot.urdf").write_text(urdf, encoding="utf-8")
     world = ET.parse(share_directory() / "config" / "gazebo" / "floor.world")
-    if not flags["lock_step"]:
-        world.find("world/physics/real_time_update_rate").text = str(factor * TICKS_PER_SECOND)
+    # In lock step, physics gets half of each period's wall time and the controller the rest.
+    rate = factor * TICKS_PER_SECOND * (2 if flags["lock_step"] else 1)
+    world.find("world/physics/real_time_update_rate").text = str(rate)
     world.write(folder / "floor.world")
 
     out = new_folder(setup.text["out"], setup.scenario.name) if has_scenario or flags["record"] else ""

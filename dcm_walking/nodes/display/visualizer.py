@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from functools import partial
-from time import sleep
+from time import monotonic, sleep
 
 import numpy as np
 from visualization_msgs.msg import MarkerArray
 
+from dcm_walking.core.geometry import clamp
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import Message
 from dcm_walking.messages.packets import PlanPacket, VrpPacket, unpack
@@ -24,7 +25,8 @@ try:
 except ImportError:
     TransformBroadcaster = None
 
-_REST = 0.04  # seconds of wall time between pictures
+_INTERVAL = 0.04  # seconds between pictures, on the plant's clock or the wall's, whichever is slower
+_LONGEST_REST = 0.5
 
 
 class Visualizer(Endpoint):
@@ -42,6 +44,7 @@ class Visualizer(Endpoint):
         self._newest: dict[Topic, Message] = {}
         for topic in (topics.JOINT_STATES, topics.LEFT_WRENCH, topics.RIGHT_WRENCH, topics.ODOMETRY, topics.PLAN):
             self.subscribe(topic, partial(self._newest.__setitem__, topic))
+        self._shown = 0.0, monotonic()  # the plant's time and the wall's
         self.subscribe(topics.VRP, self._on_cycle)
 
     def _on_cycle(self, message: Message) -> None:
@@ -59,8 +62,13 @@ class Visualizer(Endpoint):
             wrenches = self._reader.measurement(newest, packet.state.time).foot_wrenches
             forces = None if wrenches is None else np.asarray(wrenches)
             self._output.publish(self._markers.message(packet, plan.plan if plan else None, forces, world))
-        # Each queue holds one message, so the cycles that pass meanwhile cost nothing.
-        sleep(_REST)
+        self._rest(packet.state.time)
+
+    def _rest(self, time: float) -> None:
+        """Each queue holds one message, so the cycles that pass meanwhile cost nothing."""
+        (earlier, wall), self._shown = self._shown, (time, monotonic())
+        slowness = (monotonic() - wall) / (time - earlier) if time > earlier else 1.0
+        sleep(clamp(_INTERVAL * slowness, _INTERVAL, _LONGEST_REST))
 
 
 def main() -> int:

@@ -12,7 +12,6 @@ from gazebo_msgs.srv import GetModelList
 
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import Message
-from dcm_walking.messages.packets import EffortPacket, unpack
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.endpoint import Endpoint
@@ -24,6 +23,7 @@ from dcm_walking.nodes.gazebo.player import Player
 from dcm_walking.nodes.gazebo.startup import GazeboError, Stage, Startup, wait_for
 from dcm_walking.nodes.gazebo.world_control import DEFAULT_MASTER, WorldControl
 from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.wire import Delivery
 from dcm_walking.simulation.scenario import load_scenario
 
 # In seconds of wall time.
@@ -57,7 +57,7 @@ class GazeboPlant(Endpoint):
         for topic in {*self._sensors, topics.ODOMETRY}:
             self.subscribe(topic._replace(name=GAZEBO_TOPICS[topic]), partial(self._on_sensor, topic))
         self.subscribe(topics.READY, self._on_ready)
-        self.subscribe(topics.EFFORT, self._on_answer, depth=10)
+        self.subscribe_packets(topics.EFFORT, self._on_answer)
         self._time_service = self.create_client(GetModelList, "/get_model_list")
         self._stages = self._start(Startup(self))
 
@@ -122,15 +122,14 @@ class GazeboPlant(Endpoint):
         if self._player is not None:
             self._player.measured(measurement)
 
-    def _on_answer(self, message: Message) -> None:
-        stamp, player = to_ticks(message.header.stamp), self._player
+    def _on_answer(self, answer: Delivery) -> None:
+        stamp, player = to_ticks(answer.stamp), self._player
         is_first = self._first_answer is None
         if is_first:
             self._first_answer = stamp / TICKS_PER_SECOND, monotonic()
             self.get_logger().info(f"The controller drives {EFFORT_CONTROLLER} from {stamp} ms on")
-        packet = unpack(EffortPacket, message) if player is not None else None
-        if player is not None and packet is not None:
-            player.answered(stamp / TICKS_PER_SECOND, packet, self._period)
+        if player is not None and answer.packet is not None:
+            player.answered(stamp / TICKS_PER_SECOND, answer.packet, self._period)
             if player.director.is_finished:
                 self._finish()
                 self.is_finished = not self.given["keep_running"]

@@ -35,7 +35,7 @@ def wait_for(what: str, has_happened: Callable[[], Any]) -> Stage:
 
 class Startup:
     def __init__(self, node: Node) -> None:
-        self._namespace = node.get_namespace()
+        self._node, self._namespace = node, node.get_namespace()
         self._spawn = node.create_client(SpawnEntity, "/spawn_entity")
         self._load = node.create_client(LoadController, "controller_manager/load_controller")
         self._configure = node.create_client(ConfigureController, "controller_manager/configure_controller")
@@ -63,6 +63,8 @@ class Startup:
             yield what
             step()
             yield what
+        for client in (self._spawn, self._load, self._configure, self._switch):
+            self._node.destroy_client(client)  # each would lengthen every wait of the executor
 
 
 def _call(client: Any, request: Any) -> Stage:

@@ -54,10 +54,6 @@ class WorldControl:
         """Pause after `ticks` more physics steps. This replaces any steps that are still to do."""
         _send(self._world, {3: ticks})
 
-    def nudge(self) -> None:
-        """Send a message that changes nothing: Gazebo can overlook one until the next comes."""
-        _send(self._world, {2: False})
-
     def run(self) -> None:
         _send(self._world, {1: False})
 
