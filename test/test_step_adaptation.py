@@ -48,14 +48,14 @@ def test_the_qp_is_the_papers(seed, solver):
 
 def test_small_errors_are_left_to_the_ankles():
     problem, search = pushed(0.005 - 0.005j), StepSearch(ROBOT, limits())
-    assert search.ankles_suffice(problem)
+    assert search.ankles_suffice(0.005 - 0.005j, TIME + DELAY)
     for choice in (search.solve(problem), solve_step_qp(problem, limits(), 0.1, B, make_solver("osqp"))):
         assert choice[:2] == pytest.approx((LANDING, TIME))
 
 
 def test_an_outward_push_makes_the_step_wider_and_sooner():
     problem, search = pushed(0.06j), StepSearch(ROBOT, limits())
-    assert not search.ankles_suffice(problem)
+    assert not search.ankles_suffice(0.06j, TIME + DELAY)
     for choice in (search.solve(problem), solve_step_qp(problem, limits(), 0.1, B, make_solver("osqp"))):
         assert choice.landing.imag > LANDING.imag + 0.02
         assert choice.time < TIME - 0.02

@@ -38,8 +38,7 @@ def plot_envelopes(envelopes: Mapping[str, Envelope], path: Path) -> None:
         axes.set_rlabel_position(-22.5)
         axes.set_title(title)
     settings = first.settings
-    figure.suptitle(
-        f"Largest {settings['push_duration']:g} s push survived: {settings['robot']} at {settings['speed']:g} m/s"
-    )
+    gait = f"{settings['robot']} at {settings['speed']:g} m/s"
+    figure.suptitle(f"Largest {settings['push_duration']:g} s push survived: {gait}")
     figure.legend(loc="lower center", ncol=len(envelopes), frameon=False)
     figure.savefig(path, dpi=110)

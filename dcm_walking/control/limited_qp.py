@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
+from dcm_walking.control.contact import CONE_ROWS
+from dcm_walking.control.joint_limits import JointLimits
 from dcm_walking.control.support import Support
 from dcm_walking.control.tasks import FEET, Tasks, posture_weights
 from dcm_walking.core.control_parameters import WholeBodyParameters
@@ -15,19 +17,17 @@ from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 
 _STANCE_WEIGHT = 1e4
-_WRENCH_WEIGHT = 1.0
-_TASKS = 18  # rows: the feet, the torso, the CoM
-_RANGE_MARGIN = 0.01  # rad
-_SPEED_SHARE = 0.95
-_SPEED_HORIZON = 0.02  # s
-_MAX_BRAKING = 150.0  # rad/s²: a limit never asks for more than a motor is likely to have
+_TASKS = 18  # the table's first columns: the feet, the torso, the CoM
+_COM, _UNACTUATED = slice(_TASKS - 3, _TASKS), slice(_TASKS, _TASKS + 6)
+_SUM_OF_FORCES = np.tile(np.eye(6, 3), (2, 1))
 
 
 class LimitedQp:
     """Weighted least squares over the joint accelerations s̈ and the foot wrenches F.
 
-    Tasks and dynamics are rows of one table over (base acceleration, s̈, F, 1). The six unactuated rows
-    of the dynamics give the base acceleration, and substituting it leaves a QP with no equality:
+    Each task error and each equation of motion is a column of one table, whose rows are the coefficients of
+    (base acceleration, s̈, F, 1). The six unactuated equations give the base acceleration, and
+    substituting it leaves a QP with no equality:
 
         minimise    Σ weight · (task error)²
         subject to  F in the contact cones,  |τ(s̈, F)| ≤ τ_max,  s̈ within what range and speed allow.
@@ -41,50 +41,49 @@ class LimitedQp:
     ) -> None:
         self._robot, self._dynamics, self._parameters, self._solver = robot, dynamics, parameters, solver
         self._joints = n = len(robot.posture)
+        nv = n + 6
         self._support = Support(robot, parameters)
         self._posture_weights = posture_weights(robot, parameters)
-        self._table = np.zeros((_TASKS + n + 6, 6 + n + 13))  # tasks, then dynamics
-        self._weights = np.zeros((_TASKS, 1))
-        self._wrench_scale = np.zeros(12)
+        self._joint_limits = JointLimits(robot, parameters.limit_horizon)
+        self._table = np.zeros((nv + 13, _TASKS + nv))
+        self._weights = np.zeros((n + 13, _TASKS))
+        self._wrench_scale = np.zeros((12, nv))
         self._diagonal = np.concatenate((self._posture_weights, np.zeros(12)))
-        self._lead = np.diag(parameters.damping_lead * robot.damping)
-        cones = len(self._support.upper)
-        self._rows = np.zeros((n + cones, n + 12))  # torques, then cones
-        self._lower = np.full(2 * n + cones, -UNBOUNDED)  # s̈, then those rows
-        self._upper = np.zeros(2 * n + cones)
-        self._range = np.array([robot.lower_limits + _RANGE_MARGIN, robot.upper_limits - _RANGE_MARGIN])
-        self._speeds = _SPEED_SHARE * np.array([-robot.speed_limits, robot.speed_limits])
+        self._added_inertia = np.diag(np.concatenate((np.zeros(6), parameters.damping_lead * robot.damping)))
+        self._damping = np.concatenate((np.zeros(6), robot.damping))
+        self._rows = np.zeros((n + 2 * CONE_ROWS, n + 12))  # torques, then cones
+        self._no_limits = np.full(2 * CONE_ROWS, -UNBOUNDED)
+        self._torque_limits = -robot.torque_limits, robot.torque_limits
 
     def torques(self, state: RobotState, reference: BodyReference, tasks: Tasks) -> Array | None:
-        n, limits = self._joints, self._robot.torque_limits
-        if self._support.update(reference.feet):
+        n, support = self._joints, self._support
+        if support.update(reference.feet):
             self._switch_contacts(reference)
         reduced = self._reduced_table(state, tasks)
-        errors, torques = reduced[:_TASKS] * self._weights, reduced[_TASKS + 6 :]
+        errors = reduced[:, :_TASKS] * self._weights
 
-        normal = errors.T.dot(errors)
-        self._diagonal[n:] = _WRENCH_WEIGHT * self._support.costs(reference.feet)
+        normal = errors.dot(errors.T)
+        self._diagonal[n:] = support.costs
         normal.ravel()[: -1 : n + 14] += self._diagonal
         hessian, gradient = normal[:-1, :-1], normal[-1, :-1]
         gradient[:n] -= self._posture_weights * tasks.joint_acceleration
 
-        self._rows[:n] = torques[:, :-1]
-        bias = torques[:, -1]
-        self._lower[n : 2 * n], self._upper[n : 2 * n] = -limits - bias, limits - bias
-        self._lower[:n], self._upper[:n] = self._acceleration_bounds(state)
-        solution = self._solver.solve(hessian, gradient, self._rows, self._lower, self._upper)
+        self._rows[:n] = reduced[:-1, -n:].T
+        bias, accelerations = reduced[-1, -n:], self._joint_limits.accelerations(state)
+        lower = np.concatenate((accelerations[:n], self._torque_limits[0] - bias, self._no_limits))
+        upper = np.concatenate((accelerations[n:], self._torque_limits[1] - bias, support.upper))
+        solution = self._solver.solve(hessian, gradient, self._rows, lower, upper)
         if solution is None:  # no motor can stop a joint in time: leave that to its end stop
-            self._lower[:n], self._upper[:n] = -UNBOUNDED, UNBOUNDED
-            solution = self._solver.solve(hessian, gradient, self._rows, self._lower, self._upper)
+            lower[:n], upper[:n] = -UNBOUNDED, UNBOUNDED
+            solution = self._solver.solve(hessian, gradient, self._rows, lower, upper)
         return None if solution is None else self._rows[:n].dot(solution) + bias
 
     def _switch_contacts(self, reference: BodyReference) -> None:
         n, p, support = self._joints, self._parameters, self._support
         self._rows[n:, n:] = support.cones
-        self._upper[2 * n :] = support.upper
-        self._wrench_scale = -self._robot.weight * support.in_contact
+        self._wrench_scale[:] = -self._robot.weight * support.in_contact[:, None]
         # The CoM task is on the forces: ẍ = g Σ F − g.
-        self._table[15:_TASKS, 6 + n : -1] = GRAVITY * np.tile(np.eye(3, 6), 2) * support.in_contact
+        self._table[-13:-1, _COM] = GRAVITY * _SUM_OF_FORCES * support.in_contact[:, None]
         weights: list[float] = []
         for foot in reference.feet:
             if foot.in_contact:
@@ -92,30 +91,17 @@ class LimitedQp:
             else:
                 weights += [p.swing_weight] * 3 + [p.swing_turn_weight] * 3
         weights += [p.torso_weight] * 3 + [p.com_weight, p.com_weight, p.height_weight]
-        self._weights[:, 0] = np.sqrt(weights)
+        self._weights[:] = np.sqrt(weights)
 
     def _reduced_table(self, state: RobotState, tasks: Tasks) -> Array:
-        """The table over (s̈, F, 1)."""
-        table, data, nv = self._table, self._dynamics.data, self._joints + 6
-        table[:15, :nv] = tasks.jacobian
-        table[:15, -1] = -tasks.target
+        """The table with the rows of (s̈, F, 1) alone."""
+        table, data = self._table, self._dynamics.data
+        table[:-13, : _COM.start] = tasks.jacobian.T
+        table[:-13, _TASKS:] = data.M + self._added_inertia
+        table[-13:-1, _TASKS:] = tasks.jacobian[FEET] * self._wrench_scale
         ax, ay, az = tasks.com_acceleration
-        table[15:_TASKS, -1] = -ax, -ay, -az - GRAVITY
-        dynamics = table[_TASKS:]
-        dynamics[:, :nv] = data.M
-        dynamics[6:, 6:nv] += self._lead
-        dynamics[:, nv:-1] = tasks.jacobian[FEET].T * self._wrench_scale
-        dynamics[:, -1] = data.nle
-        dynamics[6:, -1] += self._robot.damping * state.velocity[6:]
-        base = lapack.dposv(dynamics[:6, :6], dynamics[:6, 6:])[1]
-        return table[:, 6:] - table[:, :6].dot(base)
-
-    def _acceleration_bounds(self, state: RobotState) -> Array:
-        """Keep each joint below its speed limit, and below the speed that meets its stop in the horizon."""
-        horizon = self._parameters.limit_horizon
-        allowed = (self._range - state.configuration[7:]) / horizon
-        allowed = np.minimum(np.maximum(allowed, self._speeds[0]), self._speeds[1])
-        bounds = (allowed - state.velocity[6:]) / _SPEED_HORIZON
-        np.minimum(bounds[0], _MAX_BRAKING, out=bounds[0])
-        np.maximum(bounds[1], -_MAX_BRAKING, out=bounds[1])
-        return bounds
+        constants = -tasks.target, (-ax, -ay, -az - GRAVITY), data.nle + self._damping * state.velocity
+        np.concatenate(constants, out=table[-1])
+        on_base, others = table[:6], table[6:]
+        minus_base = lapack.dposv(on_base[:, _UNACTUATED], others[:, _UNACTUATED].T)[1]
+        return others - minus_base.T.dot(on_base)

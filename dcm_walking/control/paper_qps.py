@@ -61,7 +61,7 @@ class PaperQps:
         to_centroid = to_centroid.dualAction
         grasp = to_centroid.dot(tasks.jacobian[FEET, :6].T) * support.in_contact
         weighted = grasp.T * np.repeat((_FORCE_WEIGHT, _MOMENT_WEIGHT), 3)
-        hessian = weighted.dot(grasp) + np.diag(_WRENCH_WEIGHT * support.costs(reference.feet))
+        hessian = weighted.dot(grasp) + np.diag(_WRENCH_WEIGHT * support.costs)
         gradient = -weighted.dot(to_centroid.dot(on_base)) / weight
         lower = np.full(len(support.upper), -UNBOUNDED)
         solution = self._wrench_solver.solve(hessian, gradient, support.cones, lower, support.upper)

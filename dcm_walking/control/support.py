@@ -10,10 +10,13 @@ from dcm_walking.core.data import Array, FootReference
 from dcm_walking.core.qp import UNBOUNDED
 from dcm_walking.model.robot import Robot
 
+_LEAST_SHARE = 0.003
+
 
 class Support:
     """The wrenches F = (left, right), in world axes and over the robot's weight, obey `cones` F ≤ `upper`.
 
+    The weights `costs` on F² split a load as the feet's shares do, so that they load and unload smoothly.
     A foot in the air has no limits here: its wrench is left out of the dynamics, so its cost makes it zero.
     """
 
@@ -24,12 +27,18 @@ class Support:
         # A moment costs what the forces at the sole's edges would.
         self._cost = np.array([1.0, 1.0, 1.0, *[abs(half) ** -2 * 4] * 3])
         self._stances: list[float | None] = []
+        self._left_share = -1.0
         self.cones = np.zeros((2 * CONE_ROWS, 12))
         self.upper = np.zeros(2 * CONE_ROWS)
         self.in_contact = np.zeros(12)
+        self.costs = np.zeros(12)
 
     def update(self, feet: tuple[FootReference, FootReference]) -> bool:
         """True if a foot has lifted, landed or turned since the last call."""
+        left, right = feet
+        if left.share != self._left_share:
+            self._left_share = left.share
+            self.costs = np.concatenate([self._cost / (foot.share + _LEAST_SHARE) for foot in (left, right)])
         stances = [foot.pose.yaw if foot.in_contact else None for foot in feet]
         if stances == self._stances:
             return False
@@ -40,8 +49,3 @@ class Support:
             self.upper[rows] = 0.0 if foot.in_contact else UNBOUNDED
             self.in_contact[columns] = foot.in_contact
         return True
-
-    def costs(self, feet: tuple[FootReference, FootReference]) -> Array:
-        """Weights on F² that split a load as the feet's shares do, so they load and unload smoothly."""
-        left, right = (self._cost / (foot.share + 0.003) if foot.in_contact else self._cost for foot in feet)
-        return np.concatenate((left, right))

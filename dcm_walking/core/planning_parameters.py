@@ -7,7 +7,7 @@ from dcm_walking.core.declaration import parameter
 
 @dataclass(frozen=True)
 class FootstepPlannerParameters:
-    step_duration: float = parameter(0.45, "Lift-off to lift-off, at low speed.", "s", 0.2, 2.0, scaled=True)
+    step_duration: float = parameter(0.42, "Lift-off to lift-off, at low speed.", "s", 0.2, 2.0, scaled=True)
     min_step_duration: float = parameter(0.3, "Shortest planned step.", "s", 0.2, 2.0, scaled=True)
     double_support_ratio: float = parameter(0.18, "Share of a step with both feet down.", "", 0.05, 0.5)
     follow_speed: bool = parameter(True, "Quicken the steps as they grow past `easy_step_length`.")
@@ -30,7 +30,7 @@ class DcmPlannerParameters:
         0.0, "Travel of the ZMP along the stance foot, over the sole's length; 0: a fixed ZMP.", "", 0.0, 0.7
     )
     zmp_inset: float = parameter(
-        0.0, "Shift of the ZMP towards the inner edge, over the sole's half width.", "", -0.6, 0.6
+        0.3, "Shift of the ZMP towards the inner edge, over the sole's half width.", "", -0.6, 0.6
     )
     start_duration: float = parameter(0.4, "Weight shift before the first step.", "s", 0.2, 3.0, scaled=True)
     sense_touchdown: bool = parameter(True, "End a swing when the foot meets the floor, early or late.")
@@ -51,7 +51,7 @@ class StepAdapterParameters:
     solver: str = parameter("osqp", "Solver of the paper's QP.", choices=("osqp", "daqp"), live=False)
 
     dcm_tolerance: float = parameter(0.015, "DCM error left to the ankles.", "m", 0.0, 0.2, scaled=True)
-    ankle_share: float = parameter(0.6, "Share of the sole that the ZMP is counted on to use.", "", 0.0, 2.0)
+    ankle_share: float = parameter(0.8, "Share of the sole that the ZMP is counted on to use.", "", 0.0, 2.0)
     hip_margin: float = parameter(
         0.0, "How far the DCM may leave the soles before a standing robot steps.", "m", -0.1, 0.2, scaled=True
     )
@@ -65,7 +65,7 @@ class StepAdapterParameters:
     max_forward: float = parameter(0.4, "Reach ahead of the stance foot.", "m", 0.02, 1.5, scaled=True)
     max_backward: float = parameter(0.36, "Reach behind the stance foot.", "m", 0.02, 1.5, scaled=True)
     max_width: float = parameter(0.38, "Reach to the side of the stance foot.", "m", 0.1, 1.5, scaled=True)
-    min_sole_gap: float = parameter(0.04, "Least gap between the soles.", "m", 0.0, 0.3, scaled=True)
+    min_sole_gap: float = parameter(0.03, "Least gap between the soles.", "m", 0.0, 0.3, scaled=True)
     max_cross: float = parameter(0.03, "Reach across the stance foot's centre.", "m", -0.1, 0.5, scaled=True)
     max_hip_distance: float = parameter(
         0.26, "Furthest landing from under the hip.", "m", 0.05, 1.5, scaled=True

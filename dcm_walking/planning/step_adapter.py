@@ -86,18 +86,21 @@ class StepAdapter:
         elapsed, step = state.time - self._lift_off, self._adapted
         if step.swing - elapsed < _COMMITTED:
             return
-        foot, velocity, _ = self._swing.at(state.time)
-        problem = self._problem(state, gait.stride, elapsed, step, foot, velocity.position)
-        if step is self._nominal and self._is_on_course(problem):
+        if step is self._nominal and self._is_on_course(state, gait, step.swing - elapsed):
             return
-        choice = self._solve(problem)
+        foot, velocity, _ = self._swing.at(state.time)
+        choice = self._solve(self._problem(state, gait.stride, elapsed, step, foot, velocity.position))
         if choice is not None:
             landing = choice.landing.conjugate() if step.side else choice.landing
             pose = step.pose._replace(position=state.feet[step.side.other].pose.to_world(landing))
             self._aim(state.time, step._replace(pose=pose, swing=elapsed + choice.time))
 
-    def _is_on_course(self, problem: StepProblem) -> bool:
-        return self.parameters.reachability and self._search.ankles_suffice(problem)
+    def _is_on_course(self, state: RobotState, gait: GaitPlan, time_left: float) -> bool:
+        step = self._nominal
+        error = (state.dcm - gait.dcm) * rotor(-gait.feet[step.side.other].yaw)
+        return self.parameters.reachability and self._search.ankles_suffice(
+            error, time_left + step.transfer / 2
+        )
 
     def _solve(self, problem: StepProblem) -> StepChoice | None:
         if self.parameters.reachability:

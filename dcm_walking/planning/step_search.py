@@ -80,12 +80,10 @@ class StepSearch:
                 low[patch, 1] = np.maximum(low[patch, 1], gap.imag - np.maximum(reach - to_go, 0.0) / _DETOUR)
         return low, high
 
-    def ankles_suffice(self, problem: StepProblem) -> bool:
-        """Whether the nominal step still does, with the ZMP moved within the sole."""
-        p = problem
-        sigma = math.exp((p.nominal_time + p.switch_delay) / self._b)
-        miss = p.zmp + (p.dcm - p.zmp) * sigma - p.nominal_landing - p.nominal_offset
-        return miss == clamp_box(miss, self._ankle * (sigma - 1.0) + self._tolerance)
+    def ankles_suffice(self, error: complex, time_to_switch: float) -> bool:
+        """Whether the ZMP, moved within the sole, mends this DCM error (in the sole's axes) in time."""
+        sigma = math.exp(time_to_switch / self._b)
+        return error * sigma == clamp_box(error * sigma, self._ankle * (sigma - 1.0) + self._tolerance)
 
     def solve(self, problem: StepProblem) -> StepChoice:
         p, weights, b = problem, self.parameters, self._b
