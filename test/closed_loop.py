@@ -5,6 +5,7 @@ import dataclasses
 import functools
 
 import numpy as np
+import pinocchio as pin
 import pytest
 
 from dcm_walking import Measurement, WalkingController
@@ -14,6 +15,7 @@ from dcm_walking.simulation.conditions import IDEAL
 
 ICUB = Robot.load("icub")
 TORQUE_LIMITS = ICUB.torque_limits[ICUB.to_file_order]
+UP = pin.Quaternion(ICUB.standing_configuration[3:7]).matrix()[2].copy()  # in the base's axes
 IMU = (("state_estimator.source", "imu"),)
 
 
@@ -48,7 +50,7 @@ def at_rest(time=0.0, **changes):
         "base_angular_velocity": np.zeros(3),
         "foot_wrenches": np.array([[0, 0, ICUB.weight / 2, 0, 0, 0]] * 2),
         "imu_angular_velocity": np.zeros(3),
-        "imu_linear_acceleration": np.array([0.0, 0.0, 9.81]),
+        "imu_linear_acceleration": 9.81 * UP,
     }
     return Measurement(time, **{**fields, **changes})
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pinocchio as pin
 import pytest
-from closed_loop import ICUB, IMU, at_rest, changed, snapshot, walking
+from closed_loop import ICUB, IMU, UP, at_rest, changed, snapshot, walking
 
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.state_estimator import StateEstimator
@@ -104,8 +104,8 @@ def test_standing_finds_the_biases_and_does_not_drift():
     bias = np.array([0.02, -0.01, 0.015])
     for k in range(1500):
         state = estimator.update(
-            at_rest(0.004 * k, imu_angular_velocity=bias, imu_linear_acceleration=[0.0, 0.0, 9.91])
+            at_rest(0.004 * k, imu_angular_velocity=bias, imu_linear_acceleration=9.91 * UP)
         )
-    assert estimator._base.filter.state[9:15] == pytest.approx([*bias, 0.0, 0.0, 0.1], abs=0.002)
+    assert estimator._base.filter.state[9:15] == pytest.approx([*bias, *(0.1 * UP)], abs=0.002)
     assert np.less(errors(state, at_rest()), [0.002, 0.01, 0.001]).all()
     assert np.linalg.eigvalsh(estimator._base.filter.covariance).min() > 0
