@@ -2,6 +2,7 @@
 
 import ast
 import re
+from pathlib import Path
 
 import pytest
 from biped import Biped, add_joint, add_link
@@ -32,18 +33,26 @@ def problems(biped, capsys):
     return problems
 
 
-@pytest.fixture(params=["talos", "g1"])
-def other_robot(request):
+@pytest.fixture
+def example_robots():
     try:
         resolve_uri("package://example-robot-data/robots")
     except FileError:
         pytest.skip("the extra `robots` is not installed")
+
+
+@pytest.fixture(params=["talos", "g1"])
+def other_robot(request, example_robots):
     return Robot.load(request.param)
 
 
 def test_the_icub_is_ready(capsys):
     assert main(["check", "iCub"]) == 0
     assert "note" not in capsys.readouterr().out
+
+
+def test_the_worked_example_is_ready(example_robots):
+    assert main(["check", str(Path(__file__).parents[1] / "docs" / "examples" / "romeo.yaml")]) == 0
 
 
 def test_a_bad_file_exits_with_2(biped, capsys):
