@@ -224,10 +224,11 @@ def test_the_feet_bear_a_payload_and_slip_at_the_friction():
     hold_posture(plant, 0.3)
     assert plant.measure().foot_wrenches[:, 2].sum() == pytest.approx(ROBOT.weight + 5 * GRAVITY, rel=0.02)
     plant.data.qvel[1] = 1.5
-    before = momentum(plant)
-    hold_posture(plant, 0.1)
-    force = (momentum(plant) - before) / 0.1 + [0.0, 0.0, ROBOT.weight]
-    assert -force[1] / force[2] == pytest.approx(0.2, abs=0.02)
+    force = np.zeros(3)
+    for _ in range(100):
+        hold_posture(plant, 0.001)
+        force += plant.data.qfrc_constraint[:3]
+    assert -force[1] / force[2] == pytest.approx(0.2, abs=0.005)
 
 
 @pytest.mark.parametrize(

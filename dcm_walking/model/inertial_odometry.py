@@ -91,6 +91,7 @@ class InertialOdometry:
 
 def _slips(speeds: list[float], heights: list[float], loads: list[float] | None, firm: float) -> list[float]:
     """The variance of each sole's motion. It is `firm` for a foot that carries the robot and seems still."""
+    # A sole that moves is sliding or swinging, whatever its force sensor says.
     doubts = [1.0 + (speed / _STILL) ** 4 for speed in speeds]
     if loads is None:
         bearing = int(speeds[1] - speeds[0] < (heights[0] - heights[1]) / _LIFT_TIME)
