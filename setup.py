@@ -35,7 +35,6 @@ STANDALONE = [
     "mujoco>=3.3",
     "rosbags>=0.9.20",
     "plotly>=5",
-    "pillow",
     "imageio-ffmpeg",
     "xacro",
     "matplotlib>=3.5",

@@ -11,8 +11,6 @@ from dcm_walking.core.overrides import read_overrides
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.settings import ros_arguments
 
-_BAD_INPUT = 2
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--robot", help="a shipped robot's name, or a robot file (default: icub)")
@@ -37,8 +35,6 @@ def main(arguments: argparse.Namespace) -> int:
             processes.start(module, words)
         print(f"Controlling {robot.description.name} every {period * 1000:g} ms. Ctrl-C ends it.", flush=True)
         while ended := processes.wait():
-            if ended[1] == _BAD_INPUT:
-                return _BAD_INPUT  # the node has said why
             print(f"dcm-walking: {describe_end(*ended)}", file=sys.stderr)
             status = 1
             if ended[0] in ("whole_body_controller", "composed"):

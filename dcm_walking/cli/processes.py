@@ -7,14 +7,16 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.core.parameters import NODES
-from dcm_walking.nodes.settings import PARENT_VARIABLE
+from dcm_walking.nodes.settings import COMPLAINT_VARIABLE, PARENT_VARIABLE
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -48,6 +50,7 @@ class Processes:
         self._handlers: dict[int, Any] = {}
 
     def __enter__(self) -> Processes:
+        self._folder = tempfile.TemporaryDirectory(prefix="dcm_walking_")
         for number in _ENDING_SIGNALS:
             if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
                 self._handlers[number] = signal.signal(number, self._note)
@@ -63,6 +66,7 @@ class Processes:
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()
+        self._folder.cleanup()
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
 
@@ -70,17 +74,22 @@ class Processes:
         """`node` is a module of `dcm_walking.nodes`. Ctrl-C does not interrupt it while it is loading."""
         self.running[node] = subprocess.Popen(
             [sys.executable, "-m", f"dcm_walking.nodes.{node}", *arguments],
-            env=self._environment,
+            env={**self._environment, COMPLAINT_VARIABLE: str(Path(self._folder.name, node))},
             stdin=subprocess.DEVNULL,
             preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_IGN) if os.name == "posix" else None,
         )
 
     def wait(self) -> tuple[str, int] | None:
-        """The name and exit status of the next child to end, or None once a signal has come."""
+        """The name and exit status of the next child to end, or None once a signal has come.
+
+        If bad input ended the child, that error is raised here.
+        """
         while self.signal is None:
             for name, process in self.running.items():
                 if process.poll() is not None and self.signal is None:
                     del self.running[name]
+                    if (complaint := Path(self._folder.name, name)).exists():
+                        raise DcmWalkingError(complaint.read_text(encoding="utf-8"))
                     return name, process.returncode
             time.sleep(_POLL)
         return None

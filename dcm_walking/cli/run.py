@@ -112,9 +112,11 @@ def _run_on_graph(scenario: Scenario, folder: Path, arguments: argparse.Namespac
         ended = processes.wait()
     if ended is None:
         return _BY_SIGNAL + (processes.signal or 0)
-    if ended[1] == 2:
-        return 2  # the node has said why
-    if ended != ("simulator", 0):
-        print(f"dcm-walking: {describe_end(*ended)}, which ended the run", file=sys.stderr)
-        return 1
-    return int(json.loads((folder / "summary.json").read_text(encoding="utf-8"))["outcome"] != "stood")
+    path = folder / "summary.json"
+    summary = json.loads(path.read_text(encoding="utf-8")) if path.is_file() else None
+    if ended == ("simulator", 0) and summary:
+        return int(summary["outcome"] != "stood")
+    print(f"dcm-walking: {describe_end(*ended)}, which ended the run with a fault", file=sys.stderr)
+    if summary:  # the simulator only knows that it was told to end
+        path.write_text(json.dumps({**summary, "outcome": "fault"}, indent=2) + "\n", encoding="utf-8")
+    return 1

@@ -71,6 +71,7 @@ class Intake:
         self._repeats, self._repeating_since = 0, 0.0
         self._without_joints = 0  # time that the base sensor has counted since the joints last spoke
         self._base_stamp = 0  # of the latest sample used
+        self._lacked_base = False
         self._stamp_without_joints: Message = None
 
     @property
@@ -98,7 +99,7 @@ class Intake:
         stamp, last = nanoseconds(message.header.stamp), self.cadence.last
         self._without_joints, self._stamp_without_joints = 0, None
         if last is not None and stamp <= last and not self.cadence.is_due(stamp):
-            is_unstarted = self.cycles == 1 and message.position == self._taken.position
+            is_unstarted = self.cycles == 1 and bytes(message.position) == bytes(self._taken.position)
             if is_answered and not is_unstarted:
                 self._repeating_since = self._repeating_since if self._repeats else now
                 self._repeats += 1
@@ -147,7 +148,9 @@ class Intake:
         if is_stuck:
             return Batch(Stamp.of(joints.header.stamp), messages, Health.STALE)
         self.cadence.begin_cycle(stamp)
-        is_lost = stamp - self._base_stamp > BRIDGE
+        # One wrong stamp of the joints, which nothing matches, is bridged like any other bad measurement.
+        is_lost = self._lacked_base and self.base not in messages and stamp - self._base_stamp > BRIDGE
+        self._lacked_base = self.base not in messages
         return Batch(Stamp.of(joints.header.stamp), messages, Health.INCOMPLETE if is_lost else Health.OK)
 
     def restart(self) -> None:

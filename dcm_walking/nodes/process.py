@@ -9,6 +9,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
@@ -19,7 +20,7 @@ from rclpy.task import Future
 
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.nodes.endpoint import WATCH_PERIOD, Endpoint
-from dcm_walking.nodes.settings import PARENT_VARIABLE
+from dcm_walking.nodes.settings import COMPLAINT_VARIABLE, PARENT_VARIABLE
 
 try:
     from rclpy.experimental import EventsExecutor as Executor  # from Jazzy on, at half the cost
@@ -49,8 +50,7 @@ def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) ->
     try:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except Exception as error:  # rclpy's errors for bad arguments have no public base
-        print("dcm-walking: bad --ros-args:", *str(error).split(), file=sys.stderr)
-        return 2
+        return _complain(f"bad --ros-args: {error}")
     try:
         with contextlib.ExitStack() as stack:
             stack.callback(rclpy.try_shutdown)
@@ -61,12 +61,19 @@ def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) ->
                 stack.callback(nodes[-1].close)
             _spin_until_ended(nodes, signals)
     except DcmWalkingError as error:
-        print("dcm-walking:", *str(error).splitlines(), file=sys.stderr)
-        return 2
+        return _complain(str(error))
     finally:
         for number in _ENDING_SIGNALS:  # `ros2 launch` repeats Ctrl-C, which would kill an exiting Python
             signal.signal(number, signal.SIG_IGN)
     return 0
+
+
+def _complain(text: str) -> int:
+    if COMPLAINT_VARIABLE in os.environ:
+        Path(os.environ[COMPLAINT_VARIABLE]).write_text(text, encoding="utf-8")
+    else:
+        print("dcm-walking:", *text.splitlines(), file=sys.stderr)
+    return 2
 
 
 def _spin_until_ended(nodes: list[Endpoint], signals: list[int]) -> None:

@@ -12,6 +12,7 @@ from dcm_walking.core.overrides import Overrides
 from dcm_walking.core.parameters import DECLARATIONS, check_parameter
 
 PARENT_VARIABLE = "DCM_WALKING_PARENT"  # a node ends when the process with this id is no longer its parent
+COMPLAINT_VARIABLE = "DCM_WALKING_COMPLAINT"  # a file for bad input, so that six nodes make one line
 
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _SHORT_NAMES = {name.rpartition(".")[2] for name in DECLARATIONS}

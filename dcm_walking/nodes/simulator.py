@@ -33,6 +33,7 @@ from dcm_walking.simulation.scenario import MAX_DURATION, Command, Scenario, loa
 
 _OWN_PARAMETERS = ("scenario", "out", "view", "real_time")
 _RESEND = 1.0  # seconds of wall time after which a message that got no answer may have been lost
+_START_UP = 60.0  # seconds
 
 
 class SimulatorNode(Endpoint):
@@ -65,6 +66,7 @@ class SimulatorNode(Endpoint):
         self._held: Message = None  # the velocity that holds, to be repeated before it lapses
         self._held_at = 0.0
         self._is_ready = self._has_begun = False
+        self._impatient_at = monotonic() + _START_UP
 
         self._sensors = (
             topics.LEFT_WRENCH,
@@ -109,13 +111,16 @@ class SimulatorNode(Endpoint):
             elif monotonic() > self._resend_at:
                 self._resends += 1
                 self._send_next()
-        elif self._recorder and not self._recorder.is_connected:
-            return
-        elif self._is_ready and all(
-            self._outlets[t].get_subscription_count() for t in (*self._sensors, topics.CMD_VEL)
-        ):
+        elif self._is_connected():
             self._has_begun = True
             self._begin_cycle()
+        elif monotonic() > self._impatient_at:
+            self._impatient_at = monotonic() + _START_UP
+            self.get_logger().warning("Still waiting for the controller's six nodes")
+
+    def _is_connected(self) -> bool:
+        is_heard = all(self._outlets[t].get_subscription_count() for t in (*self._sensors, topics.CMD_VEL))
+        return self._is_ready and is_heard and (self._recorder is None or self._recorder.is_connected)
 
     def _begin_cycle(self) -> None:
         """A period whose measurement is lost passes with the torques of the one before."""
@@ -151,9 +156,8 @@ class SimulatorNode(Endpoint):
 
     def _send_next(self) -> None:
         # At the start, a subscriber may not have discovered this node yet.
-        self._resend_at = monotonic() + (_RESEND if self.plant.time else WATCH_PERIOD) * 2 ** min(
-            self._resends, 4
-        )
+        wait = _RESEND if self.plant.time else WATCH_PERIOD
+        self._resend_at = monotonic() + wait * 2 ** min(self._resends, 4)
         for topic, message in self._to_send[0].items():
             self._send(topic, message)
 
