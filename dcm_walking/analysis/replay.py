@@ -83,8 +83,11 @@ def replay(bag: BagReader, setup: Setup, overrides: Mapping[str, Value]) -> Iter
     wanted = (*topics.SENSORS, *commands, *_PRECEDENCE, *outputs)
     # Where both are there, the stamp pairs an effort with its cycle best, unless `run` recorded the bag.
     is_stamped = bag.count(topics.EFFORT) and not (setup.about and bag.count(topics.EFFORT_COMMANDS))
-    has_begun = False
+    has_begun, lap = False, 0
     for cycle in recorded_cycles(bag, wanted, setup.parameters.period):
+        if cycle.lap != lap:  # the estimator would see the jump too, but only after this cycle's commands
+            lap = cycle.lap
+            pipeline.reset()
         for topic, data in sorted(cycle.events, key=lambda event: _PRECEDENCE.get(event[0], 2)):
             _apply(pipeline, topic, bag.decode(topic, data), cycle.time, overrides)
         has_begun = has_begun or (topics.JOINT_STATES in cycle.messages and base in cycle.messages)
