@@ -67,7 +67,7 @@ class Pipeline:
     @property
     def reason(self) -> str:
         """Why the status is `fallen` or `fault`; otherwise empty."""
-        return self.whole_body_controller.fault or (self.cycle.state.health.reason if self.cycle else "")
+        return self.whole_body_controller.reason(self.cycle.state.health) if self.cycle else ""
 
     def set_parameters(self, values: Mapping[str, object]) -> None:
         self.parameters = self.parameters.updated(values, running=True)

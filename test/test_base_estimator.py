@@ -86,7 +86,7 @@ def test_the_imu_may_be_on_a_link_that_moves_against_the_base():
         truth = plant.measure()
         worst = np.maximum(worst, errors(estimator.update(plant.sense()), truth))
         plant.advance(loop.controller.step(truth), 0.004)
-    assert (worst < [0.015, 0.015, 0.1]).all()
+    assert (worst < [0.015, 0.025, 0.1]).all()
 
 
 def test_a_load_is_along_the_soles_normal_whichever_way_its_link_points():

@@ -195,6 +195,19 @@ def test_a_qp_without_an_answer_repeats_the_torques_and_then_is_a_fault(paramete
     assert recovered.status == "standing"
 
 
+def test_a_qp_that_fails_while_the_robot_topples_is_a_fall(monkeypatch):
+    controller = new_controller()
+    monkeypatch.setattr(QpSolver, "solve", lambda *_: None)
+    for k in range(20):
+        controller.step(at_rest(0.004 * k, base_linear_velocity=[3.0, 0.0, 0.0]))
+    assert controller.status == "fallen"
+    assert "QP" in controller.reason
+    for _ in range(20):
+        controller.step(None)
+    assert controller.status == "fault"
+    assert "incomplete" in controller.reason
+
+
 def test_a_block_that_raises_is_a_fault_and_is_logged_once(caplog):
     controller = new_controller()
     controller._pipeline.dcm_planner.update = lambda *_: 1 / 0

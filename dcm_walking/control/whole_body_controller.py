@@ -10,11 +10,23 @@ from dcm_walking.control.limited_qp import LimitedQp
 from dcm_walking.control.paper_qps import PaperQps
 from dcm_walking.control.safety import Damper
 from dcm_walking.control.tasks import Tasks
-from dcm_walking.core.data import BRIDGE_TIME, Array, BodyReference, Effort, Phase, RobotState, Status, Vrp
+from dcm_walking.core.data import (
+    BRIDGE_TIME,
+    Array,
+    BodyReference,
+    Effort,
+    Health,
+    Phase,
+    RobotState,
+    Status,
+    Vrp,
+)
 from dcm_walking.core.parameters import Parameters
 from dcm_walking.core.qp import make_solver
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
+
+_TOPPLING = 0.4  # distance of the DCM from the stance feet, over the CoM's height
 
 
 class WholeBodyController:
@@ -38,7 +50,7 @@ class WholeBodyController:
     def reset(self) -> None:
         for solver in self.solvers:
             solver.reset()
-        self.fault = ""
+        self.fault, self._stopped = "", Status.FAULT
         self._unanswered = 0
         self._torques = self._damper.standing_torques
         self._build_method()
@@ -55,7 +67,7 @@ class WholeBodyController:
     def update(self, state: RobotState, reference: BodyReference, vrp: Vrp) -> Effort:
         order = self._robot.to_file_order
         if self.fault:
-            return self.halt(state.velocity[6:][order], Status.FAULT)
+            return self.halt(state.velocity[6:][order], self._stopped)
         if self.parameters is not self._built_for:
             self._build_method()
         self._dynamics.update(state.configuration, state.velocity)
@@ -68,17 +80,31 @@ class WholeBodyController:
             self.failures += 1
             self._unanswered += 1
             if self._unanswered * self._period > BRIDGE_TIME:
-                self.fault = "the whole-body QP had no answer for over 50 ms"
-                return self.halt(state.velocity[6:][order], Status.FAULT)
+                self._give_up(state, reference)
+                return self.halt(state.velocity[6:][order], self._stopped)
         status = Status.STANDING if reference.phase is Phase.STANDING else Status.WALKING
         return Effort(self._torques[order], status)
+
+    def reason(self, health: Health) -> str:
+        """Why the robot is stopped, on a state of this health; empty if it is not."""
+        is_outranked = health.status is Status.FAULT and self._stopped is Status.FALLEN
+        return health.reason if is_outranked else self.fault or health.reason
+
+    def _give_up(self, state: RobotState, reference: BodyReference) -> None:
+        """A robot that topples stretches its legs until the tasks cannot be met. That is a fall."""
+        self.fault = "the whole-body QP had no answer for over 50 ms"
+        reach = _TOPPLING * self._robot.size.com_height
+        if all(abs(state.dcm - foot.pose.position) > reach for foot in reference.feet if foot.in_contact):
+            self.fault, self._stopped = f"the robot was toppling, and {self.fault}", Status.FALLEN
 
     def halt(self, joint_velocities: Array, status: Status) -> Effort:
         """Bounded damping, in the robot file's order. A velocity that is not finite counts as zero.
 
         With the status `standing`, which only waits for a first measurement, the legs also bear the weight.
         """
-        robot, status = self._robot, Status.FAULT if self.fault else status
+        robot = self._robot
+        if self.fault and status is not Status.FAULT:
+            status = self._stopped
         torques = self._damper.torques(joint_velocities[robot.to_model_order])
         if status is Status.STANDING:
             torques = np.clip(torques + self._damper.standing_torques, *self._limits)
