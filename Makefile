@@ -45,7 +45,7 @@ $(VENV)/has-%: setup.py | $(VENV)/has-pip
 $(VENV)/has-pip:
 	@$(PYTHON) -c "import sys; sys.version_info < (3, 9) and sys.exit('This needs Python 3.9 or later: set PYTHON.')"
 	$(PYTHON) -m venv --clear $(VENV)
-	$(PY) $(INSTALL) "pip>=23"
+	$(PY) $(INSTALL) --upgrade pip
 	@touch $@
 
 # TSID needs an older Pinocchio than ours.

@@ -40,6 +40,18 @@ STANDALONE = [
     "matplotlib>=3.5",
     *(f"{wheel}; {HAS_ROS_WHEELS}" for wheel in ROS_WHEELS),
 ]
+# Later releases of Pinocchio's libraries offer themselves to Python 3.9, but what they need does not. Without
+# these bounds, an old pip tries combinations for many minutes.
+LAST_FOR_3_9 = [
+    "pin<4",
+    "coal<=3.0.2",
+    "libcoal<=3.0.2",
+    "eigenpy<3.13",
+    "cmeel-assimp<=6.0.2",
+    "cmeel-urdfdom<5",
+    "cmeel-tinyxml2<11",
+    "cmeel-zlib<=1.3.1",
+]
 ROBOTS = ["example-robot-data", "xacro"]
 DASK = ["dask[distributed]"]
 
@@ -77,6 +89,7 @@ setup(
         "daqp>=0.7",
         "PyYAML>=5.3",
         "icub-models",
+        *(f'{bound}; python_version < "3.10"' for bound in LAST_FOR_3_9),
     ],
     extras_require={
         "standalone": STANDALONE,
