@@ -31,3 +31,4 @@ whole_body_controller:
     joint_limits: false
     solver: osqp
     stance_damping: 0.0
+    stance_levelling: 0.0

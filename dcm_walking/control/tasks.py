@@ -92,10 +92,12 @@ class Tasks:
         self.com_acceleration = (planar.real, planar.imag, rate * (state.com_height - vrp.height))
 
     def _foot(self, frame: int, foot: FootReference, gains: WholeBodyParameters) -> Sequence[float]:
-        twist = self._dynamics.twist(frame)
+        twist, placement = self._dynamics.twist(frame), self._dynamics.placement(frame)
         if foot.in_contact:
-            return [-gains.stance_damping * speed for speed in twist]
-        placement = self._dynamics.placement(frame)
+            braking = [-gains.stance_damping * speed for speed in twist]
+            braking[3] += gains.stance_levelling * placement[1][2]
+            braking[4] -= gains.stance_levelling * placement[0][2]
+            return braking
         kp, kd = gains.swing_stiffness, gains.swing_damping
         pose, velocity, acceleration = foot[:3]
         planar = (

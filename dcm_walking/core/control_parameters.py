@@ -42,6 +42,9 @@ class WholeBodyParameters:
     stance_damping: float = parameter(
         20.0, "Brakes a stance foot that moves.", "1/s", 0.0, 150.0, scaled=True
     )
+    stance_levelling: float = parameter(
+        100.0, "Turns a tipped stance foot flat again.", "1/s²", 0.0, 3000.0, scaled=True
+    )
     torso_stiffness: float = parameter(80.0, "Torso orientation gain.", "1/s²", 0.0, 1000.0, scaled=True)
     torso_damping: float = parameter(16.0, "Torso angular velocity gain.", "1/s", 0.0, 100.0, scaled=True)
     posture_stiffness: float = parameter(50.0, "Joint position gain.", "1/s²", 0.0, 1000.0, scaled=True)

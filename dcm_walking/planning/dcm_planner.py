@@ -19,6 +19,8 @@ from dcm_walking.planning.cubic import Cubic
 from dcm_walking.planning.dcm_trajectory import Stance, ZmpPattern, plan_stride, stride_in_place
 from dcm_walking.planning.touchdown import has_landed
 
+_SLIP = (0.01, 0.05)  # metres, radians
+
 
 class DcmPlanner:
     """STANDING → DOUBLE_SUPPORT ⇄ SINGLE_SUPPORT → STANDING.
@@ -48,12 +50,13 @@ class DcmPlanner:
         while steps and steps[0].number <= self._steps_taken:
             steps = steps[1:]
         replanned, self._upcoming = steps != self._upcoming, steps
+        self._follow_slips(state)
         if self._phase is Phase.SINGLE_SUPPORT:
             self._swing(state, progress, replanned)
         elif progress is not None and any(progress.lift):
             self._lift_early(state, Side(progress.lift.index(True)), plan)
         elif self._phase is Phase.STANDING:
-            self._stand(state)
+            self._stand(state.time)
         else:
             self._shift_weight(state, progress is not None and progress.hold, replanned)
         dcm, dcm_velocity, left_share = self._reference(state.time)
@@ -77,15 +80,26 @@ class DcmPlanner:
         self._stride = stride_in_place(0, Side.LEFT, self._feet[1], plan.rest, self._b)
         self._settle(state.time, (state.dcm, 0j, 0.5), self.parameters.start_duration)
 
-    def _stand(self, state: RobotState) -> None:
-        time, (left, right) = state.time, state.feet
+    def _follow_slips(self, state: RobotState) -> None:
+        """Plan from where the feet on the floor are now, if they slid or the estimate drifted."""
+        swinging = self._step.side if self._phase is Phase.SINGLE_SUPPORT else None
+        for side in (Side.LEFT, Side.RIGHT):
+            pose, known = state.feet[side].pose, self._feet[side]
+            if side is swinging or pose.is_near(known, *_SLIP):
+                continue
+            pose = pose._replace(height=min(pose.height, known.height))  # a tipped foot is no higher floor
+            self._feet = (self._feet[0], pose) if side else (pose, self._feet[1])
+            if self._phase is Phase.STANDING:
+                self._settle(state.time, self._reference(state.time), self.parameters.start_duration)
+            elif side is not self._stride.step.side:
+                heel, toe = self._pattern().under(pose, side)
+                self._stride = self._stride._replace(zmp_start=heel, zmp_end=toe)
+                if swinging is not None:
+                    self._follow(self._step)
+
+    def _stand(self, time: float) -> None:
         if self._upcoming and time >= self._touchdown + self._stride.step.transfer:
             self._begin_transfer(time, self._reference(time), time + self.parameters.start_duration)
-        elif not (
-            left.pose.is_near(self._feet[0], 0.01, 0.05) and right.pose.is_near(self._feet[1], 0.01, 0.05)
-        ):
-            self._feet = left.pose, right.pose  # they slipped, or the estimate drifted
-            self._settle(time, self._reference(time), self.parameters.start_duration)
 
     def _shift_weight(self, state: RobotState, hold: bool, replanned: bool) -> None:
         time = state.time
