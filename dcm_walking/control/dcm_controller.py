@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import pinocchio as pin
+
 from dcm_walking.core.data import BodyReference, RobotState, Vrp
 from dcm_walking.core.geometry import Pose, clamp, nearest_in_polygon, rotor, support_polygon
 from dcm_walking.core.parameters import Parameters
@@ -19,6 +21,7 @@ class DcmController:
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         self.parameters = parameters.dcm_controller
         self._robot = robot
+        self._up = pin.Quaternion(robot.standing_configuration[3:7]).matrix()[2].copy()  # in the base's axes
         self.reset()
 
     def reset(self) -> None:
@@ -29,7 +32,7 @@ class DcmController:
         p, b = self.parameters, self._robot.time_constant
         position = reference.dcm - b * reference.dcm_velocity + p.gain * (state.dcm - reference.dcm)
         if p.limit_vrp:
-            position = self._limited(position, reference)
+            position = self._limited(position, state, reference)
         left, right = reference.feet
         floor = left.share * left.pose.height + right.share * right.pose.height
         height = floor + self._robot.size.com_height - (self._crouch(state, reference) if p.crouch else 0.0)
@@ -37,7 +40,7 @@ class DcmController:
             position, height + p.vertical_gain * (state.com_height + b * state.com_vertical_speed - height)
         )
 
-    def _limited(self, vrp: complex, reference: BodyReference) -> complex:
+    def _limited(self, vrp: complex, state: RobotState, reference: BodyReference) -> complex:
         """The ZMP stops at the soles' edge. To put the VRP beyond it, the body must gain angular momentum."""
         soles = [foot.pose for foot in reference.feet if foot.in_contact]
         if soles != self._soles:
@@ -46,7 +49,11 @@ class DcmController:
         excess = abs(vrp - edge)
         if not p.angular_momentum or excess <= p.momentum_onset:
             return edge
-        return edge + (vrp - edge) * min(excess - p.momentum_onset, p.momentum_reach) / excess
+        outwards = (vrp - edge) / excess
+        # That turns the body the way it is falling, which cannot go on.
+        x, y, _ = pin.Quaternion(state.configuration[3:7]).matrix().dot(self._up).tolist()
+        left_over = clamp(1.0 - (complex(x, y) / outwards).real / math.sin(p.max_lean), 0.0, 1.0)
+        return edge + outwards * min(excess - p.momentum_onset, left_over * p.momentum_reach)
 
     def _crouch(self, state: RobotState, reference: BodyReference) -> float:
         """How far the hips must sink for both legs to reach the floor where their feet will shortly be."""

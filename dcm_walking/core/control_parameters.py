@@ -17,6 +17,7 @@ class DcmControllerParameters:
     momentum_onset: float = parameter(
         0.02, "How far past the edge the VRP is wanted before that begins.", "m", 0.0, 0.3, scaled=True
     )
+    max_lean: float = parameter(0.4, "Lean of the pelvis at which it ends.", "rad", 0.05, 1.5)
     crouch: bool = parameter(True, "Lower the CoM where a leg would otherwise be too short.")
     leg_extension: float = parameter(0.97, "Share of the leg's length that is used.", "", 0.7, 1.1)
 

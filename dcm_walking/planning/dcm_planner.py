@@ -143,8 +143,17 @@ class DcmPlanner:
             self._stride = stride._replace(offset=offset)
         if replanned or step != self._step:
             self._follow(step)
-        if has_landed(state, step, state.time + self._half_period - self._lift_off, self.parameters):
+        if self._has_landed(state, step):
             self._land(state, step)
+
+    def _has_landed(self, state: RobotState, step: Footstep) -> bool:
+        p, elapsed = self.parameters, state.time + self._half_period - self._lift_off
+        if not p.sense_touchdown:
+            return elapsed >= step.swing
+        # A robot whose DCM is past the new foot has no time to feel for the floor.
+        stance = self._feet[step.side.other].position
+        is_urgent = abs(state.dcm - stance) > abs(step.pose.position - stance)
+        return has_landed(state, step, elapsed, 0.0 if is_urgent else p.max_touchdown_delay, p.touchdown_load)
 
     def _land(self, state: RobotState, step: Footstep) -> None:
         time = self._touchdown = state.time

@@ -143,8 +143,8 @@ class StepAdapter:
     def _decide_on_both_feet(self, state: RobotState, gait: GaitPlan) -> tuple[Side | None, bool]:
         """Which foot to lift at once, if any, and whether to hold back the planned lift-off.
 
-        While the DCM is over the soles, two feet bring it back better than a step. Once it is beyond
-        them, the foot whose step costs least goes.
+        While the DCM is over the soles, two feet bring it back better than a step, and the trailing one
+        stays while the DCM lags towards it. Once the DCM is beyond them, the foot whose step costs least goes.
         """
         p, standing = self.parameters, gait.phase is Phase.STANDING
         if not (p.from_standing if standing else p.double_support):
@@ -158,8 +158,12 @@ class StepAdapter:
         beyond = abs(
             state.dcm - nearest_in_polygon(state.dcm, support_polygon(feet, self._robot.sole_half_size))
         )
-        if beyond <= (p.hip_margin if standing else 0.0) or state.time < gait.touchdown + _MIN_DOUBLE_SUPPORT:
-            return None, state.time < gait.lift_off + _MAX_HOLD
+        if state.time < gait.touchdown + _MIN_DOUBLE_SUPPORT:
+            return None, True
+        if beyond <= (p.hip_margin if standing else 0.0):
+            trailing = gait.stride.step.side
+            lags = ((state.dcm - gait.dcm) / (feet[trailing].position - feet[trailing.other].position)).real > 0
+            return None, lags and state.time < gait.lift_off + _MAX_HOLD
         costs = {}
         for side in Side:
             stride = gait.stride
