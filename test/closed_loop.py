@@ -84,9 +84,14 @@ class Loop:
         self.plant = copy.deepcopy(_plant(conditions, IMU[0] in parameters))
 
     @property
+    def soles(self):
+        return self.plant.sole_pose(Side.LEFT), self.plant.sole_pose(Side.RIGHT)
+
+    @property
     def pose(self):
         """The true pose of the point between the soles."""
-        return self.plant.sole_pose(Side.LEFT).towards(self.plant.sole_pose(Side.RIGHT), 0.5)
+        left, right = self.soles
+        return left.towards(right, 0.5)
 
     @property
     def state(self):
@@ -104,6 +109,27 @@ class Loop:
 
     def walks_on(self, duration, tamper=None):
         return self.run(duration, tamper) == "walking" and not self.plant.has_fallen
+
+    def to_lift_off(self):
+        """Run until the next step begins, and return the pose."""
+        pipeline = self.controller._pipeline
+        taken = pipeline.cycle.gait.steps_taken if pipeline.cycle else 0
+        for _ in range(round(2.0 / self.controller.period)):
+            self.run(self.controller.period)
+            if pipeline.cycle.gait.steps_taken > taken:
+                return self.pose
+        pytest.fail(f"no step began: {self.controller.status}")
+
+    def comes_to_rest(self):
+        """Whether it is standing, with no step in sight, within 10 s."""
+        statuses = (self.run(0.2) for _ in range(50))
+        return (
+            any(
+                status == "standing" and not self.controller._pipeline.cycle.plan.steps for status in statuses
+            )
+            and self.run(0.6) == "standing"
+            and abs(self.state.com_velocity) < 0.02
+        )
 
 
 @functools.cache

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from dcm_walking.analysis.envelope import Envelope
 
@@ -32,7 +33,7 @@ def plot_envelopes(envelopes: Mapping[str, Envelope], path: Path) -> None:
         axes.set_thetagrids(range(0, 360, 45), ["forwards", "", sides[0], "", "backwards", "", sides[1], ""])
         axes.tick_params(axis="x", pad=8)
         axes.set_ylim(0.0, top)
-        axes.locator_params(axis="y", nbins=5)
+        axes.set_yticks(MaxNLocator(5, prune="both").tick_values(0.0, top))
         axes.yaxis.set_major_formatter(lambda force, _: f"{force:.0f} N, {first.speed_change(force):.2f} m/s")
         axes.tick_params(axis="y", labelsize=8)
         axes.set_rlabel_position(-22.5)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcm_walking.control.contact import CONE_ROWS, to_sole_axes, wrench_cone
 from dcm_walking.core.control_parameters import WholeBodyParameters
-from dcm_walking.core.data import Array, FootReference
+from dcm_walking.core.data import FootReference
 from dcm_walking.core.qp import UNBOUNDED
 from dcm_walking.model.robot import Robot
 

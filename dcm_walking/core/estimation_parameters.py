@@ -12,7 +12,7 @@ class StateEstimatorParameters:
     )
     sensors: str = parameter(
         "matched",
-        "On the graph, whether a cycle waits for sensors with the stamp of `joint_states`, or takes the newest.",
+        "On the graph: wait for sensors with the stamp of `joint_states`, or take the newest.",
         choices=("matched", "newest"),
         live=False,
     )

@@ -144,7 +144,7 @@ class StepAdapter:
         """Which foot to lift at once, if any, and whether to hold back the planned lift-off.
 
         While the DCM is over the soles, two feet bring it back better than a step, and the trailing one
-        stays while the DCM lags towards it. Once the DCM is beyond them, the foot whose step costs least goes.
+        stays while the DCM lags towards it. Once the DCM is beyond them, the cheapest step is taken.
         """
         p, standing = self.parameters, gait.phase is Phase.STANDING
         if not (p.from_standing if standing else p.double_support):
@@ -162,7 +162,9 @@ class StepAdapter:
             return None, True
         if beyond <= (p.hip_margin if standing else 0.0):
             trailing = gait.stride.step.side
-            lags = ((state.dcm - gait.dcm) / (feet[trailing].position - feet[trailing.other].position)).real > 0
+            lags = (
+                (state.dcm - gait.dcm) / (feet[trailing].position - feet[trailing.other].position)
+            ).real > 0
             return None, lags and state.time < gait.lift_off + _MAX_HOLD
         costs = {}
         for side in Side:

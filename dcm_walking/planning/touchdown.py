@@ -24,4 +24,7 @@ def has_landed(state: RobotState, step: Footstep, elapsed: float, max_delay: flo
         return foot.load > load
     if elapsed < step.swing:
         return elapsed > 0.8 * step.swing and abs(foot.vertical_speed) < _BLOCKED
-    return foot.pose.height - state.feet[step.side.other].pose.height < _AIRBORNE or foot.vertical_speed > -_BLOCKED
+    return (
+        foot.pose.height - state.feet[step.side.other].pose.height < _AIRBORNE
+        or foot.vertical_speed > -_BLOCKED
+    )
