@@ -9,12 +9,12 @@ from pathlib import Path
 import yaml
 from launch.actions import ExecuteProcess
 
-from dcm_walking.simulation.folder import new_folder
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.core.resources import share_directory
 from dcm_walking.nodes.gazebo.description import TICKS_PER_SECOND, controller_parameters, simulated_urdf
 from dcm_walking.nodes.launching import SCENARIO_ARGUMENT, describe, end_launch
 from dcm_walking.simulation.conditions import IDEAL
+from dcm_walking.simulation.folder import new_folder
 
 ARGUMENTS = {
     **SCENARIO_ARGUMENT,

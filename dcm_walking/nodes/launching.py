@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from launch import LaunchDescription  # type: ignore[attr-defined]
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch.conditions import evaluate_condition_expression
 from launch.substitutions import LaunchConfiguration
@@ -25,6 +24,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.display.description import displayed_urdf
 from dcm_walking.nodes.settings import node_parameters
 from dcm_walking.simulation.scenario import MAX_DURATION, Scenario, load_scenario
+from launch import LaunchDescription  # type: ignore[attr-defined]
 
 Arguments = Mapping[str, tuple[str, str]]  # name: default, meaning
 
@@ -74,7 +74,9 @@ class Setup:
             raise DcmWalkingError(f"{name} must be a number from 0.01 to 100, not '{self.text[name]}'")
         return value
 
-    def node(self, executable: str, values: Mapping[str, Any], package: str = "dcm_walking", **options: Any) -> Node:
+    def node(
+        self, executable: str, values: Mapping[str, Any], package: str = "dcm_walking", **options: Any
+    ) -> Node:
         # Left to itself, launch would read each string as YAML.
         typed = {k: ParameterValue(v, value_type=str) if isinstance(v, str) else v for k, v in values.items()}
         return Node(
@@ -97,7 +99,9 @@ class Setup:
         description = urdf or ET.tostring(displayed_urdf(self.robot), encoding="unicode")
         clock = {"use_sim_time": use_sim_time}
         nodes = [
-            self.node("robot_state_publisher", {"robot_description": description, **clock}, "robot_state_publisher"),
+            self.node(
+                "robot_state_publisher", {"robot_description": description, **clock}, "robot_state_publisher"
+            ),
             self.node("visualizer", {"robot": self.scenario.robot, "publish_odom": publish_odom}),
         ]
         if self.flag("rviz"):

@@ -42,7 +42,13 @@ class Visualizer(Endpoint):
             self.get_logger().warning("tf2_ros is not installed: publishing markers only")
         self._output = self.create_publisher(MarkerArray, "markers", 1)
         self._newest: dict[Topic, Message] = {}
-        for topic in (topics.JOINT_STATES, topics.LEFT_WRENCH, topics.RIGHT_WRENCH, topics.ODOMETRY, topics.PLAN):
+        for topic in (
+            topics.JOINT_STATES,
+            topics.LEFT_WRENCH,
+            topics.RIGHT_WRENCH,
+            topics.ODOMETRY,
+            topics.PLAN,
+        ):
             self.subscribe(topic, partial(self._newest.__setitem__, topic))
         self._shown = 0.0, monotonic()  # the plant's time and the wall's
         self.subscribe(topics.VRP, self._on_cycle)
