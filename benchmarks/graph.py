@@ -40,10 +40,10 @@ def measure(scenario_name: str, composed: bool) -> None:
     latencies, blocks, marks, outcomes = [], [], [], []
 
     class TimedSimulator(SimulatorNode):
-        def _send(self, topic, message):
-            if topic is topics.JOINT_STATES:
+        def _send(self, messages):
+            if topics.JOINT_STATES in messages:
                 self.sent_at = time.perf_counter()
-            super()._send(topic, message)
+            super()._send(messages)
 
         def _end_cycle(self):
             if self.plant.time >= WARM_UP:

@@ -63,7 +63,7 @@ class Rig:
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
         self.robot, self.imu = Robot.load("icub"), imu
-        self.writer = SensorWriter(self.robot, FACTORY)
+        self.writer = SensorWriter(self.robot)
         self.efforts, self.diagnostics, self.clients = [], {}, {}
         self.offset, self.plant = 0.0, Plant(self.robot, imu=imu)
         way = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
@@ -118,8 +118,13 @@ class Rig:
 
     def messages(self):
         """The joints come reversed, and with one too many."""
+        from rclpy.serialization import deserialize_message
+
         self.measurement = dataclasses.replace(self.plant.sense(), time=self.time)
-        messages = self.writer.messages(self.measurement)
+        messages = {
+            topic: deserialize_message(data, FACTORY.message_class(topic.type))
+            for topic, data in self.writer.serialized(self.measurement).items()
+        }
         joints = messages[topics.JOINT_STATES]
         joints.name = ["neck_yaw", *joints.name[::-1]]
         joints.position, joints.velocity = [0.1, *joints.position[::-1]], [0.0, *joints.velocity[::-1]]

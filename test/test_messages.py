@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -10,8 +13,8 @@ import pytest
 from rosbags.typesys import Stores, get_typestore
 
 from dcm_walking.controller import Pipeline
-from dcm_walking.messages import applied, packets, topics
-from dcm_walking.messages.factory import GeneratedFactory, RosbagsFactory, Stamp, seconds
+from dcm_walking.messages import applied, cdr, packets, topics
+from dcm_walking.messages.factory import Factory, GeneratedFactory, RosbagsFactory, Stamp, seconds
 from dcm_walking.messages.sensors import SensorReader, SensorWriter
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.plant import Plant
@@ -34,20 +37,39 @@ def walking(robot):
     return measurement, cycle
 
 
-@pytest.fixture(scope="module", params=["rosbags", "rclpy"])
+class Store(NamedTuple):
+    factory: Factory
+    serialize: Callable
+    deserialize: Callable
+
+    def wire(self, message, type_name):
+        return self.deserialize(self.serialize(message), type_name)
+
+    def sensors(self, robot, measurement):
+        serialized = SensorWriter(robot).serialized(measurement)
+        return {topic: self.deserialize(data, topic.type) for topic, data in serialized.items()}
+
+
+@pytest.fixture(scope="module", params=["rosbags", "rosbags, big-endian", "rclpy"])
 def store(request):
-    """A factory, and a function that serialises a message and reads it back."""
-    if request.param == "rosbags":
-        types = get_typestore(Stores.ROS2_HUMBLE)
-        return RosbagsFactory(types), lambda m: types.deserialize_cdr(
-            types.serialize_cdr(m, m.__msgtype__), m.__msgtype__
+    if request.param != "rclpy":
+        types, little = get_typestore(Stores.ROS2_HUMBLE), request.param == "rosbags"
+        return Store(
+            RosbagsFactory(types),
+            lambda m: bytes(types.serialize_cdr(m, m.__msgtype__, little_endian=little)),
+            types.deserialize_cdr,
         )
-    cdr = pytest.importorskip("rclpy.serialization", reason="rclpy has no wheel for this platform")
-    return GeneratedFactory(), lambda m: cdr.deserialize_message(cdr.serialize_message(m), type(m))
+    ros = pytest.importorskip("rclpy.serialization", reason="rclpy has no wheel for this platform")
+    factory = GeneratedFactory()
+    return Store(
+        factory,
+        ros.serialize_message,
+        lambda data, name: ros.deserialize_message(data, factory.message_class(name)),
+    )
 
 
 def test_packets_come_back_exactly(store, walking):
-    (factory, wire), (_, c) = store, walking
+    _, c = walking
     assert c.plan.steps
     for packet in (
         packets.StatePacket(c.state, c.progress, True),
@@ -57,32 +79,68 @@ def test_packets_come_back_exactly(store, walking):
         packets.VrpPacket(c.state, c.progress, c.reference, c.vrp),
         packets.EffortPacket(c.effort, c.progress),
     ):
-        message = wire(packets.pack(factory, c.state.time, packet))
-        assert seconds(message.header.stamp) == c.state.time
-        assert len(set(message.name)) == len(message.position)
-        np.testing.assert_equal(packets.unpack(type(packet), message), packet)
+        # Frames of every length try every padding, and a repeat tries the names that were kept.
+        for number, frame in enumerate(["", "a", "ab", "odom", "odom", "mapp", "world", "a/long_frame"]):
+            stamp = Stamp(1_800_000_000, number)
+            message = store.deserialize(packets.encode(stamp, packet, frame), topics.STATE.type)
+            assert (Stamp.of(message.header.stamp), message.header.frame_id) == (stamp, frame)
+            assert len(set(message.name)) == len(message.position)
+            np.testing.assert_equal(packets.unpack(type(packet), message), packet)
+            theirs = store.serialize(packets.pack(store.factory, stamp, packet, frame))
+            np.testing.assert_equal(packets.decode(type(packet), theirs), (stamp, frame, packet))
 
 
 def test_a_packet_names_its_numbers(store, walking):
-    (factory, _), (_, cycle) = store, walking
+    factory, (_, cycle) = store.factory, walking
     message = packets.pack(factory, 0.0, packets.GaitPacket(cycle.state, cycle.gait))
     assert dict(zip(message.name, message.position))["gait.dcm.y"] == cycle.gait.dcm.imag
 
 
 def test_a_probe_is_empty_and_a_foreign_message_is_refused(store, walking):
-    (factory, wire), (_, cycle) = store, walking
-    assert packets.unpack(packets.PlanPacket, wire(packets.pack(factory, 0.0, None))) is None
+    factory, (_, cycle) = store.factory, walking
+    probe = store.deserialize(packets.encode(Stamp(0, 0), None), topics.PLAN.type)
+    assert packets.unpack(packets.PlanPacket, probe) is None
+    assert packets.decode(packets.PlanPacket, store.serialize(probe)).packet is None
     with pytest.raises(packets.PacketError, match="GaitPacket"):
         packets.unpack(packets.GaitPacket, packets.pack(factory, 0.0, packets.PlanPacket(cycle.plan, 0)))
 
 
 def test_a_measurement_comes_back(store, robot, walking):
-    (factory, wire), (measurement, _) = store, walking
+    measurement, _ = walking
     sent = dataclasses.replace(measurement, imu_angular_velocity=[1, 2, 3], imu_linear_acceleration=[4, 5, 6])
-    messages = {topic: wire(m) for topic, m in SensorWriter(robot, factory).messages(sent).items()}
-    read = SensorReader(robot).measurement(messages)
-    for name, value in vars(sent).items():
-        np.testing.assert_allclose(getattr(read, name), value, atol=1e-12, err_msg=name)
+    theirs = store.sensors(robot, sent)
+    assert (theirs[topics.ODOMETRY].child_frame_id, theirs[topics.IMU].orientation_covariance[0]) == (
+        "root_link",
+        -1,
+    )
+    theirs[topics.JOINT_STATES].effort = store.factory.floats(np.ones(len(robot.joint_names)))
+    ours = {topic: cdr.Reader(topic.type)(store.serialize(message)) for topic, message in theirs.items()}
+    for read in map(SensorReader(robot).measurement, (theirs, ours)):
+        for name, value in vars(sent).items():
+            np.testing.assert_allclose(getattr(read, name), value, atol=1e-12, err_msg=name)
+
+
+def test_efforts_and_the_clock_are_what_ros_reads(store):
+    assert list(store.deserialize(cdr.array_message([1.5, -2.0]), topics.EFFORT_COMMANDS.type).data) == [
+        1.5,
+        -2.0,
+    ]
+    assert seconds(store.deserialize(cdr.clock_message(Stamp.of(3.004)), topics.CLOCK.type).clock) == 3.004
+
+
+def test_a_damaged_message_is_refused_or_read_and_never_crashes(robot, walking):
+    dice = np.random.default_rng(0)
+    for topic, data in SensorWriter(robot).serialized(walking[0]).items():
+        read = cdr.Reader(topic.type)
+        for damaged in (*(data[:length] for length in range(0, len(data) - 4, 3)), b"\0\7" + data[2:]):
+            with pytest.raises(cdr.CdrError):
+                read(damaged)
+        for _ in range(200):
+            damaged = bytearray(data)
+            damaged[dice.integers(len(data))] = dice.integers(256)
+            with contextlib.suppress(cdr.CdrError):
+                read(bytes(damaged))
+        assert read(data) == cdr.Reader(topic.type)(data)
 
 
 def test_joints_are_matched_by_name(store, robot):
@@ -96,7 +154,7 @@ def test_joints_are_matched_by_name(store, robot):
 
 @pytest.mark.parametrize("frame", ["l_foot", "robot/l_ankle_2", "root_link"])
 def test_a_wrench_may_be_in_any_frame_of_the_urdf(store, robot, walking, frame):
-    (factory, _), (measurement, cycle) = store, walking
+    measurement, cycle = walking
     data = robot.model.createData()
     pin.framesForwardKinematics(robot.model, data, cycle.state.configuration)
     sole, other = (data.oMf[robot.model.getFrameId(n, pin.BODY)] for n in ("l_sole", frame.split("/")[-1]))
@@ -105,41 +163,24 @@ def test_a_wrench_may_be_in_any_frame_of_the_urdf(store, robot, walking, frame):
     torque = sole.rotation @ at_sole[3:] + np.cross(sole.translation - other.translation, force)
     moved = np.concatenate((force @ other.rotation, torque @ other.rotation))
     sent = dataclasses.replace(measurement, foot_wrenches=[moved, np.zeros(6)])
-    messages = SensorWriter(robot, factory).messages(sent)
+    messages = store.sensors(robot, sent)
     messages[topics.LEFT_WRENCH].header.frame_id = frame
     np.testing.assert_allclose(SensorReader(robot).measurement(messages).foot_wrenches[0], at_sole, atol=1e-9)
 
 
 def test_wrenches_in_an_unknown_frame_are_left_out(store, robot, walking, caplog):
-    messages = SensorWriter(robot, store[0]).messages(walking[0])
+    messages = store.sensors(robot, walking[0])
     messages[topics.LEFT_WRENCH].header.frame_id = "nowhere"
     assert SensorReader(robot).measurement(messages).foot_wrenches is None
     assert "nowhere" in caplog.text
 
 
 def test_commands_and_parameters_come_back(store, robot):
-    factory, wire = store
+    factory = store.factory
     for command in (applied.Velocity(0.1, 0.2, 0.3), applied.Path([(1.0, 2.0, 7.0)]), applied.Path([])):
-        assert applied.read_command(wire(applied.command_message(factory, 1.0, command))) == command
+        message = store.wire(applied.command_message(factory, 1.0, command), topics.APPLIED_COMMANDS.type)
+        assert applied.read_command(message) == command
     parameters = robot.parameters({"step_adapter.enabled": False, "period": 0.002})
-    message = wire(applied.parameters_message(factory, 1.0, "step_adapter", "icub", parameters))
-    name, values = applied.read_parameters(message)
+    message = applied.parameters_message(factory, 1.0, "step_adapter", "icub", parameters)
+    name, values = applied.read_parameters(store.wire(message, topics.APPLIED_PARAMETERS.type))
     assert (name, robot.parameters(values)) == ("icub", parameters)
-
-
-def test_the_wire_gives_what_ros_would(walking):
-    cdr = pytest.importorskip("rclpy.serialization", reason="rclpy has no wheel for this platform")
-    from dcm_walking.nodes.wire import Wire
-
-    (_, c), factory, sender, receiver = walking, GeneratedFactory(), Wire(), Wire()
-    for number, frame in enumerate(3 * ["odom", "odom", "map", "a_longer_name"]):
-        stamp = Stamp(1_800_000_000, number)
-        packet = packets.StatePacket(c.state._replace(epoch=number), c.progress if number % 3 else None, True)
-        serialised, expected = (
-            sender.encode(stamp, packet, frame),
-            packets.pack(factory, stamp, packet, frame),
-        )
-        assert cdr.deserialize_message(serialised, type(expected)) == expected
-        for _ in range(2):  # the second time from its template
-            np.testing.assert_equal(receiver.decode(packets.StatePacket, serialised), (stamp, frame, packet))
-    assert receiver.decode(packets.StatePacket, sender.encode(stamp, None)).packet is None

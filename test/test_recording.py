@@ -13,10 +13,8 @@ from rosbags.rosbag2 import Reader
 
 from dcm_walking.cli.processes import has_ros
 from dcm_walking.core.parameters import DECLARATIONS
-from dcm_walking.messages import applied, packets, topics
+from dcm_walking.messages import applied, topics
 from dcm_walking.messages.bag_file import BagReader, typestore
-from dcm_walking.messages.bag_packets import PacketCodec
-from dcm_walking.messages.factory import RosbagsFactory
 
 SHORT = """
 duration: 0.2
@@ -92,15 +90,3 @@ def test_ctrl_c_leaves_a_bag_that_replays(where, tmp_path, capsys):
         run.communicate()
     assert run.returncode == 130
     assert command(capsys, "replay", tmp_path)[0] == 0
-
-
-def test_the_quick_codec_matches_the_library():
-    store, codec = typestore(), PacketCodec(typestore())
-    for index, frame in enumerate(["", "odom", "odom", "a/long_frame", ""]):
-        packet = packets.PushPacket(index / 3, (1.0, -2.0, index), 0.05)
-        message = packets.pack(RosbagsFactory(store), 1e9 + index / 8, packet, frame)
-        data = codec.serialize(message)
-        assert data == bytes(store.serialize_cdr(message, topics.PUSHES.type))
-        big_endian = bytes(store.serialize_cdr(message, topics.PUSHES.type, little_endian=False))
-        for serialized in (data, big_endian):
-            assert packets.unpack(packets.PushPacket, codec.deserialize(serialized)) == packet

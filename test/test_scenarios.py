@@ -109,7 +109,7 @@ def test_the_shipped_pushes_move_and_shorten_a_step(name, pushes, files):
 def test_an_unpushed_walk_keeps_its_speed_and_its_plan():
     summary = runner_for(load_scenario("straight")).run()
     assert summary.speed == pytest.approx(0.28, rel=0.05)
-    assert max(step.change for step in summary.steps) <= 1.0
+    assert not any(step.is_adapted for step in summary.steps)
     assert max(abs(step.landed.position - step.nominal.pose.position) for step in summary.steps) < 0.005
 
 

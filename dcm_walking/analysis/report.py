@@ -17,7 +17,6 @@ from dcm_walking.analysis.report_data import Walk
 from dcm_walking.analysis.report_motion import stick_figure
 from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import Pose
-from dcm_walking.simulation.snapshot import is_adapted
 
 _PAGE = Path(__file__).with_name("report_page")
 
@@ -52,7 +51,7 @@ def _data(walk: Walk) -> dict[str, Any]:
         {
             "number": step.number,
             "liftOff": step.lift_off,
-            "changed": is_adapted(step.nominal, step.adapted),
+            "changed": step.is_adapted,
             "nominal": _place(step.nominal.pose),
             "adapted": _place(step.adapted.pose),
         }

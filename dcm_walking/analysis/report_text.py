@@ -13,7 +13,6 @@ from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import Pose, wrap
 from dcm_walking.core.parameters import DECLARATIONS
 from dcm_walking.messages import topics
-from dcm_walking.simulation.snapshot import is_adapted
 from dcm_walking.simulation.summary import AppliedPush, LoggedStep
 
 
@@ -57,7 +56,7 @@ def _tiles(walk: Walk) -> dict[str, str]:
     summary, robot, peaks = walk.summary, walk.setup.robot, peak_torques(walk)
     tiles = {}
     if walk.has_plan:
-        adapted = sum(is_adapted(step.nominal, step.adapted) for step in summary.steps)
+        adapted = sum(step.is_adapted for step in summary.steps)
         tiles["steps"] = f"{len(summary.steps)}, {adapted} adapted"
     elif "com_x" in walk.signals:
         tiles["steps"] = str(len(summary.steps))
@@ -121,7 +120,7 @@ def _step_row(step: LoggedStep, walk: Walk) -> str:
         )
         cells += [number(100 * step.shift.real, 1), number(100 * step.shift.imag, 1), number(step.delay)]
     cells += place(step.landed, wrap(step.landed.yaw)) if "left_x" in walk.signals else ["–"] * 3
-    style = ' class="adapted"' if is_adapted(step.nominal, step.adapted) else ""
+    style = ' class="adapted"' if step.is_adapted else ""
     return f'<tr data-time="{step.lift_off:.3f}"{style}>{_cells(cells)}</tr>'
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from dcm_walking.core.errors import FileError
 from dcm_walking.messages import topics
 from dcm_walking.messages.bag_file import BagReader
-from dcm_walking.messages.bag_topics import USER_COMMANDS, stamp_of
+from dcm_walking.messages.bag_topics import USER_COMMANDS, nanoseconds_of
 from dcm_walking.messages.factory import NANOSECONDS
 from dcm_walking.messages.intake import Cadence
 from dcm_walking.messages.topics import Topic
@@ -86,7 +86,7 @@ def _stamped(bag: BagReader, present: list[Topic]) -> Iterator[tuple[_Instant, T
                 continue
             if len(data) < 12:
                 raise FileError(f"{bag.path} is damaged: a message on {topic.name} is cut short")
-            instant = now[0], stamp_of(data)
+            instant = now[0], nanoseconds_of(data)
             if topic in _REGULAR:
                 lap, before = latest.get(topic, instant)
                 instant = latest[topic] = lap + (instant[1] < before - RESET_JUMP * NANOSECONDS), instant[1]

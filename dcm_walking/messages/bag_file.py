@@ -15,11 +15,10 @@ from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
 from dcm_walking.core.errors import FileError
-from dcm_walking.messages.bag_packets import PacketCodec
+from dcm_walking.messages import cdr, packets
 from dcm_walking.messages.bag_topics import KNOWN, is_probe
 from dcm_walking.messages.factory import Message
-from dcm_walking.messages.packets import PacketError, unpack
-from dcm_walking.messages.topics import Topic
+from dcm_walking.messages.topics import SENSORS, Topic
 
 _METADATA_VERSION = 8  # the last that Humble reads
 _SPARE_BYTES = range(0, 20, 4)  # that rclpy's serialize_message may leave at the end, and rosbags refuses
@@ -31,15 +30,8 @@ def typestore() -> Typestore:
     return get_typestore(Stores.ROS2_HUMBLE)
 
 
-@functools.cache
-def packet_codec() -> PacketCodec:
-    return PacketCodec(typestore())
-
-
 def serialized(topic: Topic, message: Message) -> bytes:
     """`message` is of a class from `typestore`."""
-    if topic.packet:
-        return packet_codec().serialize(message)
     return bytes(typestore().serialize_cdr(message, topic.type))
 
 
@@ -87,6 +79,7 @@ class BagReader:
 
     def __init__(self, path: Path, namespace: str | None = None) -> None:
         self.path = _find_bag(path)
+        self._sensors = {topic: cdr.Reader(topic.type) for topic in SENSORS}
         self._stack = contextlib.ExitStack()
         try:
             with _explained(f"{self.path} is truncated, or not a ROS 2 bag"):
@@ -124,13 +117,16 @@ class BagReader:
 
     def decode(self, topic: Topic, data: bytes) -> Any:
         """The message, or the packet if the topic carries packets."""
+        try:
+            if topic.packet:
+                return packets.decode(topic.packet, data).packet
+            if topic in self._sensors:
+                return self._sensors[topic](data)
+        except (packets.PacketError, cdr.CdrError) as error:
+            raise FileError(f"{self.path} is damaged or foreign: on {topic.name}, {error}") from error
         for spare in _SPARE_BYTES:
             try:
-                if topic.packet:
-                    return unpack(topic.packet, packet_codec().deserialize(data[: len(data) - spare]))
                 return typestore().deserialize_cdr(data[: len(data) - spare], topic.type)
-            except PacketError as error:
-                raise FileError(f"{self.path}: on {topic.name}, {error}") from error
             except Exception:  # rosbags 0.9 asserts, and lets the errors of struct and numpy through
                 continue
         raise FileError(f"{self.path} is damaged: a message on {topic.name} cannot be read")

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import struct
-
 from dcm_walking.messages import topics
-from dcm_walking.messages.factory import NANOSECONDS
+from dcm_walking.messages.cdr import stamp_of
+from dcm_walking.messages.factory import nanoseconds
 from dcm_walking.messages.topics import Topic
 
 FORMAT_VERSION = 1
@@ -31,10 +30,9 @@ KNOWN = (
 _LONGEST_PROBE = 64  # bytes
 
 
-def stamp_of(data: bytes) -> int:
-    """The nanoseconds of a serialized message that begins with a stamp. Byte 1 gives the byte order."""
-    sec, nanosec = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
-    return int(sec * NANOSECONDS + nanosec)
+def nanoseconds_of(data: bytes) -> int:
+    """The stamp of a serialized message that begins with one."""
+    return nanoseconds(stamp_of(data))
 
 
 def is_probe(topic: Topic, data: bytes) -> bool:

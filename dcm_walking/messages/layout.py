@@ -6,6 +6,7 @@ index, and whatever is optional or of any length begins with its `count`.
 
 from __future__ import annotations
 
+import sys
 import typing
 from collections.abc import Callable, Sequence
 from enum import Enum
@@ -30,7 +31,7 @@ class Layout:
         self._terms: list[str] = []  # expressions of `value`, which give the numbers
         self._checks = ["True"]
         built = self._add(kind, "", "value")
-        self.names = [name.lstrip(".") for name in self.names]
+        self.names = [sys.intern(name.lstrip(".")) for name in self.names]
         self.fits: Callable[[Any], bool] = self._function("value", " and ".join(self._checks))
         self.flatten: Callable[[Any], list[float]] = self._function("value", f"[{', '.join(self._terms)}]")
         self.build: Callable[[Sequence[float]], Any] = self._function("numbers", built)

@@ -11,8 +11,8 @@ import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.data import Array, Measurement
-from dcm_walking.messages import topics
-from dcm_walking.messages.factory import Factory, Message, seconds
+from dcm_walking.messages import cdr, topics
+from dcm_walking.messages.factory import Message, Stamp, seconds
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 
@@ -22,59 +22,29 @@ _log = logging.getLogger(__name__)
 
 
 class SensorWriter:
-    """With `reuse`, each call fills the same messages again, which is several times quicker."""
+    def __init__(self, robot: Robot) -> None:
+        root = next(frame.name for frame in robot.model.frames if frame.type == pin.BODY)
+        self._wrenches = [cdr.wrench_template(sole.link) for sole in robot.description.soles]
+        self._odometry = cdr.odometry_template(topics.WORLD_FRAME, root)
+        self._imu = cdr.imu_template(robot.description.imu or root)
+        self._joints = cdr.joints_template("", robot.joint_names, has_velocities=True)
 
-    def __init__(self, robot: Robot, factory: Factory, reuse: bool = False) -> None:
-        self._factory = factory
-        self._joint_names = list(robot.joint_names)
-        self._root = next(frame.name for frame in robot.model.frames if frame.type == pin.BODY)
-        self._frames = {
-            **{topic: sole.link for topic, sole in zip(_WRENCHES, robot.description.soles)},
-            topics.ODOMETRY: topics.WORLD_FRAME,
-            topics.IMU: robot.description.imu or self._root,
-            topics.JOINT_STATES: "",
-        }
-        self._kept = {topic: self._blank(topic) for topic in self._frames} if reuse else {}
-
-    def messages(self, measurement: Measurement) -> dict[Topic, Message]:
+    def serialized(self, measurement: Measurement) -> dict[Topic, bytes]:
         """A message for each sensor that the measurement has. The joints, which start a cycle, come last."""
-        m, stamp = measurement, self._factory.stamp(measurement.time)
-        messages: dict[Topic, Message] = {}
-
-        def begin(topic: Topic) -> Message:
-            message = messages[topic] = self._kept.get(topic) or self._blank(topic)
-            message.header.stamp = stamp
-            return message
-
+        m, stamp, messages = measurement, Stamp.of(measurement.time), {}
         if m.foot_wrenches is not None:
-            for topic, row in zip(_WRENCHES, _floats(m.foot_wrenches)):
-                wrench = begin(topic).wrench
-                force, torque = wrench.force, wrench.torque
-                force.x, force.y, force.z, torque.x, torque.y, torque.z = row
+            for topic, template, row in zip(_WRENCHES, self._wrenches, _floats(m.foot_wrenches)):
+                messages[topic] = template.fill(stamp, row)
         if m.base_position is not None:
-            odometry, rotation = begin(topics.ODOMETRY), _rotation(m.base_orientation)
-            q = odometry.pose.pose.orientation
-            q.x, q.y, q.z, q.w = _floats(m.base_orientation)
-            _fill(odometry.pose.pose.position, m.base_position)
-            _fill(odometry.twist.twist.linear, np.asarray(m.base_linear_velocity).dot(rotation))
-            _fill(odometry.twist.twist.angular, np.asarray(m.base_angular_velocity).dot(rotation))
+            linear, angular = _in_own_axes(m, _rotation(m.base_orientation))
+            pose = _floats(m.base_position) + _floats(m.base_orientation)
+            messages[topics.ODOMETRY] = self._odometry.fill(stamp, pose, linear.tolist() + angular.tolist())
         if m.imu_angular_velocity is not None:
-            imu = begin(topics.IMU)
-            _fill(imu.angular_velocity, m.imu_angular_velocity)
-            _fill(imu.linear_acceleration, m.imu_linear_acceleration)
-        joints = begin(topics.JOINT_STATES)
-        joints.position, joints.velocity = map(self._factory.floats, (m.joint_positions, m.joint_velocities))
+            rates = _floats(m.imu_angular_velocity), _floats(m.imu_linear_acceleration)
+            messages[topics.IMU] = self._imu.fill(stamp, *rates)
+        joints = _floats(m.joint_positions), _floats(m.joint_velocities)
+        messages[topics.JOINT_STATES] = self._joints.fill(stamp, *joints)
         return messages
-
-    def _blank(self, topic: Topic) -> Message:
-        message = self._factory.make(topic.type, header=self._factory.header(0.0, self._frames[topic]))
-        if topic is topics.JOINT_STATES:
-            message.name = self._joint_names
-        elif topic is topics.ODOMETRY:
-            message.child_frame_id = self._root
-        elif topic is topics.IMU:
-            message.orientation_covariance[0] = -1.0  # the message's way to say that it has no orientation
-        return message
 
 
 class SensorReader:
@@ -162,8 +132,8 @@ def _floats(values: Any) -> list[Any]:
     return np.asarray(values, dtype=float).tolist()
 
 
-def _fill(vector: Message, values: Any) -> None:
-    vector.x, vector.y, vector.z = _floats(values)
+def _in_own_axes(m: Measurement, rotation: Array) -> tuple[Array, Array]:
+    return np.asarray(m.base_linear_velocity).dot(rotation), np.asarray(m.base_angular_velocity).dot(rotation)
 
 
 def as_received(m: Measurement) -> Measurement:
@@ -171,9 +141,7 @@ def as_received(m: Measurement) -> Measurement:
     if m.base_position is None:
         return m
     rotation = _rotation(m.base_orientation)
-    linear, angular = (
-        rotation.dot(np.asarray(v).dot(rotation)) for v in (m.base_linear_velocity, m.base_angular_velocity)
-    )
+    linear, angular = map(rotation.dot, _in_own_axes(m, rotation))
     return dataclasses.replace(m, base_linear_velocity=linear, base_angular_velocity=angular)
 
 

@@ -7,7 +7,7 @@ from time import monotonic, perf_counter
 from typing import Any
 
 from dcm_walking.core.data import Health, RobotState
-from dcm_walking.messages import applied, topics
+from dcm_walking.messages import applied, packets, topics
 from dcm_walking.messages.factory import Stamp
 from dcm_walking.messages.topics import Topic
 from dcm_walking.nodes.diagnostics import ERROR, OK, Condition, Diagnostics
@@ -64,7 +64,7 @@ class BlockNode(TunableNode):
         return state._replace(health=Health.CRASHED) if self.has_crashed else state
 
     def send(self, stamp: Stamp, packet: tuple | None, frame: str = "") -> None:
-        self._output.publish(self.wire.encode(stamp, packet, frame))
+        self._output.publish(packets.encode(stamp, packet, frame))
         if self.compute_time:
             self.diagnostics.cycle_times.append(self.compute_time)
 

@@ -10,10 +10,10 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from dcm_walking.messages import topics
+from dcm_walking.messages import cdr, topics
 from dcm_walking.messages.factory import GeneratedFactory, Message
+from dcm_walking.messages.packets import Delivery, decode
 from dcm_walking.messages.topics import Topic
-from dcm_walking.nodes.wire import Delivery, Wire
 
 WATCH_PERIOD = 0.1  # seconds of wall time
 
@@ -25,7 +25,6 @@ class Endpoint(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.factory = GeneratedFactory()
-        self.wire = Wire()
         self.is_finished = False
         self.given: dict[str, Any] = {n: p.value for n, p in self.get_parameters_by_prefix("").items()}
 
@@ -54,7 +53,21 @@ class Endpoint(Node):
     def subscribe_packets(self, topic: Topic, callback: Callable[[Delivery], None]) -> None:
         kind = topic.packet
         assert kind is not None
-        self.subscribe(topic, lambda serialised: callback(self.wire.decode(kind, serialised)), raw=True)
+        self.subscribe(topic, lambda serialised: callback(decode(kind, serialised)), raw=True)
+
+    def subscribe_sensor(self, topic: Topic, callback: Callable[[Message], None]) -> None:
+        """A message that cannot be read counts as lost."""
+        read = cdr.Reader(topic.type)
+
+        def receive(data: bytes) -> None:
+            try:
+                message = read(data)
+            except cdr.CdrError as error:
+                self.get_logger().warning(f"{topic.name}: {error}", throttle_duration_sec=5.0)
+            else:
+                callback(message)
+
+        self.subscribe(topic, receive, raw=True)
 
     def subscribe_twice(self, topic: Topic, callback: Callable[[Message], None]) -> None:
         """For what is said once and must not be lost: reliably if the publisher can, and best effort anyway.

@@ -10,12 +10,11 @@ from std_msgs.msg import Empty
 from dcm_walking.messages import topics
 from dcm_walking.messages.applied import Velocity, command_message, give_command
 from dcm_walking.messages.factory import Message, Stamp, seconds
-from dcm_walking.messages.packets import PlanPacket
+from dcm_walking.messages.packets import Delivery, PlanPacket
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.frames import FrameError, Frames
 from dcm_walking.nodes.process import spin
-from dcm_walking.nodes.wire import Delivery
 from dcm_walking.planning.footstep_planner import FootstepPlanner
 
 _log = logging.getLogger(__name__)

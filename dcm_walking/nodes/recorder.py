@@ -9,7 +9,7 @@ from pathlib import Path
 from dcm_walking.core.parameters import NODES
 from dcm_walking.messages import topics
 from dcm_walking.messages.bag_file import typestore
-from dcm_walking.messages.bag_topics import USER_COMMANDS, is_probe, stamp_of
+from dcm_walking.messages.bag_topics import USER_COMMANDS, is_probe, nanoseconds_of
 from dcm_walking.messages.factory import NANOSECONDS, Message
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
@@ -57,7 +57,7 @@ class GraphRecorder(Recording):
 
     def received(self, topic: Topic, data: bytes) -> None:
         if not is_probe(topic, data):
-            stamp = stamp_of(data)
+            stamp = nanoseconds_of(data)
             self.write(topic, data, stamp)
             if topic in self._stamps:
                 self._stamps[topic] = stamp

@@ -11,12 +11,11 @@ from time import monotonic, sleep
 import numpy as np
 
 from dcm_walking.core.data import Effort, Side, Status
-from dcm_walking.messages import topics
+from dcm_walking.messages import cdr, topics
 from dcm_walking.messages.bag_file import serialized, typestore
-from dcm_walking.messages.bag_topics import stamp_of
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
-from dcm_walking.messages.factory import NANOSECONDS, Message, RosbagsFactory
-from dcm_walking.messages.packets import EffortPacket, PushPacket, StatePacket, pack
+from dcm_walking.messages.factory import Message, RosbagsFactory, Stamp, seconds
+from dcm_walking.messages.packets import EffortPacket, PushPacket, StatePacket, decode, encode
 from dcm_walking.messages.sensors import SensorWriter
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
@@ -56,14 +55,14 @@ class SimulatorNode(Endpoint):
         self.out = Path(self.given["out"]) if self.given.get("out") else None
         self._progress = Progress(self.director)
         self._plain = RosbagsFactory(typestore())  # serialized once, for the graph and the bag alike
-        self._writer = SensorWriter(self.robot, self._plain, reuse=True)
+        self._writer = SensorWriter(self.robot)
         self._keeps_time = bool(self.given.get("real_time", not name))
         self._wall_offset = -math.inf  # wall time less the plant's
 
         self._answer = EffortPacket(Effort(np.zeros(len(self.robot.joint_names)), Status.STANDING), None)
-        self._to_send: deque[dict[Topic, Message]] = deque()  # the first awaits its answer
+        self._to_send: deque[dict[Topic, bytes]] = deque()  # the first awaits its answer
         self._resend_at, self._resends = math.inf, 0
-        self._held: Message = None  # the velocity that holds, to be repeated before it lapses
+        self._held: bytes | None = None  # the velocity that holds, to be repeated before it lapses
         self._held_at = 0.0
         self._is_ready = self._has_begun = False
         self._impatient_at = monotonic() + _START_UP
@@ -139,33 +138,32 @@ class SimulatorNode(Endpoint):
             self._to_send.append({topics.CMD_VEL: self._held})
             self._held_at = time
         if self._outlets[topics.CLOCK].get_subscription_count():
-            clock = self._plain.make(topics.CLOCK.type, clock=self._plain.stamp(time))
-            self._outlets[topics.CLOCK].publish(serialized(topics.CLOCK, clock))
-        self._to_send.append(self._writer.messages(measurement))
+            self._outlets[topics.CLOCK].publish(cdr.clock_message(Stamp.of(time)))
+        self._to_send.append(self._writer.serialized(measurement))
         self._send_next()
 
-    def _command_messages(self, command: Command) -> dict[Topic, Message]:
+    def _command_messages(self, command: Command) -> dict[Topic, bytes]:
         self._held, self._held_at = None, self.plant.time
         if command.velocity is not None:
-            twist = twist_message(self._plain, *command.velocity)
+            twist = serialized(topics.CMD_VEL, twist_message(self._plain, *command.velocity))
             self._held = twist if any(command.velocity) else None
             return {topics.CMD_VEL: twist}
         if command.goal is not None:
-            return {topics.GOAL_POSE: goal_message(self._plain, command.goal)}
-        return {topics.PATH: path_message(self._plain, command.path or ())}
+            return {topics.GOAL_POSE: serialized(topics.GOAL_POSE, goal_message(self._plain, command.goal))}
+        return {topics.PATH: serialized(topics.PATH, path_message(self._plain, command.path or ()))}
 
     def _send_next(self) -> None:
         # At the start, a subscriber may not have discovered this node yet.
         wait = _RESEND if self.plant.time else WATCH_PERIOD
         self._resend_at = monotonic() + wait * 2 ** min(self._resends, 4)
-        for topic, message in self._to_send[0].items():
-            self._send(topic, message)
+        self._send(self._to_send[0])
 
-    def _send(self, topic: Topic, message: Message) -> None:
-        data = serialized(topic, message)
-        if self._recorder:
-            self._recorder.sent(topic, data, is_repeat=self._resends > 0)
-        self._outlets[topic].publish(data)
+    def _send(self, messages: dict[Topic, bytes]) -> None:
+        for topic, data in messages.items():
+            self._outlets[topic].publish(data)
+        if self._recorder:  # while the nodes work
+            for topic, data in messages.items():
+                self._recorder.sent(topic, data, is_repeat=self._resends > 0)
 
     def _on_received(self, _: Message) -> None:
         if len(self._to_send) > 1:
@@ -174,11 +172,11 @@ class SimulatorNode(Endpoint):
             self._send_next()
 
     def _on_effort(self, data: bytes) -> None:
-        if len(self._to_send) != 1 or stamp_of(data) / NANOSECONDS != self.plant.time:
+        if len(self._to_send) != 1 or seconds(cdr.stamp_of(data)) != self.plant.time:
             return
         self._to_send.clear()
         self._resend_at, self._resends = monotonic() + _RESEND, 0
-        self._answer = self.wire.decode(EffortPacket, data).packet or self._answer
+        self._answer = decode(EffortPacket, data).packet or self._answer
         if self._recorder:
             self._recorder.received(topics.EFFORT, data)
             self._recorder.efforts(self._answer.effort.torques)
@@ -200,7 +198,7 @@ class SimulatorNode(Endpoint):
         director.observe(time, progress, status, soles, plant.has_fallen)
         if self._cockpit:
             is_due = self._state and self._cockpit.viewer.is_due(time)
-            packet = self.wire.decode(StatePacket, self._state).packet if is_due else None
+            packet = decode(StatePacket, self._state).packet if is_due else None
             dragged = self._cockpit.cycle(packet.state if packet else None, progress)
             if dragged and self._recorder:
                 self._recorder.push(dragged)
@@ -211,7 +209,7 @@ class SimulatorNode(Endpoint):
             plant.push(push.force, push.duration, push.time - time)
             x, y, z = push.force
             self._send(
-                topics.PUSHES, pack(self._plain, time, PushPacket(push.time, (x, y, z), push.duration))
+                {topics.PUSHES: encode(Stamp.of(time), PushPacket(push.time, (x, y, z), push.duration))}
             )
         self._progress.show(status)
         plant.advance(torques, period)

@@ -13,14 +13,13 @@ from dcm_walking.core.data import Health, StepProgress
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import NANOSECONDS, Message, Stamp, nanoseconds, seconds
 from dcm_walking.messages.intake import BRIDGE, Batch, Intake
-from dcm_walking.messages.packets import StatePacket
+from dcm_walking.messages.packets import Delivery, StatePacket
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.state_estimator import StateEstimator
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.process import spin
-from dcm_walking.nodes.wire import Delivery
 
 _PATIENCE = 3  # periods for which a free-running plant may get ahead of the step adapter
 _SILENCE = 1.0  # seconds of wall time without a cycle that deserve a warning
@@ -48,8 +47,8 @@ class StateEstimatorNode(BlockNode):
         self._resetting = self.publisher(topics.RESET_REQUESTED)
         self.subscribe_packets(topics.REFERENCE, self._on_reference)
         for topic in (self._intake.base, *_WRENCHES):
-            self.subscribe(topic, partial(self._on_sample, topic))
-        self.subscribe(topics.JOINT_STATES, self._on_joints)
+            self.subscribe_sensor(topic, partial(self._on_sample, topic))
+        self.subscribe_sensor(topics.JOINT_STATES, self._on_joints)
         self.subscribe(topics.READY, lambda _: self._hear_ready(topics.READY))
         self.create_service(Trigger, topics.RESET_SERVICE, self._on_reset)
 

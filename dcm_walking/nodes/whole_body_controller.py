@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 from time import monotonic
 
 import numpy as np
-from rclpy.serialization import deserialize_message
-from sensor_msgs.msg import JointState
-from std_msgs.msg import Empty, Float64MultiArray
+from std_msgs.msg import Empty
 
 from dcm_walking.control.whole_body_controller import WholeBodyController
 from dcm_walking.core.data import Status
-from dcm_walking.messages import topics
+from dcm_walking.messages import cdr, topics
 from dcm_walking.messages.factory import Stamp, nanoseconds
 from dcm_walking.messages.intake import BRIDGE, Cadence
-from dcm_walking.messages.packets import EffortPacket
+from dcm_walking.messages.packets import Delivery, EffortPacket
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import ERROR, OK, WARN, Condition
 from dcm_walking.nodes.process import spin
-from dcm_walking.nodes.wire import Delivery, stamp_of
 
 _ABANDONED = "a node is dead or too slow: joint_states came, and no reference followed"
 
@@ -33,13 +31,14 @@ class WholeBodyControllerNode(BlockNode):
     def __init__(self) -> None:
         super().__init__("whole_body_controller", WholeBodyController, topics.EFFORT)
         self._reader = SensorReader(self.robot)
+        self._read_joints = cdr.Reader(topics.JOINT_STATES.type)
         self._cadence = Cadence(self.parameters.period)
         self._joint_names = [name.encode() for name in self.robot.joint_names]
         self._joints = b""  # the newest message, read only when it is needed
         self._unanswered_since: float | None = None
         self._is_abandoned = False
         self._state: tuple[Status, str] | None = None  # the status, and the reason for it
-        self._command = Float64MultiArray()
+        self._command = b""
         self._answers, self._is_first_unheard = 0, False
         self._commands = self.publisher(topics.EFFORT_COMMANDS)
         self._ready = self.publisher(topics.READY)
@@ -91,7 +90,7 @@ class WholeBodyControllerNode(BlockNode):
     def _on_joints(self, serialised: bytes) -> None:
         if self._state is None or not any(name in serialised for name in self._joint_names):
             return
-        stamp, cadence = nanoseconds(stamp_of(serialised)), self._cadence
+        stamp, cadence = nanoseconds(cdr.stamp_of(serialised)), self._cadence
         cadence.see(stamp)
         if cadence.is_due(stamp):
             self._joints = serialised
@@ -102,16 +101,17 @@ class WholeBodyControllerNode(BlockNode):
 
     def _damp(self) -> None:
         self._is_abandoned, self.compute_time = True, 0.0
-        joints = deserialize_message(self._joints, JointState)
-        velocities = self._reader.joints(joints)[1]
+        velocities = np.empty(0)
+        with contextlib.suppress(cdr.CdrError):
+            velocities = self._reader.joints(self._read_joints(self._joints))[1]
         effort = self.block.halt(
             velocities if len(velocities) else np.zeros(len(self._joint_names)), Status.FAULT
         )
-        self._answer(stamp_of(self._joints), EffortPacket(effort, None), _ABANDONED)
+        self._answer(cdr.stamp_of(self._joints), EffortPacket(effort, None), _ABANDONED)
 
     def _answer(self, stamp: Stamp, packet: EffortPacket, reason: str) -> None:
         self._is_first_unheard = not self._answers and not self._commands.get_subscription_count()
-        self._command.data = self.factory.floats(packet.effort.torques)
+        self._command = cdr.array_message(packet.effort.torques.tolist())
         self._commands.publish(self._command)
         self.send(stamp, packet)
         self._cadence.begin_cycle(nanoseconds(stamp))

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from dcm_walking.core.data import Array, Status, StepProgress
 from dcm_walking.core.parameters import NODES, Parameters
-from dcm_walking.messages import applied, packets, topics
+from dcm_walking.messages import applied, cdr, packets, topics
 from dcm_walking.messages.bag_file import BagWriter, typestore
 from dcm_walking.messages.bag_topics import ABOUT, FORMAT_VERSION, ROBOT_FILE, URDF
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
-from dcm_walking.messages.factory import NANOSECONDS, Message, RosbagsFactory
+from dcm_walking.messages.factory import NANOSECONDS, Message, RosbagsFactory, Stamp
 from dcm_walking.messages.sensors import SensorWriter
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
@@ -38,7 +38,7 @@ class Recording:
 
     def begin_cycle(self, time: float) -> None:
         self.time = time
-        self.say(topics.CLOCK, clock=self.factory.stamp(time))
+        self.write(topics.CLOCK, cdr.clock_message(Stamp.of(time)))
 
     def write(self, topic: Topic, message: Message | bytes, nanoseconds: int | None = None) -> None:
         self._bag.write(
@@ -49,14 +49,14 @@ class Recording:
         self.write(topic, self.factory.make(topic.type, **fields))
 
     def packet(self, topic: Topic, packet: tuple, frame: str = "") -> None:
-        self.write(topic, packets.pack(self.factory, self.time, packet, frame))
+        self.write(topic, packets.encode(Stamp.of(self.time), packet, frame))
 
     def push(self, push: AppliedPush) -> None:
         x, y, z = push.force
         self.packet(topics.PUSHES, packets.PushPacket(push.time, (x, y, z), push.duration))
 
     def efforts(self, torques: Array) -> None:
-        self.say(topics.EFFORT_COMMANDS, data=self.factory.floats(torques))
+        self.write(topics.EFFORT_COMMANDS, cdr.array_message(torques.tolist()))
 
     def pairs(self, **values: str) -> list[Message]:
         # A file's name may hold bytes that are no text.
@@ -80,7 +80,7 @@ class RunRecorder(Recording):
     def __init__(self, path: Path, runner: Runner) -> None:
         super().__init__(path, runner.robot, runner.scenario.name, "in process")
         self._runner = runner
-        self._sensors = SensorWriter(runner.robot, self.factory, reuse=True)
+        self._sensors = SensorWriter(runner.robot)
         self._parameters: Parameters | None = None
         self._velocity: Sequence[float] | None = None
         self._repeat_at = 0.0
@@ -94,7 +94,7 @@ class RunRecorder(Recording):
             self._write_command(command)
         if self._velocity is not None and self.time >= self._repeat_at:
             self._write_twist(*self._velocity)
-        for topic, message in self._sensors.messages(tick.measurement).items():
+        for topic, message in self._sensors.serialized(tick.measurement).items():
             self.write(topic, message)
         self._write_outputs(tick)
         for push in tick.pushes:

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from dcm_walking.core.data import Footstep
 from dcm_walking.core.errors import FileError
 from dcm_walking.core.geometry import Pose, wrap
+from dcm_walking.simulation.snapshot import is_adapted
 
 FORMAT_VERSION = 1
 _RECOVERY = 1.0  # seconds after a push in which a step's change is put down to it
-_UNCHANGED = (0.005, 0.01)  # metres, seconds
 _MAX_PUSH_LINES = 12
 
 
@@ -46,9 +46,8 @@ class LoggedStep(NamedTuple):
         return self.adapted.duration - self.nominal.duration
 
     @property
-    def change(self) -> float:
-        """Over 1 if the step was adapted in earnest."""
-        return max(abs(self.shift) / _UNCHANGED[0], abs(self.delay) / _UNCHANGED[1])
+    def is_adapted(self) -> bool:
+        return is_adapted(self.nominal, self.adapted)
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ class Summary:
         """Of the next two steps to land after a push, the first that was adapted, or else the first."""
         end = push.time + push.duration + _RECOVERY
         steps = [step for step in self.steps if step.touchdown > push.time and step.lift_off < end][:2]
-        return next((step for step in steps if step.change > 1.0), steps[0] if steps else None)
+        return next((step for step in steps if step.is_adapted), steps[0] if steps else None)
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -127,11 +126,14 @@ class Summary:
         """Stood or fell, the speed, and what each push did to the step."""
         ending = {"stood": "The robot stood for", "fell": "The robot fell at"}
         place = self.final_position
+        x, y, yaw = (
+            round(value, 2) + 0.0 for value in (place.position.real, place.position.imag, wrap(place.yaw))
+        )  # no -0.00
         pace = f" at a median of {self.speed:.2f} m/s" if len(self.steps) > 2 else ""
         lines = [
             f"{ending.get(self.outcome, 'The controller faulted at')} {self.duration:.2f} s.",
             f"It took {len(self.steps)} step{'s' * (len(self.steps) != 1)}{pace} and ended at "
-            f"x {place.position.real:.2f} m, y {place.position.imag:.2f} m, yaw {wrap(place.yaw):.2f} rad.",
+            f"x {x:.2f} m, y {y:.2f} m, yaw {yaw:.2f} rad.",
             *map(self.push_line, self.pushes[:_MAX_PUSH_LINES]),
         ]
         if len(self.pushes) > _MAX_PUSH_LINES:
@@ -146,14 +148,21 @@ class Summary:
         if step is None:
             return f"{cause}: no step landed after it."
         name = f"step {step.number} ({step.nominal.side.name.lower()})"
-        if step.change <= 1.0:
-            return f"{cause}: {name} went as planned."
-        shift, when = 100 * step.shift, "later" if step.delay > 0 else "sooner"
-        return (
-            f"{cause}: {name} went {abs(shift.imag):.1f} cm {'wider' if shift.imag >= 0 else 'narrower'} and "
-            f"{abs(shift.real):.1f} cm {'further' if shift.real >= 0 else 'back'}, "
-            f"{abs(step.delay):.2f} s {when} than {step.nominal.duration:.2f} s."
-        )
+        if not step.is_adapted:
+            return f"{cause}: {name} landed as planned."
+        shift = 100 * step.shift
+        moves = [
+            f"{abs(centimetres):.1f} cm {more if centimetres > 0 else less}"
+            for centimetres, more, less in (
+                (shift.imag, "wider", "narrower"),
+                (shift.real, "further", "back"),
+            )
+            if round(centimetres, 1)
+        ]
+        later = "later" if step.delay > 0 else "sooner"
+        when = f"{abs(step.delay):.2f} s {later} than {step.nominal.duration:.2f} s"
+        changes = [" and ".join(moves), when if round(step.delay, 2) else "on time"]
+        return f"{cause}: {name} landed {', '.join(filter(None, changes))}."
 
 
 def _rounded(**values: float) -> dict[str, float | None]:

@@ -12,6 +12,7 @@ from gazebo_msgs.srv import GetModelList
 
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import Message
+from dcm_walking.messages.packets import Delivery
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.endpoint import Endpoint
@@ -23,7 +24,6 @@ from dcm_walking.nodes.gazebo.player import Player
 from dcm_walking.nodes.gazebo.startup import GazeboError, Stage, Startup, wait_for
 from dcm_walking.nodes.gazebo.world_control import DEFAULT_MASTER, WorldControl
 from dcm_walking.nodes.process import spin
-from dcm_walking.nodes.wire import Delivery
 from dcm_walking.simulation.scenario import load_scenario
 
 # In seconds of wall time.
