@@ -12,7 +12,7 @@ ifdef AMENT_PREFIX_PATH
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH RMW_IMPLEMENTATION ROS_DISTRO
 endif
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test lint benchmark clip clean
 
 demo: $(VENV)/has-standalone
 	@if $(PY) -c "import importlib.util as u, sys; sys.exit(not u.find_spec('rclpy'))"; then \
@@ -33,6 +33,12 @@ lint: $(VENV)/has-lint
 benchmark: $(VENV)/has-standalone $(VENV)-tsid/has-tsid
 	$(PY) benchmarks/cycle.py --tsid-python $(VENV)-tsid/bin/python
 	$(PY) benchmarks/graph.py
+
+# The README's clip. It needs OpenGL, but no screen.
+clip: $(VENV)/has-standalone
+	rm -rf build/clip docs/media/push.gif
+	$(PY) -m dcm_walking run docs/media/push.yaml --in-process --out build/clip
+	$(PY) -m dcm_walking report build/clip --video docs/media/push.gif --between 1.4 6.4
 
 clean:
 	rm -rf $(VENV) $(VENV)-tsid build dist *.egg-info .*_cache .hypothesis

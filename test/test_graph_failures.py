@@ -50,7 +50,8 @@ class Graph(Rig):
     def revive(self, node):
         self.start(node)
         self.expect("running", node)
-        self.idle(0.5)  # for its neighbours to discover it
+        heard = self.listen(topics.VRP)
+        self.until(lambda: len(heard) > 3, self.cycle)  # its neighbours have discovered it
 
     @contextlib.contextmanager
     def failing(self, what):

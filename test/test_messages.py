@@ -120,6 +120,12 @@ def test_a_measurement_comes_back(store, robot, walking):
             np.testing.assert_allclose(getattr(read, name), value, atol=1e-12, err_msg=name)
 
 
+def test_a_time_comes_back_from_its_stamp():
+    for start in (0, 1_800_000_000):
+        times = [round(start + index * 0.004, 9) for index in range(1000)]
+        assert [seconds(Stamp.of(time)) for time in times] == times
+
+
 def test_efforts_and_the_clock_are_what_ros_reads(store):
     assert list(store.deserialize(cdr.array_message([1.5, -2.0]), topics.EFFORT_COMMANDS.type).data) == [
         1.5,

@@ -11,9 +11,12 @@ import numpy as np
 import pytest
 from recorded import command, pushed_walk
 
+from dcm_walking.analysis.report_data import read_walk
+from dcm_walking.analysis.report_motion import snapshots
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.messages import topics
 from dcm_walking.messages.bag_file import BagReader
+from dcm_walking.messages.bag_setup import read_setup
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation import opengl
 from dcm_walking.simulation.stage import Stage
@@ -34,6 +37,17 @@ def test_the_video_shows_the_robot_the_dcm_and_the_adapted_step(tmp_path, capsys
     assert np.sum(red > green + blue + 50) > 5000
     assert np.sum(green > np.maximum(red, blue) + 40) > 50
     assert np.sum(blue > red + 100) > 20
+
+
+def test_a_step_is_not_shown_as_adapted_before_its_push():
+    path, summary = pushed_walk()
+    with BagReader(path) as bag:
+        walk = read_walk(bag, read_setup(bag))
+    push = summary.pushes[0]
+    step = summary.step_after(push)
+    before, *_, after = snapshots(walk, 250, step.lift_off, push.time + 0.01)
+    assert before.steps[-1] == (step.nominal, step.nominal)
+    assert after.steps[-1] == (step.nominal, step.adapted)
 
 
 def test_a_robot_whose_meshes_are_gone_is_drawn_as_bones():

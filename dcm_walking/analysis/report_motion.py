@@ -77,7 +77,10 @@ def snapshots(walk: Walk, rate: float, start: float = -np.inf, end: float = np.i
     samples = _samples(walk, rate)
     for index in samples[(time[samples] >= start) & (time[samples] <= end)]:
         now = float(time[index])
-        steps = [(step.nominal, step.adapted) for step in summary.steps if step.lift_off <= now]
+        # A step must not seem to answer a push that is still to come.
+        coming = next((push.time for push in summary.pushes if push.time > now), np.inf)
+        begun = (step for step in summary.steps if step.lift_off <= now)
+        steps = [(step.nominal, step.nominal if step.touchdown > coming else step.adapted) for step in begun]
         past = np.linspace(np.searchsorted(time, now - _TRAIL), index, 100).round().astype(int)
         trail = walk.signals["dcm_x"][past] + 1j * walk.signals["dcm_y"][past]
         forces = [

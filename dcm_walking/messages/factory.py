@@ -22,7 +22,8 @@ class Stamp(NamedTuple):
     def of(cls, time: Time) -> Stamp:
         if hasattr(time, "nanosec"):
             return cls(time.sec, time.nanosec)
-        return cls(*divmod(round(time * NANOSECONDS), NANOSECONDS))
+        whole, fraction = divmod(time, 1)  # apart, or the product would round a calendar date
+        return cls(*divmod(int(whole) * NANOSECONDS + round(fraction * NANOSECONDS), NANOSECONDS))
 
 
 def nanoseconds(stamp: Message) -> int:

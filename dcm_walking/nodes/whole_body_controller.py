@@ -36,7 +36,7 @@ class WholeBodyControllerNode(BlockNode):
         self._joint_names = [name.encode() for name in self.robot.joint_names]
         self._joints = b""  # the newest message, read only when it is needed
         self._unanswered_since: float | None = None
-        self._is_abandoned = False
+        self._is_abandoned = self._awaits_reset = False
         self._state: tuple[Status, str] | None = None  # the status, and the reason for it
         self._command = b""
         self._answers, self._is_first_unheard = 0, False
@@ -44,6 +44,7 @@ class WholeBodyControllerNode(BlockNode):
         self._ready = self.publisher(topics.READY)
         self.subscribe_packets(topics.VRP, self._on_vrp)
         self.subscribe(topics.JOINT_STATES, self._on_joints, raw=True)
+        self.subscribe(topics.RESET_REQUESTED, self._on_reset)
 
     def check(self, now: float) -> None:
         if self._unanswered_since is not None and now > self._unanswered_since + self.parameters.node_timeout:
@@ -87,6 +88,10 @@ class WholeBodyControllerNode(BlockNode):
                 stamp, EffortPacket(effort, progress, self.compute_time), self.block.fault or health.reason
             )
 
+    def _on_reset(self, _: Empty) -> None:
+        """Leave the next cycle to the other nodes, or a plant in lock step would run away from them."""
+        self._awaits_reset = self._is_abandoned
+
     def _on_joints(self, serialised: bytes) -> None:
         if self._state is None or not any(name in serialised for name in self._joint_names):
             return
@@ -94,13 +99,13 @@ class WholeBodyControllerNode(BlockNode):
         cadence.see(stamp)
         if cadence.is_due(stamp):
             self._joints = serialised
-            if self._is_abandoned or cadence.lag > BRIDGE + cadence.period:
+            if (self._is_abandoned and not self._awaits_reset) or cadence.lag > BRIDGE + cadence.period:
                 self._damp()
             elif self._unanswered_since is None:
                 self._unanswered_since = monotonic()
 
     def _damp(self) -> None:
-        self._is_abandoned, self.compute_time = True, 0.0
+        self._is_abandoned, self._awaits_reset, self.compute_time = True, False, 0.0
         velocities = np.empty(0)
         with contextlib.suppress(cdr.CdrError):
             velocities = self._reader.joints(self._read_joints(self._joints))[1]

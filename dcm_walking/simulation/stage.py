@@ -22,8 +22,9 @@ from dcm_walking.simulation.snapshot import Snapshot, is_adapted
 PELVIS = 1
 _ORANGE, _GREEN, _GREY = (0.95, 0.55, 0.1, 1.0), (0.1, 0.65, 0.35, 1.0), (0.5, 0.53, 0.57, 1.0)
 _RED, _BLUE = (0.9, 0.1, 0.1, 1.0), (0.1, 0.4, 0.95, 1.0)
-_SKY = (0.95, 0.96, 0.98)
-_TILE = 0.25  # metres
+_SKY, _FLOOR, _LINES = (0.95, 0.96, 0.98), (0.68, 0.72, 0.78), (0.56, 0.6, 0.67)
+ACCENTS = _ORANGE, _GREEN, _BLUE
+_TILE = 0.5  # metres
 
 
 class Stage:
@@ -39,9 +40,9 @@ class Stage:
         self._followed_at = -math.inf
 
     def aim(self, camera: mujoco.MjvCamera) -> None:
-        """Look at the robot from ahead and a little to its left, where side steps show best."""
+        """Look at the robot from ahead and to its left, where both side steps and footprints show."""
         camera.type = mujoco.mjtCamera.mjCAMERA_FREE
-        camera.distance, camera.azimuth, camera.elevation = 4.5 * self._scale, 205.0, -22.0
+        camera.distance, camera.azimuth, camera.elevation = 4.3 * self._scale, 218.0, -22.0
         camera.lookat[2] = 0.85 * self._scale
 
     def show(self, snapshot: Snapshot, camera: mujoco.MjvCamera) -> None:
@@ -150,12 +151,15 @@ def _locate(shape: ET.Element) -> bool:
 
 
 def _add_surroundings(spec: mujoco.MjSpec, scale: float) -> None:
-    flat, checker = mujoco.mjtBuiltin.mjBUILTIN_FLAT, mujoco.mjtBuiltin.mjBUILTIN_CHECKER
+    flat, edge = mujoco.mjtBuiltin.mjBUILTIN_FLAT, mujoco.mjtMark.mjMARK_EDGE
     sky, plane = mujoco.mjtTexture.mjTEXTURE_SKYBOX, mujoco.mjtTexture.mjTEXTURE_2D
     spec.add_texture(name="sky", type=sky, builtin=flat, rgb1=_SKY, rgb2=_SKY, width=8, height=48)
-    light, dark = (0.9, 0.91, 0.93), (0.85, 0.865, 0.89)
-    spec.add_texture(name="tiles", type=plane, builtin=checker, rgb1=light, rgb2=dark, width=256, height=256)
-    tiles = spec.add_material(name="tiles", texuniform=True, texrepeat=[0.5 / _TILE] * 2, specular=0.0)
+    # Lines, not a chequer: footprints stand out, and a GIF of the moving floor stays small.
+    look = {"rgb1": _FLOOR, "rgb2": _FLOOR, "mark": edge, "markrgb": _LINES, "width": 128, "height": 128}
+    spec.add_texture(name="tiles", type=plane, builtin=flat, **look)
+    tiles = spec.add_material(
+        name="tiles", texuniform=True, texrepeat=[2 / _TILE] * 2, specular=0.0, emission=0.25
+    )
     tiles.textures[mujoco.mjtTextureRole.mjTEXROLE_RGB] = "tiles"
     spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], material="tiles")
     spec.worldbody.bodies[0].add_light(

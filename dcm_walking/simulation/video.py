@@ -15,12 +15,19 @@ from dcm_walking.core.errors import FileError
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.opengl import offscreen_backend
 from dcm_walking.simulation.snapshot import Snapshot
-from dcm_walking.simulation.stage import Stage
+from dcm_walking.simulation.stage import ACCENTS, Stage
 
 FRAME_RATE = 25
 _SIZE = (960, 540)
 _SMALL = "scale=640:-1:flags=area"
-_PALETTE = "split[a][b];[a]palettegen=max_colors=48[p];[b][p]paletteuse=dither=none:diff_mode=rectangle"
+# Footprints are small, so their colours only get into a GIF's palette if it is made with swatches of them.
+_SWATCHES = "".join(
+    f"drawbox=x={60 * index}:w=60:h=60:t=fill:c=0x{bytes(round(230 * part) for part in colour[:3]).hex()},"
+    for index, colour in enumerate(ACCENTS)
+)
+_PALETTE = (
+    f"split[a][b];[a]{_SWATCHES}palettegen=max_colors=40[p];[b][p]paletteuse=dither=none:diff_mode=rectangle"
+)
 # For each suffix: FFmpeg's codec, pixel format and options.
 _FORMATS = {
     ".mp4": ("libx264", "yuv420p", ["-crf", "22", "-movflags", "+faststart"]),
