@@ -110,7 +110,8 @@ class Envelope:
             content = json.loads(path.read_bytes())
             if content["format_version"] > FORMAT_VERSION:
                 raise ValueError("it is from a later release")
-            cells = [Cell(*(float(c[key]) for key in Cell._fields[:3]), c["holes"]) for c in content["cells"]]
+            rows = ([*(float(c[key]) for key in Cell._fields[:3]), c["holes"]] for c in content["cells"])
+            cells = [Cell._make(row) for row in rows]
             envelope = cls(content["settings"], cells)
             envelope.speed_change(1.0)
         except (OSError, ValueError, LookupError, TypeError, ArithmeticError) as error:

@@ -17,6 +17,7 @@ def plot_envelopes(envelopes: Mapping[str, Envelope], path: Path) -> None:
     """Each direction's weakest moment, and its median one. Speeds are for the first envelope's robot."""
     first = next(iter(envelopes.values()))
     walking = any(envelope.settings["speed"] for envelope in envelopes.values())
+    panels: dict[str, Any]
     panels = {"Weakest moment": np.min, "Median moment": np.median} if walking else {"Standing": np.min}
     figure = Figure(figsize=(5.5 * len(panels), 6.0), layout="constrained")
     top = max(cell.force for envelope in envelopes.values() for cell in envelope.cells) or 1.0

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pinocchio as pin
+from numpy.typing import NDArray
 
 from dcm_walking.core.data import Array, Measurement
 from dcm_walking.messages import cdr, topics
@@ -57,7 +58,7 @@ class SensorReader:
         self._frames = {frame.name: index for index, frame in frames}
         self._fixed: dict[tuple[str, int], Array | None] = {}
         self._names: list[str] = []
-        self._order: Array | None = None
+        self._order: NDArray[np.intp] | None = None
 
     def measurement(self, messages: Mapping[Topic, Message], time: float | None = None) -> Measurement:
         """What the sensors in `messages` say, at the joints' stamp unless `time` is given.

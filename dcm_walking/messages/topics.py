@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 from typing import NamedTuple
 
 from dcm_walking.messages import packets
@@ -10,7 +11,7 @@ from dcm_walking.messages import packets
 class Topic(NamedTuple):
     name: str
     type: str
-    packet: type | None = None  # what `packets.unpack` makes of its messages
+    packet: builtins.type | None = None  # what `packets.unpack` makes of its messages
     latched: bool = False  # a recorder that starts late still gets what was said before
 
 
