@@ -13,6 +13,7 @@ from dcm_walking.core.errors import FileError
 from dcm_walking.model.description import SIDES
 from dcm_walking.model.robot import Robot, sole_placement
 from dcm_walking.model.shapes import outline
+from dcm_walking.model.stance import joint_of
 from dcm_walking.model.urdf import inertia_of
 
 _PLACEHOLDER_TORQUE = 5.0  # times weight × leg length: no motor is that strong
@@ -76,7 +77,7 @@ def _shapes(robot: Robot, links: list[ET.Element]) -> Iterator[Finding]:
                 unusable[frame.name] = str(error)
                 continue
             for foot, found in zip(feet, points):
-                if foot.parentJoint == frame.parentJoint:
+                if joint_of(foot) == joint_of(frame):
                     placement = foot.placement.actInv(frame.placement)
                     found.append(shape @ placement.rotation.T + placement.translation)
     if unusable:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from dcm_walking.analysis.report_data import Walk
 from dcm_walking.core.data import Array
+from dcm_walking.model.stance import joint_of
 from dcm_walking.simulation.skeleton import skeleton
 from dcm_walking.simulation.snapshot import PUSH_AFTERGLOW, Snapshot
 
@@ -44,15 +45,15 @@ def stick_figure(walk: Walk) -> Figure | None:
         key = tuple(np.round(data.oMf[frame].act(offset), 6).tolist())
         if key not in indices:
             indices[key] = len(anchors)
-            anchors.append((model.frames[frame].parentJoint, model.frames[frame].placement.act(offset)))
+            anchors.append((joint_of(model.frames[frame]), model.frames[frame].placement.act(offset)))
         return indices[key]
 
-    legs = [set(model.supports[model.frames[frame].parentJoint]) for frame in robot.sole_frames]
-    trunk = set(model.supports[model.frames[robot.torso_frame].parentJoint])
+    legs = [set(model.supports[joint_of(model.frames[frame])]) for frame in robot.sole_frames]
+    trunk = set(model.supports[joint_of(model.frames[robot.torso_frame])])
     bones = []
     for bone in skeleton(robot.urdf):
         frame = model.getFrameId(bone.link, pin.BODY)
-        joint = model.frames[frame].parentJoint
+        joint = joint_of(model.frames[frame])
         left, right = (joint in leg for leg in legs)
         part = 1 + right if left != right else 0 if left or joint in trunk else 3
         bones.append((point(frame, np.zeros(3)), point(frame, bone.end), round(bone.radius, 4), part))

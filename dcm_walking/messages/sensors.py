@@ -16,6 +16,7 @@ from dcm_walking.messages import cdr, topics
 from dcm_walking.messages.factory import Message, Stamp, seconds
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.stance import joint_of
 
 _WRENCHES = topics.LEFT_WRENCH, topics.RIGHT_WRENCH
 
@@ -117,7 +118,7 @@ class SensorReader:
         elif frame is None:
             _log.warning("Ignoring foot wrenches in '%s', which is not a frame of the URDF", name)
             transform = self._fixed[key] = None
-        elif model.frames[frame].parentJoint == model.frames[sole].parentJoint:
+        elif joint_of(model.frames[frame]) == joint_of(model.frames[sole]):
             placement = model.frames[sole].placement.actInv(model.frames[frame].placement)
             transform = self._fixed[key] = placement.toDualActionMatrix()
         elif len(positions):

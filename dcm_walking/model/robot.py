@@ -15,7 +15,7 @@ from dcm_walking.core.errors import RobotError
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.core.parameters import Parameters
 from dcm_walking.model.description import SIDES, RobotDescription, load_description, parse_description
-from dcm_walking.model.stance import sole_placement, stance_problems
+from dcm_walking.model.stance import joint_of, sole_placement, stance_problems
 from dcm_walking.model.urdf import dynamics_only, fit_urdf
 from dcm_walking.model.urdf_file import parse_urdf, read_urdf
 
@@ -84,7 +84,7 @@ class Robot:
     def _add_frame(self, name: str, link: str, placement: pin.SE3) -> int:
         parent_id = self.model.getFrameId(link, pin.BODY)
         parent = self.model.frames[parent_id]
-        frame = pin.Frame(name, parent.parentJoint, parent_id, parent.placement * placement, pin.OP_FRAME)
+        frame = pin.Frame(name, joint_of(parent), parent_id, parent.placement * placement, pin.OP_FRAME)
         return int(self.model.addFrame(frame))
 
     def _stand_at_origin(self) -> np.ndarray:
@@ -100,7 +100,7 @@ class Robot:
         com = pin.centerOfMass(model, data, self.standing_configuration)
         pin.framesForwardKinematics(model, data, self.standing_configuration)
         left, right, torso = (
-            list(model.supports[model.frames[frame].parentJoint])[2:]
+            list(model.supports[joint_of(model.frames[frame])])[2:]
             for frame in (*self.sole_frames, self.torso_frame)
         )
         # Indices into joint vectors. Whatever is in neither group counts as an arm.

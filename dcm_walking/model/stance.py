@@ -30,7 +30,7 @@ def stance_problems(
         return [f"joints: '{name}' moves no mass: {cure}" for name in names]
 
     links = [sole.link for sole in description.soles]
-    left, right = (set(model.supports[model.frames[sole].parentJoint]) for sole in soles)
+    left, right = (set(model.supports[joint_of(model.frames[sole])]) for sole in soles)
     if left <= right or right <= left:
         return [
             f"soles: '{links[0]}' and '{links[1]}' are not on two legs with joints of their own: "
@@ -82,3 +82,8 @@ def _turned_soles(
 def _nearest_axis(vector: Array) -> Array:
     axis = int(np.argmax(np.abs(vector)))
     return np.eye(3)[axis] * np.sign(vector[axis])
+
+
+def joint_of(frame: pin.Frame) -> int:
+    """The joint that moves a frame. Pinocchio 2, pip's only one for numpy 1, has another name."""
+    return int(frame.parentJoint if hasattr(frame, "parentJoint") else frame.parent)
