@@ -76,9 +76,10 @@ class RosbagsFactory(Factory):
 
     def __init__(self, typestore: Any) -> None:
         self.typestore = typestore
+        self._definitions = getattr(typestore, "fielddefs", None) or typestore.FIELDDEFS  # before 0.10
 
     def make(self, type_name: str, /, **fields: Any) -> Message:
-        for name, definition in self.typestore.fielddefs[type_name][1]:
+        for name, definition in self._definitions[type_name][1]:
             if name not in fields:
                 fields[name] = self._default(*definition)
         return self.typestore.types[type_name](**fields)
