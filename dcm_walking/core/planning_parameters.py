@@ -62,21 +62,22 @@ class StepAdapterParameters:
     cross_cost: float = parameter(0.1, "Cost of a cross-over, which hampers the next step.", "", 0.0, 100.0)
     later_weight: float = parameter(10.0, "Cost of an offset left to later steps.", "1/m²", 0.001, 10000.0)
 
-    max_forward: float = parameter(0.4, "Reach ahead of the stance foot.", "m", 0.02, 1.5, scaled=True)
-    max_backward: float = parameter(0.36, "Reach behind the stance foot.", "m", 0.02, 1.5, scaled=True)
-    max_width: float = parameter(0.38, "Reach to the side of the stance foot.", "m", 0.1, 1.5, scaled=True)
+    max_forward: float = parameter(0.4, "Paper's QP: reach ahead.", "m", 0.02, 1.5, scaled=True)
+    max_backward: float = parameter(0.36, "Paper's QP: reach behind.", "m", 0.02, 1.5, scaled=True)
+    max_width: float = parameter(0.38, "Paper's QP: reach to the side.", "m", 0.1, 1.5, scaled=True)
+    max_length: float = parameter(0.54, "Furthest landing from the stance foot.", "m", 0.1, 2.0, scaled=True)
     min_sole_gap: float = parameter(0.03, "Least gap between the soles.", "m", 0.0, 0.3, scaled=True)
     max_cross: float = parameter(0.03, "Reach across the stance foot's centre.", "m", -0.1, 0.5, scaled=True)
     max_hip_distance: float = parameter(
-        0.26, "Furthest landing from under the hip.", "m", 0.05, 1.5, scaled=True
+        0.35, "Furthest landing from under the hip.", "m", 0.05, 1.5, scaled=True
     )
     min_swing: float = parameter(0.1, "Shortest swing.", "s", 0.04, 1.0, scaled=True)
     max_delay: float = parameter(0.15, "Most that a swing is prolonged.", "s", 0.0, 1.0, scaled=True)
     quick_step: float = parameter(0.24, "Duration counted on for later steps.", "s", 0.1, 1.5, scaled=True)
     swing_acceleration: float = parameter(
-        50.0, "What the leg's torques give.", "m/s²", 1.0, 300.0, scaled=True
+        80.0, "What the leg's torques give.", "m/s²", 1.0, 300.0, scaled=True
     )
-    swing_speed: float = parameter(3.0, "What the leg's joint speeds give.", "m/s", 0.2, 20.0, scaled=True)
+    swing_speed: float = parameter(3.6, "What the leg's joint speeds give.", "m/s", 0.2, 20.0, scaled=True)
 
     step_height: float = parameter(0.035, "Height of the swing.", "m", 0.005, 0.3, scaled=True)
     landing_speed: float = parameter(0.1, "Downward speed at touchdown.", "m/s", 0.0, 1.0, scaled=True)

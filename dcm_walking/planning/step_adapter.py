@@ -27,7 +27,7 @@ _AT_REST = Pose(0j, 0.0)
 _COMMITTED = 0.04  # seconds before touchdown from which the step stays as it is
 _DESCENT_SPEED = 0.6  # m/s, on average, of a foot that hurries down
 _MIN_DOUBLE_SUPPORT = 0.02  # seconds for the new foot to take the weight
-_MAX_HOLD = 0.5  # seconds
+_MAX_HOLD = 0.15  # seconds
 
 
 class StepAdapter:

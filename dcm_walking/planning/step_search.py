@@ -35,6 +35,10 @@ def _clip(values: Array, low: Array, high: Array) -> Array:
     return np.minimum(np.maximum(values, low), high)
 
 
+def _shortened(vectors: Array, length: float) -> Array:
+    return vectors * (length / np.maximum(np.hypot(*vectors), length))
+
+
 class StepSearch:
     def __init__(self, robot: Robot, parameters: StepAdapterParameters) -> None:
         self.parameters = p = parameters
@@ -43,10 +47,10 @@ class StepSearch:
         self._ankle = p.ankle_share * robot.sole_half_size
         self._tolerance = p.dcm_tolerance * (1 + 1j)
         self._gap = gap = clearance(robot, p)
-        patches = [(complex(-p.max_backward, gap.imag), complex(p.max_forward, p.max_width))]
+        patches = [(complex(-p.max_length, gap.imag), complex(p.max_length, p.max_length))]
         if p.cross_over:
-            patches.append((complex(gap.real, -p.max_cross), complex(p.max_forward, gap.imag)))
-            patches.append((complex(-p.max_backward, -p.max_cross), complex(-gap.real, gap.imag)))
+            patches.append((complex(gap.real, -p.max_cross), complex(p.max_length, gap.imag)))
+            patches.append((complex(-p.max_length, -p.max_cross), complex(-gap.real, gap.imag)))
         self._patch_low, self._patch_high = (np.array([_column(c) for c in ends]) for ends in zip(*patches))
         self._capture_low, self._capture_high = self._capturable_offsets(gap.imag)
 
@@ -58,12 +62,12 @@ class StepSearch:
         """
         p = self.parameters
         sigma = math.exp(p.quick_step / self._b)
-        ahead = behind = outwards = inwards = 0.0
+        ahead = outwards = inwards = 0.0
         for _ in range(p.steps_ahead):
-            ahead, behind = (p.max_forward + ahead) / sigma, (p.max_backward + behind) / sigma
-            inwards, outwards = (p.max_width + outwards) / sigma, (inwards - min_width) / sigma
+            ahead = (p.max_length + ahead) / sigma
+            inwards, outwards = (p.max_length + outwards) / sigma, (inwards - min_width) / sigma
         margin = 0.5
-        return _column(margin * complex(-behind, -inwards)), _column(margin * complex(ahead, outwards))
+        return _column(margin * complex(-ahead, -inwards)), _column(margin * complex(ahead, outwards))
 
     def _reachable(self, foot: complex, coasting: Array, reach: Array) -> tuple[Array, Array]:
         """The box that the foot can reach on each patch. The way around the stance leg uses up reach."""
@@ -112,9 +116,7 @@ class StepSearch:
         # Within a leg's length of the hip, which the pendulum will have carried on.
         half = (dcm - zmp) / 2
         hip = (zmp + neutral) + half * growth + (com - zmp - half) / growth
-        wanted -= hip
-        wanted *= np.minimum(1.0, weights.max_hip_distance / (np.hypot(*wanted) + 1e-9))
-        wanted += hip
+        wanted = _shortened(hip + _shortened(wanted - hip, weights.max_hip_distance), weights.max_length)
 
         # Within the swing's reach: a cubic over d peaks at 6 d / t² and at 1.5 d / t.
         coasting = foot + velocity * (time / 2)
