@@ -67,8 +67,8 @@ def test_a_searched_step_is_clear_of_the_stance_foot_and_within_the_legs_means(s
     (landing, time, _), gap = StepSearch(ROBOT, p).solve(problem), clearance(ROBOT, p)
     assert problem.earliest - 1e-9 <= time <= TIME + p.max_delay
     assert landing.imag > gap.imag - 2e-3 or abs(landing.real) > gap.real - 2e-3
-    assert -p.max_backward - 2e-3 < landing.real < p.max_forward + 2e-3
-    assert -p.max_cross - 2e-3 < landing.imag < p.max_width + 2e-3
+    assert abs(landing) < math.hypot(p.max_length, gap.imag)
+    assert landing.imag > -p.max_cross - 2e-3
     way = landing - problem.foot - problem.foot_velocity * time / 2
     assert 6 * max(abs(way.real), abs(way.imag)) / time**2 <= p.swing_acceleration + 1e-6
 
