@@ -45,13 +45,13 @@ clean:
 
 $(VENV)/has-%: setup.py | $(VENV)/has-pip
 	@echo "Installing dcm_walking[$*] into $(VENV), which takes a few minutes the first time."
-	$(PY) $(INSTALL) --editable ".[$*]"
+	@PYTHONWARNINGS="ignore:Editable installation" $(PY) $(INSTALL) --editable ".[$*]"
 	@touch $@
 
 $(VENV)/has-pip:
 	@$(PYTHON) -c "import sys; sys.version_info < (3, 9) and sys.exit('This needs Python 3.9 or later: set PYTHON.')"
 	$(PYTHON) -m venv --clear $(VENV)
-	$(PY) $(INSTALL) --upgrade pip
+	@$(PY) $(INSTALL) --upgrade pip
 	@touch $@
 
 # TSID needs an older Pinocchio than ours.

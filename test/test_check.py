@@ -61,6 +61,12 @@ def test_a_bad_file_exits_with_2(biped, capsys):
     assert "did you mean 'torso'" in capsys.readouterr().err
 
 
+def test_a_urdf_in_place_of_the_robot_file_is_told_what_to_write(tmp_path, capsys):
+    (tmp_path / "mine.urdf").write_text("<robot/>")
+    assert main(["check", str(tmp_path / "mine.urdf")]) == 2
+    assert "write a robot file" in capsys.readouterr().err
+
+
 def test_every_wrong_name_gets_the_nearest_right_one(biped, problems):
     biped.file["soles"]["left"]["link"] = "left_ankle_rol_link"
     biped.file["joints"]["right_kne"] = biped.file["joints"].pop("right_knee")

@@ -67,6 +67,8 @@ def test_a_fall_gives_exit_status_1(tmp_path, where):
         ("run --fast", "--fast"),
         ("run --set step_adapter.enable=true", "'step_adapter.enabled'"),
         ("run --params papr", "'paper'"),
+        ("run --robot tallos", "'talos'"),
+        ("run --in-process --out /dev/null", "/dev/null is not a folder"),
         ("control --robot icup", "'icub'"),
         ("control --set period=0.0025", "milliseconds"),
     ],

@@ -14,7 +14,7 @@ from dcm_walking.cli.options import add_composed_option, add_parameter_options
 from dcm_walking.cli.processes import Processes, controller_modules, describe_end, require_ros
 from dcm_walking.cli.results import check_outputs, finish
 from dcm_walking.core.declaration import Value
-from dcm_walking.core.overrides import read_overrides
+from dcm_walking.core.overrides import Overrides, read_overrides
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.settings import ros_arguments
 from dcm_walking.simulation.cockpit import Cockpit
@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SCENARIO",
         help="a shipped scenario's name, or a scenario file (default: %(default)s)",
     )
+    parser.add_argument("--robot", help="a shipped robot's name, or a robot file, in place of the scenario's")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--in-process", action="store_true", help="run in one process, without ROS")
     add_composed_option(where)
@@ -50,7 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    scenario = load_scenario(arguments.scenario).overridden(read_overrides(arguments.params, arguments.set))
+    overrides = read_overrides(arguments.params, arguments.set).then(Overrides(robot=arguments.robot))
+    scenario = load_scenario(arguments.scenario).overridden(overrides)
     robot = Robot.load(scenario.robot)
     robot.parameters(scenario.parameters)
     if not arguments.in_process:

@@ -11,6 +11,7 @@ import yaml
 
 from dcm_walking.core.declaration import Value
 from dcm_walking.core.entry import Entry
+from dcm_walking.core.errors import FileError
 from dcm_walking.core.files import find_file, shipped_files
 from dcm_walking.core.overrides import read_parameters
 from dcm_walking.core.yaml_reader import parse_yaml
@@ -68,7 +69,10 @@ class RobotDescription:
 
 def load_description(robot: str | Path) -> RobotDescription:
     """Read a shipped robot by name, or a robot file."""
-    return _description(Entry.read(find_file(robot, "robot", shipped_files("robots"))))
+    path = find_file(robot, "robot", shipped_files("robots"))
+    if path.suffix.lower() in (".urdf", ".xacro", ".xml"):
+        raise FileError(f"{path} is a model: write a robot file that names it as `urdf` (see docs/robots.md)")
+    return _description(Entry.read(path))
 
 
 def parse_description(text: str, name: str) -> RobotDescription:

@@ -23,7 +23,7 @@ def new_folder(out: Path | str | None, scenario_name: str) -> Path:
 def make_room(folder: Path) -> None:
     """Earlier results in `folder` move to a folder of their own inside it."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        _make(folder)
         earlier = [folder / result for result in _RESULTS if (folder / result).exists()]
         if earlier:
             aside = _unused(folder / "earlier")
@@ -38,12 +38,18 @@ def make_room(folder: Path) -> None:
 def set_aside(file: Path) -> None:
     """Make way for a new file, and keep the one that is there under another name."""
     try:
-        file.parent.mkdir(parents=True, exist_ok=True)
+        _make(file.parent)
         if file.is_file():
             aside = file.rename(_unused(file.with_name(f"{file.stem}-earlier{file.suffix}")))
             print(f"Moved the earlier {file} to {aside}")
     except OSError as error:
         raise FileError(f"cannot write {file}: {error.strerror}") from error
+
+
+def _make(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise FileError(f"{folder} is not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
 
 
 def _unused(path: Path) -> Path:

@@ -1,0 +1,43 @@
+"""The rules of docs/architecture.md."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import dcm_walking
+
+PACKAGE = Path(dcm_walking.__file__).parent
+LAYERS = [
+    "core",
+    "model",
+    "planning",
+    "control",
+    "controller",
+    "messages",
+    "simulation",
+    "nodes",
+    "analysis",
+    "cli",
+]
+
+
+def imports(layer):
+    """Each module that the layer imports, with the file that does."""
+    for path in [*PACKAGE.glob(f"{layer}.py"), *(PACKAGE / layer).rglob("*.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield node.module, path.name
+            elif isinstance(node, ast.Import):
+                yield from ((alias.name, path.name) for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_folder_imports_only_from_those_above_it(layer):
+    banned = [rf"dcm_walking\.{later}\b" for later in LAYERS[LAYERS.index(layer) + 1 :]]
+    banned += [r"rclpy|tf2_ros|\w+_msgs|\w+_srvs|rcl_interfaces"] * (layer != "nodes")
+    banned += ["mujoco"] * (layer != "simulation")
+    found = list(imports(layer))
+    assert found
+    assert [(module, file) for module, file in found if re.match("|".join(banned), module)] == []
