@@ -14,7 +14,6 @@ step_adapter:
     enabled: true
     reachability: false
     cross_over: false
-    steps_ahead: 0
     double_support: false
     from_standing: false
     solver: osqp

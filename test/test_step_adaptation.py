@@ -79,12 +79,3 @@ def test_a_push_over_the_stance_leg_crosses_only_if_allowed():
     crossing = limits(cross_over=True, cross_cost=0.0, max_cross=0.03)
     assert StepSearch(ROBOT, crossing).solve(problem).landing.imag < gap - 0.02
     assert StepSearch(ROBOT, limits(cross_over=False)).solve(problem).landing.imag >= gap - 1e-3
-
-
-def test_later_steps_take_a_share_of_a_long_recovery():
-    problem = pushed(0.11 + 0j)
-    alone, shared = (StepSearch(ROBOT, limits(steps_ahead=count)).solve(problem) for count in (0, 2))
-    assert shared.cost < alone.cost
-    assert problem.dcm.real * math.exp((shared.time + DELAY) / B) - shared.landing.real > (
-        problem.dcm.real * math.exp((alone.time + DELAY) / B) - alone.landing.real
-    )

@@ -52,22 +52,6 @@ class StepSearch:
             patches.append((complex(gap.real, -p.max_cross), complex(p.max_length, gap.imag)))
             patches.append((complex(-p.max_length, -p.max_cross), complex(-gap.real, gap.imag)))
         self._patch_low, self._patch_high = (np.array([_column(c) for c in ends]) for ends in zip(*patches))
-        self._capture_low, self._capture_high = self._capturable_offsets(gap.imag)
-
-    def _capturable_offsets(self, min_width: float) -> tuple[Array, Array]:
-        """Bounds on the DCM offset from which `steps_ahead` quick steps come to a halt.
-
-        One more step widens the bounds c to (reach + c) / σ. Sideways, a step can only follow the DCM
-        inwards, to the side of the foot that swings next.
-        """
-        p = self.parameters
-        sigma = math.exp(p.quick_step / self._b)
-        ahead = outwards = inwards = 0.0
-        for _ in range(p.steps_ahead):
-            ahead = (p.max_length + ahead) / sigma
-            inwards, outwards = (p.max_length + outwards) / sigma, (inwards - min_width) / sigma
-        margin = 0.5
-        return _column(margin * complex(-ahead, -inwards)), _column(margin * complex(ahead, outwards))
 
     def _reachable(self, foot: complex, coasting: Array, reach: Array) -> tuple[Array, Array]:
         """The box that the foot can reach on each patch. The way around the stance leg uses up reach."""
@@ -108,10 +92,7 @@ class StepSearch:
         miss = (zmp - nominal - offset) + (dcm - zmp) * sigma
         absorbed = ankle * (sigma - 1.0) + tolerance
         miss -= _clip(miss, -absorbed, absorbed)
-        later_low = np.minimum(self._capture_low - offset, 0.0) * (weights.steps_ahead > 0)
-        later_high = np.maximum(self._capture_high - offset, 0.0) * (weights.steps_ahead > 0)
-        later_share = weights.position_weight / (weights.position_weight + weights.later_weight)
-        wanted = nominal + miss - _clip(later_share * miss, later_low, later_high)
+        wanted = nominal + miss
 
         # Within a leg's length of the hip, which the pendulum will have carried on.
         half = (dcm - zmp) / 2
@@ -127,13 +108,10 @@ class StepSearch:
         choice = _clip(on_patch, np.minimum(low, kept), np.maximum(high, kept))
 
         moved = choice - nominal
-        left_over = miss - moved
-        later = _clip(left_over, later_low, later_high)
         off_patch = choice - _clip(choice, self._patch_low, self._patch_high)
         cost = (
             weights.position_weight * moved**2
-            + weights.later_weight * left_over**2
-            + weights.offset_weight * (left_over - later) ** 2
+            + weights.offset_weight * (miss - moved) ** 2
             + _UNREACHABLE_WEIGHT * off_patch**2
         ).sum(axis=1) + weights.time_weight * (time - p.nominal_time) ** 2
         cost[1:] += weights.cross_cost
