@@ -14,18 +14,18 @@ from time import monotonic
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.nodes.endpoint import WATCH_PERIOD, Endpoint
+from dcm_walking.nodes.executor import SubscriptionExecutor
 from dcm_walking.nodes.settings import COMPLAINT_VARIABLE, PARENT_VARIABLE
 
 try:
     from rclpy.experimental import EventsExecutor as Executor  # from Jazzy on, at half the cost
 except ImportError:
-    Executor = SingleThreadedExecutor
+    Executor = SubscriptionExecutor
 
 _ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM
 

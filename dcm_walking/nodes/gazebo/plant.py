@@ -1,4 +1,4 @@
-"""The node at Gazebo's edge: it starts the robot, converts its sensors, paces physics and plays a scenario."""
+"""The node at Gazebo's edge: it starts the robot, converts its sensors, paces physics, plays a scenario."""
 
 from __future__ import annotations
 
