@@ -16,6 +16,7 @@ from dcm_walking.planning.unicycle import Move, Twist, Unicycle, advance, next_m
 MAX_PATH_POSES = 100_000
 MAX_DISTANCE = 1e7  # metres from the origin: beyond any map
 _PLACED = (0.015, 0.04)  # a foot this many metres and radians from its place needs no step
+_MOVED = 0.005  # metres by which an adapted step must move for the next ones to be planned anew
 
 _log = logging.getLogger(__name__)
 
@@ -78,7 +79,7 @@ class FootstepPlanner:
             self._begin_step(progress.nominal)
             self._replan_after(progress.adapted, state)
         elif progress is not None and progress.phase is Phase.SINGLE_SUPPORT:
-            if progress.adapted.pose != self._landing:
+            if not progress.adapted.pose.is_near(self._landing, _MOVED, math.pi):
                 self._replan_after(progress.adapted, state)
         elif self._at_rest or not self._plan.steps:
             self._plan_from_rest(state)
