@@ -73,3 +73,7 @@ def test_after_a_hard_push_it_returns_to_its_path():
     while loop.pose.position.real < 1.2:
         loop.to_lift_off()
     assert abs(loop.pose.position.imag) < 0.02
+
+
+def test_osqp_answers_the_papers_qps_while_the_leg_stretches_for_a_long_step():
+    assert trials(PAPER).survives(260, 0, 0.0, hurry=True)

@@ -13,6 +13,7 @@ from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 
 _FORCE_WEIGHT, _MOMENT_WEIGHT, _WRENCH_WEIGHT = 1.0, 10.0, 1e-5
+_CONDITIONING = 1e3
 
 
 class PaperQps:
@@ -48,6 +49,9 @@ class PaperQps:
         com_bias = data.oMi[1].rotation.dot(data.nle[:3] - data.g[:3]) / self._robot.mass
         rows = np.vstack((tasks.jacobian[FEET], data.Jcom))
         target = np.concatenate((tasks.target[FEET], tasks.com_acceleration - com_bias))
+        # Zero wherever the constraints hold, so it moves no optimum. It makes them well conditioned.
+        hessian += _CONDITIONING * rows.T.dot(rows)
+        gradient -= _CONDITIONING * target.dot(rows)
         return self._acceleration_solver.solve(hessian, gradient, rows, target, target)
 
     def _wrenches(

@@ -109,6 +109,7 @@ class OsqpSolver(QpSolver):
         workspace = osqp.OSQP()
         # A fixed interval for adapting ρ: the default goes by the wall clock, and runs would differ.
         settings = {"eps_abs": 1e-6, "eps_rel": 1e-6, "check_termination": 10, "adaptive_rho_interval": 20}
+        settings["eps_prim_inf"] = 1e-9  # the default takes nearly parallel constraints for a contradiction
         workspace.setup(
             sparse.identity(n, format="csc"),
             np.zeros(n),
