@@ -28,8 +28,8 @@ class JointLimits:
         self._braking = np.repeat((-np.inf, -_MAX_BRAKING), n), np.repeat((_MAX_BRAKING, np.inf), n)
 
     def accelerations(self, state: RobotState) -> Array:
-        """The lower bounds of all joints, then the upper ones, in rad/s²."""
+        """A row of lower bounds and a row of upper ones, in rad/s²."""
         speeds = (self._stops - state.configuration[self._positions]) / self._horizon
         speeds = np.minimum(np.maximum(speeds, self._speeds[0]), self._speeds[1])
         bounds = (speeds - state.velocity[self._velocities]) / _SPEED_HORIZON
-        return np.minimum(np.maximum(bounds, self._braking[0]), self._braking[1])
+        return np.minimum(np.maximum(bounds, self._braking[0]), self._braking[1]).reshape(2, -1)

@@ -52,8 +52,8 @@ class LimitedQp:
         self._added_inertia = np.diag(np.concatenate((np.zeros(6), parameters.damping_lead * robot.damping)))
         self._damping = np.concatenate((np.zeros(6), robot.damping))
         self._rows = np.zeros((n + 2 * CONE_ROWS, n + 12))  # torques, then cones
-        self._no_limits = np.full(2 * CONE_ROWS, -UNBOUNDED)
-        self._torque_limits = -robot.torque_limits, robot.torque_limits
+        self._bounds = np.full((2, n + len(self._rows)), -UNBOUNDED)  # lower and upper: on s̈, then the rows
+        self._torque_limits = np.array((-robot.torque_limits, robot.torque_limits))
 
     def torques(self, state: RobotState, reference: BodyReference, tasks: Tasks) -> Array | None:
         n, support = self._joints, self._support
@@ -69,9 +69,10 @@ class LimitedQp:
         gradient[:n] -= self._posture_weights * tasks.joint_acceleration
 
         self._rows[:n] = reduced[:-1, -n:].T
-        bias, accelerations = reduced[-1, -n:], self._joint_limits.accelerations(state)
-        lower = np.concatenate((accelerations[:n], self._torque_limits[0] - bias, self._no_limits))
-        upper = np.concatenate((accelerations[n:], self._torque_limits[1] - bias, support.upper))
+        bias, bounds = reduced[-1, -n:], self._bounds
+        bounds[:, :n] = self._joint_limits.accelerations(state)
+        bounds[:, n : 2 * n] = self._torque_limits - bias
+        lower, upper = bounds[0], bounds[1]
         solution = self._solver.solve(hessian, gradient, self._rows, lower, upper)
         if solution is None:  # no motor can stop a joint in time: leave that to its end stop
             lower[:n], upper[:n] = -UNBOUNDED, UNBOUNDED
@@ -80,7 +81,7 @@ class LimitedQp:
 
     def _switch_contacts(self, reference: BodyReference) -> None:
         n, p, support = self._joints, self._parameters, self._support
-        self._rows[n:, n:] = support.cones
+        self._rows[n:, n:], self._bounds[1, 2 * n :] = support.cones, support.upper
         self._wrench_scale[:] = -self._robot.weight * support.in_contact[:, None]
         # The CoM task is on the forces: ẍ = g Σ F − g.
         self._table[-13:-1, _COM] = GRAVITY * _SUM_OF_FORCES * support.in_contact[:, None]
@@ -100,8 +101,8 @@ class LimitedQp:
         table[:-13, _TASKS:] = data.M + self._added_inertia
         table[-13:-1, _TASKS:] = tasks.jacobian[FEET] * self._wrench_scale
         ax, ay, az = tasks.com_acceleration
-        constants = -tasks.target, (-ax, -ay, -az - GRAVITY), data.nle + self._damping * state.velocity
-        np.concatenate(constants, out=table[-1])
+        table[-1, :_TASKS] = *tasks.drift, -ax, -ay, -az - GRAVITY
+        table[-1, _TASKS:] = data.nle + self._damping * state.velocity
         on_base, others = table[:6], table[6:]
         minus_base = lapack.dposv(on_base[:, _UNACTUATED], others[:, _UNACTUATED].T)[1]
         return others - minus_base.T.dot(on_base)

@@ -43,12 +43,12 @@ class PaperQps:
         data, weight = self._dynamics.data, self._parameters.torso_weight
         torso = tasks.jacobian[TORSO]
         hessian = weight * torso.T.dot(torso) + np.diag(self._posture_weights)
-        gradient = -weight * tasks.target[TORSO].dot(torso)
+        gradient = weight * np.dot(tasks.drift[TORSO], torso)
         gradient[6:] -= self._posture_weights[6:] * tasks.joint_acceleration
         # J̇ ν of the CoM: the force that the base would need for ν̇ = 0, less the weight's part.
         com_bias = data.oMi[1].rotation.dot(data.nle[:3] - data.g[:3]) / self._robot.mass
         rows = np.vstack((tasks.jacobian[FEET], data.Jcom))
-        target = np.concatenate((tasks.target[FEET], tasks.com_acceleration - com_bias))
+        target = np.concatenate((np.negative(tasks.drift[FEET]), tasks.com_acceleration - com_bias))
         # Zero wherever the constraints hold, so it moves no optimum. It makes them well conditioned.
         hessian += _CONDITIONING * rows.T.dot(rows)
         gradient -= _CONDITIONING * target.dot(rows)

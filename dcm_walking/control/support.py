@@ -38,7 +38,8 @@ class Support:
         left, right = feet
         if left.share != self._left_share:
             self._left_share = left.share
-            self.costs = np.concatenate([self._cost / (foot.share + _LEAST_SHARE) for foot in (left, right)])
+            self.costs[:6] = self._cost / (left.share + _LEAST_SHARE)
+            self.costs[6:] = self._cost / (right.share + _LEAST_SHARE)
         stances = [foot.pose.yaw if foot.in_contact else None for foot in feet]
         if stances == self._stances:
             return False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from dcm_walking.core.control_parameters import WholeBodyParameters
 from dcm_walking.core.data import BodyReference, FootReference, RobotState, Vrp
 from dcm_walking.core.geometry import wrap
-from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.dynamics import Dynamics, Transform
 from dcm_walking.model.robot import Robot
 
 LEFT_FOOT, RIGHT_FOOT, FEET, TORSO = slice(0, 6), slice(6, 12), slice(0, 12), slice(12, 15)
@@ -46,13 +47,34 @@ def rotation_law(
     )
 
 
+def _foot_law(
+    placement: Transform, twist: list[float], foot: FootReference, gains: WholeBodyParameters
+) -> Sequence[float]:
+    """A stance foot is braked and turned flat. A swing foot gets a PD law about its reference."""
+    if foot.in_contact:
+        braking = [-gains.stance_damping * speed for speed in twist]
+        braking[3] += gains.stance_levelling * placement[1][2]
+        braking[4] -= gains.stance_levelling * placement[0][2]
+        return braking
+    kp, kd = gains.swing_stiffness, gains.swing_damping
+    pose, velocity, acceleration = foot[:3]
+    planar = (
+        acceleration.position
+        + kd * (velocity.position - complex(twist[0], twist[1]))
+        + kp * (pose.position - complex(placement[0][3], placement[1][3]))
+    )
+    vertical = acceleration.height + kd * (velocity.height - twist[2]) + kp * (pose.height - placement[2][3])
+    angular = rotation_law(placement, twist[3:], (pose.yaw, velocity.yaw, acceleration.yaw), kp, kd)
+    return planar.real, planar.imag, vertical, *angular
+
+
 class Tasks:
-    """After `update`, the feet and the torso ask for `jacobian` ν̇ = `target`, row by row."""
+    """After `update`, the feet and the torso ask for `jacobian` ν̇ + `drift` = 0, row by row."""
 
     def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
         self._robot, self._dynamics = robot, dynamics
         self.jacobian = np.zeros((15, robot.model.nv))
-        self.target = np.zeros(15)
+        self.drift = [0.0] * 15
         self.joint_acceleration = np.zeros(robot.model.nv - 6)
         self.com_acceleration = (0.0, 0.0, 0.0)
 
@@ -70,19 +92,16 @@ class Tasks:
             (left.velocity.yaw + right.velocity.yaw) / 2,
             0.0,
         )
+        twists, placement = self.jacobian.dot(state.velocity).tolist(), dynamics.placement
         desired = (
-            *self._foot(left_frame, left, gains),
-            *self._foot(right_frame, right, gains),
+            *_foot_law(placement(left_frame), twists[LEFT_FOOT], left, gains),
+            *_foot_law(placement(right_frame), twists[RIGHT_FOOT], right, gains),
             *rotation_law(
-                dynamics.placement(torso),
-                dynamics.twist(torso)[3:],
-                heading,
-                gains.torso_stiffness,
-                gains.torso_damping,
+                placement(torso), twists[TORSO], heading, gains.torso_stiffness, gains.torso_damping
             ),
         )
         bias = dynamics.bias_acceleration
-        self.target = desired - np.concatenate((bias(left_frame), bias(right_frame), bias(torso)[3:]))
+        self.drift = list(map(operator.sub, bias(left_frame) + bias(right_frame) + bias(torso)[3:], desired))
 
         error = robot.posture - state.configuration[7:]
         self.joint_acceleration = gains.posture_stiffness * error - gains.posture_damping * state.velocity[6:]
@@ -90,26 +109,6 @@ class Tasks:
         rate = robot.time_constant**-2
         planar = rate * (state.com - vrp.position)
         self.com_acceleration = (planar.real, planar.imag, rate * (state.com_height - vrp.height))
-
-    def _foot(self, frame: int, foot: FootReference, gains: WholeBodyParameters) -> Sequence[float]:
-        twist, placement = self._dynamics.twist(frame), self._dynamics.placement(frame)
-        if foot.in_contact:
-            braking = [-gains.stance_damping * speed for speed in twist]
-            braking[3] += gains.stance_levelling * placement[1][2]
-            braking[4] -= gains.stance_levelling * placement[0][2]
-            return braking
-        kp, kd = gains.swing_stiffness, gains.swing_damping
-        pose, velocity, acceleration = foot[:3]
-        planar = (
-            acceleration.position
-            + kd * (velocity.position - complex(twist[0], twist[1]))
-            + kp * (pose.position - complex(placement[0][3], placement[1][3]))
-        )
-        vertical = (
-            acceleration.height + kd * (velocity.height - twist[2]) + kp * (pose.height - placement[2][3])
-        )
-        angular = rotation_law(placement, twist[3:], (pose.yaw, velocity.yaw, acceleration.yaw), kp, kd)
-        return planar.real, planar.imag, vertical, *angular
 
 
 def posture_weights(robot: Robot, gains: WholeBodyParameters) -> np.ndarray:

@@ -31,11 +31,13 @@ class QpSolver(ABC):
         solution = None
         if info == 0:
             values = np.concatenate((free[: len(lower) - len(rows)], rows.dot(free)))
-            slack = np.minimum(values - lower, upper - values).min()
-            if slack >= 0.0:
+            lower, upper = lower - values, upper - values
+            excess = np.maximum(lower, -upper)
+            worst = excess[excess.argmax()]  # quicker than max
+            if worst <= 0.0:
                 return free
-            if slack < 0.0:  # not so if it is NaN
-                shift = self._shift(hessian, factor, rows, lower - values, upper - values)
+            if worst > 0.0:  # not so if it is NaN
+                shift = self._shift(hessian, factor, rows, lower, upper)
                 if shift is not None and np.isfinite(shift.dot(shift)):
                     solution = free + shift
         if solution is None:

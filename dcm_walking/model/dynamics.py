@@ -7,6 +7,8 @@ import pinocchio as pin
 from dcm_walking.core.data import Array
 from dcm_walking.model.robot import Robot
 
+Transform = list[list[float]]  # homogeneous; lists are quicker than arrays this small
+
 _WORLD_AXES = pin.LOCAL_WORLD_ALIGNED
 
 
@@ -21,16 +23,22 @@ class Dynamics:
         self.data = robot.model.createData()
         self._configuration: Array | None = None
         self._velocity: Array | None = None
+        self._placements: dict[int, Transform] = {}
 
     def update(self, configuration: Array, velocity: Array) -> None:
         """Compute every term, unless these very arrays were the last ones given."""
         if configuration is not self._configuration or velocity is not self._velocity:
             pin.computeAllTerms(self.model, self.data, configuration, velocity)
             self._configuration, self._velocity = configuration, velocity
+            self._placements = {}
 
-    def placement(self, frame: int) -> list[list[float]]:
-        """The homogeneous transform from the frame to the world, as lists: quicker than arrays this small."""
-        return pin.updateFramePlacement(self.model, self.data, frame).homogeneous.tolist()
+    def placement(self, frame: int) -> Transform:
+        """From the frame to the world."""
+        if frame not in self._placements:
+            self._placements[frame] = pin.updateFramePlacement(
+                self.model, self.data, frame
+            ).homogeneous.tolist()
+        return self._placements[frame]
 
     def twist(self, frame: int) -> list[float]:
         return pin.getFrameVelocity(self.model, self.data, frame, _WORLD_AXES).vector.tolist()
@@ -38,6 +46,6 @@ class Dynamics:
     def jacobian(self, frame: int) -> Array:
         return pin.getFrameJacobian(self.model, self.data, frame, _WORLD_AXES)
 
-    def bias_acceleration(self, frame: int) -> Array:
+    def bias_acceleration(self, frame: int) -> list[float]:
         """J̇ ν: the frame's acceleration when ν̇ = 0."""
-        return pin.getFrameClassicalAcceleration(self.model, self.data, frame, _WORLD_AXES).vector
+        return pin.getFrameClassicalAcceleration(self.model, self.data, frame, _WORLD_AXES).vector.tolist()
