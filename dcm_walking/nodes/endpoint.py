@@ -19,6 +19,8 @@ WATCH_PERIOD = 0.1  # seconds of wall time
 
 _KEPT_FOR_RECORDERS = 250  # messages that a publisher can send again to a subscriber that fell behind
 _FROM_OUTSIDE = (*topics.SENSORS, topics.CMD_VEL)
+# A packet that is sent again comes too late for its cycle, and acknowledging each costs a quarter of a hop.
+_CHAIN = tuple(topic for topic in topics.OUTPUTS if topic is not topics.EFFORT)
 
 
 class Endpoint(Node):
@@ -38,12 +40,11 @@ class Endpoint(Node):
     def subscribe(
         self, topic: Topic, callback: Callable[[Message], None], depth: int = 1, raw: bool = False
     ) -> Any:
-        """What others publish is taken best effort, which suits every publisher."""
+        """What others publish is taken best effort, which suits every publisher. So is the newest packet."""
+        may_be_lost = topic in _FROM_OUTSIDE or (topic in _CHAIN and depth == 1)
         qos = QoSProfile(
             depth=depth,
-            reliability=ReliabilityPolicy.BEST_EFFORT
-            if topic in _FROM_OUTSIDE
-            else ReliabilityPolicy.RELIABLE,
+            reliability=ReliabilityPolicy.BEST_EFFORT if may_be_lost else ReliabilityPolicy.RELIABLE,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if topic.latched else DurabilityPolicy.VOLATILE,
         )
         return self.create_subscription(

@@ -124,6 +124,7 @@ class SimulatorNode(Endpoint):
     def _begin_cycle(self) -> None:
         """A period whose measurement is lost passes with the torques of the one before."""
         while (measurement := self.plant.sense()) is None:
+            self._note_soles()
             if not self._end_cycle():
                 return
         time = self.plant.time
@@ -141,6 +142,10 @@ class SimulatorNode(Endpoint):
             self._outlets[topics.CLOCK].publish(cdr.clock_message(Stamp.of(time)))
         self._to_send.append(self._writer.serialized(measurement))
         self._send_next()
+        self._note_soles()  # while the nodes work
+
+    def _note_soles(self) -> None:
+        self._soles = self.plant.sole_pose(Side.LEFT), self.plant.sole_pose(Side.RIGHT)
 
     def _command_messages(self, command: Command) -> dict[Topic, bytes]:
         self._held, self._held_at = None, self.plant.time
@@ -194,8 +199,7 @@ class SimulatorNode(Endpoint):
         """Apply the answer for one period. False at the end of the run."""
         plant, director, time, period = self.plant, self.director, self.plant.time, self.parameters.period
         (torques, status), progress, _ = self._answer
-        soles = plant.sole_pose(Side.LEFT), plant.sole_pose(Side.RIGHT)
-        director.observe(time, progress, status, soles, plant.has_fallen)
+        director.observe(time, progress, status, self._soles, plant.has_fallen)
         if self._cockpit:
             is_due = self._state and self._cockpit.viewer.is_due(time)
             packet = decode(StatePacket, self._state).packet if is_due else None
