@@ -11,7 +11,12 @@ from launch.actions import ExecuteProcess
 
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.core.resources import share_directory
-from dcm_walking.nodes.gazebo.description import TICKS_PER_SECOND, controller_parameters, simulated_urdf
+from dcm_walking.nodes.gazebo.description import (
+    CLOCK_RATE,
+    TICKS_PER_SECOND,
+    controller_parameters,
+    simulated_urdf,
+)
 from dcm_walking.nodes.launching import SCENARIO_ARGUMENT, describe, end_launch
 from dcm_walking.simulation.conditions import IDEAL
 from dcm_walking.simulation.folder import new_folder
@@ -25,7 +30,6 @@ ARGUMENTS = {
 }
 ENVIRONMENT = {"GAZEBO_MODEL_DATABASE_URI": ""}  # else Gazebo looks for models online as it starts
 PLUGINS = [f"-slibgazebo_ros_{name}.so" for name in ("init", "factory", "force_system")]
-CLOCK = ["--ros-args", "--param", "publish_rate:=50.0", "--"]
 NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
 
 
@@ -58,7 +62,9 @@ def actions(setup):
         "scenario": setup.text["scenario"],
         "out": str(out),
     }
-    server = ["gzserver", str(folder / "floor.world"), "--pause", *PLUGINS, *CLOCK]
+    # In lock step /clock is the plant node's, so Gazebo's must never come.
+    clock = ["--ros-args", "--param", f"publish_rate:={1e-6 if flags['lock_step'] else CLOCK_RATE:f}", "--"]
+    server = ["gzserver", str(folder / "floor.world"), "--pause", *PLUGINS, *clock]
     started = [
         ExecuteProcess(cmd=server, additional_env=ENVIRONMENT, output="screen", on_exit=end_launch),
         setup.node("gazebo_plant", plant, on_exit=end_launch),

@@ -41,7 +41,9 @@ def generate_test_description():
 
 class User:
     def __init__(self):
-        self.node = node = rclpy.create_node("user", namespace=NAMESPACE)
+        self.node = node = rclpy.create_node(
+            "user", namespace=NAMESPACE, parameter_overrides=[Parameter("use_sim_time", value=True)]
+        )
         self.executor = rclpy.executors.SingleThreadedExecutor()
         self.executor.add_node(node)
         self.newest = {}
@@ -122,6 +124,9 @@ class Steering(unittest.TestCase):
         self.assertIs(self.user.packet.effort.status, Status.STANDING)
         self.assertEqual(self.user.packet.progress.nominal.number, 0)
         np.testing.assert_allclose(self.user.position, ICUB.standing_configuration[:3], atol=0.03)
+
+    def test_1_the_clock_is_the_plant_s(self):
+        self.assertAlmostEqual(self.user.node.get_clock().now().nanoseconds / 1e9, self.user.time, delta=0.3)
 
     def test_2_tf_places_every_link_and_the_soles_on_the_floor(self):
         for link in ET.fromstring(ICUB.urdf).findall("link"):

@@ -14,6 +14,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.display.description import displayed_urdf
 
 TICKS_PER_SECOND = 1000  # physics steps, as in config/gazebo/floor.world
+CLOCK_RATE = 50  # messages a second on /clock
 EFFORT_CONTROLLER, BROADCASTER = "effort_controller", "joint_state_broadcaster"
 SIDES = ("left", "right")
 _XACRO = "http://www.ros.org/wiki/xacro"

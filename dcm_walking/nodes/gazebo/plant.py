@@ -10,14 +10,14 @@ from typing import Any
 
 from gazebo_msgs.srv import GetModelList
 
-from dcm_walking.messages import topics
-from dcm_walking.messages.factory import Message
+from dcm_walking.messages import cdr, topics
+from dcm_walking.messages.factory import Message, Stamp
 from dcm_walking.messages.packets import Delivery
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.endpoint import Endpoint
 from dcm_walking.nodes.gazebo.conversions import to_ticks
-from dcm_walking.nodes.gazebo.description import EFFORT_CONTROLLER, TICKS_PER_SECOND
+from dcm_walking.nodes.gazebo.description import CLOCK_RATE, EFFORT_CONTROLLER, TICKS_PER_SECOND
 from dcm_walking.nodes.gazebo.gatherer import GAZEBO_TOPICS, Gatherer
 from dcm_walking.nodes.gazebo.pacer import Pacer
 from dcm_walking.nodes.gazebo.player import Player
@@ -56,6 +56,8 @@ class GazeboPlant(Endpoint):
         self._sensors = {topic: self.publisher(topic) for topic in GAZEBO_TOPICS if topic is not unused}
         for topic in {*self._sensors, topics.ODOMETRY}:
             self.subscribe(topic._replace(name=GAZEBO_TOPICS[topic]), partial(self._on_sensor, topic))
+        self._clock_output = self.publisher(topics.CLOCK) if self._is_lock_step else None
+        self._clock_count = -1
         self.subscribe(topics.READY, self._on_ready)
         self.subscribe_packets(topics.EFFORT, self._on_answer)
         self._time_service = self.create_client(GetModelList, "/get_model_list")
@@ -116,11 +118,19 @@ class GazeboPlant(Endpoint):
         measurement = self._gatherer.add(topic, message)
         if measurement is None:
             return
+        self._tell_time(measurement[topics.JOINT_STATES].header.stamp)
         for sensor, publisher in self._sensors.items():
             if sensor in measurement:
                 publisher.publish(measurement[sensor])
         if self._player is not None:
             self._player.measured(measurement)
+
+    def _tell_time(self, stamp: Message) -> None:
+        """Gazebo paces its own /clock by a time that stands still while the world is stepped."""
+        count = to_ticks(stamp) * CLOCK_RATE // TICKS_PER_SECOND
+        if self._clock_output is not None and count != self._clock_count:
+            self._clock_count = count
+            self._clock_output.publish(cdr.clock_message(Stamp.of(stamp)))
 
     def _on_answer(self, answer: Delivery) -> None:
         stamp, player = to_ticks(answer.stamp), self._player
