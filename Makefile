@@ -36,9 +36,9 @@ benchmark: $(VENV)/has-standalone $(VENV)-tsid/has-tsid
 
 # The README's clip. It needs OpenGL, but no screen.
 clip: $(VENV)/has-standalone
-	rm -rf build/clip docs/media/push.gif
+	rm -rf build/clip docs/media/push.webp
 	$(PY) -m dcm_walking run docs/media/push.yaml --in-process --out build/clip
-	$(PY) -m dcm_walking report build/clip --video docs/media/push.gif --between 1.4 6.4
+	$(PY) -m dcm_walking report build/clip --video docs/media/push.webp --between 1.2 6.6
 
 clean:
 	rm -rf $(VENV) $(VENV)-tsid build dist *.egg-info .*_cache .hypothesis

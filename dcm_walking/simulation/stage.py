@@ -23,7 +23,7 @@ PELVIS = 1
 _ORANGE, _GREEN, _GREY = (0.95, 0.55, 0.1, 1.0), (0.1, 0.65, 0.35, 1.0), (0.5, 0.53, 0.57, 1.0)
 _RED, _BLUE = (0.9, 0.1, 0.1, 1.0), (0.1, 0.4, 0.95, 1.0)
 _SKY, _FLOOR, _LINES = (0.95, 0.96, 0.98), (0.68, 0.72, 0.78), (0.56, 0.6, 0.67)
-ACCENTS = _ORANGE, _GREEN, _BLUE
+ACCENTS = _ORANGE, _GREEN, _BLUE, (0.4, 0.42, 0.46, 1.0)  # the last is a grey footprint in the shade
 _TILE = 0.5  # metres
 
 
