@@ -50,7 +50,7 @@ def main(arguments: argparse.Namespace) -> int:
         print("These are answers to the recorded motion: the robot would have moved otherwise.")
     elif comparison.first and not setup.about:
         print("A bag from a plant that does not wait for the controller replays only approximately.")
-        print("One that begins in mid-walk lacks the plan so far: record from the start, or from a reset.")
+        print("One that begins in mid-walk lacks the plan so far: record from the first cycle.")
     return 1 if comparison.first else 0
 
 
