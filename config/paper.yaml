@@ -13,7 +13,6 @@ step_adapter:
   ros__parameters:
     enabled: true
     reachability: false
-    cross_over: false
     double_support: false
     from_standing: false
     solver: osqp

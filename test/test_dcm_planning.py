@@ -170,7 +170,7 @@ def test_a_zero_twist_leaves_a_goal_and_any_other_cancels_it():
 @pytest.mark.parametrize("seed", range(10))
 def test_the_swing_foot_is_aimed_anew_without_a_jump_and_lands_on_its_target(seed):
     random = np.random.default_rng(seed)
-    swing, time, touchdown = SwingFoot(0.0, Pose(-0.1 + 0.15j, 0.1), Pose(0j, 0.0), 0.18 + 0.1j), 0.0, 0.4
+    swing, time, touchdown = SwingFoot(0.0, Pose(-0.1 + 0.15j, 0.1)), 0.0, 0.4
     for _ in range(6):
         target = Pose(complex(random.uniform(-0.3, 0.4), random.uniform(0.0, 0.4)), random.normal(0, 0.2))
         before, touchdown = swing.at(time), time + random.uniform(0.1, 0.3)
@@ -180,13 +180,3 @@ def test_the_swing_foot_is_aimed_anew_without_a_jump_and_lands_on_its_target(see
         slopes = (np.array(swing.at(time + 1e-6)[:2]) - swing.at(time - 1e-6)[:2]) / 2e-6
         assert slopes == pytest.approx(np.array(swing.at(time)[1:]), abs=1e-4)
     assert np.array(swing.at(touchdown)[:2]) == pytest.approx(np.array([target, (0, 0, -0.1)]))
-
-
-@pytest.mark.parametrize(
-    "ends", [(-0.1 + 0.15j, 0.22 - 0.03j), (-0.2 - 0.02j, 0.15 + 0.16j)], ids=["in", "out"]
-)
-def test_a_crossing_foot_goes_around_the_stance_foot(ends):
-    swing = SwingFoot(0.0, Pose(ends[0], 0.0), Pose(0j, 0.0), 0.18 + 0.1j)
-    swing.aim(0.0, Pose(ends[1], 0.0), 0.3, 0.03, 0.1)
-    way = [swing.at(time)[0].position for time in np.linspace(0.0, 0.3, 100)]
-    assert all(abs(point.real) > 0.16 or point.imag > 0.072 for point in way)

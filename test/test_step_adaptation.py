@@ -10,7 +10,7 @@ from dcm_walking.core.qp import make_solver
 from dcm_walking.model.robot import Robot
 from dcm_walking.planning.step_problem import StepProblem
 from dcm_walking.planning.step_qp import solve_step_qp
-from dcm_walking.planning.step_search import StepSearch, clearance
+from dcm_walking.planning.step_search import StepSearch, min_width
 
 ROBOT = Robot.load("icub")
 B = ROBOT.time_constant
@@ -63,19 +63,16 @@ def test_an_outward_push_makes_the_step_wider_and_sooner():
 
 @pytest.mark.parametrize("seed", range(30))
 def test_a_searched_step_is_clear_of_the_stance_foot_and_within_the_legs_means(seed):
-    problem, p = pushed(complex(*np.random.default_rng(seed).normal(0, 0.12, 2))), limits(cross_over=True)
-    (landing, time, _), gap = StepSearch(ROBOT, p).solve(problem), clearance(ROBOT, p)
+    problem, p = pushed(complex(*np.random.default_rng(seed).normal(0, 0.12, 2))), limits()
+    (landing, time, _), gap = StepSearch(ROBOT, p).solve(problem), min_width(ROBOT, p)
     assert problem.earliest - 1e-9 <= time <= TIME + p.max_delay
-    assert landing.imag > gap.imag - 2e-3 or abs(landing.real) > gap.real - 2e-3
-    assert abs(landing) < math.hypot(p.max_length, gap.imag)
-    assert landing.imag > -p.max_cross - 2e-3
+    assert landing.imag > gap - 2e-3
+    assert abs(landing) < math.hypot(p.max_length, gap)
     way = landing - problem.foot - problem.foot_velocity * time / 2
     assert 6 * max(abs(way.real), abs(way.imag)) / time**2 <= p.swing_acceleration + 1e-6
 
 
-def test_a_push_over_the_stance_leg_crosses_only_if_allowed():
-    problem = pushed(0.03 - 0.09j)
-    gap = clearance(ROBOT, limits()).imag
-    crossing = limits(cross_over=True, cross_cost=0.0, max_cross=0.03)
-    assert StepSearch(ROBOT, crossing).solve(problem).landing.imag < gap - 0.02
-    assert StepSearch(ROBOT, limits(cross_over=False)).solve(problem).landing.imag >= gap - 1e-3
+def test_a_push_over_the_stance_leg_puts_the_foot_down_at_once_beside_it():
+    choice = StepSearch(ROBOT, limits()).solve(pushed(-0.15j))
+    assert choice.landing.imag == pytest.approx(min_width(ROBOT, limits()))
+    assert choice.time < TIME / 2

@@ -123,10 +123,7 @@ class Sampler:
             not self._swing or self._swing[0] != progress.lift_off
         ):
             start = foot._replace(height=stance.height)
-            self._swing = (
-                progress.lift_off,
-                SwingFoot(progress.lift_off, start, stance, 2 * self._robot.sole_half_size),
-            )
+            self._swing = progress.lift_off, SwingFoot(progress.lift_off, start)
             touchdown = progress.lift_off + step.swing
             self._swing[1].aim(progress.lift_off, start, touchdown, p.step_height, p.landing_speed)
         if self._swing and progress.lift_off == self._swing[0] <= time < progress.lift_off + step.swing:

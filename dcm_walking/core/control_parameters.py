@@ -13,7 +13,7 @@ class DcmControllerParameters:
     angular_momentum: bool = parameter(
         True, "Swing torso and arms when the ZMP is at the sole's edge. Needs `limit_vrp`."
     )
-    momentum_reach: float = parameter(0.06, "How far that takes the VRP.", "m", 0.0, 0.3, scaled=True)
+    momentum_reach: float = parameter(0.04, "How far that takes the VRP.", "m", 0.0, 0.3, scaled=True)
     momentum_onset: float = parameter(
         0.02, "How far past the edge the VRP is wanted before that begins.", "m", 0.0, 0.3, scaled=True
     )

@@ -44,7 +44,6 @@ class StepAdapterParameters:
     reachability: bool = parameter(
         True, "Choose among the steps that the leg can reach in time; if false, solve the paper's QP."
     )
-    cross_over: bool = parameter(True, "Allow steps across the stance foot. Needs `reachability`.")
     double_support: bool = parameter(True, "Cut double support short, or prolong it, after a push.")
     from_standing: bool = parameter(True, "Step out of a push when standing.")
     solver: str = parameter("osqp", "Solver of the paper's QP.", choices=("osqp", "daqp"), live=False)
@@ -58,14 +57,12 @@ class StepAdapterParameters:
     offset_weight: float = parameter(100.0, "α₂: cost of missing the DCM offset.", "1/m²", 0.001, 10000.0)
     sigma_weight: float = parameter(0.01, "α₃: cost of changing σ, in the paper's QP.", "", 0.00001, 100.0)
     time_weight: float = parameter(0.5, "Cost of changing the step's time.", "1/s²", 0.001, 1000.0)
-    cross_cost: float = parameter(0.3, "Cost of a cross-over, which hampers the next step.", "", 0.0, 100.0)
 
     max_forward: float = parameter(0.4, "Paper's QP: reach ahead.", "m", 0.02, 1.5, scaled=True)
     max_backward: float = parameter(0.36, "Paper's QP: reach behind.", "m", 0.02, 1.5, scaled=True)
     max_width: float = parameter(0.38, "Paper's QP: reach to the side.", "m", 0.1, 1.5, scaled=True)
     max_length: float = parameter(0.54, "Furthest landing from the stance foot.", "m", 0.1, 2.0, scaled=True)
     min_sole_gap: float = parameter(0.03, "Least gap between the soles.", "m", 0.0, 0.3, scaled=True)
-    max_cross: float = parameter(0.08, "Reach across the stance foot's centre.", "m", -0.1, 0.5, scaled=True)
     max_hip_distance: float = parameter(
         0.35, "Furthest landing from under the hip.", "m", 0.05, 1.5, scaled=True
     )

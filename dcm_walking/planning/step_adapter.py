@@ -20,7 +20,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.planning.dcm_trajectory import Stance, stride_in_place
 from dcm_walking.planning.step_problem import StepChoice, StepProblem
 from dcm_walking.planning.step_qp import solve_step_qp
-from dcm_walking.planning.step_search import StepSearch, clearance
+from dcm_walking.planning.step_search import StepSearch, min_width
 from dcm_walking.planning.swing_foot import SwingFoot
 
 _AT_REST = Pose(0j, 0.0)
@@ -69,12 +69,8 @@ class StepAdapter:
     def _begin_swing(self, state: RobotState, gait: GaitPlan) -> None:
         step = self._nominal = gait.stride.step
         self._lift_off = gait.lift_off
-        stance = gait.feet[step.side.other]
-        gap = clearance(self._robot, self.parameters)
-        self._swing = SwingFoot(
-            state.time, gait.feet[step.side], stance, gap.conjugate() if step.side else gap
-        )
-        self._floor = stance.height
+        self._swing = SwingFoot(state.time, gait.feet[step.side])
+        self._floor = gait.feet[step.side.other].height
         self._aim(state.time, step)
 
     def _aim(self, time: float, step: Footstep) -> None:
@@ -105,8 +101,8 @@ class StepAdapter:
     def _solve(self, problem: StepProblem) -> StepChoice | None:
         if self.parameters.reachability:
             return self._search.solve(problem)
-        min_width = clearance(self._robot, self.parameters).imag
-        return solve_step_qp(problem, self.parameters, min_width, self._b, self.solver)
+        width = min_width(self._robot, self.parameters)
+        return solve_step_qp(problem, self.parameters, width, self._b, self.solver)
 
     def _problem(
         self, state: RobotState, stride: Stride, elapsed: float, step: Footstep, foot: Pose, velocity: complex
