@@ -13,6 +13,7 @@ step_adapter:
   ros__parameters:
     enabled: true
     reachability: false
+    several_steps: false
     double_support: false
     from_standing: false
     solver: osqp

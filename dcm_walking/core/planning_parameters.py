@@ -44,6 +44,7 @@ class StepAdapterParameters:
     reachability: bool = parameter(
         True, "Choose among the steps that the leg can reach in time; if false, solve the paper's QP."
     )
+    several_steps: bool = parameter(True, "Prefer quick steps to one long one. Needs `reachability`.")
     double_support: bool = parameter(True, "Cut double support short, or prolong it, after a push.")
     from_standing: bool = parameter(True, "Step out of a push when standing.")
     solver: str = parameter("osqp", "Solver of the paper's QP.", choices=("osqp", "daqp"), live=False)
@@ -57,7 +58,9 @@ class StepAdapterParameters:
     offset_weight: float = parameter(100.0, "α₂: cost of missing the DCM offset.", "1/m²", 0.001, 10000.0)
     sigma_weight: float = parameter(0.01, "α₃: cost of changing σ, in the paper's QP.", "", 0.00001, 100.0)
     time_weight: float = parameter(0.5, "Cost of changing the step's time.", "1/s²", 0.001, 1000.0)
+    stretch_weight: float = parameter(60.0, "Cost of a step beyond `easy_length`.", "1/m²", 0.0, 10000.0)
 
+    easy_length: float = parameter(0.34, "Step that does not hamper the next.", "m", 0.05, 2.0, scaled=True)
     max_forward: float = parameter(0.4, "Paper's QP: reach ahead.", "m", 0.02, 1.5, scaled=True)
     max_backward: float = parameter(0.36, "Paper's QP: reach behind.", "m", 0.02, 1.5, scaled=True)
     max_width: float = parameter(0.38, "Paper's QP: reach to the side.", "m", 0.1, 1.5, scaled=True)

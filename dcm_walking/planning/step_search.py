@@ -32,7 +32,8 @@ def min_width(robot: Robot, parameters: StepAdapterParameters) -> float:
 class StepSearch:
     """minimise α₁ |r − r_nom|² + α₂ |γ − γ_nom|² + α₃ (T − T_nom)²
 
-    What a step cannot catch stays in the DCM offset γ, and the next step is adapted to it in its turn.
+    What a step does not catch stays in the DCM offset γ, and the next step is adapted to it in its turn. A
+    long step hampers that one, so with `several_steps` it costs extra.
     """
 
     def __init__(self, robot: Robot, parameters: StepAdapterParameters) -> None:
@@ -66,6 +67,8 @@ class StepSearch:
             + limits.time_weight * (time - p.nominal_time) ** 2
             + _COLLISION_WEIGHT * np.minimum(landing.imag - self._min_width, 0.0) ** 2
         )
+        if limits.several_steps:
+            cost += limits.stretch_weight * np.maximum(abs(landing) - limits.easy_length, 0.0) ** 2
         best = cost.argmin()
         return StepChoice(complex(landing[best]), float(time[best]), float(cost[best]))
 
