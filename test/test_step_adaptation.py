@@ -79,6 +79,6 @@ def test_a_push_over_the_stance_leg_puts_the_foot_down_at_once_beside_it():
 
 
 def test_a_hard_push_gets_a_shorter_and_sooner_step_if_later_ones_may_share_it():
-    alone, shared = (StepSearch(ROBOT, limits(several_steps=on)).solve(pushed(0.25)) for on in (False, True))
+    alone, shared = (StepSearch(ROBOT, limits(several_steps=on)).solve(pushed(0.19)) for on in (False, True))
     assert abs(shared.landing) < abs(alone.landing) - 0.02
     assert shared.time < alone.time
