@@ -35,10 +35,15 @@ def walking_pipeline(robot, overrides=None):
     return pipeline
 
 
-def record_walk(robot):
-    pipeline, plant = walking_pipeline(robot), Plant(robot)
+def pushed_plant(robot):
+    plant = Plant(robot)
     for delay, force in PUSHES:
         plant.push(force, 0.05, delay)
+    return plant
+
+
+def record_walk(robot):
+    pipeline, plant = walking_pipeline(robot), pushed_plant(robot)
     measurements, cycles = [], []
     while plant.time < DURATION:
         measurements.append(plant.measure())
@@ -144,9 +149,11 @@ def torque_errors(robot, cycles, solver):
 
 
 def real_time_factor(robot):
-    start = time.process_time()
-    record_walk(robot)
-    return DURATION / (time.process_time() - start)
+    pipeline, plant = walking_pipeline(robot), pushed_plant(robot)
+    start = time.perf_counter()
+    while plant.time < DURATION:
+        plant.advance(pipeline.step(plant.measure()).effort.torques, pipeline.parameters.period)
+    return DURATION / (time.perf_counter() - start)
 
 
 def main():
