@@ -16,7 +16,8 @@ _FLOOR_SPEED = 0.3  # m/s: soles that rise or sink faster than this have left th
 class FallDetector:
     """A robot has fallen if its CoM is low over the floor, or its base lies nearly flat.
 
-    Nothing says where the floor is, so it slowly follows the lower sole.
+    Nothing says where the floor is, so it slowly follows the lower sole. With an IMU it is that sole, because
+    the estimated height drifts quickly once the feet slide.
     """
 
     def __init__(self, robot: Robot) -> None:
@@ -30,7 +31,7 @@ class FallDetector:
     def has_fallen(self, state: RobotState, elapsed: float, parameters: StateEstimatorParameters) -> bool:
         left, right = state.feet
         sole = min(left.pose.height, right.pose.height)
-        floor = sole if self._floor is None else self._floor
+        floor = sole if self._floor is None or parameters.source == "imu" else self._floor
         self._floor = floor = min(max(sole, floor - _FLOOR_SPEED * elapsed), floor + _FLOOR_SPEED * elapsed)
         if state.com_height - floor < parameters.fall_height * self._standing_height:
             return True
