@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md."""
+"""The rules of docs/architecture.md, and the links between the docs."""
 
 import ast
 import re
@@ -8,7 +8,7 @@ import pytest
 
 import dcm_walking
 
-PACKAGE = Path(dcm_walking.__file__).parent
+PACKAGE, DOCS = Path(dcm_walking.__file__).parent, Path(__file__).parents[1] / "docs"
 LAYERS = [
     "core",
     "model",
@@ -41,3 +41,18 @@ def test_a_folder_imports_only_from_those_above_it(layer):
     found = list(imports(layer))
     assert found
     assert [(module, file) for module, file in found if re.match("|".join(banned), module)] == []
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize(
+    "page", [*DOCS.parent.glob("*.md"), *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name
+)
+def test_every_link_in_the_docs_leads_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
