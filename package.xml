@@ -7,7 +7,7 @@
   <maintainer email="maintainers@example.org">The dcm_walking developers</maintainer>
   <license>BSD-3-Clause</license>
 
-  <!-- rosdep has no key for osqp, daqp, icub-models, plotly or imageio-ffmpeg: docs/ros.md installs them with pip. -->
+  <!-- docs/ros.md installs numba, osqp, daqp, icub-models, plotly and imageio-ffmpeg with pip. -->
   <exec_depend>pinocchio</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

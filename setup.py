@@ -84,6 +84,7 @@ setup(
     install_requires=[
         "numpy>=1.21",
         "scipy>=1.8",
+        "numba>=0.57",
         "pin>=2.7",
         "osqp>=1.0",
         "daqp>=0.7",

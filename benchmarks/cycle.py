@@ -124,7 +124,7 @@ class ExactSolver(QpSolver):
     """Lawson and Hanson's least-distance method, on SciPy's NNLS: it shares nothing with DAQP or OSQP."""
 
     def _shift(self, hessian, factor, rows, lower, upper):
-        inverse = np.linalg.inv(np.triu(factor))
+        inverse = np.linalg.inv(factor)
         normals = np.vstack((inverse[: len(lower) - len(rows)], rows @ inverse))
         system = np.vstack((np.column_stack((normals, lower)), -np.column_stack((normals, upper))))
         system = system[system[:, -1] > -UNBOUNDED / 10]

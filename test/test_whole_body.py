@@ -41,9 +41,8 @@ def forward_dynamics(state, reference, torques):
     """The CoM's acceleration and the stance feet's wrenches, with those feet held fast."""
     dynamics = Dynamics(ROBOT)
     dynamics.update(state.configuration, state.velocity)
-    frames = [frame for frame, foot in zip(ROBOT.sole_frames, reference.feet) if foot.in_contact]
-    jacobian = np.vstack([dynamics.jacobian(frame) for frame in frames])
-    bias = np.concatenate([dynamics.bias_acceleration(frame) for frame in frames])
+    down = [side for side, foot in enumerate(reference.feet) if foot.in_contact]
+    jacobian, bias = np.vstack(dynamics.jacobians[down]), dynamics.bias_accelerations[down].ravel()
     forces = np.concatenate((np.zeros(6), torques[ROBOT.to_model_order] - ROBOT.damping * state.velocity[6:]))
     system = np.block([[dynamics.data.M, -jacobian.T], [jacobian, np.zeros((len(bias), len(bias)))]])
     solution = np.linalg.solve(system, np.concatenate((forces - dynamics.data.nle, -bias)))
@@ -52,7 +51,7 @@ def forward_dynamics(state, reference, torques):
     return data.acom[0].copy(), solution[: MODEL.nv], solution[MODEL.nv :].reshape(-1, 6)
 
 
-@pytest.mark.parametrize("frame", [*ROBOT.sole_frames, ROBOT.torso_frame])
+@pytest.mark.parametrize("frame", range(3), ids=["left", "right", "torso"])
 def test_jacobians_and_bias_accelerations_match_finite_differences(frame):
     random, h = np.random.default_rng(frame), 1e-6
     q = pin.integrate(MODEL, ROBOT.standing_configuration, random.normal(0, 0.3, MODEL.nv))
@@ -60,13 +59,13 @@ def test_jacobians_and_bias_accelerations_match_finite_differences(frame):
     before, now, after = (Dynamics(ROBOT) for _ in range(3))
     for dynamics, time in ((before, -h), (now, 0.0), (after, h)):
         dynamics.update(pin.integrate(MODEL, q, v * time), v)
-    start, end = np.array(before.placement(frame)), np.array(after.placement(frame))
+    start, end = before.placements[frame], after.placements[frame]
     turn = Rotation.from_matrix(end[:3, :3] @ start[:3, :3].T).as_rotvec()
     twist = np.concatenate((end[:3, 3] - start[:3, 3], turn)) / (2 * h)
-    assert now.jacobian(frame) @ v == pytest.approx(twist, abs=1e-6)
-    assert now.twist(frame) == pytest.approx(twist, abs=1e-6)
-    change = np.subtract(after.twist(frame), before.twist(frame)) / (2 * h)
-    assert now.bias_acceleration(frame) == pytest.approx(change, abs=1e-5)
+    assert now.jacobians[frame] @ v == pytest.approx(twist, abs=1e-6)
+    assert now.twists[frame] == pytest.approx(twist, abs=1e-6)
+    change = (after.twists[frame] - before.twists[frame]) / (2 * h)
+    assert now.bias_accelerations[frame] == pytest.approx(change, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
+from dcm_walking.core.compiled import Vector, kernel, prepare
 from dcm_walking.core.data import Array, RobotState
 from dcm_walking.model.robot import Robot
 
@@ -20,16 +19,29 @@ class JointLimits:
     """
 
     def __init__(self, robot: Robot, horizon: float) -> None:
-        n, self._horizon = len(robot.posture), horizon
-        twice = np.tile(np.arange(n), 2)
-        self._positions, self._velocities = twice + 7, twice + 6
-        self._stops = np.concatenate((robot.lower_limits + _RANGE_MARGIN, robot.upper_limits - _RANGE_MARGIN))
-        self._speeds = -_SPEED_SHARE * robot.speed_limits[twice], _SPEED_SHARE * robot.speed_limits[twice]
-        self._braking = np.repeat((-np.inf, -_MAX_BRAKING), n), np.repeat((_MAX_BRAKING, np.inf), n)
+        prepare(_bound)
+        stops = robot.lower_limits + _RANGE_MARGIN, robot.upper_limits - _RANGE_MARGIN
+        self._limits = *stops, _SPEED_SHARE * robot.speed_limits, horizon
 
-    def accelerations(self, state: RobotState) -> Array:
-        """A row of lower bounds and a row of upper ones, in rad/s²."""
-        speeds = (self._stops - state.configuration[self._positions]) / self._horizon
-        speeds = np.minimum(np.maximum(speeds, self._speeds[0]), self._speeds[1])
-        bounds = (speeds - state.velocity[self._velocities]) / _SPEED_HORIZON
-        return np.minimum(np.maximum(bounds, self._braking[0]), self._braking[1]).reshape(2, -1)
+    def bound(self, state: RobotState, lower: Array, upper: Array) -> None:
+        """Write the bounds, in rad/s², into the first entries of `lower` and `upper`."""
+        _bound(lower, upper, state.configuration, state.velocity, *self._limits)
+
+
+@kernel
+def _bound(
+    lower: Vector,
+    upper: Vector,
+    configuration: Vector,
+    velocity: Vector,
+    low_stops: Vector,
+    high_stops: Vector,
+    top_speeds: Vector,
+    horizon: float,
+) -> None:
+    for joint in range(len(top_speeds)):
+        position, speed, top = configuration[7 + joint], velocity[6 + joint], top_speeds[joint]
+        slowest = min(max((low_stops[joint] - position) / horizon, -top), top)
+        fastest = min(max((high_stops[joint] - position) / horizon, -top), top)
+        lower[joint] = min((slowest - speed) / _SPEED_HORIZON, _MAX_BRAKING)
+        upper[joint] = max((fastest - speed) / _SPEED_HORIZON, -_MAX_BRAKING)

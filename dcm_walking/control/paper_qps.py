@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dcm_walking.control.support import Support
-from dcm_walking.control.tasks import FEET, TORSO, Tasks, posture_weights
+from dcm_walking.control.tasks import Tasks, posture_weights
 from dcm_walking.core.control_parameters import WholeBodyParameters
 from dcm_walking.core.data import Array, BodyReference, RobotState
 from dcm_walking.core.qp import UNBOUNDED, QpSolver
@@ -28,42 +28,44 @@ class PaperQps:
     def torques(self, state: RobotState, reference: BodyReference, tasks: Tasks) -> Array | None:
         """τ = Bᵀ (M ν̇ + h − Σ Jᵀ f), plus what cancels the joints' damping."""
         robot, data = self._robot, self._dynamics.data
-        acceleration = self._acceleration(state, tasks)
+        acceleration = self._acceleration(tasks)
         if acceleration is None:
             return None
         forces = data.M.dot(acceleration) + data.nle
-        wrenches = self._wrenches(state, reference, tasks, forces[:6])
+        wrenches = self._wrenches(reference, forces[:6])
         if wrenches is None:
             return None
         speed = state.velocity[6:] + self._parameters.damping_lead * acceleration[6:]
-        return forces[6:] - wrenches.dot(tasks.jacobian[FEET, 6:]) + robot.damping * speed
+        return forces[6:] - wrenches.dot(self._feet_jacobian()[:, 6:]) + robot.damping * speed
 
-    def _acceleration(self, state: RobotState, tasks: Tasks) -> Array | None:
+    def _feet_jacobian(self) -> Array:
+        return self._dynamics.jacobians[:2].reshape(12, -1)
+
+    def _acceleration(self, tasks: Tasks) -> Array | None:
         """The ν̇ that serves torso and posture best, among those that the feet and the CoM ask for."""
         data, weight = self._dynamics.data, self._parameters.torso_weight
-        torso = tasks.jacobian[TORSO]
+        torso = self._dynamics.jacobians[2, 3:]
+        wanted = tasks.frame_accelerations - self._dynamics.bias_accelerations
         hessian = weight * torso.T.dot(torso) + np.diag(self._posture_weights)
-        gradient = weight * np.dot(tasks.drift[TORSO], torso)
+        gradient = -weight * wanted[2, 3:].dot(torso)
         gradient[6:] -= self._posture_weights[6:] * tasks.joint_acceleration
         # J̇ ν of the CoM: the force that the base would need for ν̇ = 0, less the weight's part.
         com_bias = data.oMi[1].rotation.dot(data.nle[:3] - data.g[:3]) / self._robot.mass
-        rows = np.vstack((tasks.jacobian[FEET], data.Jcom))
-        target = np.concatenate((np.negative(tasks.drift[FEET]), tasks.com_acceleration - com_bias))
+        rows = np.vstack((self._feet_jacobian(), data.Jcom))
+        target = np.concatenate((wanted[:2].ravel(), tasks.com_acceleration - com_bias))
         # Zero wherever the constraints hold, so it moves no optimum. It makes them well conditioned.
         hessian += _CONDITIONING * rows.T.dot(rows)
         gradient -= _CONDITIONING * target.dot(rows)
         return self._acceleration_solver.solve(hessian, gradient, rows, target, target)
 
-    def _wrenches(
-        self, state: RobotState, reference: BodyReference, tasks: Tasks, on_base: Array
-    ) -> Array | None:
+    def _wrenches(self, reference: BodyReference, on_base: Array) -> Array | None:
         """The wrenches in the cones that come nearest to the rate of centroidal momentum that ν̇ has."""
         support, weight, data = self._support, self._robot.weight, self._dynamics.data
         support.update(reference.feet)
         to_centroid = data.oMi[1].copy()
         to_centroid.translation = to_centroid.translation - data.com[0]
         to_centroid = to_centroid.dualAction
-        grasp = to_centroid.dot(tasks.jacobian[FEET, :6].T) * support.in_contact
+        grasp = to_centroid.dot(self._feet_jacobian()[:, :6].T) * support.in_contact
         weighted = grasp.T * np.repeat((_FORCE_WEIGHT, _MOMENT_WEIGHT), 3)
         hessian = weighted.dot(grasp) + np.diag(_WRENCH_WEIGHT * support.costs)
         gradient = -weighted.dot(to_centroid.dot(on_base)) / weight

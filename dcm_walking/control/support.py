@@ -25,8 +25,8 @@ class Support:
         margin = min(parameters.sole_margin, half.imag / 2)
         self._cone = wrench_cone(half - margin * (1 + 1j), parameters.friction)
         # A moment costs what the forces at the sole's edges would.
-        self._cost = np.array([1.0, 1.0, 1.0, *[abs(half) ** -2 * 4] * 3])
-        self._stances: list[float | None] = []
+        self._cost = [1.0] * 3 + [abs(half) ** -2 * 4] * 3
+        self._stances: tuple[float | None, ...] = ()
         self._left_share = -1.0
         self.cones = np.zeros((2 * CONE_ROWS, 12))
         self.upper = np.zeros(2 * CONE_ROWS)
@@ -38,9 +38,10 @@ class Support:
         left, right = feet
         if left.share != self._left_share:
             self._left_share = left.share
-            self.costs[:6] = self._cost / (left.share + _LEAST_SHARE)
-            self.costs[6:] = self._cost / (right.share + _LEAST_SHARE)
-        stances = [foot.pose.yaw if foot.in_contact else None for foot in feet]
+            self.costs = np.array(
+                [cost / (foot.share + _LEAST_SHARE) for foot in feet for cost in self._cost]
+            )
+        stances = left.pose.yaw if left.in_contact else None, right.pose.yaw if right.in_contact else None
         if stances == self._stances:
             return False
         self._stances = stances

@@ -10,6 +10,7 @@ from dcm_walking.control.limited_qp import LimitedQp
 from dcm_walking.control.paper_qps import PaperQps
 from dcm_walking.control.safety import Damper
 from dcm_walking.control.tasks import Tasks
+from dcm_walking.core.compiled import Vector, kernel, prepare
 from dcm_walking.core.data import (
     BRIDGE_TIME,
     Array,
@@ -36,6 +37,7 @@ class WholeBodyController:
     """
 
     def __init__(self, robot: Robot, parameters: Parameters, dynamics: Dynamics | None = None) -> None:
+        prepare(_limit)
         self.parameters = p = parameters.whole_body_controller
         self.solvers = tuple(make_solver(p.solver) for _ in range(1 if p.joint_limits else 2))
         self.failures = 0
@@ -52,7 +54,7 @@ class WholeBodyController:
             solver.reset()
         self.fault, self._stopped = "", Status.FAULT
         self._unanswered = 0
-        self._torques = self._damper.standing_torques
+        self._torques = self._damper.standing_torques.copy()
         self._build_method()
 
     def _build_method(self) -> None:
@@ -73,8 +75,7 @@ class WholeBodyController:
         self._dynamics.update(state.configuration, state.velocity)
         self._tasks.update(state, reference, vrp, self.parameters)
         torques = self._method.torques(state, reference, self._tasks)
-        if torques is not None and math.isfinite(torques.dot(torques)):
-            self._torques = np.minimum(np.maximum(torques, self._limits[0]), self._limits[1])
+        if torques is not None and _limit(self._torques, torques, self._robot.torque_limits):
             self._unanswered = 0
         else:
             self.failures += 1
@@ -109,3 +110,14 @@ class WholeBodyController:
         if status is Status.STANDING:
             torques = np.clip(torques + self._damper.standing_torques, *self._limits)
         return Effort(torques[robot.to_file_order], status)
+
+
+@kernel
+def _limit(limited: Vector, torques: Vector, limits: Vector) -> bool:
+    """Fills `limited`, unless a torque is not finite."""
+    for torque in torques:
+        if not math.isfinite(torque):
+            return False
+    for joint in range(len(torques)):
+        limited[joint] = min(max(torques[joint], -limits[joint]), limits[joint])
+    return True

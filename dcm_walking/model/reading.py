@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
+from dcm_walking.core.compiled import Indices, Vector, kernel, prepare
 from dcm_walking.core.data import Array, Health
 from dcm_walking.model.robot import Robot
 
@@ -47,6 +48,7 @@ class Reader:
     """
 
     def __init__(self, robot: Robot, imu: bool) -> None:
+        prepare(_arrange)
         n, order = len(robot.posture), robot.to_model_order
         self._imu = imu
         self._lengths = (3, 4, n, 3, 3, n, 12)
@@ -84,15 +86,10 @@ class Reader:
             whole = False
         if not whole:
             raise BadMeasurement(Health.INCOMPLETE)
-        values = values[self._order]
-        if np.count_nonzero(np.abs(values) <= self._limits) != len(values):
+        arranged = np.empty(len(values))
+        if not _arrange(arranged, values, self._order, self._limits):
             raise BadMeasurement(Health.OUT_OF_RANGE if np.isfinite(values).all() else Health.NOT_FINITE)
-        norm = math.hypot(*values[3:7].tolist())
-        if abs(norm - 1.0) > 1e-9:
-            if norm < _QUATERNION_NORMS[0]:
-                raise BadMeasurement(Health.OUT_OF_RANGE)
-            values[3:7] /= norm
-        return values
+        return arranged
 
     def loads(self, values: Array) -> list[float]:
         """The force along each sole's normal, over the robot's weight."""
@@ -106,3 +103,19 @@ class Reader:
         except Exception:
             return np.zeros(n)
         return np.where(np.abs(speeds) <= _MAX_RATE, speeds, 0.0)[self._order[7 : 7 + n] - 7]
+
+
+@kernel
+def _arrange(arranged: Vector, values: Vector, order: Indices, limits: Vector) -> bool:
+    """Fills `arranged`, and scales its quaternion to a unit one. False if a value is out of range."""
+    for index in range(len(order)):
+        arranged[index] = values[order[index]]
+        if not abs(arranged[index]) <= limits[index]:
+            return False
+    norm = math.hypot(math.hypot(values[3], values[4]), math.hypot(values[5], values[6]))
+    if norm < _QUATERNION_NORMS[0]:
+        return False
+    if abs(norm - 1.0) > 1e-9:
+        for index in range(3, 7):
+            arranged[index] /= norm
+    return True

@@ -139,7 +139,11 @@ class StateEstimator:
         x, y, z = dynamics.data.com[0].tolist()
         vx, vy, vz = dynamics.data.vcom[0].tolist()
         left, right = loads or (0.0, 0.0)
-        feet = self._foot(robot.sole_frames[0], left), self._foot(robot.sole_frames[1], right)
+        (left_at, right_at, _), rising = dynamics.placements.tolist(), dynamics.twists.item
+        feet = (
+            FootState(_level(left_at), rising(0, 2), left),
+            FootState(_level(right_at), rising(1, 2), right),
+        )
         com, com_velocity = complex(x, y), complex(vx, vy)
         dcm = com + robot.time_constant * com_velocity
         return RobotState(
@@ -147,6 +151,7 @@ class StateEstimator:
             self._stopped, self.epoch,
         )  # fmt: skip
 
-    def _foot(self, frame: int, load: float) -> FootState:
-        (xx, _, _, x), (yx, _, _, y), (_, _, _, z), _ = self._dynamics.placement(frame)
-        return FootState(Pose(complex(x, y), math.atan2(yx, xx), z), self._dynamics.twist(frame)[2], load)
+
+def _level(placement: list[list[float]]) -> Pose:
+    (xx, _, _, x), (yx, _, _, y), (_, _, _, z), _ = placement
+    return Pose(complex(x, y), math.atan2(yx, xx), z)

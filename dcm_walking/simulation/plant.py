@@ -11,8 +11,10 @@ import mujoco
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dcm_walking.core.compiled import Indices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, Measurement, Side
 from dcm_walking.core.geometry import Pose
+from dcm_walking.model.odometry import turn_twist
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.bodies import SOLE_THICKNESS
 from dcm_walking.simulation.conditions import IDEAL, Conditions
@@ -20,8 +22,8 @@ from dcm_walking.simulation.sensors import Sensors
 from dcm_walking.simulation.world import PELVIS, TIME_STEP, build_model
 
 _FALLEN_HEIGHT = 0.6  # of the standing CoM height
-_XYZW, _WXYZ = np.array([4, 5, 6, 3]), np.array([0, 1, 2, 6, 3, 4, 5])
-_FORCE_FIRST = np.array([3, 4, 5, 0, 1, 2])
+_XYZW, _WXYZ = [0, 1, 2, 4, 5, 6, 3], [0, 1, 2, 6, 3, 4, 5]  # a pose, from MuJoCo's order and to it
+_TICKS_A_SECOND = round(1 / TIME_STEP)
 _LINK = int(mujoco.mjtObj.mjOBJ_XBODY)
 
 
@@ -32,6 +34,7 @@ class Plant:
     """
 
     def __init__(self, robot: Robot, conditions: Conditions = IDEAL, imu: bool = False) -> None:
+        prepare(_drive, _feel, turn_twist)
         self.conditions = conditions
         self.model = model = build_model(robot, conditions)
         self.data = mujoco.MjData(model)
@@ -42,14 +45,16 @@ class Plant:
         self._fallen_height = _FALLEN_HEIGHT * robot.size.com_height
         self._positions = np.array([model.joint(name).qposadr[0] for name in robot.joint_names])
         self._velocities = np.array([model.joint(name).dofadr[0] for name in robot.joint_names])
+        base = [*_XYZW, *range(model.nq, model.nq + 6)]  # in (qpos, qvel)
+        self._measured = np.concatenate((base, self._positions, model.nq + self._velocities))
         self._dof_order = np.argsort(self._velocities)
         self._torque_limits = robot.torque_limits[robot.to_file_order][self._dof_order]
         self._speed_limits = robot.speed_limits[robot.to_file_order][self._dof_order]
         self._soles = [model.geom(f"{side}_sole").id for side in ("left", "right")]
-        self._sole_links = [model.body(sole.link).id for sole in robot.description.soles]
+        self._sole_links = np.array([model.body(sole.link).id for sole in robot.description.soles], np.intp)
         self._ticks = 0
         self._delay = round(conditions.delay / TIME_STEP)
-        self._commands: deque[tuple[Array, Array]] = deque()  # torques and their signs, one for each tick
+        self._commands: deque[Array] = deque()  # torques, for each tick
         self._pushes: list[tuple[int, int, Array]] = []
         self.data.qpos[:7] = robot.standing_configuration[_WXYZ]
         self.data.qpos[self._positions] = robot.posture[robot.to_file_order]
@@ -64,7 +69,7 @@ class Plant:
 
     @property
     def time(self) -> float:
-        return self._ticks / round(1 / TIME_STEP)
+        return self._ticks / _TICKS_A_SECOND
 
     @property
     def has_fallen(self) -> bool:
@@ -73,9 +78,9 @@ class Plant:
 
     def sole_pose(self, side: Side) -> Pose:
         """The true pose of the centre of a sole's underside."""
-        rotation = self.data.geom_xmat[self._soles[side]].reshape(3, 3)
-        x, y, z = (self.data.geom_xpos[self._soles[side]] - rotation[:, 2] * SOLE_THICKNESS / 2).tolist()
-        return Pose(complex(x, y), math.atan2(rotation[1, 0], rotation[0, 0]), z)
+        xx, _, xz, yx, _, yz, _, _, zz = self.data.geom_xmat[self._soles[side]].tolist()
+        (x, y, z), depth = self.data.geom_xpos[self._soles[side]].tolist(), SOLE_THICKNESS / 2
+        return Pose(complex(x - xz * depth, y - yz * depth), math.atan2(yx, xx), z - zz * depth)
 
     def push(self, force: ArrayLike, duration: float, delay: float = 0.0) -> None:
         """Apply `force`, in world axes, at the pelvis's centre of mass, starting `delay` seconds from now."""
@@ -88,14 +93,11 @@ class Plant:
         Torques act after the conditions' delay, but for the very first, on which the robot is let go.
         """
         model, data, commands = self.model, self.data, self._commands
-        torques = np.asarray(torques)[self._dof_order]
-        torques = np.minimum(np.maximum(torques, -self._torque_limits), self._torque_limits)
         ticks = round(duration / TIME_STEP)
-        commands.extend([(torques, np.sign(torques))] * (ticks + self._delay - len(commands)))
-        speeds, applied = data.qvel[6:], data.qfrc_applied[6:]
+        commands.extend([np.asarray(torques, float)[self._dof_order]] * (ticks + self._delay - len(commands)))
+        motors = data.qfrc_applied, data.qvel, self._torque_limits, self._speed_limits
         for _ in range(ticks):
-            torques, signs = commands.popleft()
-            applied[:] = np.where(speeds * signs < self._speed_limits, torques, 0.0)
+            _drive(commands.popleft(), *motors)
             if self._pushes:
                 self._pushes = [push for push in self._pushes if self._ticks < push[1]]
                 data.xfrc_applied[PELVIS, :3] = sum(f for start, _, f in self._pushes if start <= self._ticks)
@@ -109,34 +111,53 @@ class Plant:
     def measure(self) -> Measurement:
         """The truth. Wrenches and the IMU are those of the latest millisecond."""
         model, data = self.model, self.data
-        qpos, qvel = data.qpos, data.qvel
-        angular_velocity = np.empty(3)
-        mujoco.mju_rotVecQuat(angular_velocity, qvel[3:6], qpos[3:7])
         mujoco.mj_rnePostConstraint(model, data)
+        state, wrenches = np.concatenate((data.qpos, data.qvel))[self._measured], np.empty((2, 6))
+        linear_velocity = state[7:10].copy()  # unlike the angular one, it is in world axes already
+        turn_twist(state[7:13], state[3:7], False)
+        _feel(wrenches, self._sole_links, data.cfrc_ext, data.subtree_com[PELVIS], data.xpos, data.xmat)
         gyroscope = accelerometer = None
         if self._imu is not None:
             twist, acceleration = np.empty((2, 6))
             mujoco.mj_objectVelocity(model, data, _LINK, self._imu, twist, 1)
             mujoco.mj_objectAcceleration(model, data, _LINK, self._imu, acceleration, 1)
             gyroscope, accelerometer = twist[:3], acceleration[3:]
+        n = len(self._positions)
         return Measurement(
             time=self.time,
-            joint_positions=qpos[self._positions],
-            joint_velocities=qvel[self._velocities],
-            base_position=qpos[:3].copy(),
-            base_orientation=qpos[_XYZW],
-            base_linear_velocity=qvel[:3].copy(),
-            base_angular_velocity=angular_velocity,
-            foot_wrenches=self._foot_wrenches(),
+            joint_positions=state[13 : 13 + n],
+            joint_velocities=state[13 + n :],
+            base_position=state[:3],
+            base_orientation=state[3:7],
+            base_linear_velocity=linear_velocity,
+            base_angular_velocity=state[10:13],
+            foot_wrenches=wrenches,
             imu_angular_velocity=gyroscope,
             imu_linear_acceleration=accelerometer,
         )
 
-    def _foot_wrenches(self) -> Array:
-        data, wrenches = self.data, np.empty((2, 6))
-        origin = data.subtree_com[PELVIS]
-        for side, link in enumerate(self._sole_links):
-            mujoco.mju_transformSpatial(
-                wrenches[side], data.cfrc_ext[link], 1, data.xpos[link], origin, data.xmat[link]
-            )
-        return wrenches.take(_FORCE_FIRST, axis=1)
+
+@kernel
+def _drive(torques: Vector, applied: Vector, velocity: Vector, limits: Vector, top_speeds: Vector) -> None:
+    for joint in range(len(limits)):
+        torque = torques[joint]
+        is_driven = velocity[6 + joint] * np.sign(torque) < top_speeds[joint]
+        applied[6 + joint] = min(max(torque, -limits[joint]), limits[joint]) if is_driven else 0.0
+
+
+@kernel
+def _feel(
+    wrenches: Matrix, links: Indices, external: Matrix, centre: Vector, origins: Matrix, axes: Matrix
+) -> None:
+    """Fills each link's (force, torque), at its origin and in its axes.
+
+    MuJoCo has (torque, force), at the robot's centre of mass and in world axes.
+    """
+    for side, link in enumerate(links):
+        torque, force, origin = external[link, :3], external[link, 3:], origins[link]
+        wrenches[side] = 0.0
+        for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+            moved = torque[i] + (centre[j] - origin[j]) * force[k] - (centre[k] - origin[k]) * force[j]
+            for axis in range(3):
+                wrenches[side, axis] += axes[link, 3 * i + axis] * force[i]
+                wrenches[side, 3 + axis] += axes[link, 3 * i + axis] * moved

@@ -1,0 +1,86 @@
+"""Kernels: functions of numbers and small arrays that numba compiles, where numpy's calls would dominate.
+
+A block calls `prepare` when it is built, so nothing compiles in the control loop. The machine code is kept on
+disk until the kernel's own file changes. So a kernel calls only kernels of that file, and takes other files'
+constants as arguments. With NUMBA_DISABLE_JIT=1 a kernel is plain Python, for a debugger.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import inspect
+import logging
+import typing
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcm_walking.core.data import Array
+
+try:
+    import numba
+except ImportError as error:  # a ROS workspace does not install what pip would
+    numba = None
+    logging.getLogger(__name__).warning("The controller will be slow: pip install numba (%s)", error)
+
+# A prepared kernel's annotations are its signature: numbers, NamedTuples of numbers, and these.
+Vector = Array  # contiguous
+Matrix = Array  # contiguous, row by row
+Matrices = Array
+AnyMatrix = Array  # in any order, such as Pinocchio's, at some cost in speed
+Indices = NDArray[np.intp]
+_EXAMPLES = {
+    "bool": False,
+    "int": 0,
+    "float": 0.0,
+    "complex": 0j,
+    "Vector": np.empty(2),
+    "Matrix": np.empty((2, 2)),
+    "AnyMatrix": np.empty((4, 4))[::2, ::2],
+    "Matrices": np.empty((2, 2, 2)),
+    "Indices": np.empty(2, np.intp),
+}
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Record = TypeVar("Record", bound=NamedTuple)
+
+
+def kernel(function: Function) -> Function:
+    """As in numpy, a division by zero gives no error. Unlike in numpy, nothing checks an index."""
+    return function if numba is None else numba.njit(error_model="numpy")(function)
+
+
+def prepare(*kernels: Callable[..., Any]) -> None:
+    """Compile or load these now. From then on, an argument of another type raises a TypeError."""
+    for function in kernels:
+        if not inspect.isfunction(function):
+            _compile(function)
+
+
+def typed(record: Record) -> Record:
+    """A NamedTuple with each number as it is annotated. A kernel takes no 0 for a 0.0 inside one."""
+    return record._make([kind(value) for kind, value in zip(_kinds(type(record)), record)])
+
+
+@functools.cache
+def _kinds(record: type) -> list[type]:
+    return list(typing.get_type_hints(record).values())
+
+
+@functools.cache
+def _compile(dispatcher: Any) -> None:
+    with contextlib.suppress(RuntimeError):  # there is no folder to keep the code in
+        dispatcher.enable_caching()
+    function = dispatcher.py_func
+    names = (parameter.annotation for parameter in inspect.signature(function).parameters.values())
+    dispatcher.compile(tuple(_numba_type(name, function.__globals__) for name in names))
+    dispatcher.disable_compile()
+
+
+def _numba_type(name: str, scope: dict[str, Any]) -> Any:
+    if name in _EXAMPLES:
+        return numba.typeof(_EXAMPLES[name])
+    return numba.typeof(scope[name](*(kind() for kind in _kinds(scope[name]))))
