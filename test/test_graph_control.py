@@ -17,6 +17,7 @@ from dcm_walking.core.parameters import DECLARATIONS, NODES
 from dcm_walking.messages import applied, topics
 from dcm_walking.messages.commands import goal_message, path_message
 from dcm_walking.messages.factory import seconds
+from dcm_walking.messages.samples import SampleReader
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.simulation.plant import Plant
 
@@ -42,6 +43,8 @@ def rig(graph):
 
 
 def test_the_graph_gives_the_torques_of_the_single_process(rig):
+    from rclpy.serialization import serialize_message
+
     """Through a velocity, a push, a change of gain, a goal and a measurement that is not finite."""
     controller, reader = WalkingController.for_robot("icub"), SensorReader(rig.robot)
     controller.set_velocity(0.25, 0.0, 0.1)
@@ -60,7 +63,9 @@ def test_the_graph_gives_the_torques_of_the_single_process(rig):
         messages = rig.messages()
         if index == 350:
             messages[topics.ODOMETRY].twist.twist.linear.x = math.nan
-        assert np.array_equal(rig.cycle(messages), controller.step(reader.measurement(messages))), index
+        samples = {topic: SampleReader(topic.type)(serialize_message(m)) for topic, m in messages.items()}
+        measurement = reader.measurement(samples, samples[topics.JOINT_STATES].stamp / 1e9)
+        assert np.array_equal(rig.cycle(messages), controller.step(measurement)), index
     assert controller.status == "walking"
     assert len(rig.efforts) == 450
     assert float(rig.expect("walking")["cycle_time"]) > 0.0

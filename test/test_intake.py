@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 import pytest
-from rosbags.typesys import Stores, get_typestore
 
 from dcm_walking.core.data import Health
 from dcm_walking.core.parameters import Parameters
 from dcm_walking.messages import topics
-from dcm_walking.messages.factory import RosbagsFactory, seconds
 from dcm_walking.messages.intake import Intake
+from dcm_walking.messages.samples import Sample
 
-FACTORY = RosbagsFactory(get_typestore(Stores.ROS2_HUMBLE))
 JOINTS, ODOMETRY, LEFT = topics.JOINT_STATES, topics.ODOMETRY, topics.LEFT_WRENCH
 
 
@@ -20,16 +18,18 @@ def new_intake(**values):
     return Intake(("knee",), Parameters().updated({f"state_estimator.{k}": v for k, v in values.items()}))
 
 
+def sample_at(time, names=()):
+    return Sample(round(time * 1e9), "", list(names), (), (), ())
+
+
 def give(intake, topic, time, now=0.0, names=("knee",)):
     """Returns the stamps of the cycle that this message starts, by topic."""
-    message = FACTORY.make(topic.type, header=FACTORY.header(time))
     if topic is JOINTS:
-        message.name = list(names)
-        intake.add_joints(message, now, True)
+        intake.add_joints(sample_at(time, names), now, True)
     else:
-        intake.add_sample(topic, message)
+        intake.add_sample(topic, sample_at(time))
     batch = intake.take(now)
-    return batch and {topic: seconds(m.header.stamp) for topic, m in batch.messages.items()}
+    return batch and {topic: sample.stamp / 1e9 for topic, sample in batch.samples.items()}
 
 
 @pytest.mark.parametrize(("interval", "jitter"), [(0.001, 0.0), (0.002, 0.0), (0.004, 0.0003), (0.003, 0.0)])
@@ -68,7 +68,7 @@ def test_the_newest_sensor_will_do_until_it_is_too_old():
     assert give(intake, ODOMETRY, 0.001) == {JOINTS: 0.003, ODOMETRY: 0.001}
     assert give(intake, JOINTS, 0.019) == {JOINTS: 0.019, ODOMETRY: 0.001}
     assert give(intake, JOINTS, 0.050) == {JOINTS: 0.050}
-    intake.add_joints(FACTORY.make(JOINTS.type, header=FACTORY.header(0.054), name=["knee"]), 0.0, True)
+    intake.add_joints(sample_at(0.054, ["knee"]), 0.0, True)
     assert intake.take(0.0).flaw is Health.INCOMPLETE
 
 

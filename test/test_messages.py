@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import random
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,10 +12,12 @@ import numpy as np
 import pinocchio as pin
 import pytest
 from rosbags.typesys import Stores, get_typestore
+from scipy.spatial.transform import Rotation
 
 from dcm_walking.controller import Pipeline
-from dcm_walking.messages import applied, cdr, packets, topics
+from dcm_walking.messages import applied, cdr, packets, packing, topics
 from dcm_walking.messages.factory import Factory, GeneratedFactory, RosbagsFactory, Stamp, seconds
+from dcm_walking.messages.samples import SampleReader
 from dcm_walking.messages.sensors import SensorReader, SensorWriter
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.plant import Plant
@@ -49,6 +52,10 @@ class Store(NamedTuple):
         serialized = SensorWriter(robot).serialized(measurement)
         return {topic: self.deserialize(data, topic.type) for topic, data in serialized.items()}
 
+    def measurement(self, robot, messages, time=0.0):
+        samples = {topic: SampleReader(topic.type)(self.serialize(m)) for topic, m in messages.items()}
+        return SensorReader(robot).measurement(samples, time)
+
 
 @pytest.fixture(scope="module", params=["rosbags", "rosbags, big-endian", "rclpy"])
 def store(request):
@@ -82,27 +89,27 @@ def test_packets_come_back_exactly(store, walking):
         # Frames of every length try every padding, and a repeat tries the names that were kept.
         for number, frame in enumerate(["", "a", "ab", "odom", "odom", "mapp", "world", "a/long_frame"]):
             stamp = Stamp(1_800_000_000, number)
-            message = store.deserialize(packets.encode(stamp, packet, frame), topics.STATE.type)
+            message = store.deserialize(packing.encode(stamp, packet, frame), topics.STATE.type)
             assert (Stamp.of(message.header.stamp), message.header.frame_id) == (stamp, frame)
             assert len(set(message.name)) == len(message.position)
-            np.testing.assert_equal(packets.unpack(type(packet), message), packet)
-            theirs = store.serialize(packets.pack(store.factory, stamp, packet, frame))
-            np.testing.assert_equal(packets.decode(type(packet), theirs), (stamp, frame, packet))
+            np.testing.assert_equal(packing.unpack(type(packet), message), packet)
+            theirs = store.serialize(packing.pack(store.factory, stamp, packet, frame))
+            np.testing.assert_equal(packing.decode(type(packet), theirs), (stamp, frame, packet))
 
 
 def test_a_packet_names_its_numbers(store, walking):
     factory, (_, cycle) = store.factory, walking
-    message = packets.pack(factory, 0.0, packets.GaitPacket(cycle.state, cycle.gait))
+    message = packing.pack(factory, 0.0, packets.GaitPacket(cycle.state, cycle.gait))
     assert dict(zip(message.name, message.position))["gait.dcm.y"] == cycle.gait.dcm.imag
 
 
 def test_a_probe_is_empty_and_a_foreign_message_is_refused(store, walking):
     factory, (_, cycle) = store.factory, walking
-    probe = store.deserialize(packets.encode(Stamp(0, 0), None), topics.PLAN.type)
-    assert packets.unpack(packets.PlanPacket, probe) is None
-    assert packets.decode(packets.PlanPacket, store.serialize(probe)).packet is None
-    with pytest.raises(packets.PacketError, match="GaitPacket"):
-        packets.unpack(packets.GaitPacket, packets.pack(factory, 0.0, packets.PlanPacket(cycle.plan, 0)))
+    probe = store.deserialize(packing.encode(Stamp(0, 0), None), topics.PLAN.type)
+    assert packing.unpack(packets.PlanPacket, probe) is None
+    assert packing.decode(packets.PlanPacket, store.serialize(probe)).packet is None
+    with pytest.raises(packing.PacketError, match="GaitPacket"):
+        packing.unpack(packets.GaitPacket, packing.pack(factory, 0.0, packets.PlanPacket(cycle.plan, 0)))
 
 
 def test_a_measurement_comes_back(store, robot, walking):
@@ -114,10 +121,53 @@ def test_a_measurement_comes_back(store, robot, walking):
         -1,
     )
     theirs[topics.JOINT_STATES].effort = store.factory.floats(np.ones(len(robot.joint_names)))
-    ours = {topic: cdr.Reader(topic.type)(store.serialize(message)) for topic, message in theirs.items()}
-    for read in map(SensorReader(robot).measurement, (theirs, ours)):
-        for name, value in vars(sent).items():
-            np.testing.assert_allclose(getattr(read, name), value, atol=1e-12, err_msg=name)
+    read = store.measurement(robot, theirs, seconds(theirs[topics.JOINT_STATES].header.stamp))
+    for name, value in vars(sent).items():
+        np.testing.assert_allclose(getattr(read, name), value, atol=1e-12, err_msg=name)
+
+
+def test_the_odometrys_twist_is_in_the_axes_of_the_base(store, robot, walking):
+    measurement, _ = walking
+    twist = store.sensors(robot, measurement)[topics.ODOMETRY].twist.twist
+    to_world = Rotation.from_quat(measurement.base_orientation).apply
+    for own, world in (
+        (twist.linear, measurement.base_linear_velocity),
+        (twist.angular, measurement.base_angular_velocity),
+    ):
+        assert to_world([own.x, own.y, own.z]) == pytest.approx(world, abs=1e-12)
+
+
+def test_messages_of_one_length_are_not_taken_for_each_other(store):
+    read, floats = SampleReader(topics.JOINT_STATES.type), store.factory.floats
+    for names, sizes in 2 * [("ab", (2, 2, 0)), ("ba", (2, 2, 0)), ("ab", (2, 0, 2)), ("ab", (1, 3, 0))]:
+        position, velocity, effort = np.split(np.arange(4.0), np.cumsum(sizes[:2]))
+        fields = {"position": floats(position), "velocity": floats(velocity), "effort": floats(effort)}
+        sample = read(
+            store.serialize(store.factory.make(topics.JOINT_STATES.type, name=list(names), **fields))
+        )
+        assert sample[2:5] == (list(names), tuple(position), tuple(velocity))
+
+
+def test_what_was_converted_before_never_shows_in_a_later_packet(walking):
+    """Sender and receiver take turns here, so each finds the other's values remembered."""
+    c, dice = walking[1], random.Random(0)
+    states = c.state, c.state._replace(time=9.0), c.state._replace(velocity=-c.state.velocity)
+    steps = None, c.progress, c.progress._replace(hold=True)
+    plans = None, c.plan, c.plan._replace(steps=c.plan.steps[1:])
+    sent = []
+    for _ in range(200):
+        packet = dice.choice(
+            [
+                packets.ReferencePacket(
+                    dice.choice(states), dice.choice(steps), dice.choice([None, c.reference])
+                ),
+                packets.EffortPacket(c.effort, dice.choice(steps), dice.random()),
+                packets.PlanPacket(dice.choice(plans), dice.randrange(2)),
+            ]
+        )
+        sent.append((packet, packing.encode(Stamp(1, 2), packet)))
+        packet, data = dice.choice(sent)
+        np.testing.assert_equal(packing.decode(type(packet), data).packet, packet)
 
 
 def test_a_time_comes_back_from_its_stamp():
@@ -131,13 +181,13 @@ def test_efforts_and_the_clock_are_what_ros_reads(store):
         1.5,
         -2.0,
     ]
-    assert seconds(store.deserialize(cdr.clock_message(Stamp.of(3.004)), topics.CLOCK.type).clock) == 3.004
+    assert seconds(store.deserialize(cdr.stamped(Stamp.of(3.004)), topics.CLOCK.type).clock) == 3.004
 
 
 def test_a_damaged_message_is_refused_or_read_and_never_crashes(robot, walking):
     dice = np.random.default_rng(0)
     for topic, data in SensorWriter(robot).serialized(walking[0]).items():
-        read = cdr.Reader(topic.type)
+        read = SampleReader(topic.type)
         for damaged in (*(data[:length] for length in range(0, len(data) - 4, 3)), b"\0\7" + data[2:]):
             with pytest.raises(cdr.CdrError):
                 read(damaged)
@@ -146,16 +196,16 @@ def test_a_damaged_message_is_refused_or_read_and_never_crashes(robot, walking):
             damaged[dice.integers(len(data))] = dice.integers(256)
             with contextlib.suppress(cdr.CdrError):
                 read(bytes(damaged))
-        assert read(data) == cdr.Reader(topic.type)(data)
+        assert read(data) == SampleReader(topic.type)(data)
 
 
 def test_joints_are_matched_by_name(store, robot):
     factory, names = store[0], ["neck", *reversed(robot.joint_names)]
     values = factory.floats(range(len(names)))
     message = factory.make(topics.JOINT_STATES.type, name=names, position=values, velocity=values)
-    assert SensorReader(robot).joints(message)[0].tolist() == list(range(len(names) - 1, 0, -1))
+    assert SensorReader(robot).joints(message)[0] == tuple(range(len(names) - 1, 0, -1))
     message.name = [*names[:-1], "finger"]
-    assert SensorReader(robot).joints(message)[0].size == 0
+    assert SensorReader(robot).joints(message)[0] == ()
 
 
 @pytest.mark.parametrize("frame", ["l_foot", "robot/l_ankle_2", "root_link"])
@@ -171,13 +221,13 @@ def test_a_wrench_may_be_in_any_frame_of_the_urdf(store, robot, walking, frame):
     sent = dataclasses.replace(measurement, foot_wrenches=[moved, np.zeros(6)])
     messages = store.sensors(robot, sent)
     messages[topics.LEFT_WRENCH].header.frame_id = frame
-    np.testing.assert_allclose(SensorReader(robot).measurement(messages).foot_wrenches[0], at_sole, atol=1e-9)
+    np.testing.assert_allclose(store.measurement(robot, messages).foot_wrenches[0], at_sole, atol=1e-9)
 
 
 def test_wrenches_in_an_unknown_frame_are_left_out(store, robot, walking, caplog):
     messages = store.sensors(robot, walking[0])
     messages[topics.LEFT_WRENCH].header.frame_id = "nowhere"
-    assert SensorReader(robot).measurement(messages).foot_wrenches is None
+    assert store.measurement(robot, messages).foot_wrenches is None
     assert "nowhere" in caplog.text
 
 

@@ -15,9 +15,10 @@ from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
 from dcm_walking.core.errors import FileError
-from dcm_walking.messages import cdr, packets
+from dcm_walking.messages import cdr, packing
 from dcm_walking.messages.bag_topics import KNOWN, is_probe
 from dcm_walking.messages.factory import Message
+from dcm_walking.messages.samples import SampleReader
 from dcm_walking.messages.topics import SENSORS, Topic
 
 _METADATA_VERSION = 8  # the last that Humble reads
@@ -79,7 +80,7 @@ class BagReader:
 
     def __init__(self, path: Path, namespace: str | None = None) -> None:
         self.path = _find_bag(path)
-        self._sensors = {topic: cdr.Reader(topic.type) for topic in SENSORS}
+        self._sensors = {topic: SampleReader(topic.type) for topic in SENSORS}
         self._stack = contextlib.ExitStack()
         try:
             with _explained(f"{self.path} is truncated, or not a ROS 2 bag"):
@@ -119,10 +120,10 @@ class BagReader:
         """The message, or the packet if the topic carries packets."""
         try:
             if topic.packet:
-                return packets.decode(topic.packet, data).packet
+                return packing.decode(topic.packet, data).packet
             if topic in self._sensors:
                 return self._sensors[topic](data)
-        except (packets.PacketError, cdr.CdrError) as error:
+        except (packing.PacketError, cdr.CdrError) as error:
             raise FileError(f"{self.path} is damaged or foreign: on {topic.name}, {error}") from error
         for spare in _SPARE_BYTES:
             try:

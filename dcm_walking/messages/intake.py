@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from array import array
 from collections import deque
 from typing import NamedTuple
 
 from dcm_walking.core.data import BRIDGE_TIME, Health
 from dcm_walking.core.parameters import Parameters
 from dcm_walking.messages import topics
-from dcm_walking.messages.factory import NANOSECONDS, Message, Stamp, nanoseconds
+from dcm_walking.messages.factory import NANOSECONDS
+from dcm_walking.messages.samples import Sample
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.state_estimator import RESET_JUMP
 
@@ -46,8 +48,8 @@ class Cadence:
 
 
 class Batch(NamedTuple):
-    stamp: Stamp
-    messages: dict[Topic, Message]
+    stamp: int
+    samples: dict[Topic, Sample]
     flaw: Health  # not OK if data has been lacking for longer than may be bridged
 
 
@@ -61,18 +63,18 @@ class Intake:
         self.cycles = 0
         self._joint_names = frozenset(joint_names)
         self._wait = p.sensor_wait if p.sensors == "matched" else 0.0
-        self._samples: dict[Topic, deque[tuple[int, Message]]] = {
+        self._samples: dict[Topic, deque[Sample]] = {
             topic: deque(maxlen=8) for topic in (self.base, *_WRENCHES)
         }
         self._patience = dict.fromkeys(self._samples, 0)  # for how many more cycles each is waited for
-        self._joints: Message = None  # the newest, if a cycle is due
+        self._joints: Sample | None = None  # the newest, if a cycle is due
         self._due_since = 0, 0.0  # stamp and wall time
-        self._taken: Message = None
+        self._taken = b""  # the positions of the first cycle
         self._repeats, self._repeating_since = 0, 0.0
         self._without_joints = 0  # time that the base sensor has counted since the joints last spoke
         self._base_stamp = 0  # of the latest sample used
         self._lacked_base = False
-        self._stamp_without_joints: Message = None
+        self._stamp_without_joints: int | None = None
 
     @property
     def lacking(self) -> str:
@@ -83,75 +85,77 @@ class Intake:
         """Wait for this sensor in the next cycles, until it has been absent for as long as is bridged."""
         self._patience[topic] = BRIDGE // self.cadence.period + 1 if topic is self.base else 2
 
-    def add_sample(self, topic: Topic, message: Message) -> None:
-        samples, stamp = self._samples[topic], nanoseconds(message.header.stamp)
+    def add_sample(self, topic: Topic, sample: Sample) -> None:
+        samples = self._samples[topic]
         if topic is self.base and samples:
-            self._without_joints += min(max(stamp - samples[-1][0], 0), _USABLE // 2)
+            self._without_joints += min(max(sample.stamp - samples[-1].stamp, 0), _USABLE // 2)
             if self._without_joints > BRIDGE + self.cadence.period:
-                self.miss_joints(message.header.stamp)
-        samples.append((stamp, message))
+                self.miss_joints(sample.stamp)
+        samples.append(sample)
         self.expect(topic)
 
-    def add_joints(self, message: Message, now: float, is_answered: bool) -> None:
+    def add_joints(self, joints: Sample, now: float, is_answered: bool) -> None:
         """A plant that waits may send its message again, so only repeats of an answered one are a flaw."""
-        if self._joint_names.isdisjoint(message.name):
+        if self._joint_names.isdisjoint(joints.name):
             return  # another driver's, such as the hands'
-        stamp, last = nanoseconds(message.header.stamp), self.cadence.last
+        stamp, last = joints.stamp, self.cadence.last
         self._without_joints, self._stamp_without_joints = 0, None
         if last is not None and stamp <= last and not self.cadence.is_due(stamp):
-            is_unstarted = self.cycles == 1 and bytes(message.position) == bytes(self._taken.position)
+            is_unstarted = self.cycles == 1 and _bits(joints.position) == self._taken
             if is_answered and not is_unstarted:
                 self._repeating_since = self._repeating_since if self._repeats else now
                 self._repeats += 1
                 if self._repeats * self.cadence.period > BRIDGE and now > self._repeating_since + BRIDGE_TIME:
-                    self._joints = message
+                    self._joints = joints
             return
         self._repeats = 0
         self.cadence.see(stamp)
         if self.cadence.is_due(stamp):
             if self._joints is None or not self.cycles:
                 self._due_since = (stamp, now) if self._joints is None else (self._due_since[0], now)
-            self._joints = message
+            self._joints = joints
 
-    def miss_joints(self, stamp: Message) -> None:
+    def miss_joints(self, stamp: int) -> None:
         """The plant's time has reached `stamp`, and the joints have been silent for too long."""
-        if self.cycles and self._joints is None and self.cadence.is_due(nanoseconds(stamp)):
-            self.cadence.see(nanoseconds(stamp))
+        if self.cycles and self._joints is None and self.cadence.is_due(stamp):
+            self.cadence.see(stamp)
             self._stamp_without_joints = stamp
 
     def take(self, now: float) -> Batch | None:
         """The next cycle's messages, if it is due and there is nothing more to wait for."""
         if self._stamp_without_joints is not None:
-            header_stamp, self._stamp_without_joints = self._stamp_without_joints, None
-            self.cadence.begin_cycle(nanoseconds(header_stamp))
-            return Batch(Stamp.of(header_stamp), {}, Health.STALE)
+            stamp, self._stamp_without_joints = self._stamp_without_joints, None
+            self.cadence.begin_cycle(stamp)
+            return Batch(stamp, {}, Health.STALE)
         joints = self._joints
         if joints is None:
             return None
-        stamp = nanoseconds(joints.header.stamp)
+        stamp = joints.stamp
         is_stuck = self._repeats > 0 and not self.cadence.is_due(stamp)
         if not is_stuck and self._is_worth_waiting(stamp, now):
             return None
-        messages = {topics.JOINT_STATES: joints}
+        chosen = {topics.JOINT_STATES: joints}
         for topic, samples in self._samples.items():
-            nearest, message = min(reversed(samples), key=lambda s: abs(s[0] - stamp), default=(0, None))
-            if message is not None and abs(nearest - stamp) <= _USABLE:
-                messages[topic] = message
-                if topic is self.base:
-                    self._base_stamp = nearest
-        if self.base not in messages and not self.cycles:
+            if samples and abs((nearest := _nearest(samples, stamp)).stamp - stamp) <= _USABLE:
+                chosen[topic] = nearest
+        base = chosen.get(self.base)
+        if base:
+            self._base_stamp = base.stamp
+        elif not self.cycles:
             return None
         for topic, patience in self._patience.items():
-            self._patience[topic] = max(patience - 1, 0)
-        self._joints, self._taken = None, joints
+            self._patience[topic] = patience and patience - 1
+        if not self.cycles:
+            self._taken = _bits(joints.position)
+        self._joints = None
         self.cycles += 1
         if is_stuck:
-            return Batch(Stamp.of(joints.header.stamp), messages, Health.STALE)
+            return Batch(stamp, chosen, Health.STALE)
         self.cadence.begin_cycle(stamp)
         # One wrong stamp of the joints, which nothing matches, is bridged like any other bad measurement.
-        is_lost = self._lacked_base and self.base not in messages and stamp - self._base_stamp > BRIDGE
-        self._lacked_base = self.base not in messages
-        return Batch(Stamp.of(joints.header.stamp), messages, Health.INCOMPLETE if is_lost else Health.OK)
+        is_lost = self._lacked_base and not base and stamp - self._base_stamp > BRIDGE
+        self._lacked_base = not base
+        return Batch(stamp, chosen, Health.INCOMPLETE if is_lost else Health.OK)
 
     def restart(self) -> None:
         """Let any stamp start the next cycle."""
@@ -162,7 +166,23 @@ class Intake:
         first_stamp, since = self._due_since
         if now >= since + self._wait or stamp >= first_stamp + self.cadence.period:
             return False
-        return any(
-            self._patience[topic] and not any(stamp <= s <= stamp + _USABLE for s, _ in reversed(samples))
-            for topic, samples in self._samples.items()
-        )
+        for topic, samples in self._samples.items():
+            is_matched = samples and samples[-1].stamp == stamp
+            if (
+                not is_matched
+                and self._patience[topic]
+                and not any(0 <= s.stamp - stamp <= _USABLE for s in samples)
+            ):
+                return True
+        return False
+
+
+def _nearest(samples: deque[Sample], stamp: int) -> Sample:
+    if samples[-1].stamp == stamp:
+        return samples[-1]
+    return min(reversed(samples), key=lambda sample: abs(sample.stamp - stamp))
+
+
+def _bits(numbers: tuple[float, ...]) -> bytes:
+    """Unlike the numbers, these are equal for NaN too."""
+    return array("d", numbers).tobytes()

@@ -1,4 +1,4 @@
-"""A NamedTuple as a flat list of named numbers, worked out from its type hints.
+"""A value as a run of named numbers (little-endian doubles), worked out from its type hints.
 
 A number's name is its path, such as `gait.stride.step.pose.position.x`. An enumeration is its member's
 index, and whatever is optional or of any length begins with its `count`.
@@ -6,6 +6,7 @@ index, and whatever is optional or of any length begins with its `count`.
 
 from __future__ import annotations
 
+import struct
 import sys
 import typing
 from collections.abc import Callable, Sequence
@@ -14,36 +15,44 @@ from typing import Any, Union
 
 import numpy as np
 
+from dcm_walking.core.data import Array
+
 _MAX_COUNT = 10_000
+_DOUBLE = np.dtype("<f8")
 
 
 class Layout:
-    """For those values of the type `kind` that have the same counts.
+    """For those values of the type `hint` that have the same counts. Their names begin with `name`.
 
     As `dataclasses` does, it writes its functions out once: walking the hints each cycle costs four times as
     much. `count` gives a count from the expression for it, or from its index among the numbers.
     """
 
-    def __init__(self, kind: type, count: Callable[[str, int], float]) -> None:
+    def __init__(self, name: str, hint: Any, count: Callable[[str, int], float]) -> None:
         self.names: list[str] = []
+        self.counts: list[tuple[int, int]] = []  # each with its index among the numbers
         self._count = count
-        self._scope: dict[str, Any] = {"new": tuple.__new__, "array": np.array}
-        self._terms: list[str] = []  # expressions of `value`, which give the numbers
+        self._scope: dict[str, Any] = {"new": tuple.__new__, "vector": _vector, "vector_bytes": _vector_bytes}
+        self._terms: list[str] = []  # expressions of `value`, which give a number or a vector's bytes
+        self._format = "<"  # of those terms
         self._checks = ["True"]
-        built = self._add(kind, "", "value")
-        self.names = [sys.intern(name.lstrip(".")) for name in self.names]
+        built = self._add(hint, name, "value")
+        self.names = [sys.intern(name) for name in self.names]
+        form = struct.Struct(self._format)
+        self._scope.update(pack=form.pack, unpack=form.unpack, build=self._function("terms", built))
+        self.size = form.size
         self.fits: Callable[[Any], bool] = self._function("value", " and ".join(self._checks))
-        self.flatten: Callable[[Any], list[float]] = self._function("value", f"[{', '.join(self._terms)}]")
-        self.build: Callable[[Sequence[float]], Any] = self._function("numbers", built)
+        self.write: Callable[[Any], bytes] = self._function("value", f"pack({', '.join(self._terms)})")
+        self.read: Callable[[bytes], Any] = self._function("data", "build(unpack(data))")
 
     @classmethod
-    def of_value(cls, value: tuple) -> Layout:
-        return cls(type(value), lambda expression, _: eval(expression, {"value": value}))
+    def of_value(cls, name: str, hint: Any, value: object) -> Layout:
+        return cls(name, hint, lambda expression, _: eval(expression, {"value": value}))
 
     @classmethod
-    def of_numbers(cls, kind: type, numbers: Sequence[float]) -> Layout:
-        """Raises IndexError or ValueError if they cannot be those of a `kind`."""
-        return cls(kind, lambda _, index: numbers[index])
+    def of_numbers(cls, name: str, hint: Any, numbers: Sequence[float]) -> Layout:
+        """From the first of them. Raises IndexError or ValueError if they cannot be of that type."""
+        return cls(name, hint, lambda _, index: numbers[index])
 
     def _function(self, argument: str, expression: str) -> Any:
         return eval(f"lambda {argument}: {expression}", self._scope)
@@ -68,10 +77,9 @@ class Layout:
             hints = self._counted(path, f"len({source})") * items[:1] if items[-1] is ... else items
             return _tuple([self._add(item, f"{path}.{i}", f"{source}[{i}]") for i, item in enumerate(hints)])
         if np.ndarray in (hint, origin) or getattr(origin, "__name__", "") == "NDArray":
-            length, start = self._counted(path, f"len({source})"), len(self.names)
+            length = self._counted(path, f"len({source})")
             self.names += [f"{path}.{index}" for index in range(length)]
-            self._terms.append(f"*{source}.tolist()")
-            return f"array(numbers[{start}:{start + length}])"
+            return f"vector({self._term(f'vector_bytes({source})', f'{8 * length}s')})"
         if isinstance(hint, type) and issubclass(hint, Enum):
             members = self._known(list(hint))
             return f"{members}[int({self._number(path, f'{members}.index({source})')})]"
@@ -79,19 +87,22 @@ class Layout:
             fields = typing.get_type_hints(hint).items()
             built = [self._add(item, f"{path}.{name}", f"{source}.{name}") for name, item in fields]
             return f"new({self._known(hint)}, {_tuple(built)})"
-        raise TypeError(
-            f"{path[1:]} cannot travel between nodes: use numbers, enumerations, vectors and tuples"
-        )
+        raise TypeError(f"{path} cannot travel between nodes: use numbers, enumerations, vectors and tuples")
 
     def _number(self, path: str, source: str) -> str:
         self.names.append(path)
+        return self._term(source, "d")
+
+    def _term(self, source: str, code: str) -> str:
         self._terms.append(source)
-        return f"numbers[{len(self.names) - 1}]"
+        self._format += code
+        return f"terms[{len(self._terms) - 1}]"
 
     def _counted(self, path: str, source: str) -> int:
         count = self._count(source, len(self.names))
         if not 0 <= count <= _MAX_COUNT:
             raise ValueError(f"{path}.count cannot be {count}")
+        self.counts.append((len(self.names), int(count)))
         self._number(f"{path}.count", str(int(count)))
         self._checks.append(f"{source} == {int(count)}")
         return int(count)
@@ -100,6 +111,14 @@ class Layout:
         name = f"known_{len(self._scope)}"
         self._scope[name] = thing
         return name
+
+
+def _vector(data: bytes) -> Array:
+    return np.frombuffer(bytearray(data), _DOUBLE)
+
+
+def _vector_bytes(vector: Array) -> bytes:
+    return np.asarray(vector, _DOUBLE).tobytes()
 
 
 def _tuple(expressions: list[str]) -> str:

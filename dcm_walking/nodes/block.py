@@ -7,7 +7,7 @@ from time import monotonic, perf_counter
 from typing import Any
 
 from dcm_walking.core.data import Health, RobotState
-from dcm_walking.messages import applied, packets, topics
+from dcm_walking.messages import applied, packing, topics
 from dcm_walking.messages.factory import Stamp
 from dcm_walking.messages.topics import Topic
 from dcm_walking.nodes.diagnostics import ERROR, OK, Condition, Diagnostics
@@ -26,7 +26,7 @@ class BlockNode(TunableNode):
         self.epoch = 0
         self.has_crashed = False
         self.compute_time = 0.0  # of this block, in this cycle
-        self._output = self.publisher(output)
+        self._publish = self.outlet(output)
         self._applied_parameters = self.publisher(topics.APPLIED_PARAMETERS)
         self._in_effect: object = None
 
@@ -64,7 +64,7 @@ class BlockNode(TunableNode):
         return state._replace(health=Health.CRASHED) if self.has_crashed else state
 
     def send(self, stamp: Stamp, packet: tuple | None, frame: str = "") -> None:
-        self._output.publish(packets.encode(stamp, packet, frame))
+        self._publish(packing.encode(stamp, packet, frame))
         if self.compute_time:
             self.diagnostics.cycle_times.append(self.compute_time)
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dcm_walking.control.dcm_controller import DcmController
 from dcm_walking.messages import topics
-from dcm_walking.messages.packets import Delivery, VrpPacket
+from dcm_walking.messages.packets import VrpPacket
+from dcm_walking.messages.packing import Delivery
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.process import spin
 

@@ -7,7 +7,8 @@ from time import monotonic
 
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import Stamp, nanoseconds
-from dcm_walking.messages.packets import Delivery, GaitPacket, PlanPacket, StatePacket
+from dcm_walking.messages.packets import GaitPacket, PlanPacket, StatePacket
+from dcm_walking.messages.packing import Delivery
 from dcm_walking.model.state_estimator import StateEstimator
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import OK, WARN, Condition

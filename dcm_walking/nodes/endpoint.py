@@ -12,7 +12,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from dcm_walking.messages import cdr, topics
 from dcm_walking.messages.factory import GeneratedFactory, Message
-from dcm_walking.messages.packets import Delivery, decode
+from dcm_walking.messages.packing import Delivery, decode
+from dcm_walking.messages.samples import Sample, SampleReader
 from dcm_walking.messages.topics import Topic
 
 WATCH_PERIOD = 0.1  # seconds of wall time
@@ -37,6 +38,10 @@ class Endpoint(Node):
         qos = QoSProfile(depth=depth, durability=durability)
         return self.create_publisher(self.factory.message_class(topic.type), topic.name, qos)
 
+    def outlet(self, topic: Topic) -> Callable[[bytes], None]:
+        """Publishes serialized messages. It leaves out rclpy's checks, which cost a tenth of a hop."""
+        return self.publisher(topic).handle.publish_raw  # type: ignore[no-any-return]
+
     def subscribe(
         self, topic: Topic, callback: Callable[[Message], None], depth: int = 1, raw: bool = False
     ) -> Any:
@@ -56,17 +61,17 @@ class Endpoint(Node):
         assert kind is not None
         self.subscribe(topic, lambda serialised: callback(decode(kind, serialised)), raw=True)
 
-    def subscribe_sensor(self, topic: Topic, callback: Callable[[Message], None]) -> None:
+    def subscribe_sensor(self, topic: Topic, callback: Callable[[Sample], None]) -> None:
         """A message that cannot be read counts as lost."""
-        read = cdr.Reader(topic.type)
+        read = SampleReader(topic.type)
 
         def receive(data: bytes) -> None:
             try:
-                message = read(data)
+                sample = read(data)
             except cdr.CdrError as error:
                 self.get_logger().warning(f"{topic.name}: {error}", throttle_duration_sec=5.0)
             else:
-                callback(message)
+                callback(sample)
 
         self.subscribe(topic, receive, raw=True)
 

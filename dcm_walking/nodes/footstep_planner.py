@@ -10,7 +10,8 @@ from std_msgs.msg import Empty
 from dcm_walking.messages import topics
 from dcm_walking.messages.applied import Velocity, command_message, give_command
 from dcm_walking.messages.factory import Message, Stamp, seconds
-from dcm_walking.messages.packets import Delivery, PlanPacket
+from dcm_walking.messages.packets import PlanPacket
+from dcm_walking.messages.packing import Delivery
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.frames import FrameError, Frames

@@ -15,7 +15,8 @@ from dcm_walking.messages import cdr, topics
 from dcm_walking.messages.bag_file import serialized, typestore
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
 from dcm_walking.messages.factory import Message, RosbagsFactory, Stamp, seconds
-from dcm_walking.messages.packets import EffortPacket, PushPacket, StatePacket, decode, encode
+from dcm_walking.messages.packets import EffortPacket, PushPacket, StatePacket
+from dcm_walking.messages.packing import decode, encode
 from dcm_walking.messages.sensors import SensorWriter
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
@@ -139,7 +140,7 @@ class SimulatorNode(Endpoint):
             self._to_send.append({topics.CMD_VEL: self._held})
             self._held_at = time
         if self._outlets[topics.CLOCK].get_subscription_count():
-            self._outlets[topics.CLOCK].publish(cdr.clock_message(Stamp.of(time)))
+            self._outlets[topics.CLOCK].publish(cdr.stamped(Stamp.of(time)))
         self._to_send.append(self._writer.serialized(measurement))
         self._send_next()
         self._note_soles()  # while the nodes work
@@ -165,7 +166,7 @@ class SimulatorNode(Endpoint):
 
     def _send(self, messages: dict[Topic, bytes]) -> None:
         for topic, data in messages.items():
-            self._outlets[topic].publish(data)
+            self._outlets[topic].handle.publish_raw(data)
         if self._recorder:  # while the nodes work
             for topic, data in messages.items():
                 self._recorder.sent(topic, data, is_repeat=self._resends > 0)

@@ -11,9 +11,11 @@ from std_srvs.srv import Trigger
 
 from dcm_walking.core.data import Health, StepProgress
 from dcm_walking.messages import topics
-from dcm_walking.messages.factory import NANOSECONDS, Message, Stamp, nanoseconds, seconds
+from dcm_walking.messages.factory import NANOSECONDS, Stamp, nanoseconds
 from dcm_walking.messages.intake import BRIDGE, Batch, Intake
-from dcm_walking.messages.packets import Delivery, StatePacket
+from dcm_walking.messages.packets import StatePacket
+from dcm_walking.messages.packing import Delivery
+from dcm_walking.messages.samples import Sample
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.state_estimator import StateEstimator
@@ -72,13 +74,13 @@ class StateEstimatorNode(BlockNode):
         self._unheard.discard(topic)
         self._try_cycle(monotonic())
 
-    def _on_sample(self, topic: Topic, message: Message) -> None:
-        self._intake.add_sample(topic, message)
+    def _on_sample(self, topic: Topic, sample: Sample) -> None:
+        self._intake.add_sample(topic, sample)
         self._try_cycle(monotonic())
 
-    def _on_joints(self, message: Message) -> None:
+    def _on_joints(self, joints: Sample) -> None:
         now = self._heard = monotonic()
-        self._intake.add_joints(message, now, self._under_way is None)
+        self._intake.add_joints(joints, now, self._under_way is None)
         self._try_cycle(now)
 
     def _on_reference(self, delivery: Delivery) -> None:
@@ -112,7 +114,7 @@ class StateEstimatorNode(BlockNode):
         )
         has_run_on = before is not None and time.nanoseconds > max(before, last + BRIDGE)
         if has_run_on and (clock.ros_time_is_active or is_real_time):
-            self._intake.miss_joints(time.to_msg())
+            self._intake.miss_joints(time.nanoseconds)
 
     def _try_cycle(self, now: float) -> None:
         intake = self._intake
@@ -131,12 +133,12 @@ class StateEstimatorNode(BlockNode):
             self._cycle(batch, now)
 
     def _cycle(self, batch: Batch, now: float) -> None:
-        stamp, epoch = batch.stamp, self.block.epoch
+        stamp, epoch = Stamp(*divmod(batch.stamp, NANOSECONDS)), self.block.epoch
         if self._must_reset:
             self._must_reset = False
             self.block.reset()
             self._resets.publish(self.factory.header(stamp))
-        measurement = self._reader.measurement(batch.messages, seconds(stamp))
+        measurement = self._reader.measurement(batch.samples, batch.stamp / NANOSECONDS)
         began = perf_counter()
         self.block.parameters = self.parameters.state_estimator
         if batch.flaw:
@@ -150,14 +152,14 @@ class StateEstimatorNode(BlockNode):
             return
         if state.epoch != epoch:
             self._earlier = None
-        if topics.ODOMETRY in batch.messages:
-            self._world = batch.messages[topics.ODOMETRY].header.frame_id or topics.WORLD_FRAME
+        if odometry := batch.samples.get(topics.ODOMETRY):
+            self._world = odometry.frame or topics.WORLD_FRAME
         self.begin(stamp, self.epoch)  # this block counts the epochs itself
         self.compute_time = compute_time
         self.send(
             stamp, StatePacket(state, self._earlier, self._under_way is None, compute_time), self._world
         )
-        self._under_way, self._began = nanoseconds(stamp), now
+        self._under_way, self._began = batch.stamp, now
 
 
 def main() -> int:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dcm_walking.messages import topics
-from dcm_walking.messages.packets import Delivery, ReferencePacket
+from dcm_walking.messages.packets import ReferencePacket
+from dcm_walking.messages.packing import Delivery
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import OK, Condition
 from dcm_walking.nodes.process import spin

@@ -14,7 +14,9 @@ from dcm_walking.core.data import Status
 from dcm_walking.messages import cdr, topics
 from dcm_walking.messages.factory import Stamp, nanoseconds
 from dcm_walking.messages.intake import BRIDGE, Cadence
-from dcm_walking.messages.packets import Delivery, EffortPacket
+from dcm_walking.messages.packets import EffortPacket
+from dcm_walking.messages.packing import Delivery
+from dcm_walking.messages.samples import SampleReader
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.nodes.block import BlockNode
 from dcm_walking.nodes.diagnostics import ERROR, OK, WARN, Condition
@@ -31,7 +33,7 @@ class WholeBodyControllerNode(BlockNode):
     def __init__(self) -> None:
         super().__init__("whole_body_controller", WholeBodyController, topics.EFFORT)
         self._reader = SensorReader(self.robot)
-        self._read_joints = cdr.Reader(topics.JOINT_STATES.type)
+        self._read_joints = SampleReader(topics.JOINT_STATES.type)
         self._cadence = Cadence(self.parameters.period)
         self._joint_names = [name.encode() for name in self.robot.joint_names]
         self._joints = b""  # the newest message, read only when it is needed
@@ -106,18 +108,18 @@ class WholeBodyControllerNode(BlockNode):
 
     def _damp(self) -> None:
         self._is_abandoned, self._awaits_reset, self.compute_time = True, False, 0.0
-        velocities = np.empty(0)
+        velocities: tuple[float, ...] = ()
         with contextlib.suppress(cdr.CdrError):
             velocities = self._reader.joints(self._read_joints(self._joints))[1]
         effort = self.block.halt(
-            velocities if len(velocities) else np.zeros(len(self._joint_names)), Status.FAULT
+            np.array(velocities) if velocities else np.zeros(len(self._joint_names)), Status.FAULT
         )
         self._answer(cdr.stamp_of(self._joints), EffortPacket(effort, None), _ABANDONED)
 
     def _answer(self, stamp: Stamp, packet: EffortPacket, reason: str) -> None:
         self._is_first_unheard = not self._answers and not self._commands.get_subscription_count()
         self._command = cdr.array_message(packet.effort.torques.tolist())
-        self._commands.publish(self._command)
+        self._commands.handle.publish_raw(self._command)
         self.send(stamp, packet)
         self._cadence.begin_cycle(nanoseconds(stamp))
         self._answers, self._unanswered_since = self._answers + 1, None

@@ -115,7 +115,7 @@ class Director:
                 self._log(swing, self.time)
             swing = self._begin_step(progress, swing.number + 1 if swing else 1)
         if self._touchdown is None:
-            self._swing = swing = swing._replace(latest=progress)
+            self._swing = swing = _Swing(swing.number, swing.first, progress)
             if progress.phase is not Phase.SINGLE_SUPPORT:
                 self._log(swing, self.time)
         elif self.time <= self._touchdown + _SETTLING:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dcm_walking.core.data import Array, Status, StepProgress
 from dcm_walking.core.parameters import NODES, Parameters
-from dcm_walking.messages import applied, cdr, packets, topics
+from dcm_walking.messages import applied, cdr, packets, packing, topics
 from dcm_walking.messages.bag_file import BagWriter, typestore
 from dcm_walking.messages.bag_topics import ABOUT, FORMAT_VERSION, ROBOT_FILE, URDF
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
@@ -38,7 +38,7 @@ class Recording:
 
     def begin_cycle(self, time: float) -> None:
         self.time = time
-        self.write(topics.CLOCK, cdr.clock_message(Stamp.of(time)))
+        self.write(topics.CLOCK, cdr.stamped(Stamp.of(time)))
 
     def write(self, topic: Topic, message: Message | bytes, nanoseconds: int | None = None) -> None:
         self._bag.write(
@@ -49,7 +49,7 @@ class Recording:
         self.write(topic, self.factory.make(topic.type, **fields))
 
     def packet(self, topic: Topic, packet: tuple, frame: str = "") -> None:
-        self.write(topic, packets.encode(Stamp.of(self.time), packet, frame))
+        self.write(topic, packing.encode(Stamp.of(self.time), packet, frame))
 
     def push(self, push: AppliedPush) -> None:
         x, y, z = push.force

@@ -8,10 +8,11 @@ from time import monotonic, sleep
 import numpy as np
 from visualization_msgs.msg import MarkerArray
 
+from dcm_walking.core.data import FootstepPlan
 from dcm_walking.core.geometry import clamp
 from dcm_walking.messages import topics
-from dcm_walking.messages.factory import Message
-from dcm_walking.messages.packets import PlanPacket, VrpPacket, unpack
+from dcm_walking.messages.packing import Delivery
+from dcm_walking.messages.samples import Sample
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
@@ -41,33 +42,31 @@ class Visualizer(Endpoint):
         if self._tf is None:
             self.get_logger().warning("tf2_ros is not installed: publishing markers only")
         self._output = self.create_publisher(MarkerArray, "markers", 1)
-        self._newest: dict[Topic, Message] = {}
-        for topic in (
-            topics.JOINT_STATES,
-            topics.LEFT_WRENCH,
-            topics.RIGHT_WRENCH,
-            topics.ODOMETRY,
-            topics.PLAN,
-        ):
-            self.subscribe(topic, partial(self._newest.__setitem__, topic))
+        self._newest: dict[Topic, Sample] = {}
+        for topic in (topics.JOINT_STATES, topics.LEFT_WRENCH, topics.RIGHT_WRENCH, topics.ODOMETRY):
+            self.subscribe_sensor(topic, partial(self._newest.__setitem__, topic))
+        self._plan: FootstepPlan | None = None
+        self.subscribe_packets(topics.PLAN, self._on_plan)
         self._shown = 0.0, monotonic()  # the plant's time and the wall's
-        self.subscribe(topics.VRP, self._on_cycle)
+        self.subscribe_packets(topics.VRP, self._on_cycle)
 
-    def _on_cycle(self, message: Message) -> None:
-        packet, newest = unpack(VrpPacket, message), self._newest
+    def _on_plan(self, delivery: Delivery) -> None:
+        self._plan = delivery.packet and delivery.packet.plan
+
+    def _on_cycle(self, delivery: Delivery) -> None:
+        packet, newest = delivery.packet, self._newest
         if packet is None:
             return
         odometry = newest.get(topics.ODOMETRY)
-        world = (odometry and odometry.header.frame_id) or topics.WORLD_FRAME
+        world = (odometry and odometry.frame) or topics.WORLD_FRAME
         if self._tf is not None:
             transforms = self._transforms.messages(packet.state, world)
             self._tf.sendTransform(transforms if self.given.get("publish_odom", True) else transforms[1:])
         self._markers.follow(packet)
         if self._output.get_subscription_count():
-            plan = unpack(PlanPacket, newest[topics.PLAN]) if topics.PLAN in newest else None
             wrenches = self._reader.measurement(newest, packet.state.time).foot_wrenches
             forces = None if wrenches is None else np.asarray(wrenches)
-            self._output.publish(self._markers.message(packet, plan.plan if plan else None, forces, world))
+            self._output.publish(self._markers.message(packet, self._plan, forces, world))
         self._rest(packet.state.time)
 
     def _rest(self, time: float) -> None:

@@ -12,7 +12,7 @@ from gazebo_msgs.srv import GetModelList
 
 from dcm_walking.messages import cdr, topics
 from dcm_walking.messages.factory import Message, Stamp
-from dcm_walking.messages.packets import Delivery
+from dcm_walking.messages.packing import Delivery
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.endpoint import Endpoint
@@ -130,7 +130,7 @@ class GazeboPlant(Endpoint):
         count = to_ticks(stamp) * CLOCK_RATE // TICKS_PER_SECOND
         if self._clock_output is not None and count != self._clock_count:
             self._clock_count = count
-            self._clock_output.publish(cdr.clock_message(Stamp.of(stamp)))
+            self._clock_output.publish(cdr.stamped(Stamp.of(stamp)))
 
     def _on_answer(self, answer: Delivery) -> None:
         stamp, player = to_ticks(answer.stamp), self._player

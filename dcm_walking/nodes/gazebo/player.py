@@ -16,7 +16,8 @@ from dcm_walking.core.geometry import Pose
 from dcm_walking.messages import topics
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
 from dcm_walking.messages.factory import Message
-from dcm_walking.messages.packets import EffortPacket, PushPacket, pack
+from dcm_walking.messages.packets import EffortPacket, PushPacket
+from dcm_walking.messages.packing import pack
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
@@ -89,7 +90,7 @@ class Player:
         robot, measurement = self._robot, self._measurement
         pose = measurement[topics.ODOMETRY].pose.pose
         p, q = pose.position, pose.orientation
-        joints = self._reader.joints(measurement[topics.JOINT_STATES])[0][robot.to_model_order]
+        joints = np.take(self._reader.joints(measurement[topics.JOINT_STATES])[0], robot.to_model_order)
         com = pin.centerOfMass(robot.model, self._data, np.r_[p.x, p.y, p.z, q.x, q.y, q.z, q.w, joints])
         soles = []
         for frame in robot.sole_frames:
