@@ -24,6 +24,8 @@ from dcm_walking.core.parameters import NODES
 from dcm_walking.core.qp import UNBOUNDED, QpSolver
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.plant import Plant
+from dcm_walking.simulation.runner import Runner
+from dcm_walking.simulation.scenario import load_scenario
 
 SPEED, DURATION = 0.28, 10.0
 PUSHES = ((2.5, (0, 150, 0)), (4.6, (0, -150, 0)), (6.3, (300, 0, 0)), (8.1, (0, 300, 0)))
@@ -35,15 +37,10 @@ def walking_pipeline(robot, overrides=None):
     return pipeline
 
 
-def pushed_plant(robot):
-    plant = Plant(robot)
+def record_walk(robot):
+    pipeline, plant = walking_pipeline(robot), Plant(robot)
     for delay, force in PUSHES:
         plant.push(force, 0.05, delay)
-    return plant
-
-
-def record_walk(robot):
-    pipeline, plant = walking_pipeline(robot), pushed_plant(robot)
     measurements, cycles = [], []
     while plant.time < DURATION:
         measurements.append(plant.measure())
@@ -79,13 +76,14 @@ def save_for_tsid(folder, robot, cycles):
     )
 
 
-def time_tsid(python, folder):
+def time_tsid(python, folder, seconds):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     script = Path(__file__).with_name("tsid_cycle.py")
-    result = json.loads(subprocess.check_output([python, script, folder], env=environment).splitlines()[-1])
-    if result["failures"] > len(result["seconds"]) / 100:
-        raise SystemExit(f"TSID failed in {result['failures']} cycles: its times would mean nothing.")
-    return result["seconds"]
+    output = subprocess.check_output([python, script, folder], env=environment)
+    for name, result in json.loads(output.splitlines()[-1]).items():
+        if result["failures"] > len(result["seconds"]) / 100:
+            raise SystemExit(f"{name} failed in {result['failures']} cycles: its times would mean nothing.")
+        seconds[name] += result["seconds"]
 
 
 def timed(function, seconds):
@@ -149,17 +147,16 @@ def torque_errors(robot, cycles, solver):
 
 
 def real_time_factor(robot):
-    pipeline, plant = walking_pipeline(robot), pushed_plant(robot)
+    """Of the scenario that `graph.py` runs."""
+    runner = Runner(load_scenario("straight_push"), robot)
     start = time.perf_counter()
-    while plant.time < DURATION:
-        plant.advance(pipeline.step(plant.measure()).effort.torques, pipeline.parameters.period)
-    return DURATION / (time.perf_counter() - start)
+    return runner.run().duration / (time.perf_counter() - start)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tsid-python", required=True, help="the Python of an environment with TSID")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
 
     robot = Robot.load("icub")
@@ -168,7 +165,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         save_for_tsid(Path(folder), robot, cycles)
         for _ in range(arguments.rounds):
-            seconds["TSID"] += time_tsid(arguments.tsid_python, folder)
+            time_tsid(arguments.tsid_python, folder, seconds)
             time_ours(robot, measurements, cycles, seconds)
 
     single = np.tile([cycle.gait.phase is Phase.SINGLE_SUPPORT for cycle in cycles], arguments.rounds)
@@ -189,7 +186,8 @@ def main():
         print(
             f"Torque error with {solver}: p99 {np.percentile(errors, 99):.1e} Nm, worst {errors.max():.1e} Nm"
         )
-    print(f"In process with the simulator: {real_time_factor(robot):.1f} × real time")
+    factor = np.median([real_time_factor(robot) for _ in range(arguments.rounds)])
+    print(f"In process with the simulator: {factor:.1f} × real time")
 
 
 if __name__ == "__main__":

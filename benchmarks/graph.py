@@ -2,7 +2,7 @@
 
 python benchmarks/graph.py [SCENARIO]
 
-It needs Linux, and idle cores. Start-up and the first simulated second are left out, and nothing is recorded.
+It needs Linux, and idle cores. Start-up and the first simulated second are left out.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import argparse
 import contextlib
 import io
 import os
+import tempfile
 import time
 from pathlib import Path
 
@@ -25,6 +26,11 @@ from dcm_walking.nodes.settings import ros_arguments
 from dcm_walking.simulation.scenario import load_scenario
 
 WARM_UP = 1.0  # simulated seconds
+LAYOUTS = {
+    "separate": "Separate nodes",
+    "recorded": "Separate nodes, recorded to a bag",
+    "composed": "Six nodes in one process",
+}
 
 
 def cpu_seconds(process: int) -> float:
@@ -33,7 +39,7 @@ def cpu_seconds(process: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def measure(scenario_name: str, composed: bool) -> None:
+def measure(scenario_name: str, layout: str, folder: str) -> None:
     from dcm_walking.nodes.process import spin
     from dcm_walking.nodes.simulator import SimulatorNode
 
@@ -68,9 +74,10 @@ def measure(scenario_name: str, composed: bool) -> None:
     scenario = load_scenario(scenario_name)
     values = {"robot": scenario.robot, "node_timeout": 60.0, **scenario.parameters}
     with Processes() as processes, contextlib.redirect_stdout(io.StringIO()):
-        for module in controller_modules(composed):
+        for module in controller_modules(layout == "composed"):
             processes.start(module, ros_arguments(values))
-        spin(TimedSimulator, arguments=ros_arguments({**values, "scenario": scenario_name}))
+        out = {"out": folder} if layout == "recorded" else {}
+        spin(TimedSimulator, arguments=ros_arguments({**values, **out, "scenario": scenario_name}))
     if len(marks) < 2:
         raise SystemExit("The run did not finish.")
 
@@ -78,7 +85,7 @@ def measure(scenario_name: str, composed: bool) -> None:
     cpu = {name: cpu_1[name] - cpu_0[name] for name in cpu_0}
     median, p99 = 1e3 * np.percentile(latencies, [50, 99])
     controller = sum(cpu.values()) - cpu["simulator"]
-    print(f"{'Six nodes in one process' if composed else 'Separate nodes'}: {scenario.name}, {outcomes[0]}")
+    print(f"{LAYOUTS[layout]}: {scenario.name}, {outcomes[0]}")
     print(f"  state to effort    {median:.2f} ms median, {p99:.2f} ms p99")
     print(f"  of which blocks    {1e3 * np.median(blocks):.2f} ms median")
     print(f"  real-time factor   {(time_1 - time_0) / (wall_1 - wall_0):.2f} on {os.cpu_count()} cores")
@@ -89,16 +96,16 @@ def measure(scenario_name: str, composed: bool) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("scenario", nargs="?", default="straight_push")
-    parser.add_argument("--only", choices=("separate", "composed"))
+    parser.add_argument("--only", choices=LAYOUTS)
     arguments = parser.parse_args()
     if not has_ros():
         print("Skipped: the node graph needs rclpy.")
         return
-    with isolated_environment() as environment:
+    with isolated_environment() as environment, tempfile.TemporaryDirectory() as folder:
         os.environ.clear()
         os.environ.update(environment)
-        for layout in [arguments.only] if arguments.only else ["separate", "composed"]:
-            measure(arguments.scenario, layout == "composed")
+        for layout in [arguments.only] if arguments.only else LAYOUTS:
+            measure(arguments.scenario, layout, folder)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """Times TSID's whole-body cycle on a recorded walk. `cycle.py` runs this in TSID's own environment.
 
 TSID gets the same robot, states and references as our controller, and like tasks: contacts with friction
-and pressure limits, CoM, swing foot, torso orientation, posture and torque limits. Only its own three calls
-are timed: build the problem, solve it, read the torques. Setting the references is free.
+and pressure limits, CoM, swing foot, torso orientation, and posture. It is timed with and without torque
+limits. Only its own three calls are timed: build the problem, solve it, read the torques. Setting the
+references is free.
 """
 
 import json
@@ -29,7 +30,7 @@ def level_pose(x, y, z, yaw):
     return pin.SE3(pin.rpy.rpyToMatrix(0.0, 0.0, yaw), np.array([x, y, z]))
 
 
-def time_walk(folder):
+def time_walk(folder, limits_torques):
     walk = dict(np.load(folder / "walk.npz"))
     robot = tsid.RobotWrapper(
         str(folder / "robot.urdf"), pin.StdVec_StdString(), pin.JointModelFreeFlyer(), False
@@ -44,11 +45,12 @@ def time_walk(folder):
     torso = with_gains(tsid.TaskSE3Equality("torso", robot, links[2]), 6, 80.0)
     torso.setMask(np.array([0.0, 0, 0, 1, 1, 1]))
     torso.setReference(sample_of(robot.framePosition(problem.data(), robot.model().getFrameId(links[2]))))
-    torques = tsid.TaskActuationBounds("torques", robot)
-    torques.setBounds(-walk["torque_limits"], walk["torque_limits"])
     for task, weight in ((com, 500.0), (posture, 0.05), (torso, 1.0)):
         problem.addMotionTask(task, weight, 1, 0.0)
-    problem.addActuationTask(torques, 1.0, 0, 0.0)
+    if limits_torques:
+        torques = tsid.TaskActuationBounds("torques", robot)
+        torques.setBounds(-walk["torque_limits"], walk["torque_limits"])
+        problem.addActuationTask(torques, 1.0, 0, 0.0)
 
     corners = np.array([[1, 1, -1, -1], [1, -1, 1, -1], [0, 0, 0, 0]]) * walk["half_size"][:, None]
     up = np.array([0.0, 0.0, 1.0])
@@ -84,4 +86,5 @@ def time_walk(folder):
 
 
 if __name__ == "__main__":
-    print(json.dumps(time_walk(Path(sys.argv[1]))))
+    variants = {"TSID": False, "TSID with torque limits": True}
+    print(json.dumps({name: time_walk(Path(sys.argv[1]), limits) for name, limits in variants.items()}))
