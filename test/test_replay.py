@@ -57,6 +57,7 @@ def test_an_altered_torque_is_found_with_its_time_and_joint(start, tmp_path, cap
 
     status, output, _ = command(capsys, "replay", copy_bag(start, tmp_path / "altered", alter))
     assert (status, first_difference(output)) == (1, (0.1, Robot.load("icub").joint_names[-1]))
+    assert "try --tolerance" in output
 
 
 def test_public_topics_alone_replay_until_a_parameter_changes_unseen(tmp_path, capsys):

@@ -18,6 +18,7 @@ from dcm_walking.messages.bag_setup import read_setup
 from dcm_walking.simulation.folder import set_aside
 
 _LISTED_JOINTS = 6
+_ROUNDING = 0.1  # Nm: rounding decides where OSQP stops, which is this near the optimum
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +52,8 @@ def main(arguments: argparse.Namespace) -> int:
     elif comparison.first and not setup.about:
         print("A bag from a plant that does not wait for the controller replays only approximately.")
         print("One that begins in mid-walk lacks the plan so far: record from the first cycle.")
+    elif comparison.first and comparison.largest.max() < _ROUNDING:
+        print(f"Another computer or version can differ so, above all with OSQP: try --tolerance {_ROUNDING}.")
     return 1 if comparison.first else 0
 
 
