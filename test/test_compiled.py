@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 
 import dcm_walking
-from dcm_walking.core.compiled import typed
+from dcm_walking.core.compiled import numba, typed
 from dcm_walking.planning.step_problem import StepChoice
 
-numba = pytest.importorskip("numba", reason="without numba nothing is compiled")
+pytestmark = pytest.mark.skipif(numba is None, reason="without numba nothing is compiled")
 
 PACKAGE = Path(dcm_walking.__file__).parent
 MODULES = [
@@ -81,6 +81,36 @@ def test_without_numba_there_is_a_warning_and_the_same_walk():
     assert "pip install numba" in log
     assert np.ptp(compiled, axis=0).max() > 10.0
     assert np.abs(np.subtract(compiled, plain)).max() < 1e-4
+
+
+@pytest.mark.parametrize("first", ["pass", "import coverage"])
+def test_an_old_coverage_package_neither_stops_numba_nor_is_lost(first, tmp_path):
+    (tmp_path / "coverage.py").write_text("version = 6")
+    script = f"""
+import sys
+sys.path.insert(0, {str(tmp_path)!r})
+{first}
+from dcm_walking.core.compiled import numba
+import coverage
+print([int(numba is not None), coverage.version])
+"""
+    assert run(script)[0] == [1, 6]
+
+
+def test_kept_code_that_is_damaged_or_cannot_be_written_is_done_without(tmp_path, monkeypatch):
+    script = """
+from dcm_walking.core.compiled import prepare
+from dcm_walking.model.odometry import turn_twist
+prepare(turn_twist)
+print([len(turn_twist.signatures), len(turn_twist.stats.cache_hits)])
+"""
+    no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert run(no_room + script)[0] == [1, 0]
+    assert run(script)[0] == [1, 0]
+    for path in tmp_path.rglob("*.nb?"):
+        path.write_bytes(b"")
+    assert [run(script)[0] for _ in range(2)] == [[1, 0], [1, 1]]
 
 
 @pytest.mark.parametrize("name", MODULES)

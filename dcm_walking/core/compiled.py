@@ -9,8 +9,11 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import importlib
 import inspect
 import logging
+import pickle
+import sys
 import typing
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
@@ -20,11 +23,23 @@ from numpy.typing import NDArray
 
 from dcm_walking.core.data import Array
 
-try:
-    import numba
-except ImportError as error:  # a ROS workspace does not install what pip would
-    numba = None
-    logging.getLogger(__name__).warning("The controller will be slow: pip install numba (%s)", error)
+
+def _import_numba() -> Any:
+    """With `coverage` hidden: beside one before 7.6.1, which colcon brings on Ubuntu, the import fails."""
+    loaded = sys.modules.get("coverage")
+    sys.modules["coverage"] = None  # type: ignore[assignment]
+    try:
+        return importlib.import_module("numba")
+    except ImportError as error:  # a ROS workspace does not install what pip would
+        logging.getLogger(__name__).warning("The controller will be slow: pip install numba (%s)", error)
+        return None
+    finally:
+        del sys.modules["coverage"]
+        if loaded:
+            sys.modules["coverage"] = loaded
+
+
+numba = _import_numba()
 
 # A prepared kernel's annotations are its signature: numbers, NamedTuples of numbers, and these.
 Vector = Array  # contiguous
@@ -76,7 +91,15 @@ def _compile(dispatcher: Any) -> None:
         dispatcher.enable_caching()
     function = dispatcher.py_func
     names = (parameter.annotation for parameter in inspect.signature(function).parameters.values())
-    dispatcher.compile(tuple(_numba_type(name, function.__globals__) for name in names))
+    signature = tuple(_numba_type(name, function.__globals__) for name in names)
+    try:
+        dispatcher.compile(signature)
+    except (EOFError, pickle.UnpicklingError):  # what was kept is damaged
+        dispatcher.recompile()
+        dispatcher.compile(signature)
+    except OSError:  # the disk is full
+        if not dispatcher.signatures:
+            raise
     dispatcher.disable_compile()
 
 
