@@ -21,7 +21,7 @@ from scipy.optimize import nnls
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Phase
 from dcm_walking.core.parameters import NODES
-from dcm_walking.core.qp import UNBOUNDED, QpSolver
+from dcm_walking.core.qp import UNBOUNDED
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.plant import Plant
 from dcm_walking.simulation.runner import Runner
@@ -118,18 +118,19 @@ def time_ours(robot, measurements, cycles, seconds):
         pipeline.step(measurement)
 
 
-class ExactSolver(QpSolver):
-    """Lawson and Hanson's least-distance method, on SciPy's NNLS: it shares nothing with DAQP or OSQP."""
+class ExactSolver:
+    """Lawson and Hanson's least-distance method, on SciPy's NNLS: it shares no code with our solvers."""
 
-    def _shift(self, hessian, factor, rows, lower, upper):
-        inverse = np.linalg.inv(factor)
-        normals = np.vstack((inverse[: len(lower) - len(rows)], rows @ inverse))
+    def solve(self, hessian, gradient, rows, lower, upper):
+        free, inverse = np.linalg.solve(hessian, -gradient), np.linalg.inv(np.linalg.cholesky(hessian).T)
+        rows = np.vstack((np.eye(len(free))[: len(lower) - len(rows)], rows))
+        normals, lower, upper = rows @ inverse, lower - rows @ free, upper - rows @ free
         system = np.vstack((np.column_stack((normals, lower)), -np.column_stack((normals, upper))))
         system = system[system[:, -1] > -UNBOUNDED / 10]
         system /= np.linalg.norm(system[:, :-1], axis=1, keepdims=True) + 1e-12
         unit = np.eye(system.shape[1])[-1]
         residual = system.T @ nnls(system.T, unit, maxiter=10_000)[0] - unit
-        return inverse @ (residual[:-1] / -residual[-1]) if residual[-1] < -1e-12 else None
+        return free + inverse @ (residual[:-1] / -residual[-1]) if residual[-1] < -1e-12 else None
 
     def reset(self):
         pass

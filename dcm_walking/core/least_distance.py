@@ -1,0 +1,96 @@
+"""The algebra that turns a QP into the search for the point of a polyhedron that is nearest to the origin.
+
+With RᵀR = H and the free optimum x₀ = −H⁻¹ g, the cost is ½ |y|² in y = R (x − x₀), but for a constant.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dcm_walking.core.compiled import Matrix, Vector, kernel
+
+
+@kernel
+def minimise(optimum: Vector, factor: Matrix, hessian: Matrix, gradient: Vector) -> bool:
+    """Fills x = −H⁻¹ g, and the upper triangular R with RᵀR = H. False unless H is positive definite.
+
+    This is Cholesky's method. At this size, a call of LAPACK's costs three times as much.
+    """
+    size = len(gradient)
+    for i in range(size):
+        row, optimum[i] = factor[i], -gradient[i]
+        for j in range(size):
+            row[j] = hessian[i, j]
+        for k in range(i):
+            above = factor[k, i]
+            optimum[i] -= above * optimum[k]
+            for j in range(size):
+                row[j] -= above * factor[k, j]
+        if not row[i] > 0.0:
+            return False
+        scale = 1.0 / math.sqrt(row[i])
+        optimum[i] *= scale
+        for j in range(size):
+            row[j] = scale * row[j] if j >= i else 0.0
+    _back_substitute(optimum, factor)
+    return True
+
+
+@kernel
+def _back_substitute(vector: Vector, factor: Matrix) -> None:
+    """Replaces v by R⁻¹ v."""
+    for i in range(len(vector) - 1, -1, -1):
+        for j in range(i + 1, len(vector)):
+            vector[i] -= factor[i, j] * vector[j]
+        vector[i] /= factor[i, i]
+
+
+@kernel
+def add_solved(point: Vector, factor: Matrix, nearest: Vector) -> bool:
+    """Adds R⁻¹ y to the point. False unless the result is finite."""
+    _back_substitute(nearest, factor)
+    for i in range(len(point)):
+        point[i] += nearest[i]
+        if not math.isfinite(point[i]):
+            return False
+    return True
+
+
+@kernel
+def to_normals(normals: Matrix, factor: Matrix, rows: Matrix) -> None:
+    """Fills N = (the identity's first rows, A) R⁻¹. It works on Nᵀ, whose rows are long."""
+    count, size = normals.shape
+    on_variables, transposed = count - len(rows), np.zeros((size, count))
+    for i in range(size):
+        column = transposed[i]
+        if i < on_variables:
+            column[i] = 1.0
+        for row in range(len(rows)):
+            column[on_variables + row] = rows[row, i]
+        for k in range(i):
+            above, earlier = factor[k, i], transposed[k]
+            for bound in range(count):
+                column[bound] -= above * earlier[bound]
+        scale = 1.0 / factor[i, i]
+        for bound in range(count):
+            column[bound] *= scale
+            normals[bound, i] = column[bound]
+
+
+@kernel
+def shift_bounds(shifted: Matrix, point: Vector, rows: Matrix, lower: Vector, upper: Vector) -> float:
+    """Fills `shifted` with the bounds as seen from `point`. Returns its worst excess over them, or NaN."""
+    on_variables, worst = len(lower) - len(rows), -math.inf
+    for bound in range(len(lower)):
+        value = point[bound] if bound < on_variables else 0.0
+        if bound >= on_variables:
+            for column in range(len(point)):
+                value += rows[bound - on_variables, column] * point[column]
+        below, above = lower[bound] - value, upper[bound] - value
+        if math.isnan(below) or math.isnan(above):
+            return math.nan
+        shifted[0, bound], shifted[1, bound] = below, above
+        worst = max(worst, below, -above)
+    return worst
