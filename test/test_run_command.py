@@ -37,6 +37,11 @@ def summary_in(folder):
     return json.loads((folder / "summary.json").read_text())
 
 
+def complaints_in(stderr):
+    """Its lines, but for the notice that Cyclone DDS gives on a loopback interface without multicast."""
+    return [line for line in stderr.splitlines() if "is not multicast-capable" not in line]
+
+
 @needs_ros
 @pytest.mark.parametrize("more", [[], ["--composed", "--params", "paper"]], ids=["separate", "composed"])
 def test_the_graph_and_the_single_process_leave_the_same_summary(tmp_path, capfd, more):
@@ -87,7 +92,7 @@ def test_a_bad_value_in_the_ros_arguments_gives_exit_status_2_and_one_line(capfd
         for name, value in environment.items():
             monkeypatch.setenv(name, value)
         assert main(["control", "--ros-args", "-p", "period:=1.0"]) == 2
-    (line,) = capfd.readouterr().err.splitlines()
+    (line,) = complaints_in(capfd.readouterr().err)
     assert "period must be from" in line
 
 
@@ -163,7 +168,7 @@ def test_a_run_stays_on_loopback_and_ctrl_c_ends_it_with_its_results(tmp_path):
         if "cyclone" not in os.environ.get("RMW_IMPLEMENTATION", ""):  # which binds to any, and sends on one
             assert bound_addresses(children["composed"]) == {"0100007F"}
         os.killpg(run.pid, signal.SIGINT)
-        assert run.communicate()[1] == ""
+        assert complaints_in(run.communicate()[1]) == []
         assert run.returncode == 130
     assert summary_in(tmp_path / "out")["outcome"] == "stood"
 
