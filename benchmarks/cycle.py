@@ -154,21 +154,6 @@ def real_time_factor(robot):
     return runner.run().duration / (time.perf_counter() - start)
 
 
-def print_costs(seconds, single):
-    """Each round has its own unit, since a shared machine's speed drifts. The median round is shown."""
-    rounds = {name: np.reshape(samples, (-1, len(single))) for name, samples in seconds.items()}
-    groups = {"whole walk": np.ones_like(single), "single support": single, "double support": ~single}
-    print("Median and p99 in µs, and in brackets over TSID's median in the same cycles.")
-    print(" " * 26 + "".join(f"{group:>32}" for group in groups))
-    for name, samples in rounds.items():
-        cells = []
-        for chosen in groups.values():
-            units = np.median(rounds["TSID"][:, chosen], axis=1)
-            for costs in np.percentile(samples[:, chosen], [50, 99], axis=1):
-                cells.append(f"{np.median(costs) * 1e6:8.0f} ({np.median(costs / units):5.2f})")
-        print(f"{name:26}" + "".join(cells))
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tsid-python", required=True, help="the Python of an environment with TSID")
@@ -184,7 +169,19 @@ def main():
             time_tsid(arguments.tsid_python, folder, seconds)
             time_ours(robot, measurements, cycles, seconds)
 
-    print_costs(seconds, np.array([cycle.gait.phase is Phase.SINGLE_SUPPORT for cycle in cycles]))
+    single = np.tile([cycle.gait.phase is Phase.SINGLE_SUPPORT for cycle in cycles], arguments.rounds)
+    groups = {"whole walk": np.ones_like(single), "single support": single, "double support": ~single}
+    print("Median and p99 in µs, and in brackets over TSID's median in the same cycles.")
+    print(" " * 26 + "".join(f"{group:>32}" for group in groups))
+    for name, samples in seconds.items():
+        cells = []
+        for chosen in groups.values():
+            unit = np.median(np.array(seconds["TSID"])[chosen])
+            cells += [
+                f"{t * 1e6:8.0f} ({t / unit:5.2f})"
+                for t in np.percentile(np.array(samples)[chosen], [50, 99])
+            ]
+        print(f"{name:26}" + "".join(cells))
     for solver in ("daqp", "osqp"):
         errors = torque_errors(robot, cycles, solver)
         print(
