@@ -13,7 +13,6 @@ NODES = [
     "step_adapter",
     "dcm_controller",
     "whole_body_controller",
-    "simulator",
 ]
 
 # Jazzy's rclpy, in third-party wheels. Elsewhere `dcm-walking run` needs --in-process, or a real ROS 2.
@@ -74,7 +73,7 @@ setup(
     license="BSD-3-Clause",
     python_requires=">=3.9",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "*.html", "*.css", "*.js"], f"{NAME}.analysis": ["report_page/*"]},
+    package_data={"": ["py.typed", "*.html", "*.css", "*.js"], f"{NAME}.analysis.report": ["static/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -97,13 +96,14 @@ setup(
         "robots": ROBOTS,
         "dask": DASK,
         "lint": ["ruff==0.17.8", "mypy"],
-        "test": [*STANDALONE, *ROBOTS, *DASK, "pytest>=7", "hypothesis", "playwright"],
+        "test": [*STANDALONE, *ROBOTS, *DASK, "pytest>=7", "pytest-xdist", "hypothesis", "playwright"],
     },
     entry_points={
         "console_scripts": [
             f"dcm-walking = {NAME}.cli.main:main",
             *(f"{node} = {NAME}.nodes.{node}:main" for node in NODES),
-            f"gazebo_plant = {NAME}.nodes.gazebo.plant:main",
+            f"simulator = {NAME}.nodes.plants.simulator:main",
+            f"gazebo_plant = {NAME}.nodes.plants.gazebo.plant:main",
             f"visualizer = {NAME}.nodes.display.visualizer:main",
         ]
     },

@@ -20,12 +20,12 @@ from scipy.optimize import nnls
 
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Phase
-from dcm_walking.core.parameters import NODES
 from dcm_walking.core.qp import UNBOUNDED
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.plant import Plant
+from dcm_walking.parameters.parameter_set import NODES
+from dcm_walking.scenarios.scenario import load_scenario
+from dcm_walking.simulation.mujoco.plant import Plant
 from dcm_walking.simulation.runner import Runner
-from dcm_walking.simulation.scenario import load_scenario
 
 SPEED, DURATION = 0.28, 10.0
 PUSHES = ((2.5, (0, 150, 0)), (4.6, (0, -150, 0)), (6.3, (300, 0, 0)), (8.1, (0, 300, 0)))

@@ -15,8 +15,8 @@ import sys
 import numpy as np
 from rig import Rig
 
-from dcm_walking.core.overrides import read_overrides
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.overrides import read_overrides
 
 PUSH, PUSH_DURATION = 150.0, 0.05  # N, s
 
@@ -80,7 +80,7 @@ def endure(robot: Robot, overrides: dict, minutes: int, seed: int) -> tuple[int,
                 next_push = now + dice.uniform(2.0, 6.0)
             rig.tick()
             if not rig.is_up:
-                print(f"FELL at {now:.2f} s. Command: {command}. Push: {push}. {rig.pipeline.reason}")
+                print(f"FELL at {now:.2f} s. TimedCommand: {command}. Push: {push}. {rig.pipeline.reason}")
                 rig, falls = fresh.copy(), falls + 1
         if minute + 1 in (1, 10):
             snapshots[f"after minute {minute + 1}"] = rig.copy()

@@ -22,8 +22,8 @@ import numpy as np
 from dcm_walking.cli.isolation import isolated_environment
 from dcm_walking.cli.processes import Processes, controller_modules, has_ros
 from dcm_walking.messages import topics
-from dcm_walking.nodes.settings import ros_arguments
-from dcm_walking.simulation.scenario import load_scenario
+from dcm_walking.nodes.common.settings import ros_arguments
+from dcm_walking.scenarios.scenario import load_scenario
 
 WARM_UP = 1.0  # simulated seconds
 LAYOUTS = {
@@ -40,8 +40,8 @@ def cpu_seconds(process: int) -> float:
 
 
 def measure(scenario_name: str, layout: str, folder: str) -> None:
-    from dcm_walking.nodes.process import spin
-    from dcm_walking.nodes.simulator import SimulatorNode
+    from dcm_walking.nodes.common.process import spin
+    from dcm_walking.nodes.plants.simulator import SimulatorNode
 
     latencies, blocks, marks, outcomes = [], [], [], []
 
@@ -60,7 +60,7 @@ def measure(scenario_name: str, layout: str, folder: str) -> None:
             goes_on = super()._end_cycle()
             if self.is_finished:
                 self.mark()
-                outcomes.append(self.director.summary().outcome)
+                outcomes.append(self.player.summary().outcome)
             return goes_on
 
         def watch(self):

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Measurement
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.conditions import IDEAL, Conditions
-from dcm_walking.simulation.plant import Plant
+from dcm_walking.scenarios.conditions import IDEAL, Conditions
+from dcm_walking.simulation.mujoco.plant import Plant
 
 Tamper = Callable[[Measurement], Measurement]
 

@@ -14,7 +14,7 @@ import numpy as np
 from rig import Rig
 
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.conditions import Conditions
+from dcm_walking.scenarios.conditions import Conditions
 
 SPEED, PUSH, PUSH_DURATION, RECOVERY = 0.28, 150.0, 0.05, 2.5
 MOMENTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # shares of a step

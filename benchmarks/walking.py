@@ -15,19 +15,19 @@ from pathlib import Path
 import numpy as np
 from rig import Rig
 
-from dcm_walking.analysis.envelope import Envelope
-from dcm_walking.analysis.push_trial import PushTrials
+from dcm_walking.analysis.envelope.push_trial import PushTrials
+from dcm_walking.analysis.envelope.sweep import Envelope
 from dcm_walking.core.data import Side
-from dcm_walking.core.geometry import Pose, wrap
-from dcm_walking.core.overrides import read_overrides
+from dcm_walking.core.geometry import PlanarPose, wrap
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.overrides import read_overrides
 
 TWISTS = [(0.28, 0, 0), (0.6, 0, 0), (0.8, 0, 0), (0.9, 0, 0), (-0.15, 0, 0), (0, 0.08, 0), (0, 0, 0.3)]
 GOALS = [(1.0, 0.5, 1.57), (-0.5, 0.3, 0.0), (0.0, 0.0, 3.0), (0.05, -0.1, -0.2)]
 RUN_UP, HOLD = 3.0, 20.0
 
 
-def stride_end(rig: Rig) -> tuple[float, Pose]:
+def stride_end(rig: Rig) -> tuple[float, PlanarPose]:
     """Run to the next lift-off of the left foot. Returns its time, and the pose between the soles."""
     taken = rig.cycle.gait.steps_taken
     while rig.cycle.gait.steps_taken == taken or rig.cycle.progress.nominal.side is not Side.LEFT:
@@ -37,7 +37,7 @@ def stride_end(rig: Rig) -> tuple[float, Pose]:
     return rig.plant.time, between_soles(rig)
 
 
-def between_soles(rig: Rig) -> Pose:
+def between_soles(rig: Rig) -> PlanarPose:
     return rig.plant.sole_pose(Side.LEFT).towards(rig.plant.sole_pose(Side.RIGHT), 0.5)
 
 

@@ -24,10 +24,10 @@ from dcm_walking.core.data import (
     Vrp,
 )
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.core.parameters import NODES, Parameters
+from dcm_walking.estimation.state_estimator import StateEstimator
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.state_estimator import StateEstimator
+from dcm_walking.parameters.parameter_set import NODES, Parameters
 from dcm_walking.planning.dcm_planner import DcmPlanner
 from dcm_walking.planning.footstep_planner import FootstepPlanner
 from dcm_walking.planning.step_adapter import StepAdapter

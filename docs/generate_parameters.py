@@ -7,10 +7,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # this checkout's, not an installed copy's
 
-from dcm_walking.core.declaration import Declaration, Value, declarations_of
-from dcm_walking.core.parameters import NODES
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.conditions import IDEAL
+from dcm_walking.parameters.declaration import Declaration, Value, declarations_of
+from dcm_walking.parameters.parameter_set import NODES
+from dcm_walking.scenarios.conditions import IDEAL
 
 PAGE = Path(__file__).with_name("parameters.md")
 

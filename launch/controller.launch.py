@@ -1,7 +1,7 @@
 """The controller's nodes, tf and the markers, for a robot or a simulator of your own."""
 
-from dcm_walking.nodes.launching import describe
-from dcm_walking.simulation.folder import new_folder
+from dcm_walking.files.results_folder import new_folder
+from dcm_walking.nodes.common.launching import describe
 
 ARGUMENTS = {
     "use_sim_time": ("false", "The plant publishes /clock."),

@@ -10,16 +10,16 @@ import yaml
 from launch.actions import ExecuteProcess
 
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.core.resources import share_directory
-from dcm_walking.nodes.gazebo.description import (
+from dcm_walking.files.resources import share_directory
+from dcm_walking.files.results_folder import new_folder
+from dcm_walking.nodes.common.launching import SCENARIO_ARGUMENT, describe, end_launch
+from dcm_walking.nodes.plants.gazebo.description import (
     CLOCK_RATE,
     TICKS_PER_SECOND,
     controller_parameters,
     simulated_urdf,
 )
-from dcm_walking.nodes.launching import SCENARIO_ARGUMENT, describe, end_launch
-from dcm_walking.simulation.conditions import IDEAL
-from dcm_walking.simulation.folder import new_folder
+from dcm_walking.scenarios.conditions import IDEAL
 
 ARGUMENTS = {
     **SCENARIO_ARGUMENT,

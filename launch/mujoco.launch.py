@@ -1,7 +1,7 @@
 """The robot in the embedded MuJoCo simulator, driven by the controller's nodes."""
 
-from dcm_walking.nodes.launching import SCENARIO_ARGUMENT, describe, end_launch
-from dcm_walking.simulation.folder import new_folder
+from dcm_walking.files.results_folder import new_folder
+from dcm_walking.nodes.common.launching import SCENARIO_ARGUMENT, describe, end_launch
 
 ARGUMENTS = {**SCENARIO_ARGUMENT, "gui": ("false", "Open MuJoCo's window.")}
 

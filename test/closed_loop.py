@@ -11,7 +11,7 @@ import pytest
 from dcm_walking import Measurement, WalkingController
 from dcm_walking.core.data import Side
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.conditions import IDEAL
+from dcm_walking.scenarios.conditions import IDEAL
 
 ICUB = Robot.load("icub")
 TORQUE_LIMITS = ICUB.torque_limits[ICUB.to_file_order]
@@ -73,7 +73,7 @@ def assert_safe(torques, share=1.0):
 @functools.cache
 def _plant(conditions, imu):
     pytest.importorskip("mujoco", reason="the embedded simulator needs MuJoCo")
-    from dcm_walking.simulation.plant import Plant
+    from dcm_walking.simulation.mujoco.plant import Plant
 
     return Plant(ICUB, conditions, imu)
 

@@ -20,8 +20,8 @@ from dcm_walking.messages.commands import twist_message
 from dcm_walking.messages.factory import GeneratedFactory, seconds
 from dcm_walking.messages.sensors import SensorWriter
 from dcm_walking.model.robot import Robot
-from dcm_walking.nodes.settings import PARENT_VARIABLE
-from dcm_walking.simulation.plant import Plant
+from dcm_walking.nodes.common.settings import PARENT_VARIABLE
+from dcm_walking.simulation.mujoco.plant import Plant
 
 rclpy = pytest.importorskip("rclpy", reason="rclpy has no wheel for this platform or Python")
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 from rosbags import rosbag2
 
+from dcm_walking.bags.storage import typestore
 from dcm_walking.cli.main import main
-from dcm_walking.messages.bag_file import typestore
+from dcm_walking.scenarios.scenario import Push, Scenario, TimedCommand
 from dcm_walking.simulation.recording import RunRecorder
 from dcm_walking.simulation.runner import Runner
-from dcm_walking.simulation.scenario import Command, Push, Scenario
 
 NAME = "</script><img src=x onerror=alert(1)>&amp;$data"
 CHANGE_TIME, CHANGED = 0.8, "step_adapter.step_height"
@@ -46,7 +46,7 @@ def pushed_walk():
         if round(tick.time + runner.parameters.period, 6) == CHANGE_TIME:
             runner.pipeline.set_parameters({CHANGED: 0.05})
 
-    commands = Command(0.0, (0.28, 0.0, 0.0)), Command(1.6, goal=(1.0, 0.2, 0.3))
+    commands = TimedCommand(0.0, (0.28, 0.0, 0.0)), TimedCommand(1.6, goal=(1.0, 0.2, 0.3))
     pushes = (Push((0.0, 200.0, 0.0), 0.05, step=2, phase=0.15),)
     folder = Path(_scratch.name)
     scenario = Scenario(NAME, 2.0, commands=commands, pushes=pushes, parameters={"period": 0.004})

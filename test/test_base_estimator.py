@@ -8,9 +8,9 @@ import pinocchio as pin
 import pytest
 from closed_loop import ICUB, IMU, UP, at_rest, changed, snapshot, walking
 
+from dcm_walking.estimation.state_estimator import StateEstimator
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.state_estimator import StateEstimator
-from dcm_walking.simulation.conditions import Conditions
+from dcm_walking.scenarios.conditions import Conditions
 
 SENSORS = Conditions(
     gyroscope_noise=0.005,
@@ -74,7 +74,7 @@ def test_a_spike_that_is_within_the_imus_range_does_not_stay():
 
 def test_the_imu_may_be_on_a_link_that_moves_against_the_base():
     loop = walking()
-    from dcm_walking.simulation.plant import Plant
+    from dcm_walking.simulation.mujoco.plant import Plant
 
     robot = Robot(dataclasses.replace(ICUB.description, imu="l_forearm"))
     plant, estimator = Plant(robot, imu=True), StateEstimator(robot, robot.parameters(dict(IMU)))

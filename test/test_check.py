@@ -12,7 +12,7 @@ from dcm_walking.core.data import Status
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.scenario import Command, Scenario
+from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 
 pytest.importorskip("mujoco", reason="the embedded simulator needs MuJoCo")
 
@@ -159,7 +159,7 @@ def test_a_sole_off_its_foot_gets_the_right_numbers(biped, capsys):
 def test_another_robot_walks_turns_and_stops(other_robot):
     from dcm_walking.simulation.runner import Runner
 
-    commands = Command(0.0, (0.25, 0, 0)), Command(4.0, (0, 0, 0.3)), Command(7.0, (0, 0, 0))
+    commands = TimedCommand(0.0, (0.25, 0, 0)), TimedCommand(4.0, (0, 0, 0.3)), TimedCommand(7.0, (0, 0, 0))
     runner = Runner(Scenario("", 10.0, commands=commands), other_robot)
     summary = runner.run()
     first, _, last = [step for step in summary.steps if step.touchdown < 4.0][-3:]
@@ -170,7 +170,7 @@ def test_another_robot_walks_turns_and_stops(other_robot):
 
 
 def test_another_robot_survives_the_papers_push_from_8_directions(other_robot):
-    from dcm_walking.analysis.push_trial import PUSH_DURATION, PushTrials
+    from dcm_walking.analysis.envelope.push_trial import PUSH_DURATION, PushTrials
 
     trials = PushTrials(other_robot, other_robot.parameters(), 0.25)
     force = 0.227 * other_robot.mass / PUSH_DURATION

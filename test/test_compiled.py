@@ -30,7 +30,7 @@ WALK = """
 import json, sys
 from dcm_walking import WalkingController
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.plant import Plant
+from dcm_walking.simulation.mujoco.plant import Plant
 
 parameters = json.loads(sys.argv[1])
 controller = WalkingController.for_robot("icub", parameters)
@@ -100,7 +100,7 @@ print([int(numba is not None), coverage.version])
 def test_kept_code_that_is_damaged_or_cannot_be_written_is_done_without(tmp_path, monkeypatch):
     script = """
 from dcm_walking.core.compiled import prepare
-from dcm_walking.model.odometry import turn_twist
+from dcm_walking.estimation.odometry import turn_twist
 prepare(turn_twist)
 print([len(turn_twist.signatures), len(turn_twist.stats.cache_hits)])
 """

@@ -12,7 +12,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from dcm_walking.core.data import FootState, Footstep, Phase, RobotState, Side
-from dcm_walking.core.geometry import Pose, nearest_in_polygon, support_polygon, wrap
+from dcm_walking.core.geometry import PlanarPose, nearest_in_polygon, support_polygon, wrap
 from dcm_walking.model.robot import Robot
 from dcm_walking.planning.dcm_planner import DcmPlanner
 from dcm_walking.planning.dcm_trajectory import Stance, ZmpPattern, plan_stride
@@ -25,7 +25,7 @@ ROBOT = Robot.load("icub")
 
 
 class IdealWalk:
-    def __init__(self, overrides=None, start=Pose(0j, 0.0)):  # noqa: B008
+    def __init__(self, overrides=None, start=PlanarPose(0j, 0.0)):  # noqa: B008
         parameters = ROBOT.parameters({"dcm_planner.sense_touchdown": False, **(overrides or {})})
         self.limits, self.period, self.time = parameters.footstep_planner, parameters.period, 0.0
         self.planner = FootstepPlanner(ROBOT, parameters)
@@ -71,8 +71,10 @@ def test_a_stance_solves_the_dcm_equation_under_the_papers_zmp(r2):
 
 def test_the_backward_recursion_brings_the_dcm_to_rest_between_the_last_feet():
     places = [0.1 - 0.08j, 0.25 + 0.08j, 0.3 - 0.07j, 0.3 + 0.08j]
-    steps = [Footstep(k, Side((k + 1) % 2), Pose(p, 0.0), 0.3 + 0.03 * k, 0.1) for k, p in enumerate(places)]
-    dcm = places[0] + plan_stride(Pose(0.08j, 0.0), steps, 0.05, ZmpPattern(0j, 0j), B).offset
+    steps = [
+        Footstep(k, Side((k + 1) % 2), PlanarPose(p, 0.0), 0.3 + 0.03 * k, 0.1) for k, p in enumerate(places)
+    ]
+    dcm = places[0] + plan_stride(PlanarPose(0.08j, 0.0), steps, 0.05, ZmpPattern(0j, 0j), B).offset
     for place, following in zip(places, steps[1:]):
         dcm = integrate_dcm(dcm, lambda t, zmp=place: zmp, 0.0, following.duration)
     assert dcm == pytest.approx((places[-1] + places[-2]) / 2, abs=1e-7)
@@ -97,7 +99,7 @@ def test_the_zmp_is_continuous_and_under_the_feet_from_start_to_stop(heel_to_toe
 def test_any_commands_give_steps_within_the_limits_and_a_stop_side_by_side(seed):
     random = np.random.default_rng(seed)
     walk = IdealWalk(
-        {"step_adapter.enabled": False}, Pose(complex(*random.normal(0, 5, 2)), random.uniform(-3, 3))
+        {"step_adapter.enabled": False}, PlanarPose(complex(*random.normal(0, 5, 2)), random.uniform(-3, 3))
     )
     for _ in range(8):
         if random.random() < 0.25:
@@ -143,7 +145,7 @@ def test_a_goal_anywhere_is_reached(seed):
     )
     walk = IdealWalk({"period": 0.008})
     walk.planner.set_path([(x, y, yaw)])
-    assert walk.run(20.0).pose.is_near(Pose(complex(x, y), yaw), 0.01, 0.025)
+    assert walk.run(20.0).pose.is_near(PlanarPose(complex(x, y), yaw), 0.01, 0.025)
     assert walk.gaits[-1].phase is Phase.STANDING
 
 
@@ -153,7 +155,7 @@ def test_a_closed_path_is_walked_all_the_way_round():
     places = [step.pose.moved(-0.075j * step.side.sign) for step, _, _ in walk.run(27.0).steps.values()]
     assert max(abs(abs(place.position - 1j) - 1.0) for place in places) < 0.02
     assert max(accumulate(wrap(b.yaw - a.yaw) for a, b in zip(places, places[1:]))) > 6.0
-    assert walk.pose.is_near(Pose(0j, 0.0), 0.01, 0.025)
+    assert walk.pose.is_near(PlanarPose(0j, 0.0), 0.01, 0.025)
 
 
 def test_a_zero_twist_leaves_a_goal_and_any_other_cancels_it():
@@ -170,9 +172,11 @@ def test_a_zero_twist_leaves_a_goal_and_any_other_cancels_it():
 @pytest.mark.parametrize("seed", range(10))
 def test_the_swing_foot_is_aimed_anew_without_a_jump_and_lands_on_its_target(seed):
     random = np.random.default_rng(seed)
-    swing, time, touchdown = SwingFoot(0.0, Pose(-0.1 + 0.15j, 0.1)), 0.0, 0.4
+    swing, time, touchdown = SwingFoot(0.0, PlanarPose(-0.1 + 0.15j, 0.1)), 0.0, 0.4
     for _ in range(6):
-        target = Pose(complex(random.uniform(-0.3, 0.4), random.uniform(0.0, 0.4)), random.normal(0, 0.2))
+        target = PlanarPose(
+            complex(random.uniform(-0.3, 0.4), random.uniform(0.0, 0.4)), random.normal(0, 0.2)
+        )
         before, touchdown = swing.at(time), time + random.uniform(0.1, 0.3)
         swing.aim(time, target, touchdown, 0.03, 0.1)
         assert np.array(swing.at(time)[:2]) == pytest.approx(np.array(before[:2]), abs=1e-9)

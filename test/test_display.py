@@ -9,8 +9,8 @@ import yaml
 from closed_loop import ICUB, Loop, at_rest, new_controller, walking
 
 from dcm_walking.core.data import Phase
-from dcm_walking.core.geometry import Pose
-from dcm_walking.core.resources import share_directory
+from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.files.resources import share_directory
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import RosbagsFactory
 from dcm_walking.messages.packets import VrpPacket
@@ -18,7 +18,7 @@ from dcm_walking.nodes.display.markers import Markers
 from dcm_walking.nodes.display.transforms import FOOTPRINT, Transforms
 
 pytest.importorskip("rosbags", reason="the messages here are those of rosbags")
-from dcm_walking.messages.bag_file import typestore
+from dcm_walking.bags.storage import typestore
 
 FACTORY = RosbagsFactory(typestore())
 
@@ -63,7 +63,7 @@ def test_the_footprint_is_level_between_the_feet_and_faces_forwards(standing):
     turn = pin.SE3(pin.rpy.rpyToMatrix(0.1, 0.2, 1.0), np.array([2.0, 3.0, 0.0]))
     q = standing.state.configuration.copy()
     q[:7] = pin.SE3ToXYZQUAT(turn * pin.XYZQUATToSE3(q[:7]))
-    poses = Pose(2 + 3.1j, 0.8, 0.05), Pose(2.2 + 2.9j, 1.1, 0.01)
+    poses = PlanarPose(2 + 3.1j, 0.8, 0.05), PlanarPose(2.2 + 2.9j, 1.1, 0.01)
     feet = tuple(foot._replace(pose=pose) for foot, pose in zip(standing.state.feet, poses))
     root, footprint = Transforms(ICUB, FACTORY).messages(
         standing.state._replace(configuration=q, feet=feet), "odom"

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from dcm_walking.analysis.envelope import Cell, Envelope, Sweep, largest_survived
+from dcm_walking.analysis.envelope.sweep import Cell, Envelope, Sweep, largest_survived
 from dcm_walking.cli.main import main
 
 ONE_CELL = ["envelope", "--standing", "--directions", "1", "--resolution", "300"]

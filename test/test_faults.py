@@ -26,9 +26,9 @@ from dcm_walking import Measurement
 from dcm_walking.control.safety import Damper
 from dcm_walking.control.tasks import Tasks
 from dcm_walking.core.data import Health
-from dcm_walking.core.overrides import read_overrides
 from dcm_walking.core.qp import QpSolver
-from dcm_walking.simulation.conditions import Conditions
+from dcm_walking.parameters.overrides import read_overrides
+from dcm_walking.scenarios.conditions import Conditions
 
 PAPER = tuple(read_overrides(["paper"], []).values.items())
 SPEEDS = np.linspace(-2.0, 2.1, 23)

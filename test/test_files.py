@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dcm_walking.core.errors import DcmWalkingError, FileError, ParameterError
-from dcm_walking.core.files import MAX_FILE_BYTES, shipped_files
-from dcm_walking.core.overrides import Overrides, read_overrides
-from dcm_walking.core.parameters import NODES, Parameters
-from dcm_walking.core.yaml_reader import parse_yaml
+from dcm_walking.files.text import MAX_FILE_BYTES, shipped_files
+from dcm_walking.files.yaml_reader import parse_yaml
 from dcm_walking.model.description import load_description
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.scenario import Command, Push, load_scenario
+from dcm_walking.parameters.overrides import Overrides, read_overrides
+from dcm_walking.parameters.parameter_set import NODES, Parameters
+from dcm_walking.scenarios.scenario import Push, TimedCommand, load_scenario
 
 SCENARIO = """\
 # Marche à 0,28 m/s – café
@@ -61,9 +61,9 @@ def test_a_scenario_file_is_read_whole(save):
     scenario = load_scenario(save(SCENARIO))
     assert (scenario.name, scenario.robot, scenario.duration) == ("file", "icub", 12.0)
     assert scenario.commands == (
-        Command(1.0, velocity=(0.28, 0.0, 0.0)),
-        Command(6.0, path=((2.0, 0.0, 0.0), (2.5, 0.2, 0.5))),
-        Command(8.0, goal=(2.5, 0.5, 0.0)),
+        TimedCommand(1.0, velocity=(0.28, 0.0, 0.0)),
+        TimedCommand(6.0, path=((2.0, 0.0, 0.0), (2.5, 0.2, 0.5))),
+        TimedCommand(8.0, goal=(2.5, 0.5, 0.0)),
     )
     assert scenario.pushes == (Push((0, 150, 0), 0.05, at=4.2), Push((0, -150, 0), 0.05, step=9, phase=0.3))
     assert scenario.parameters == {"step_adapter.enabled": False}

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 import yaml
 
-from dcm_walking.core.resources import share_directory
+from dcm_walking.files.resources import share_directory
 from dcm_walking.model.robot import Robot
 
 pytest.importorskip("xacro", reason="the simulated URDF is made with xacro")
-from dcm_walking.nodes.gazebo import description
-from dcm_walking.nodes.gazebo.gatherer import GAZEBO_TOPICS
+from dcm_walking.nodes.plants.gazebo import description
+from dcm_walking.nodes.plants.gazebo.synchronizer import GAZEBO_TOPICS
 
 ICUB = Robot.load("icub")
 TEXT = description.simulated_urdf(ICUB, 0.004, Path("controllers.yaml"))

@@ -12,12 +12,12 @@ from dcm_walking.model.robot import Robot
 
 pytest.importorskip("xacro", reason="the simulated URDF is made with xacro")
 pytest.importorskip("rosbags", reason="the messages here are those of rosbags")
-from dcm_walking.messages.bag_file import typestore
-from dcm_walking.nodes.gazebo.conversions import FootSensor, convert_odometry, set_ticks, to_ticks
-from dcm_walking.nodes.gazebo.gatherer import Gatherer
-from dcm_walking.nodes.gazebo.pacer import Pacer
-from dcm_walking.nodes.gazebo.pushes import Pushes, Span
-from dcm_walking.nodes.gazebo.world_control import encode
+from dcm_walking.bags.storage import typestore
+from dcm_walking.nodes.plants.gazebo.conversions import FootSensor, convert_odometry, set_ticks, to_ticks
+from dcm_walking.nodes.plants.gazebo.pacer import Pacer
+from dcm_walking.nodes.plants.gazebo.pushes import Pushes, Span
+from dcm_walking.nodes.plants.gazebo.synchronizer import GazeboSynchronizer
+from dcm_walking.nodes.plants.gazebo.world_control import encode
 
 ICUB = Robot.load("icub")
 FACTORY = RosbagsFactory(typestore())
@@ -35,9 +35,9 @@ def sample(topic, tick):
     return message
 
 
-def gather(gatherer, tick, sensors=IN_PHYSICS):
+def gather(synchronizer, tick, sensors=IN_PHYSICS):
     """The measurements that these sensors complete."""
-    return [whole for topic in sensors if (whole := gatherer.add(topic, sample(topic, tick)))]
+    return [whole for topic in sensors if (whole := synchronizer.add(topic, sample(topic, tick)))]
 
 
 def test_a_stamp_is_counted_in_physics_steps():
@@ -67,24 +67,24 @@ def test_a_standing_foot_carries_half_of_the_weight(sole):
 
 @pytest.mark.parametrize("sensors", [IN_PHYSICS, IN_PHYSICS[::-1]], ids=["joints first", "joints last"])
 def test_a_measurement_waits_for_every_sensor_and_ends_with_the_joints(sensors):
-    gatherer = Gatherer(ICUB, 0.004)
+    synchronizer = GazeboSynchronizer(ICUB, 0.004)
     for tick in (4, 8):
-        assert not gather(gatherer, tick, sensors[:-1])
-        (whole,) = gather(gatherer, tick, sensors[-1:])
+        assert not gather(synchronizer, tick, sensors[:-1])
+        (whole,) = gather(synchronizer, tick, sensors[-1:])
         assert set(whole) == set(IN_PHYSICS) and list(whole)[-1] is topics.JOINT_STATES
 
 
 def test_the_newest_imu_sample_goes_out_with_the_stamp_of_the_joints():
-    gatherer = Gatherer(ICUB, 0.004)
-    gather(gatherer, 3, [topics.IMU])
+    synchronizer = GazeboSynchronizer(ICUB, 0.004)
+    gather(synchronizer, 3, [topics.IMU])
     for tick in (4, 8):
-        (whole,) = gather(gatherer, tick)
+        (whole,) = gather(synchronizer, tick)
         assert to_ticks(whole[topics.IMU].header.stamp) == tick
 
 
 def test_there_is_one_measurement_a_period_and_another_when_time_goes_back():
-    gatherer = Gatherer(ICUB, 0.006)
-    assert [tick for tick in (*range(2, 16, 2), 2, 4) if gather(gatherer, tick)] == [2, 8, 14, 2]
+    synchronizer = GazeboSynchronizer(ICUB, 0.006)
+    assert [tick for tick in (*range(2, 16, 2), 2, 4) if gather(synchronizer, tick)] == [2, 8, 14, 2]
 
 
 def test_physics_takes_one_period_for_each_answer():

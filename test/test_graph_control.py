@@ -12,14 +12,14 @@ from graph_rig import FACTORY, PERIOD, Rig, python, ros_network
 
 from dcm_walking import WalkingController
 from dcm_walking.core.data import Side
-from dcm_walking.core.overrides import read_overrides
-from dcm_walking.core.parameters import DECLARATIONS, NODES
 from dcm_walking.messages import applied, topics
+from dcm_walking.messages.coding.samples import SampleReader
 from dcm_walking.messages.commands import goal_message, path_message
 from dcm_walking.messages.factory import seconds
-from dcm_walking.messages.samples import SampleReader
 from dcm_walking.messages.sensors import SensorReader
-from dcm_walking.simulation.plant import Plant
+from dcm_walking.parameters.overrides import read_overrides
+from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES
+from dcm_walking.simulation.mujoco.plant import Plant
 
 PATIENT = {"node_timeout": 60.0, "state_estimator.sensor_wait": 2.0}
 

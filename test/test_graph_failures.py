@@ -9,8 +9,8 @@ import pytest
 from graph_rig import PERIOD, Rig, python, ros_network
 
 from dcm_walking.core.data import Side
-from dcm_walking.core.parameters import NODES
 from dcm_walking.messages import topics
+from dcm_walking.parameters.parameter_set import NODES
 
 PARAMETERS = """
 /**:

@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md, and the links between the docs."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -11,11 +12,16 @@ import dcm_walking
 PACKAGE, DOCS = Path(dcm_walking.__file__).parent, Path(__file__).parents[1] / "docs"
 LAYERS = [
     "core",
+    "files",
+    "parameters",
     "model",
+    "estimation",
     "planning",
     "control",
     "controller",
     "messages",
+    "bags",
+    "scenarios",
     "simulation",
     "nodes",
     "analysis",
@@ -41,6 +47,27 @@ def test_a_folder_imports_only_from_those_above_it(layer):
     found = list(imports(layer))
     assert found
     assert [(module, file) for module, file in found if re.match("|".join(banned), module)] == []
+
+
+def test_every_folder_has_its_place_in_the_order():
+    found = {path.stem for path in PACKAGE.iterdir() if not path.name.startswith(("_", "py.typed"))}
+    assert found == set(LAYERS)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """An import inside a function counts too."""
+    files = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    needs = {module: set() for module in files}
+    for module, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                named = {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+                needs[module] |= named & files.keys()
+    assert any(needs.values())
+    graphlib.TopologicalSorter(needs).prepare()
 
 
 def anchors(page):

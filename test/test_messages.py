@@ -15,12 +15,13 @@ from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 
 from dcm_walking.controller import Pipeline
-from dcm_walking.messages import applied, cdr, packets, packing, topics
+from dcm_walking.messages import applied, packets, topics
+from dcm_walking.messages.coding import cdr, packing
+from dcm_walking.messages.coding.samples import SampleReader
 from dcm_walking.messages.factory import Factory, GeneratedFactory, RosbagsFactory, Stamp, seconds
-from dcm_walking.messages.samples import SampleReader
 from dcm_walking.messages.sensors import SensorReader, SensorWriter
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.plant import Plant
+from dcm_walking.simulation.mujoco.plant import Plant
 
 
 @pytest.fixture(scope="module")
@@ -233,7 +234,11 @@ def test_wrenches_in_an_unknown_frame_are_left_out(store, robot, walking, caplog
 
 def test_commands_and_parameters_come_back(store, robot):
     factory = store.factory
-    for command in (applied.Velocity(0.1, 0.2, 0.3), applied.Path([(1.0, 2.0, 7.0)]), applied.Path([])):
+    for command in (
+        applied.VelocityCommand(0.1, 0.2, 0.3),
+        applied.PathCommand([(1.0, 2.0, 7.0)]),
+        applied.PathCommand([]),
+    ):
         message = store.wire(applied.command_message(factory, 1.0, command), topics.APPLIED_COMMANDS.type)
         assert applied.read_command(message) == command
     parameters = robot.parameters({"step_adapter.enabled": False, "period": 0.002})

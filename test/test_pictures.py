@@ -11,15 +11,15 @@ import numpy as np
 import pytest
 from recorded import command, pushed_walk
 
-from dcm_walking.analysis.report_data import read_walk
-from dcm_walking.analysis.report_motion import snapshots
+from dcm_walking.analysis.report.motion import snapshots
+from dcm_walking.analysis.report.walk import read_walk
+from dcm_walking.bags.recorded_setup import read_setup
+from dcm_walking.bags.storage import BagReader
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.messages import topics
-from dcm_walking.messages.bag_file import BagReader
-from dcm_walking.messages.bag_setup import read_setup
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation import opengl
-from dcm_walking.simulation.stage import Stage
+from dcm_walking.simulation.view import opengl
+from dcm_walking.simulation.view.scene import Scene
 
 
 def test_the_video_shows_the_robot_the_dcm_and_the_adapted_step(tmp_path, capsys):
@@ -52,9 +52,9 @@ def test_a_step_is_not_shown_as_adapted_before_its_push():
 
 def test_a_robot_whose_meshes_are_gone_is_drawn_as_bones():
     robot = Robot.load("icub")
-    assert Stage(robot).model.nmesh > 20
+    assert Scene(robot).model.nmesh > 20
     robot.urdf = robot.urdf.replace(".stl", "-gone.stl")
-    model = Stage(robot).model
+    model = Scene(robot).model
     assert (model.nmesh, model.ngeom > 20) == (0, True)
 
 
@@ -75,31 +75,31 @@ def test_what_cannot_be_shown_is_refused_before_the_run(options, expected, tmp_p
 STEER = """
 import subprocess, sys
 from dcm_walking.cli.main import main
-from dcm_walking.simulation.cockpit import Cockpit
+from dcm_walking.simulation.view.teleop import ViewerTeleop
 
 def xdotool(text):
     subprocess.run(["xdotool", *text.split()], check=True)
 
-def person(cockpit):
+def person(teleop):
     xdotool("search --sync --name MuJoCo windowfocus mousemove --window %1 300 200 key Up Up Left")
     xdotool("keydown ctrl")
-    while cockpit.viewer.drag() is None:
+    while teleop.viewer.drag() is None:
         xdotool("mouseup 3 sleep 0.3 mousedown 3 sleep 0.7")
         yield
-    while cockpit.viewer.drag() is None or not cockpit.viewer.drag().any():
+    while teleop.viewer.drag() is None or not teleop.viewer.drag().any():
         xdotool("mousemove_relative 20 0 sleep 0.3")
         yield
     yield
-    cockpit.viewer.close()
+    teleop.viewer.close()
 
-cycle = Cockpit.cycle
+cycle = ViewerTeleop.cycle
 
-def watched(cockpit, *arguments):
-    cockpit.person = getattr(cockpit, "person", None) or person(cockpit)
-    next(cockpit.person, None)
-    return cycle(cockpit, *arguments)
+def watched(teleop, *arguments):
+    teleop.person = getattr(teleop, "person", None) or person(teleop)
+    next(teleop.person, None)
+    return cycle(teleop, *arguments)
 
-Cockpit.cycle = watched
+ViewerTeleop.cycle = watched
 sys.exit(main(sys.argv[1:]))
 """
 

@@ -15,8 +15,8 @@ from dcm_walking.core.data import Side  # noqa: E402
 from dcm_walking.core.geometry import GRAVITY  # noqa: E402
 from dcm_walking.model.locations import resolve_uri  # noqa: E402
 from dcm_walking.model.robot import Robot  # noqa: E402
-from dcm_walking.simulation.conditions import Conditions  # noqa: E402
-from dcm_walking.simulation.plant import Plant  # noqa: E402
+from dcm_walking.scenarios.conditions import Conditions  # noqa: E402
+from dcm_walking.simulation.mujoco.plant import Plant  # noqa: E402
 from dcm_walking.simulation.sensors import Sensors  # noqa: E402
 
 ROBOT = Robot.load("icub")

@@ -11,10 +11,10 @@ import yaml
 from recorded import command, pushed_walk
 from rosbags.rosbag2 import Reader
 
+from dcm_walking.bags.storage import BagReader, typestore
 from dcm_walking.cli.processes import has_ros
-from dcm_walking.core.parameters import DECLARATIONS
 from dcm_walking.messages import applied, topics
-from dcm_walking.messages.bag_file import BagReader, typestore
+from dcm_walking.parameters.parameter_set import DECLARATIONS
 
 SHORT = """
 duration: 0.2

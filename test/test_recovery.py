@@ -5,9 +5,9 @@ import functools
 import pytest
 from closed_loop import ICUB, Loop, walking
 
-from dcm_walking.analysis.push_trial import PushTrials
-from dcm_walking.core.overrides import read_overrides
-from dcm_walking.simulation.conditions import Conditions
+from dcm_walking.analysis.envelope.push_trial import PushTrials
+from dcm_walking.parameters.overrides import read_overrides
+from dcm_walking.scenarios.conditions import Conditions
 
 PAPER = tuple(read_overrides(["paper"]).values.items())
 SWING_SIDE, STANCE_SIDE = 90, 270

@@ -10,13 +10,13 @@ import pytest
 import yaml
 from recorded import CHANGE_TIME, PUBLIC, command, copy_bag, only, pushed_walk, record
 
-from dcm_walking.core.files import shipped_files
+from dcm_walking.bags.storage import BagWriter, typestore
+from dcm_walking.files.text import shipped_files
 from dcm_walking.messages import topics
-from dcm_walking.messages.bag_file import BagWriter, typestore
 from dcm_walking.messages.factory import RosbagsFactory
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.conditions import Conditions
-from dcm_walking.simulation.scenario import Command, Scenario
+from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,7 @@ def test_public_topics_alone_replay_until_a_parameter_changes_unseen(tmp_path, c
 
 
 def test_a_reset_goals_and_paths_are_replayed(tmp_path, capsys):
-    commands = Command(0.0, goal=(0.5, 0.3, 0.4)), Command(0.1, path=((0, -0.3, 0), (0, -0.6, 0)))
+    commands = TimedCommand(0.0, goal=(0.5, 0.3, 0.4)), TimedCommand(0.1, path=((0, -0.3, 0), (0, -0.6, 0)))
     record(Scenario("goals", 0.2, commands=commands), tmp_path)
     assert command(capsys, "replay", copy_bag(tmp_path / "bag", tmp_path / "public", only(PUBLIC)))[0] == 0
 

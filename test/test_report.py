@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from recorded import CHANGE_TIME, CHANGED, NAME, PUBLIC, command, copy_bag, only, pushed_walk
 
-from dcm_walking.analysis import report_data
-from dcm_walking.analysis.report import report_page
-from dcm_walking.messages import bag_topics, topics
-from dcm_walking.messages.bag_file import BagReader
-from dcm_walking.messages.bag_setup import read_setup
+from dcm_walking.analysis.report import walk as report_data
+from dcm_walking.analysis.report.page import report_page
+from dcm_walking.bags import bag_topics
+from dcm_walking.bags.recorded_setup import read_setup
+from dcm_walking.bags.storage import BagReader
+from dcm_walking.messages import topics
 
 
 def read(path):

@@ -21,7 +21,7 @@ def biped(tmp_path):
 
 def plant_of(robot):
     pytest.importorskip("mujoco", reason="the embedded simulator needs MuJoCo")
-    from dcm_walking.simulation.plant import Plant
+    from dcm_walking.simulation.mujoco.plant import Plant
 
     return Plant(robot)
 

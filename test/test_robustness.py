@@ -3,7 +3,7 @@
 import pytest
 from closed_loop import walking
 
-from dcm_walking.simulation.conditions import Conditions
+from dcm_walking.scenarios.conditions import Conditions
 
 NOISE = {
     "joint_position_noise": 0.0005,

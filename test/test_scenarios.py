@@ -1,4 +1,4 @@
-"""The director on made-up steps, and the shipped scenarios on the embedded simulator."""
+"""The player on made-up steps, and the shipped scenarios on the embedded simulator."""
 
 import dataclasses
 import json
@@ -8,14 +8,14 @@ import sys
 import pytest
 
 from dcm_walking.core.data import Footstep, Phase, Side, Status, StepProgress
-from dcm_walking.core.geometry import Pose
-from dcm_walking.core.overrides import read_overrides
-from dcm_walking.simulation.conditions import Conditions
-from dcm_walking.simulation.director import Director
-from dcm_walking.simulation.scenario import Command, Push, Scenario, load_scenario
+from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.parameters.overrides import read_overrides
+from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.scenarios.player import ScenarioPlayer
+from dcm_walking.scenarios.scenario import Push, Scenario, TimedCommand, load_scenario
 
-SOLES = Pose(0.1j, 0.0), Pose(-0.1j, 0.0)
-STEP = Footstep(1, Side.RIGHT, Pose(0.2 - 0.1j, 0.0), 0.4, 0.1)
+SOLES = PlanarPose(0.1j, 0.0), PlanarPose(-0.1j, 0.0)
+STEP = Footstep(1, Side.RIGHT, PlanarPose(0.2 - 0.1j, 0.0), 0.4, 0.1)
 
 
 def runner_for(scenario):
@@ -25,15 +25,15 @@ def runner_for(scenario):
     return Runner(scenario)
 
 
-def test_the_director_needs_no_simulator():
-    code = "import sys, dcm_walking.simulation.director; sys.exit('mujoco' in sys.modules)"
+def test_the_player_needs_no_simulator():
+    code = "import sys, dcm_walking.scenarios.player; sys.exit('mujoco' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_commands_come_once_in_the_order_of_their_times():
-    late, early = Command(2.0, goal=(1, 0, 0)), Command(0.3, (0.1, 0, 0))
-    director = Director(Scenario("", 5.0, commands=(late, early)), start=10.0)
-    assert [director.commands_due(t) for t in (10.296, 10.3, 10.304, 13.0)] == [[], [early], [], [late]]
+    late, early = TimedCommand(2.0, goal=(1, 0, 0)), TimedCommand(0.3, (0.1, 0, 0))
+    player = ScenarioPlayer(Scenario("", 5.0, commands=(late, early)), start=10.0)
+    assert [player.commands_due(t) for t in (10.296, 10.3, 10.304, 13.0)] == [[], [early], [], [late]]
 
 
 def test_a_push_comes_at_its_time_or_at_its_phase():
@@ -42,20 +42,20 @@ def test_a_push_comes_at_its_time_or_at_its_phase():
         Push((2, 0, 0), 0.05, at=0.5),
         Push((3, 0, 0), 1, step=7),
     )
-    director, given = Director(Scenario("", 2.0, pushes=pushes), start=10.0), []
+    player, given = ScenarioPlayer(Scenario("", 2.0, pushes=pushes), start=10.0), []
     for time in (10 + 0.004 * cycle for cycle in range(501)):
-        assert not director.is_finished
+        assert not player.is_finished
         progress = StepProgress(Phase.SINGLE_SUPPORT, STEP, STEP, 11.0) if time >= 11.0 else None
-        director.observe(time, progress, Status.WALKING, SOLES)
-        given += [(time, push.time, push.force[0]) for push in director.pushes_due(time + 0.004)]
+        player.observe(time, progress, Status.WALKING, SOLES)
+        given += [(time, push.time, push.force[0]) for push in player.pushes_due(time + 0.004)]
     assert given == [pytest.approx((10.5, 10.5, 2)), pytest.approx((11.248, 11.25, 1))]
-    assert director.is_finished
-    assert "1 of its pushes" in director.summary().lines()[-1]
+    assert player.is_finished
+    assert "1 of its pushes" in player.summary().lines()[-1]
 
 
 def test_a_step_is_logged_as_planned_as_adapted_and_as_landed(tmp_path):
-    director = Director(Scenario("walk", 9.0, pushes=(Push((0, -150, 0), 0.05, at=1.0),)))
-    adapted = STEP._replace(pose=Pose(0.2 - 0.16j, 0.0), swing=0.28)
+    player = ScenarioPlayer(Scenario("walk", 9.0, pushes=(Push((0, -150, 0), 0.05, at=1.0),)))
+    adapted = STEP._replace(pose=PlanarPose(0.2 - 0.16j, 0.0), swing=0.28)
     for time, phase, step, y in (
         (1.0, Phase.SINGLE_SUPPORT, STEP, -0.1),
         (1.2, Phase.SINGLE_SUPPORT, adapted, -0.13),
@@ -63,10 +63,10 @@ def test_a_step_is_logged_as_planned_as_adapted_and_as_landed(tmp_path):
         (1.36, Phase.DOUBLE_SUPPORT, adapted, -0.155),
         (3.0, Phase.STANDING, adapted, -0.3),
     ):
-        soles = SOLES[0], Pose(complex(0.2, y), 0.0)
-        director.observe(time, StepProgress(phase, STEP, step, 1.0), Status.WALKING, soles)
-        director.pushes_due(time + 0.004)
-    summary = json.loads(director.summary().write(tmp_path / "new").read_text())
+        soles = SOLES[0], PlanarPose(complex(0.2, y), 0.0)
+        player.observe(time, StepProgress(phase, STEP, step, 1.0), Status.WALKING, soles)
+        player.pushes_due(time + 0.004)
+    summary = json.loads(player.summary().write(tmp_path / "new").read_text())
     assert summary["format_version"] == 1
     assert summary["final_position"] == {"x": 0.1, "y": -0.1, "yaw": 0.0}
     assert summary["steps"] == [
@@ -80,7 +80,7 @@ def test_a_step_is_logged_as_planned_as_adapted_and_as_landed(tmp_path):
             "landed": {"x": 0.2, "y": -0.155, "yaw": 0.0},
         }
     ]
-    line = director.summary().lines()[-1]
+    line = player.summary().lines()[-1]
     assert "6.0 cm wider" in line and "0.12 s sooner than 0.50 s" in line
 
 
@@ -89,10 +89,10 @@ def test_a_step_is_logged_as_planned_as_adapted_and_as_landed(tmp_path):
     [(Status.WALKING, True, "fell"), (Status.FALLEN, False, "fell"), (Status.FAULT, True, "fault")],
 )
 def test_a_fall_or_a_fault_ends_the_run(status, has_fallen, outcome):
-    director = Director(Scenario("", 9.0))
-    director.observe(1.0, None, status, SOLES, has_fallen)
-    assert director.is_finished
-    assert (director.summary().outcome, director.summary().exit_status) == (outcome, 1)
+    player = ScenarioPlayer(Scenario("", 9.0))
+    player.observe(1.0, None, status, SOLES, has_fallen)
+    assert player.is_finished
+    assert (player.summary().outcome, player.summary().exit_status) == (outcome, 1)
 
 
 @pytest.mark.parametrize("files", [(), ("paper",)], ids=["defaults", "paper"])
@@ -115,7 +115,7 @@ def test_an_unpushed_walk_keeps_its_speed_and_its_plan():
 
 def test_an_observer_misses_no_command_or_push_when_messages_are_lost():
     pushes = tuple(Push((1, 0, 0), 0.001, at=0.004 * cycle) for cycle in range(40))
-    commands = tuple(Command(push.at, (0, 0, 0)) for push in pushes)
+    commands = tuple(TimedCommand(push.at, (0, 0, 0)) for push in pushes)
     scenario = Scenario("", 0.3, commands=commands, pushes=pushes, conditions=Conditions(message_loss=0.2))
     ticks = []
     assert runner_for(scenario).run([ticks.append]).outcome == "stood"
@@ -128,9 +128,9 @@ def test_an_observer_can_steer_and_end_a_run():
 
     def steer(tick):
         if tick.time == 0.0:
-            runner.director.command(Command(0.0, (0.2, 0.0, 0.0)))
-        if runner.director.steps:
-            runner.director.finish()
+            runner.player.command(TimedCommand(0.0, (0.2, 0.0, 0.0)))
+        if runner.player.steps:
+            runner.player.finish()
 
     summary = runner.run([steer])
     assert (summary.outcome, len(summary.steps)) == ("stood", 1)

@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 from recorded import command
 
-from dcm_walking.messages import packing, topics
-from dcm_walking.messages.bag_file import BagReader, typestore
+from dcm_walking.bags.storage import BagReader, typestore
+from dcm_walking.messages import topics
+from dcm_walking.messages.coding import packing
 
 CYCLES = 151
 

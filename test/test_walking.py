@@ -6,8 +6,8 @@ import pytest
 from closed_loop import Loop
 
 from dcm_walking.core.geometry import wrap
-from dcm_walking.core.overrides import read_overrides
-from dcm_walking.core.parameters import DECLARATIONS
+from dcm_walking.parameters.overrides import read_overrides
+from dcm_walking.parameters.parameter_set import DECLARATIONS
 
 PAPER = tuple(read_overrides(["paper"]).values.items())
 

@@ -15,7 +15,7 @@ from closed_loop import Loop, at_rest, changed, new_controller, snapshot, walkin
 
 import dcm_walking
 from dcm_walking import DcmWalkingError, WalkingController
-from dcm_walking.core.geometry import Pose
+from dcm_walking.core.geometry import PlanarPose
 
 ROOT = Path(__file__).parent.parent
 
@@ -82,7 +82,7 @@ def test_lists_do_as_well_as_arrays_and_no_array_is_kept_or_changed():
 
 
 @pytest.mark.parametrize(
-    ("frame", "start"), [(Pose(-300 + 70j, 3.1, 12.0), 1.7e9), (Pose(2j, -2.0, -1.0), -0.5)]
+    ("frame", "start"), [(PlanarPose(-300 + 70j, 3.1, 12.0), 1.7e9), (PlanarPose(2j, -2.0, -1.0), -0.5)]
 )
 def test_it_walks_the_same_anywhere_facing_any_way_at_any_time(frame, start):
     turn = pin.rpy.rpyToMatrix(0.0, 0.0, frame.yaw)
@@ -93,7 +93,7 @@ def test_it_walks_the_same_anywhere_facing_any_way_at_any_time(frame, start):
         base_linear_velocity=turn.dot,
         base_angular_velocity=turn.dot,
     )
-    loop, goal = Loop(), Pose(0.25 + 0.05j, 0.3)
+    loop, goal = Loop(), PlanarPose(0.25 + 0.05j, 0.3)
     moved = frame.moved(*goal[:2])
     loop.controller.set_goal(moved.position.real, moved.position.imag, math.remainder(moved.yaw, math.tau))
     assert loop.run(1.0, elsewhere) == "walking"
@@ -105,7 +105,7 @@ def test_it_follows_a_path_and_a_velocity_holds_until_changed():
     loop = walking()
     loop.controller.set_path(np.array([(0.4, 0.0, 0.0), (0.6, 0.1, 0.5)]))
     assert loop.run(4.0) == "standing"
-    assert loop.pose.is_near(Pose(0.6 + 0.1j, 0.5), 0.03, math.radians(3))
+    assert loop.pose.is_near(PlanarPose(0.6 + 0.1j, 0.5), 0.03, math.radians(3))
     loop.controller.set_velocity(0.2, 0.0, 0.0)
     assert loop.walks_on(2.0)
     assert cmath.phase(loop.pose.position - (0.6 + 0.1j)) == pytest.approx(0.5, abs=0.1)

@@ -15,11 +15,11 @@ from dcm_walking.control.tasks import rotation_law
 from dcm_walking.control.whole_body_controller import WholeBodyController
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Phase, Vrp
-from dcm_walking.core.overrides import read_overrides
 from dcm_walking.core.qp import UNBOUNDED, make_solver
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.plant import Plant
+from dcm_walking.parameters.overrides import read_overrides
+from dcm_walking.simulation.mujoco.plant import Plant
 
 ROBOT = Robot.load("icub")
 MODEL = ROBOT.model

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcm_walking.bags.bag_topics import USER_COMMANDS
+from dcm_walking.bags.cycles import RecordedCycle, recorded_cycles
+from dcm_walking.bags.recorded_setup import RecordedSetup, recorded_parameters
+from dcm_walking.bags.storage import BagReader
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Array
-from dcm_walking.core.declaration import Value
 from dcm_walking.core.errors import FileError
-from dcm_walking.core.parameters import DECLARATIONS
 from dcm_walking.messages import applied, topics
-from dcm_walking.messages.bag_cycles import RecordedCycle, recorded_cycles
-from dcm_walking.messages.bag_file import BagReader
-from dcm_walking.messages.bag_setup import Setup, recorded_parameters
-from dcm_walking.messages.bag_topics import USER_COMMANDS
 from dcm_walking.messages.factory import Message
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
+from dcm_walking.parameters.declaration import Value
+from dcm_walking.parameters.parameter_set import DECLARATIONS
 
 # Within a cycle, as the nodes do it: a reset must not undo the command that came with it.
 _PRECEDENCE = {topics.APPLIED_RESETS: 0, topics.APPLIED_PARAMETERS: 1}
@@ -70,7 +70,7 @@ class Comparison:
             self.first = self.first or Difference(torques.time, joint, *pair)
 
 
-def replay(bag: BagReader, setup: Setup, overrides: Mapping[str, Value]) -> Iterator[Torques]:
+def replay(bag: BagReader, setup: RecordedSetup, overrides: Mapping[str, Value]) -> Iterator[Torques]:
     """`overrides` hold throughout, whatever the bag says. The robot moves as recorded in any case."""
     parameters = setup.parameters.updated(overrides)
     base = topics.IMU if parameters.state_estimator.source == "imu" else topics.ODOMETRY
@@ -123,14 +123,14 @@ def _apply(
         applied.give_command(pipeline.footstep_planner, _command(topic, message), time)
 
 
-def _command(topic: Topic, message: Message) -> applied.Command:
+def _command(topic: Topic, message: Message) -> applied.AppliedCommand:
     """Without the planner's own record, a goal or a path is taken to be in the world's frame."""
     if topic is topics.APPLIED_COMMANDS:
         return applied.read_command(message)
     if topic is topics.CMD_VEL:
-        return applied.Velocity(message.linear.x, message.linear.y, message.angular.z)
+        return applied.VelocityCommand(message.linear.x, message.linear.y, message.angular.z)
     poses = [stamped.pose for stamped in (message.poses if topic is topics.PATH else [message])]
-    return applied.Path([(pose.position.x, pose.position.y, _yaw(pose.orientation)) for pose in poses])
+    return applied.PathCommand([(pose.position.x, pose.position.y, _yaw(pose.orientation)) for pose in poses])
 
 
 def _yaw(q: Message) -> float:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from dcm_walking.analysis.check import check_robot
-from dcm_walking.analysis.finding import Level
+from dcm_walking.analysis.check.finding import Level
+from dcm_walking.analysis.check.robot import check_robot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

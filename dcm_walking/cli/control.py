@@ -7,9 +7,9 @@ import sys
 
 from dcm_walking.cli.options import add_composed_option, add_parameter_options
 from dcm_walking.cli.processes import Processes, controller_modules, describe_end, require_ros
-from dcm_walking.core.overrides import read_overrides
 from dcm_walking.model.robot import Robot
-from dcm_walking.nodes.settings import ros_arguments
+from dcm_walking.nodes.common.settings import ros_arguments
+from dcm_walking.parameters.overrides import read_overrides
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -16,12 +16,12 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from dcm_walking.analysis.envelope import Cell, Envelope, Sweep
-from dcm_walking.analysis.envelope_plot import plot_envelopes
-from dcm_walking.analysis.push_trial import PUSH_DURATION
+from dcm_walking.analysis.envelope.plot import plot_envelopes
+from dcm_walking.analysis.envelope.push_trial import PUSH_DURATION
+from dcm_walking.analysis.envelope.sweep import Cell, Envelope, Sweep
 from dcm_walking.core.errors import DcmWalkingError, FileError
-from dcm_walking.core.overrides import read_overrides
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.overrides import read_overrides
 
 _RESOLUTION = 0.03  # m/s, as a change of the robot's velocity
 _RESULT = "envelope.json"

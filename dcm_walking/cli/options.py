@@ -1,8 +1,9 @@
-"""The options that `run` and `control` share."""
+"""The options that several commands share."""
 
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 
 
 def add_parameter_options(parser: argparse.ArgumentParser) -> None:
@@ -26,3 +27,9 @@ def add_composed_option(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--composed", action="store_true", help="run the controller's six nodes in one process"
     )
+
+
+def add_bag_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bag", type=Path, metavar="BAG", help="a ROS 2 bag, or the results of a run")
+    parser.add_argument("--robot", help="a name or a robot file, if the bag does not say (default: icub)")
+    parser.add_argument("--namespace", help="which robot's topics to read, if the bag has several")

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.core.parameters import NODES
-from dcm_walking.nodes.settings import COMPLAINT_VARIABLE, PARENT_VARIABLE
+from dcm_walking.nodes.common.settings import COMPLAINT_VARIABLE, PARENT_VARIABLE
+from dcm_walking.parameters.parameter_set import NODES
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -72,9 +72,10 @@ class Processes:
 
     def start(self, node: str, arguments: Sequence[str]) -> None:
         """`node` is a module of `dcm_walking.nodes`. Ctrl-C does not interrupt it while it is loading."""
-        self.running[node] = subprocess.Popen(
+        name = node.rpartition(".")[2]
+        self.running[name] = subprocess.Popen(
             [sys.executable, "-m", f"dcm_walking.nodes.{node}", *arguments],
-            env={**self._environment, COMPLAINT_VARIABLE: str(Path(self._folder.name, node))},
+            env={**self._environment, COMPLAINT_VARIABLE: str(Path(self._folder.name, name))},
             stdin=subprocess.DEVNULL,
             preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_IGN) if os.name == "posix" else None,
         )

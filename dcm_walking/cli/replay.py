@@ -8,14 +8,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from dcm_walking.analysis.replay import Comparison, Torques, replay
-from dcm_walking.cli.options import add_parameter_options
-from dcm_walking.cli.results import add_bag_options
+from dcm_walking.bags.recorded_setup import read_setup
+from dcm_walking.bags.storage import BagReader
+from dcm_walking.cli.options import add_bag_options, add_parameter_options
 from dcm_walking.core.errors import DcmWalkingError, FileError
-from dcm_walking.core.overrides import read_overrides
+from dcm_walking.files.results_folder import set_aside
 from dcm_walking.messages import topics
-from dcm_walking.messages.bag_file import BagReader
-from dcm_walking.messages.bag_setup import read_setup
-from dcm_walking.simulation.folder import set_aside
+from dcm_walking.parameters.overrides import read_overrides
 
 _LISTED_JOINTS = 6
 _ROUNDING = 0.1  # Nm: rounding decides where OSQP stops, which is this near the optimum

@@ -13,16 +13,16 @@ from dcm_walking.cli.isolation import isolated_environment
 from dcm_walking.cli.options import add_composed_option, add_parameter_options
 from dcm_walking.cli.processes import Processes, controller_modules, describe_end, require_ros
 from dcm_walking.cli.results import check_outputs, finish
-from dcm_walking.core.declaration import Value
-from dcm_walking.core.overrides import Overrides, read_overrides
+from dcm_walking.files.results_folder import new_folder
 from dcm_walking.model.robot import Robot
-from dcm_walking.nodes.settings import ros_arguments
-from dcm_walking.simulation.cockpit import Cockpit
-from dcm_walking.simulation.folder import new_folder
-from dcm_walking.simulation.progress import Progress
+from dcm_walking.nodes.common.settings import ros_arguments
+from dcm_walking.parameters.declaration import Value
+from dcm_walking.parameters.overrides import Overrides, read_overrides
+from dcm_walking.scenarios.progress import Progress
+from dcm_walking.scenarios.scenario import Scenario, load_scenario
 from dcm_walking.simulation.recording import RunRecorder
 from dcm_walking.simulation.runner import Runner, Tick
-from dcm_walking.simulation.scenario import Scenario, load_scenario
+from dcm_walking.simulation.view.teleop import ViewerTeleop
 
 # The simulator sends every sensor, and a node that dies ends the run. So no wait needs to end early, and
 # a machine that stalls cannot change the result.
@@ -78,21 +78,21 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _run_in_process(scenario: Scenario, robot: Robot, folder: Path, view: bool) -> int:
     runner = Runner(scenario, robot)
-    progress = Progress(runner.director)
+    progress = Progress(runner.player)
     with Processes() as signals, contextlib.ExitStack() as stack:
-        cockpit = Cockpit(robot, runner.plant, runner.director, runner.parameters.period) if view else None
-        if cockpit:
-            stack.callback(cockpit.viewer.close)
+        teleop = ViewerTeleop(robot, runner.plant, runner.player, runner.parameters.period) if view else None
+        if teleop:
+            stack.callback(teleop.viewer.close)
         recorder = RunRecorder(folder / "bag", runner)
-        stack.callback(lambda: recorder.close(runner.director.summary().outcome))
+        stack.callback(lambda: recorder.close(runner.player.summary().outcome))
 
         def observe(tick: Tick) -> None:
             progress.show(tick.cycle.effort.status)
             if signals.signal:
-                runner.director.finish()
-            if cockpit:
-                cockpit.follow(tick.commands)
-                if dragged := cockpit.cycle(tick.cycle.state, tick.cycle.progress):
+                runner.player.finish()
+            if teleop:
+                teleop.follow(tick.commands)
+                if dragged := teleop.cycle(tick.cycle.state, tick.cycle.progress):
                     recorder.push(dragged)
 
         summary = runner.run([recorder, observe])
@@ -108,7 +108,7 @@ def _run_on_graph(scenario: Scenario, folder: Path, arguments: argparse.Namespac
     values["state_estimator.sensors"] = "matched"
     for_simulator = {"scenario": arguments.scenario, "out": str(folder), "view": arguments.view}
     with isolated_environment() as environment, Processes(environment) as processes:
-        processes.start("simulator", ros_arguments({**values, **for_simulator}))
+        processes.start("plants.simulator", ros_arguments({**values, **for_simulator}))
         for module in controller_modules(arguments.composed):
             processes.start(module, ros_arguments(values))
         ended = processes.wait()

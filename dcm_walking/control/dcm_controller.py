@@ -7,9 +7,9 @@ import math
 import pinocchio as pin
 
 from dcm_walking.core.data import BodyReference, RobotState, Vrp
-from dcm_walking.core.geometry import Pose, clamp, nearest_in_polygon, rotor, support_polygon
-from dcm_walking.core.parameters import Parameters
+from dcm_walking.core.geometry import PlanarPose, clamp, nearest_in_polygon, rotor, support_polygon
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.parameter_set import Parameters
 
 _LOOK_AHEAD = 0.1  # seconds by which crouching anticipates the legs
 _MAX_CROUCH = 0.25  # of the CoM height
@@ -25,7 +25,7 @@ class DcmController:
         self.reset()
 
     def reset(self) -> None:
-        self._soles: list[Pose] = []
+        self._soles: list[PlanarPose] = []
         self._polygon: list[complex] = []
 
     def update(self, state: RobotState, reference: BodyReference) -> Vrp:

@@ -9,12 +9,12 @@ from dcm_walking.control.joint_limits import JointLimits
 from dcm_walking.control.support import Support
 from dcm_walking.control.tasks import Tasks, posture_weights
 from dcm_walking.core.compiled import AnyMatrix, Matrices, Matrix, Vector, kernel, prepare
-from dcm_walking.core.control_parameters import WholeBodyParameters
 from dcm_walking.core.data import Array, BodyReference, RobotState
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.core.qp import UNBOUNDED, QpSolver
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.control import WholeBodyParameters
 
 _STANCE_WEIGHT = 1e4
 # The table's rows: 6 for each foot, 3 for the torso, 3 for the CoM, then the equations of motion.

@@ -6,11 +6,11 @@ import numpy as np
 
 from dcm_walking.control.support import Support
 from dcm_walking.control.tasks import Tasks, posture_weights
-from dcm_walking.core.control_parameters import WholeBodyParameters
 from dcm_walking.core.data import Array, BodyReference, RobotState
 from dcm_walking.core.qp import UNBOUNDED, QpSolver
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.control import WholeBodyParameters
 
 _FORCE_WEIGHT, _MOMENT_WEIGHT, _WRENCH_WEIGHT = 1.0, 10.0, 1e-5
 _CONDITIONING = 1e3

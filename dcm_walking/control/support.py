@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from dcm_walking.control.contact import CONE_ROWS, to_sole_axes, wrench_cone
-from dcm_walking.core.control_parameters import WholeBodyParameters
 from dcm_walking.core.data import FootReference
 from dcm_walking.core.qp import UNBOUNDED
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.control import WholeBodyParameters
 
 _LEAST_SHARE = 0.003
 

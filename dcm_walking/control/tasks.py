@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
-from dcm_walking.core.control_parameters import WholeBodyParameters
 from dcm_walking.core.data import Array, BodyReference, RobotState, Vrp
 from dcm_walking.core.geometry import wrap
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.control import WholeBodyParameters
 
 _TORSO = 2  # among the frames of `Dynamics`
 

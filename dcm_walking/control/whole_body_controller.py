@@ -22,10 +22,10 @@ from dcm_walking.core.data import (
     Status,
     Vrp,
 )
-from dcm_walking.core.parameters import Parameters
 from dcm_walking.core.qp import make_solver
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.parameter_set import Parameters
 
 _TOPPLING = 0.4  # distance of the DCM from the stance feet, over the CoM's height
 

@@ -1,1 +1,1 @@
-"""What every block shares: parameters, the data they exchange, errors and the QP solvers."""
+"""What every block shares: the data that they exchange, geometry, errors, QP solvers and kernels."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dcm_walking.core.geometry import Pose
+from dcm_walking.core.geometry import PlanarPose
 
 Array = NDArray[np.float64]
 
@@ -117,7 +117,7 @@ class Measurement:
 
 
 class FootState(NamedTuple):
-    pose: Pose
+    pose: PlanarPose
     vertical_speed: float
     load: float  # force along the sole's normal, over the robot's weight; 0 without a sensor
 
@@ -144,7 +144,7 @@ class Footstep(NamedTuple):
 
     number: int
     side: Side
-    pose: Pose
+    pose: PlanarPose
     swing: float
     transfer: float
 
@@ -190,7 +190,7 @@ class GaitPlan(NamedTuple):
     lift_off: float  # of that stride
     touchdown: float  # the latest one
     steps_taken: int
-    feet: tuple[Pose, Pose]  # where each foot last stood
+    feet: tuple[PlanarPose, PlanarPose]  # where each foot last stood
     rest: RestGait
     dcm: complex
     dcm_velocity: complex
@@ -215,9 +215,9 @@ class StepProgress(NamedTuple):
 class FootReference(NamedTuple):
     """Where a sole's centre should be. The rates are the time derivatives of the pose's three fields."""
 
-    pose: Pose
-    velocity: Pose
-    acceleration: Pose
+    pose: PlanarPose
+    velocity: PlanarPose
+    acceleration: PlanarPose
     in_contact: bool
     share: float  # of the weight
 

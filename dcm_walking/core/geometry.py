@@ -33,7 +33,7 @@ def clamp_box(point: complex, half_size: complex) -> complex:
     return complex(clamp(point.real, -x, x), clamp(point.imag, -y, y))
 
 
-class Pose(NamedTuple):
+class PlanarPose(NamedTuple):
     """A level frame: a sole's centre, or the point between the soles. Its x axis is where the toes point."""
 
     position: complex
@@ -46,17 +46,17 @@ class Pose(NamedTuple):
     def to_local(self, point: complex) -> complex:
         return (point - self.position) * rotor(-self.yaw)
 
-    def moved(self, local: complex, turn: float = 0.0) -> Pose:
-        return Pose(self.to_world(local), self.yaw + turn, self.height)
+    def moved(self, local: complex, turn: float = 0.0) -> PlanarPose:
+        return PlanarPose(self.to_world(local), self.yaw + turn, self.height)
 
-    def towards(self, other: Pose, fraction: float) -> Pose:
-        return Pose(
+    def towards(self, other: PlanarPose, fraction: float) -> PlanarPose:
+        return PlanarPose(
             self.position + fraction * (other.position - self.position),
             self.yaw + fraction * wrap(other.yaw - self.yaw),
             self.height + fraction * (other.height - self.height),
         )
 
-    def is_near(self, other: Pose, distance: float, angle: float) -> bool:
+    def is_near(self, other: PlanarPose, distance: float, angle: float) -> bool:
         return abs(self.position - other.position) <= distance and abs(wrap(self.yaw - other.yaw)) <= angle
 
 
@@ -64,7 +64,7 @@ def _cross(a: complex, b: complex) -> float:
     return a.real * b.imag - a.imag * b.real
 
 
-def support_polygon(soles: Iterable[Pose], half_size: complex) -> list[complex]:
+def support_polygon(soles: Iterable[PlanarPose], half_size: complex) -> list[complex]:
     """The convex hull of rectangular soles, counter-clockwise."""
     corners = (half_size, -half_size.conjugate(), -half_size, half_size.conjugate())
     points = sorted((sole.to_world(c) for sole in soles for c in corners), key=lambda p: (p.real, p.imag))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Union
 
-from dcm_walking.core.declaration import Value
-from dcm_walking.core.parameters import NODES, Parameters
 from dcm_walking.messages.factory import Factory, Message, Time
+from dcm_walking.parameters.declaration import Value
+from dcm_walking.parameters.parameter_set import NODES, Parameters
 from dcm_walking.planning.footstep_planner import FootstepPlanner
 
 _VELOCITY_FIELDS, _POSE_FIELDS = ["forward", "left", "turn"], ["x", "y", "yaw"]
@@ -16,7 +16,7 @@ _PARAMETER_TYPES = {bool: 1, int: 2, float: 3, str: 4}
 _VALUE_FIELDS = {1: "bool_value", 2: "integer_value", 3: "double_value", 4: "string_value"}
 
 
-class Velocity(NamedTuple):
+class VelocityCommand(NamedTuple):
     """For `FootstepPlanner.set_velocity`. One that `lapses` goes with its cycle's time as the stamp."""
 
     forward: float
@@ -25,25 +25,25 @@ class Velocity(NamedTuple):
     lapses: bool = True
 
 
-class Path(NamedTuple):
+class PathCommand(NamedTuple):
     """For `FootstepPlanner.set_path`: x, y and yaw in the world. A goal is a path of one pose."""
 
     poses: Sequence[Sequence[float]]
 
 
-Command = Union[Velocity, Path]
+AppliedCommand = Union[VelocityCommand, PathCommand]
 
 
-def give_command(planner: FootstepPlanner, command: Command, time: float) -> bool:
+def give_command(planner: FootstepPlanner, command: AppliedCommand, time: float) -> bool:
     """Give a command just before the cycle at `time`. False if the planner ignores it."""
-    if isinstance(command, Path):
+    if isinstance(command, PathCommand):
         return planner.set_path(command.poses)
     return planner.set_velocity(command.forward, command.left, command.turn, time if command.lapses else None)
 
 
-def command_message(factory: Factory, time: Time, command: Command) -> Message:
+def command_message(factory: Factory, time: Time, command: AppliedCommand) -> Message:
     rows: Sequence[Sequence[float]]
-    if isinstance(command, Velocity):
+    if isinstance(command, VelocityCommand):
         names, rows = [*_VELOCITY_FIELDS, "lapses"], [command]
     else:
         names, rows = _POSE_FIELDS, command.poses
@@ -56,12 +56,12 @@ def command_message(factory: Factory, time: Time, command: Command) -> Message:
     )
 
 
-def read_command(message: Message) -> Command:
+def read_command(message: Message) -> AppliedCommand:
     rows = [tuple(point.positions.tolist()) for point in message.points]
     if list(message.joint_names) == _POSE_FIELDS:
-        return Path(rows)
+        return PathCommand(rows)
     forward, left, turn, lapses = rows[0]
-    return Velocity(forward, left, turn, bool(lapses))
+    return VelocityCommand(forward, left, turn, bool(lapses))
 
 
 def values_of(node: str, parameters: Parameters) -> dict[str, Value]:

@@ -12,11 +12,12 @@ import pinocchio as pin
 
 from dcm_walking.core.compiled import prepare
 from dcm_walking.core.data import Array, Measurement
-from dcm_walking.messages import cdr, topics
+from dcm_walking.estimation.odometry import turn_twist
+from dcm_walking.messages import topics
+from dcm_walking.messages.coding import cdr
+from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.factory import Message, Stamp
-from dcm_walking.messages.samples import Sample
 from dcm_walking.messages.topics import Topic
-from dcm_walking.model.odometry import turn_twist
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.stance import joint_of
 

@@ -1,1 +1,1 @@
-"""The robot: its description, its dynamics and the estimate of its state."""
+"""The robot: its file, its URDF and its dynamics."""

@@ -9,13 +9,13 @@ from typing import Any
 
 import yaml
 
-from dcm_walking.core.declaration import Value
-from dcm_walking.core.entry import Entry
 from dcm_walking.core.errors import FileError
-from dcm_walking.core.files import find_file, shipped_files
-from dcm_walking.core.overrides import read_parameters
-from dcm_walking.core.yaml_reader import parse_yaml
+from dcm_walking.files.entry import Entry
+from dcm_walking.files.text import find_file, shipped_files
+from dcm_walking.files.yaml_reader import parse_yaml
 from dcm_walking.model.locations import resolve_uri
+from dcm_walking.parameters.declaration import Value
+from dcm_walking.parameters.overrides import read_parameters
 
 __all__ = ["SIDES", "RobotDescription", "Sole", "load_description", "parse_description", "resolve_uri"]
 

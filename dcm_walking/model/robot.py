@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.declaration import RobotSize
 from dcm_walking.core.errors import RobotError
 from dcm_walking.core.geometry import GRAVITY
-from dcm_walking.core.parameters import Parameters
 from dcm_walking.model.description import SIDES, RobotDescription, load_description, parse_description
 from dcm_walking.model.stance import joint_of, sole_placement, stance_problems
 from dcm_walking.model.urdf import dynamics_only, fit_urdf
 from dcm_walking.model.urdf_file import parse_urdf, read_urdf
+from dcm_walking.parameters.declaration import RobotSize
+from dcm_walking.parameters.parameter_set import Parameters
 
 _ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
 

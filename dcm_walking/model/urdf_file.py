@@ -9,7 +9,7 @@ from pathlib import Path
 from xml.parsers import expat
 
 from dcm_walking.core.errors import FileError, shown
-from dcm_walking.core.files import read_text
+from dcm_walking.files.text import read_text
 from dcm_walking.model.description import RobotDescription
 from dcm_walking.model.locations import resolve_uri
 

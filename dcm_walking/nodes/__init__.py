@@ -1,1 +1,1 @@
-"""One thin rclpy node for each block, and for the plant."""
+"""One thin rclpy node for each block of the controller."""

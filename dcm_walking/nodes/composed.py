@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.dcm_controller import DcmControllerNode
 from dcm_walking.nodes.dcm_planner import DcmPlannerNode
 from dcm_walking.nodes.footstep_planner import FootstepPlannerNode
-from dcm_walking.nodes.process import spin
 from dcm_walking.nodes.state_estimator import StateEstimatorNode
 from dcm_walking.nodes.step_adapter import StepAdapterNode
 from dcm_walking.nodes.whole_body_controller import WholeBodyControllerNode

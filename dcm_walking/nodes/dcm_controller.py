@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dcm_walking.control.dcm_controller import DcmController
 from dcm_walking.messages import topics
+from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.packets import VrpPacket
-from dcm_walking.messages.packing import Delivery
-from dcm_walking.nodes.block import BlockNode
-from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.common.block import BlockNode
+from dcm_walking.nodes.common.process import spin
 
 
 class DcmControllerNode(BlockNode):

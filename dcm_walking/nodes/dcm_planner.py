@@ -5,14 +5,14 @@ from __future__ import annotations
 import logging
 from time import monotonic
 
+from dcm_walking.estimation.state_estimator import StateEstimator
 from dcm_walking.messages import topics
+from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.factory import Stamp, nanoseconds
 from dcm_walking.messages.packets import GaitPacket, PlanPacket, StatePacket
-from dcm_walking.messages.packing import Delivery
-from dcm_walking.model.state_estimator import StateEstimator
-from dcm_walking.nodes.block import BlockNode
-from dcm_walking.nodes.diagnostics import OK, WARN, Condition
-from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.common.block import BlockNode
+from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
+from dcm_walking.nodes.common.process import spin
 from dcm_walking.planning.dcm_planner import DcmPlanner
 from dcm_walking.planning.footstep_planner import FootstepPlanner
 

@@ -8,14 +8,14 @@ from collections import deque
 from std_msgs.msg import Empty
 
 from dcm_walking.messages import topics
-from dcm_walking.messages.applied import Velocity, command_message, give_command
+from dcm_walking.messages.applied import VelocityCommand, command_message, give_command
+from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.factory import Message, Stamp, seconds
 from dcm_walking.messages.packets import PlanPacket
-from dcm_walking.messages.packing import Delivery
-from dcm_walking.nodes.block import BlockNode
-from dcm_walking.nodes.diagnostics import OK, WARN, Condition
-from dcm_walking.nodes.frames import FrameError, Frames
-from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.common.block import BlockNode
+from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
+from dcm_walking.nodes.common.frames import FrameError, Frames
+from dcm_walking.nodes.common.process import spin
 from dcm_walking.planning.footstep_planner import FootstepPlanner
 
 _log = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ class FootstepPlannerNode(BlockNode):
         return Condition(WARN, self._refusal) if self._refusal else Condition(OK, "running")
 
     def _on_twist(self, twist: Message) -> None:
-        self._on_command(Velocity(twist.linear.x, twist.linear.y, twist.angular.z))
+        self._on_command(VelocityCommand(twist.linear.x, twist.linear.y, twist.angular.z))
 
     def _on_command(self, command: Message) -> None:
         if not self._waiting or command != self._waiting[-1]:
@@ -61,7 +61,7 @@ class FootstepPlannerNode(BlockNode):
 
     def _give(self, waiting: Message, stamp: Stamp, world: str) -> None:
         try:
-            command = waiting if isinstance(waiting, Velocity) else self._frames.path(waiting, world)
+            command = waiting if isinstance(waiting, VelocityCommand) else self._frames.path(waiting, world)
         except FrameError as error:
             self._refusal = str(error)
             _log.warning("%s", error)

@@ -10,18 +10,18 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from dcm_walking.core.data import Health, StepProgress
+from dcm_walking.estimation.state_estimator import StateEstimator
 from dcm_walking.messages import topics
+from dcm_walking.messages.coding.packing import Delivery
+from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.factory import NANOSECONDS, Stamp, nanoseconds
-from dcm_walking.messages.intake import BRIDGE, Batch, Intake
 from dcm_walking.messages.packets import StatePacket
-from dcm_walking.messages.packing import Delivery
-from dcm_walking.messages.samples import Sample
 from dcm_walking.messages.sensors import SensorReader
+from dcm_walking.messages.synchronizer import BRIDGE, Batch, SensorSynchronizer
 from dcm_walking.messages.topics import Topic
-from dcm_walking.model.state_estimator import StateEstimator
-from dcm_walking.nodes.block import BlockNode
-from dcm_walking.nodes.diagnostics import OK, WARN, Condition
-from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.common.block import BlockNode
+from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
+from dcm_walking.nodes.common.process import spin
 
 _PATIENCE = 3  # periods for which a free-running plant may get ahead of the step adapter
 _SILENCE = 1.0  # seconds of wall time without a cycle that deserve a warning
@@ -37,7 +37,7 @@ class StateEstimatorNode(BlockNode):
     def __init__(self) -> None:
         super().__init__("state_estimator", StateEstimator, topics.STATE)
         self._reader = SensorReader(self.robot)
-        self._intake = Intake(self.robot.joint_names, self.parameters)
+        self._synchronizer = SensorSynchronizer(self.robot.joint_names, self.parameters)
         self._unheard = {topics.REFERENCE, topics.READY}  # where no probe has come out yet
         self._must_reset = False
         self._world = topics.WORLD_FRAME
@@ -48,7 +48,7 @@ class StateEstimatorNode(BlockNode):
         self._resets = self.publisher(topics.APPLIED_RESETS)
         self._resetting = self.publisher(topics.RESET_REQUESTED)
         self.subscribe_packets(topics.REFERENCE, self._on_reference)
-        for topic in (self._intake.base, *_WRENCHES):
+        for topic in (self._synchronizer.base, *_WRENCHES):
             self.subscribe_sensor(topic, partial(self._on_sample, topic))
         self.subscribe_sensor(topics.JOINT_STATES, self._on_joints)
         self.subscribe(topics.READY, lambda _: self._hear_ready(topics.READY))
@@ -61,11 +61,11 @@ class StateEstimatorNode(BlockNode):
         self._try_cycle(now)
 
     def condition(self) -> Condition:
-        values = {"cycles": self._intake.cycles, "bridged": self.block.bridged}
+        values = {"cycles": self._synchronizer.cycles, "bridged": self.block.bridged}
         if self._unheard:
             return Condition(WARN, "waiting for the other nodes", values)
-        if not self._intake.cycles:
-            return Condition(WARN, f"waiting for a whole measurement: {self._intake.lacking}", values)
+        if not self._synchronizer.cycles:
+            return Condition(WARN, f"waiting for a whole measurement: {self._synchronizer.lacking}", values)
         if monotonic() > self._began + _SILENCE:
             return Condition(WARN, "no new measurement: the plant is paused or gone", values)
         return Condition(OK, "running", values)
@@ -75,12 +75,12 @@ class StateEstimatorNode(BlockNode):
         self._try_cycle(monotonic())
 
     def _on_sample(self, topic: Topic, sample: Sample) -> None:
-        self._intake.add_sample(topic, sample)
+        self._synchronizer.add_sample(topic, sample)
         self._try_cycle(monotonic())
 
     def _on_joints(self, joints: Sample) -> None:
         now = self._heard = monotonic()
-        self._intake.add_joints(joints, now, self._under_way is None)
+        self._synchronizer.add_joints(joints, now, self._under_way is None)
         self._try_cycle(now)
 
     def _on_reference(self, delivery: Delivery) -> None:
@@ -96,14 +96,14 @@ class StateEstimatorNode(BlockNode):
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._must_reset = True
-        self._intake.restart()
+        self._synchronizer.restart()
         self._resetting.publish(Empty())
         response.success, response.message = True, "the controller starts afresh from the next measurement"
         return response
 
     def _check_clock(self, now: float) -> None:
         """If every sensor is silent, only the node's clock can tell a dead plant from a paused one."""
-        clock, last = self.get_clock(), self._intake.cadence.last
+        clock, last = self.get_clock(), self._synchronizer.rate_limiter.last
         if last is None or now < self._heard + BRIDGE / NANOSECONDS:
             self._clock_in_silence = None
             return
@@ -114,21 +114,21 @@ class StateEstimatorNode(BlockNode):
         )
         has_run_on = before is not None and time.nanoseconds > max(before, last + BRIDGE)
         if has_run_on and (clock.ros_time_is_active or is_real_time):
-            self._intake.miss_joints(time.nanoseconds)
+            self._synchronizer.miss_joints(time.nanoseconds)
 
     def _try_cycle(self, now: float) -> None:
-        intake = self._intake
+        synchronizer = self._synchronizer
         if self._unheard:
             return
         if self._under_way is not None:
-            is_overdue = intake.cadence.lag >= _PATIENCE * intake.cadence.period
+            is_overdue = synchronizer.rate_limiter.lag >= _PATIENCE * synchronizer.rate_limiter.period
             if not (is_overdue or now > self._began + self.parameters.node_timeout):
                 return
-        if not intake.cycles:
-            for topic in (intake.base, *_WRENCHES):
+        if not synchronizer.cycles:
+            for topic in (synchronizer.base, *_WRENCHES):
                 if self.count_publishers(self.resolve_topic_name(topic.name)):
-                    intake.expect(topic)
-        batch = intake.take(now)
+                    synchronizer.expect(topic)
+        batch = synchronizer.take(now)
         if batch is not None:
             self._cycle(batch, now)
 
@@ -145,10 +145,10 @@ class StateEstimatorNode(BlockNode):
             self.block.stop(batch.flaw)
         state = self.block.update(measurement)
         compute_time = perf_counter() - began
-        if state.health is Health.WAITING and self._intake.cycles == 1:
+        if state.health is Health.WAITING and self._synchronizer.cycles == 1:
             self.block.reset()
-            self._intake.restart()
-            self._intake.cycles = 0
+            self._synchronizer.restart()
+            self._synchronizer.cycles = 0
             return
         if state.epoch != epoch:
             self._earlier = None

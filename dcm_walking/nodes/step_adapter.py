@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dcm_walking.messages import topics
+from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.packets import ReferencePacket
-from dcm_walking.messages.packing import Delivery
-from dcm_walking.nodes.block import BlockNode
-from dcm_walking.nodes.diagnostics import OK, Condition
-from dcm_walking.nodes.process import spin
+from dcm_walking.nodes.common.block import BlockNode
+from dcm_walking.nodes.common.diagnostics import OK, Condition
+from dcm_walking.nodes.common.process import spin
 from dcm_walking.planning.step_adapter import StepAdapter
 
 

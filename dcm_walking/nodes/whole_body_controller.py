@@ -11,16 +11,17 @@ from std_msgs.msg import Empty
 
 from dcm_walking.control.whole_body_controller import WholeBodyController
 from dcm_walking.core.data import Status
-from dcm_walking.messages import cdr, topics
+from dcm_walking.messages import topics
+from dcm_walking.messages.coding import cdr
+from dcm_walking.messages.coding.packing import Delivery
+from dcm_walking.messages.coding.samples import SampleReader
 from dcm_walking.messages.factory import Stamp, nanoseconds
-from dcm_walking.messages.intake import BRIDGE, Cadence
 from dcm_walking.messages.packets import EffortPacket
-from dcm_walking.messages.packing import Delivery
-from dcm_walking.messages.samples import SampleReader
 from dcm_walking.messages.sensors import SensorReader
-from dcm_walking.nodes.block import BlockNode
-from dcm_walking.nodes.diagnostics import ERROR, OK, WARN, Condition
-from dcm_walking.nodes.process import spin
+from dcm_walking.messages.synchronizer import BRIDGE, RateLimiter
+from dcm_walking.nodes.common.block import BlockNode
+from dcm_walking.nodes.common.diagnostics import ERROR, OK, WARN, Condition
+from dcm_walking.nodes.common.process import spin
 
 _ABANDONED = "a node is dead or too slow: joint_states came, and no reference followed"
 
@@ -34,7 +35,7 @@ class WholeBodyControllerNode(BlockNode):
         super().__init__("whole_body_controller", WholeBodyController, topics.EFFORT)
         self._reader = SensorReader(self.robot)
         self._read_joints = SampleReader(topics.JOINT_STATES.type)
-        self._cadence = Cadence(self.parameters.period)
+        self._rate_limiter = RateLimiter(self.parameters.period)
         self._joint_names = [name.encode() for name in self.robot.joint_names]
         self._joints = b""  # the newest message, read only when it is needed
         self._unanswered_since: float | None = None
@@ -84,7 +85,7 @@ class WholeBodyControllerNode(BlockNode):
         health = self.passed_on(state).health
         if effort is None:
             effort = self.block.halt(state.velocity[6:][self.robot.to_file_order], health.status)
-        if not (was_abandoned and nanoseconds(stamp) == self._cadence.last):
+        if not (was_abandoned and nanoseconds(stamp) == self._rate_limiter.last):
             self.compute_time += spent
             self._answer(
                 stamp, EffortPacket(effort, progress, self.compute_time), self.block.fault or health.reason
@@ -97,11 +98,13 @@ class WholeBodyControllerNode(BlockNode):
     def _on_joints(self, serialised: bytes) -> None:
         if self._state is None or not any(name in serialised for name in self._joint_names):
             return
-        stamp, cadence = nanoseconds(cdr.stamp_of(serialised)), self._cadence
-        cadence.see(stamp)
-        if cadence.is_due(stamp):
+        stamp, rate_limiter = nanoseconds(cdr.stamp_of(serialised)), self._rate_limiter
+        rate_limiter.see(stamp)
+        if rate_limiter.is_due(stamp):
             self._joints = serialised
-            if (self._is_abandoned and not self._awaits_reset) or cadence.lag > BRIDGE + cadence.period:
+            if (
+                self._is_abandoned and not self._awaits_reset
+            ) or rate_limiter.lag > BRIDGE + rate_limiter.period:
                 self._damp()
             elif self._unanswered_since is None:
                 self._unanswered_since = monotonic()
@@ -121,7 +124,7 @@ class WholeBodyControllerNode(BlockNode):
         self._command = cdr.array_message(packet.effort.torques.tolist())
         self._commands.handle.publish_raw(self._command)
         self.send(stamp, packet)
-        self._cadence.begin_cycle(nanoseconds(stamp))
+        self._rate_limiter.begin_cycle(nanoseconds(stamp))
         self._answers, self._unanswered_since = self._answers + 1, None
         if (packet.effort.status, reason) != self._state:
             self._state = packet.effort.status, reason

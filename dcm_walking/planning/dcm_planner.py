@@ -13,8 +13,8 @@ from dcm_walking.core.data import (
     Stride,
 )
 from dcm_walking.core.geometry import clamp
-from dcm_walking.core.parameters import Parameters
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.planning.cubic import Cubic
 from dcm_walking.planning.dcm_trajectory import Stance, ZmpPattern, plan_stride, stride_in_place
 from dcm_walking.planning.touchdown import has_landed

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dcm_walking.core.data import Footstep, RestGait, Side, Stride
-from dcm_walking.core.geometry import Pose
+from dcm_walking.core.geometry import PlanarPose
 
 
 class Stance(NamedTuple):
@@ -55,13 +55,13 @@ class ZmpPattern(NamedTuple):
     heel: complex
     toe: complex
 
-    def under(self, sole: Pose, side: Side) -> tuple[complex, complex]:
+    def under(self, sole: PlanarPose, side: Side) -> tuple[complex, complex]:
         heel, toe = (self.heel.conjugate(), self.toe.conjugate()) if side else self
         return sole.to_world(heel), sole.to_world(toe)
 
 
 def plan_stride(
-    stance: Pose, steps: Sequence[Footstep], lead: float, pattern: ZmpPattern, b: float
+    stance: PlanarPose, steps: Sequence[Footstep], lead: float, pattern: ZmpPattern, b: float
 ) -> Stride:
     """The stride of `steps[0]`, by recursion from the end, where the DCM rests between the last two feet."""
     dcm = (steps[-1].pose.position + (steps[-2].pose if len(steps) > 1 else stance).position) / 2
@@ -74,7 +74,7 @@ def plan_stride(
     return Stride(step, *pattern.under(stance, step.side.other), lead, dcm - step.pose.position)
 
 
-def stride_in_place(number: int, side: Side, stance: Pose, gait: RestGait, b: float) -> Stride:
+def stride_in_place(number: int, side: Side, stance: PlanarPose, gait: RestGait, b: float) -> Stride:
     """A step beside the stance foot, with the DCM offset of stepping in place: width / (1 + σ), inwards."""
     pose = stance.moved(1j * side.sign * gait.width)
     offset = (stance.position - pose.position) / (1.0 + math.exp((gait.swing + gait.transfer) / b))

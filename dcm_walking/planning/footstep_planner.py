@@ -7,11 +7,11 @@ import math
 from collections.abc import Sequence
 
 from dcm_walking.core.data import Footstep, FootstepPlan, Phase, RestGait, RobotState, Side, StepProgress
-from dcm_walking.core.geometry import Pose, clamp
-from dcm_walking.core.parameters import Parameters
+from dcm_walking.core.geometry import PlanarPose, clamp
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.planning.route import Route
-from dcm_walking.planning.unicycle import Move, Twist, Unicycle, advance, next_move, place_foot
+from dcm_walking.planning.unicycle import Move, PlanarVelocity, Unicycle, advance, next_move, place_foot
 
 MAX_PATH_POSES = 100_000
 MAX_DISTANCE = 1e7  # metres from the origin: beyond any map
@@ -34,13 +34,13 @@ class FootstepPlanner:
         self.reset()
 
     def reset(self) -> None:
-        self._command: Twist | Route = Twist()
+        self._command: PlanarVelocity | Route = PlanarVelocity()
         self._expiry = math.inf
-        self._followed: Twist | Route = self._command
+        self._followed: PlanarVelocity | Route = self._command
         self._limits = self.parameters
         self._plan = FootstepPlan((), self._rest_gait())
         self._unicycles: list[Unicycle] = []  # one for each step of the plan
-        self._anchor = Unicycle(Pose(0j, 0.0))  # at the latest step that has begun
+        self._anchor = Unicycle(PlanarPose(0j, 0.0))  # at the latest step that has begun
         self._number = 0
         self._landing = self._planned_landing = self._anchor.pose  # of that step
         self._at_rest = True
@@ -50,8 +50,10 @@ class FootstepPlanner:
         if not all(map(math.isfinite, (forward, left, turn))):
             _log.warning("Ignored a velocity that is not finite: %s, %s, %s", forward, left, turn)
             return False
-        twist = Twist(complex(clamp(forward, -10, 10), clamp(left, -10, 10)), float(clamp(turn, -10, 10)))
-        if twist != Twist() or isinstance(self._command, Twist):
+        twist = PlanarVelocity(
+            complex(clamp(forward, -10, 10), clamp(left, -10, 10)), float(clamp(turn, -10, 10))
+        )
+        if twist != PlanarVelocity() or isinstance(self._command, PlanarVelocity):
             timeout = self.parameters.command_timeout
             self._command = twist
             self._expiry = stamp + timeout if stamp is not None and timeout else math.inf
@@ -66,7 +68,9 @@ class FootstepPlanner:
             _log.warning("Ignored a goal or path: each pose must be three finite numbers (x, y, yaw)")
             return False
         self._command = (
-            Route([Pose(complex(x, y), float(yaw)) for x, y, yaw in poses]) if len(poses) else Twist()
+            Route([PlanarPose(complex(x, y), float(yaw)) for x, y, yaw in poses])
+            if len(poses)
+            else PlanarVelocity()
         )
         self._expiry = math.inf
         return True
@@ -74,7 +78,7 @@ class FootstepPlanner:
     def update(self, state: RobotState, progress: StepProgress | None) -> FootstepPlan:
         """`progress` is the step adapter's output of the previous cycle."""
         if state.time > self._expiry:
-            self._command, self._expiry = Twist(), math.inf
+            self._command, self._expiry = PlanarVelocity(), math.inf
         if progress is not None and progress.adapted.number != self._number:
             self._begin_step(progress.nominal)
             self._replan_after(progress.adapted, state)
@@ -122,7 +126,7 @@ class FootstepPlanner:
     def _plan_from_rest(self, state: RobotState) -> None:
         self._at_rest = True
         if isinstance(self._command, Route) and self._command is self._followed and not self._plan.steps:
-            self._command = self._followed = Twist()  # arrived
+            self._command = self._followed = PlanarVelocity()  # arrived
         if self._command == self._followed and self.parameters is self._limits:
             return
         feet = state.feet[0].pose, state.feet[1].pose
@@ -141,7 +145,7 @@ class FootstepPlanner:
     def _has_way_to_go(self, move: Move) -> bool:
         return isinstance(self._followed, Route) and move.progress < self._followed.length
 
-    def _sample(self, unicycle: Unicycle, side: Side, swing: Pose, stance: Pose) -> None:
+    def _sample(self, unicycle: Unicycle, side: Side, swing: PlanarPose, stance: PlanarPose) -> None:
         limits = self._limits
         steps: list[Footstep] = []
         self._unicycles = []

@@ -13,17 +13,17 @@ from dcm_walking.core.data import (
     StepProgress,
     Stride,
 )
-from dcm_walking.core.geometry import Pose, clamp_box, nearest_in_polygon, rotor, support_polygon
-from dcm_walking.core.parameters import Parameters
+from dcm_walking.core.geometry import PlanarPose, clamp_box, nearest_in_polygon, rotor, support_polygon
 from dcm_walking.core.qp import make_solver
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.planning.dcm_trajectory import Stance, stride_in_place
 from dcm_walking.planning.step_problem import StepChoice, StepProblem
 from dcm_walking.planning.step_qp import solve_step_qp
 from dcm_walking.planning.step_search import StepSearch, min_width
 from dcm_walking.planning.swing_foot import SwingFoot
 
-_AT_REST = Pose(0j, 0.0)
+_AT_REST = PlanarPose(0j, 0.0)
 _COMMITTED = 0.04  # seconds before touchdown from which the step stays as it is
 _DESCENT_SPEED = 0.6  # m/s, on average, of a foot that hurries down
 _MIN_DOUBLE_SUPPORT = 0.02  # seconds for the new foot to take the weight
@@ -105,7 +105,13 @@ class StepAdapter:
         return solve_step_qp(problem, self.parameters, width, self._b, self.solver)
 
     def _problem(
-        self, state: RobotState, stride: Stride, elapsed: float, step: Footstep, foot: Pose, velocity: complex
+        self,
+        state: RobotState,
+        stride: Stride,
+        elapsed: float,
+        step: Footstep,
+        foot: PlanarPose,
+        velocity: complex,
     ) -> StepProblem:
         """The swing foot of `stride` lifted `elapsed` seconds ago, and is on its way to `step`."""
         nominal = stride.step

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from dcm_walking.core.geometry import clamp_box
-from dcm_walking.core.planning_parameters import StepAdapterParameters
 from dcm_walking.core.qp import QpSolver
+from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.step_problem import StepChoice, StepProblem
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from dcm_walking.core.compiled import kernel, prepare, typed
 from dcm_walking.core.geometry import clamp_box
-from dcm_walking.core.planning_parameters import StepAdapterParameters
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.step_problem import StepChoice, StepProblem
 
 _COLLISION_WEIGHT = 1e6

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dcm_walking.core.geometry import Pose, wrap
+from dcm_walking.core.geometry import PlanarPose, wrap
 from dcm_walking.planning.cubic import Cubic
 
 _LIFT_ACCELERATION = 30.0  # m/s²: short swings stay low
@@ -11,13 +11,15 @@ _LIFT_ACCELERATION = 30.0  # m/s²: short swings stay low
 class SwingFoot:
     """Runs from `start` to wherever it is aimed."""
 
-    def __init__(self, time: float, start: Pose) -> None:
+    def __init__(self, time: float, start: PlanarPose) -> None:
         self._lift_off, self._start = time, start
         self._plane = Cubic(time, start.position, 0j, time, start.position, 0j)
         self._height = [Cubic(time, start.height, 0.0, time, start.height, 0.0)]
         self._yaw = Cubic(time, start.yaw, 0.0, time, start.yaw, 0.0)
 
-    def aim(self, time: float, target: Pose, touchdown: float, height: float, landing_speed: float) -> None:
+    def aim(
+        self, time: float, target: PlanarPose, touchdown: float, height: float, landing_speed: float
+    ) -> None:
         """Replan from the position and velocity at `time`. After `touchdown` the foot goes on descending."""
         position, velocity, _ = self._plane.at(time)
         self._plane = Cubic(time, position, velocity, touchdown, target.position, 0j)
@@ -34,10 +36,14 @@ class SwingFoot:
         else:
             self._height = [Cubic(time, z, vz, touchdown, target.height, -landing_speed)]
 
-    def at(self, time: float) -> tuple[Pose, Pose, Pose]:
+    def at(self, time: float) -> tuple[PlanarPose, PlanarPose, PlanarPose]:
         """The pose in the world, and its first and second derivatives."""
         plane, z, yaw = self._plane.at(time), self._height_at(time), self._yaw.at(time)
-        return Pose(plane[0], yaw[0], z[0]), Pose(plane[1], yaw[1], z[1]), Pose(plane[2], yaw[2], z[2])
+        return (
+            PlanarPose(plane[0], yaw[0], z[0]),
+            PlanarPose(plane[1], yaw[1], z[1]),
+            PlanarPose(plane[2], yaw[2], z[2]),
+        )
 
     def _height_at(self, time: float) -> tuple[float, float, float]:
         return self._height[0 if time < self._height[0].end else -1].at(time)

@@ -6,14 +6,14 @@ import math
 from typing import NamedTuple
 
 from dcm_walking.core.data import Footstep, Side
-from dcm_walking.core.geometry import Pose, clamp, rotor
-from dcm_walking.core.planning_parameters import FootstepPlannerParameters
+from dcm_walking.core.geometry import PlanarPose, clamp, rotor
+from dcm_walking.parameters.planning import FootstepPlannerParameters
 from dcm_walking.planning.route import Route
 
 _STILL = 1e-4  # metres or radians in one step
 
 
-class Twist(NamedTuple):
+class PlanarVelocity(NamedTuple):
     """Forward + i·left in m/s, and the turn rate in rad/s."""
 
     linear: complex = 0j
@@ -23,7 +23,7 @@ class Twist(NamedTuple):
 class Unicycle(NamedTuple):
     """The unicycle at the instant when a foot lands beside it."""
 
-    pose: Pose
+    pose: PlanarPose
     speed: float = 0.0  # forwards, in the step that brought it here
     progress: float = 0.0  # along the route, if there is one
 
@@ -41,7 +41,7 @@ class Move(NamedTuple):
         return abs(self.shift) < _STILL and abs(self.turn) < _STILL
 
 
-def step_duration(twist: Twist, limits: FootstepPlannerParameters) -> float:
+def step_duration(twist: PlanarVelocity, limits: FootstepPlannerParameters) -> float:
     """The longest time, up to the nominal one, after which a step is still within its limits.
 
     With `follow_speed`, length and cadence share a rise in speed v equally: T = √(T₀ L / v) beyond the
@@ -56,15 +56,15 @@ def step_duration(twist: Twist, limits: FootstepPlannerParameters) -> float:
     return min(max(duration, limits.min_step_duration), limits.step_duration)
 
 
-def next_move(unicycle: Unicycle, command: Twist | Route, limits: FootstepPlannerParameters) -> Move:
+def next_move(unicycle: Unicycle, command: PlanarVelocity | Route, limits: FootstepPlannerParameters) -> Move:
     """Sample the commanded motion over one step, under the limits."""
     progress = unicycle.progress
     if isinstance(command, Route):
-        duration = step_duration(Twist(limits.cruise_speed), limits)
+        duration = step_duration(PlanarVelocity(limits.cruise_speed), limits)
         shift, turn, progress = command.pursue(unicycle.pose, progress, limits.cruise_speed * duration)
         turn = clamp(turn, -limits.max_step_angle, limits.max_step_angle)
         shift *= rotor(-turn / 2)
-        twist = Twist(shift / duration, turn / duration)
+        twist = PlanarVelocity(shift / duration, turn / duration)
     else:
         twist = command
     change = limits.max_acceleration * limits.step_duration
@@ -72,7 +72,7 @@ def next_move(unicycle: Unicycle, command: Twist | Route, limits: FootstepPlanne
         max(twist.linear.real, -limits.max_backward_speed), unicycle.speed - change, unicycle.speed + change
     )
     if not isinstance(command, Route):
-        duration = step_duration(Twist(complex(forward, twist.linear.imag), twist.turn), limits)
+        duration = step_duration(PlanarVelocity(complex(forward, twist.linear.imag), twist.turn), limits)
     length = clamp(forward * duration, -limits.max_step_length, limits.max_step_length)
     # Long steps leave less of the leg for turning and stepping sideways.
     room = 1.0 - 0.7 * (length / limits.max_step_length) ** 4
@@ -89,8 +89,8 @@ def advance(unicycle: Unicycle, move: Move) -> Unicycle:
 def place_foot(
     number: int,
     side: Side,
-    pose: Pose,
-    stance: Pose,
+    pose: PlanarPose,
+    stance: PlanarPose,
     move: Move,
     limits: FootstepPlannerParameters,
     sole: complex,

@@ -1,1 +1,1 @@
-"""The embedded MuJoCo plant, and scenarios to run on it."""
+"""The simulated plants, and a run of a scenario on one of them."""

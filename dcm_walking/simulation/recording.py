@@ -6,19 +6,20 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from dcm_walking.bags.bag_topics import ABOUT, FORMAT_VERSION, ROBOT_FILE, URDF
+from dcm_walking.bags.storage import BagWriter, typestore
 from dcm_walking.core.data import Array, Status, StepProgress
-from dcm_walking.core.parameters import NODES, Parameters
-from dcm_walking.messages import applied, cdr, packets, packing, topics
-from dcm_walking.messages.bag_file import BagWriter, typestore
-from dcm_walking.messages.bag_topics import ABOUT, FORMAT_VERSION, ROBOT_FILE, URDF
+from dcm_walking.messages import applied, packets, topics
+from dcm_walking.messages.coding import cdr, packing
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
 from dcm_walking.messages.factory import NANOSECONDS, Message, RosbagsFactory, Stamp
 from dcm_walking.messages.sensors import SensorWriter
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.parameter_set import NODES, Parameters
+from dcm_walking.scenarios.scenario import TimedCommand
+from dcm_walking.scenarios.summary import AppliedPush
 from dcm_walking.simulation.runner import Runner, Tick
-from dcm_walking.simulation.scenario import Command
-from dcm_walking.simulation.summary import AppliedPush
 
 _REPEAT = 0.1  # seconds between repeats of a velocity, which would lapse when the bag is played
 
@@ -111,18 +112,18 @@ class RunRecorder(Recording):
                     self.write(topics.APPLIED_PARAMETERS, message)
             self._parameters = parameters
 
-    def _write_command(self, command: Command) -> None:
+    def _write_command(self, command: TimedCommand) -> None:
         self._velocity = command.velocity
-        taken: applied.Command
+        taken: applied.AppliedCommand
         if command.velocity is not None:
             forward, left, turn = command.velocity
-            taken = applied.Velocity(forward, left, turn, lapses=False)
+            taken = applied.VelocityCommand(forward, left, turn, lapses=False)
             self._write_twist(forward, left, turn)
         elif command.goal:
-            taken = applied.Path([command.goal])
+            taken = applied.PathCommand([command.goal])
             self.write(topics.GOAL_POSE, goal_message(self.factory, command.goal))
         else:
-            taken = applied.Path(command.path or ())
+            taken = applied.PathCommand(command.path or ())
             self.write(topics.PATH, path_message(self.factory, taken.poses))
         self.write(topics.APPLIED_COMMANDS, applied.command_message(self.factory, self.time, taken))
 

@@ -12,10 +12,10 @@ from dcm_walking.controller import Cycle, Pipeline
 from dcm_walking.core.data import Measurement, Side, Status
 from dcm_walking.messages.sensors import as_received
 from dcm_walking.model.robot import Robot
-from dcm_walking.simulation.director import Director
-from dcm_walking.simulation.plant import Plant
-from dcm_walking.simulation.scenario import Command, Scenario
-from dcm_walking.simulation.summary import AppliedPush, Summary
+from dcm_walking.scenarios.player import ScenarioPlayer
+from dcm_walking.scenarios.scenario import Scenario, TimedCommand
+from dcm_walking.scenarios.summary import AppliedPush, Summary
+from dcm_walking.simulation.mujoco.plant import Plant
 
 
 class Tick(NamedTuple):
@@ -25,7 +25,7 @@ class Tick(NamedTuple):
     """
 
     time: float
-    commands: list[Command]  # given just before this cycle
+    commands: list[TimedCommand]  # given just before this cycle
     measurement: Measurement
     cycle: Cycle
     compute_time: float  # seconds of wall time that the controller took
@@ -44,12 +44,12 @@ class Runner:
         self.parameters = self.robot.parameters(scenario.parameters)
         self.pipeline = Pipeline(self.robot, self.parameters)
         self.plant = Plant(self.robot, scenario.conditions, self.parameters.state_estimator.source == "imu")
-        self.director = Director(scenario)
+        self.player = ScenarioPlayer(scenario)
 
     def run(self, observers: Iterable[Observer] = ()) -> Summary:
-        """Run to the end. If an observer raises, `director.summary()` still has the run so far."""
+        """Run to the end. If an observer raises, `player.summary()` still has the run so far."""
         observers = tuple(observers)
-        plant, director, period = self.plant, self.director, self.parameters.period
+        plant, player, period = self.plant, self.player, self.parameters.period
         progress, status, torques = None, Status.STANDING, np.zeros(len(self.robot.joint_names))
         pushes: list[AppliedPush] = []
         while True:
@@ -57,23 +57,23 @@ class Runner:
             if tick is not None:
                 progress, (torques, status) = tick.cycle.progress, tick.cycle.effort
             soles = plant.sole_pose(Side.LEFT), plant.sole_pose(Side.RIGHT)
-            director.observe(time, progress, status, soles, plant.has_fallen)
-            for push in () if director.is_finished else director.pushes_due(time + period):
+            player.observe(time, progress, status, soles, plant.has_fallen)
+            for push in () if player.is_finished else player.pushes_due(time + period):
                 plant.push(push.force, push.duration, push.time - time)
                 pushes.append(push)
             if tick is not None:
                 tick, pushes = tick._replace(pushes=pushes), []
                 for observer in observers:
                     observer(tick)
-            if director.is_finished:
-                return director.summary()
+            if player.is_finished:
+                return player.summary()
             plant.advance(torques, period)
 
     def _cycle(self) -> Tick | None:
         measurement = self.plant.sense()
         if measurement is None:
             return None
-        commands = self.director.commands_due(self.plant.time)
+        commands = self.player.commands_due(self.plant.time)
         for command in commands:
             self._give(command)
         received = as_received(measurement)
@@ -81,7 +81,7 @@ class Runner:
         cycle = self.pipeline.step(received)
         return Tick(self.plant.time, commands, measurement, cycle, perf_counter() - began, [])
 
-    def _give(self, command: Command) -> None:
+    def _give(self, command: TimedCommand) -> None:
         planner = self.pipeline.footstep_planner
         if command.velocity is not None:
             forward, left, turn = command.velocity

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcm_walking.core.data import Measurement
-from dcm_walking.simulation.conditions import Conditions
+from dcm_walking.scenarios.conditions import Conditions
 
 _BASE = ("base_position", "base_orientation", "base_linear_velocity", "base_angular_velocity")
 

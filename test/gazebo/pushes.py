@@ -9,7 +9,7 @@ from pathlib import Path
 import launch_testing
 import launch_testing.asserts
 
-from dcm_walking.simulation.scenario import load_scenario
+from dcm_walking.scenarios.scenario import load_scenario
 
 sys.path.insert(0, str(Path(__file__).parent))
 from launched import DEADLINE, describe

@@ -24,9 +24,9 @@ from visualization_msgs.msg import MarkerArray
 
 from dcm_walking.core.data import Status
 from dcm_walking.messages import topics
+from dcm_walking.messages.coding.packing import unpack
 from dcm_walking.messages.factory import seconds
 from dcm_walking.messages.packets import EffortPacket
-from dcm_walking.messages.packing import unpack
 from dcm_walking.model.robot import Robot
 
 sys.path.insert(0, str(Path(__file__).parent))

@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.data import Array, Footstep, FootstepPlan, RobotState, StepProgress
-from dcm_walking.core.geometry import Pose, support_polygon
+from dcm_walking.core.geometry import PlanarPose, support_polygon
 from dcm_walking.messages.factory import Factory, Message
 from dcm_walking.messages.packets import VrpPacket
 from dcm_walking.model.robot import Robot
@@ -68,7 +68,7 @@ class Markers:
     def _outlines(self, steps: Iterable[Footstep]) -> list[complex]:
         return [point for step in steps for point in self._outline([step.pose])]
 
-    def _outline(self, soles: Sequence[Pose]) -> list[complex]:
+    def _outline(self, soles: Sequence[PlanarPose]) -> list[complex]:
         corners = support_polygon(soles, self._robot.sole_half_size) if soles else []
         return [end for edge in zip(corners, corners[1:] + corners[:1]) for end in edge]
 

@@ -11,15 +11,15 @@ from visualization_msgs.msg import MarkerArray
 from dcm_walking.core.data import FootstepPlan
 from dcm_walking.core.geometry import clamp
 from dcm_walking.messages import topics
-from dcm_walking.messages.packing import Delivery
-from dcm_walking.messages.samples import Sample
+from dcm_walking.messages.coding.packing import Delivery
+from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.common.endpoint import Endpoint
+from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.display.markers import Markers
 from dcm_walking.nodes.display.transforms import Transforms
-from dcm_walking.nodes.endpoint import Endpoint
-from dcm_walking.nodes.process import spin
 
 try:
     from tf2_ros import TransformBroadcaster

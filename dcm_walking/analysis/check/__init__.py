@@ -1,0 +1,1 @@
+"""Whether a robot is ready to walk."""

@@ -1,0 +1,1 @@
+"""The largest push that the robot survives, by direction and moment."""

@@ -1,0 +1,155 @@
+"""The plotted signals of one recorded cycle, and steps for a bag that has no plan."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pinocchio as pin
+
+from dcm_walking.bags.cycles import RecordedCycle
+from dcm_walking.bags.recorded_setup import RecordedSetup
+from dcm_walking.bags.storage import BagReader
+from dcm_walking.core.data import (
+    Array,
+    BodyReference,
+    Footstep,
+    Phase,
+    RobotState,
+    Side,
+    Status,
+    StepProgress,
+)
+from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.estimation.state_estimator import StateEstimator
+from dcm_walking.messages import topics
+from dcm_walking.messages.sensors import SensorReader
+from dcm_walking.messages.topics import Topic
+from dcm_walking.model.robot import Robot
+from dcm_walking.planning.swing_foot import SwingFoot
+from dcm_walking.scenarios.summary import LoggedStep
+
+_POINTS = "com", "dcm", "reference", "zmp", "vrp", "left", "right"
+_SCALARS = "left_z", "right_z", "left_yaw", "right_yaw", "nominal_z", "adapted_z"
+_UNKNOWN = dict.fromkeys([*(f"{point}_{axis}" for point in _POINTS for axis in "xy"), *_SCALARS], math.nan)
+_WRENCHES = topics.LEFT_WRENCH, topics.RIGHT_WRENCH
+_LEAST_LOAD = 0.1  # of the weight: below it the ZMP is noise
+_LIFTED, _GROUNDED = 0.012, 0.002  # a sole's height above the other's, as a share of the CoM's height
+
+
+class Sampler:
+    """The state is the controller's own from the topic `source`, or else estimated from the sensors."""
+
+    def __init__(self, bag: BagReader, setup: RecordedSetup, source: Topic | None) -> None:
+        self.step_adapter = setup.parameters.step_adapter
+        self.status, self.reason = Status.STANDING, ""
+        self.soles = PlanarPose(0j, 0.0), PlanarPose(0j, 0.0)
+        self._bag, self._source, self._robot = bag, source, setup.robot
+        self._sensors = SensorReader(setup.robot)
+        self._estimator = StateEstimator(setup.robot, setup.parameters)
+        self._data = setup.robot.model.createData()
+        self._links = [setup.robot.model.getFrameId(s.link, pin.BODY) for s in setup.robot.description.soles]
+        self._swing: tuple[float, SwingFoot] | None = None
+
+    def sample(self, cycle: RecordedCycle) -> tuple[dict[str, float], Array]:
+        """Every signal, and the configuration. What the cycle does not tell is NaN."""
+        packet = (
+            self._bag.decode(self._source, cycle.messages[self._source])
+            if self._source in cycle.messages
+            else None
+        )
+        state = packet.state if packet else None if self._source else self._estimate(cycle)
+        if state is None or len(state.configuration) != self._robot.model.nq:
+            return _UNKNOWN, np.full(self._robot.model.nq, np.nan)
+        left, right = self.soles = state.feet[0].pose, state.feet[1].pose
+        if state.health.halts and (self._source or state.health.status is Status.FALLEN):
+            self.status, self.reason = state.health.status, state.health.reason
+        values = {**_UNKNOWN, "left_z": left.height, "right_z": right.height}
+        values.update(left_yaw=left.yaw, right_yaw=right.yaw)
+        points = {"com": state.com, "dcm": state.dcm, "left": left.position, "right": right.position}
+        points["zmp"] = self._zmp(cycle, state)
+        if packet and (reference := getattr(packet, "reference", None)):
+            points["reference"] = reference.dcm
+            values["nominal_z"], values["adapted_z"] = self._swing_heights(
+                state.time, packet.progress, reference
+            )
+        if vrp := getattr(packet, "vrp", None):
+            points["vrp"] = vrp.position
+        for name, point in points.items():
+            values[f"{name}_x"], values[f"{name}_y"] = point.real, point.imag
+        return values, state.configuration
+
+    def _estimate(self, cycle: RecordedCycle) -> RobotState | None:
+        samples = {t: self._bag.decode(t, cycle.messages[t]) for t in topics.SENSORS if t in cycle.messages}
+        measurement = self._sensors.measurement(samples, cycle.time)
+        bridged = self._estimator.bridged
+        state = self._estimator.update(measurement)
+        if state.health.status is Status.FAULT and self._estimator.parameters.source != "imu":
+            self._estimator.reset()  # a gap in a recording is no fault of the robot's
+            state = self._estimator.update(measurement)
+        is_measured = state.health.status is Status.FALLEN or not state.health
+        return state if is_measured and bridged == self._estimator.bridged else None
+
+    def _zmp(self, cycle: RecordedCycle, state: RobotState) -> complex:
+        """p = (h f + i τ) / f_z in x + iy, for the floor's height h and the wrench at the world's origin."""
+        unknown = complex(math.nan, math.nan)
+        if not all(topic in cycle.messages for topic in _WRENCHES):
+            return unknown
+        used = (topics.JOINT_STATES, *_WRENCHES)
+        samples = {t: self._bag.decode(t, cycle.messages[t]) for t in used if t in cycle.messages}
+        wrenches = self._sensors.measurement(samples, cycle.time).foot_wrenches
+        if wrenches is None:
+            return unknown
+        pin.framesForwardKinematics(self._robot.model, self._data, state.configuration)
+        left, right = (
+            self._data.oMf[link].act(pin.Force(w)) for link, w in zip(self._links, np.asarray(wrenches))
+        )
+        fx, fy, fz, tx, ty, _ = (left + right).vector.tolist()
+        floor = min(sole.height for sole in self.soles)
+        return (
+            complex(floor * fx - ty, floor * fy + tx) / fz
+            if fz > _LEAST_LOAD * self._robot.weight
+            else unknown
+        )
+
+    def _swing_heights(
+        self, time: float, progress: StepProgress, reference: BodyReference
+    ) -> tuple[float, float]:
+        """Of the foot that swings or swung last: had it kept to the nominal step, and as it was told."""
+        step, p = progress.nominal, self.step_adapter
+        foot, stance = reference.feet[step.side].pose, reference.feet[step.side.other].pose
+        if progress.phase is Phase.SINGLE_SUPPORT and (
+            not self._swing or self._swing[0] != progress.lift_off
+        ):
+            start = foot._replace(height=stance.height)
+            self._swing = progress.lift_off, SwingFoot(progress.lift_off, start)
+            touchdown = progress.lift_off + step.swing
+            self._swing[1].aim(progress.lift_off, start, touchdown, p.step_height, p.landing_speed)
+        if self._swing and progress.lift_off == self._swing[0] <= time < progress.lift_off + step.swing:
+            return self._swing[1].at(time)[0].height, foot.height
+        return stance.height if step.number else foot.height, foot.height
+
+
+def steps_from_feet(signals: Mapping[str, Array], robot: Robot) -> Iterator[LoggedStep]:
+    """A step is a time for which one sole is above the other. It stands for its own plan."""
+    if "left_z" not in signals:
+        return
+    time, number = signals["time"], 0
+    for start, end, side in _swings((signals["left_z"] - signals["right_z"]) / robot.size.com_height):
+        x, y, z, yaw = (float(signals[f"{side.name.lower()}_{key}"][end]) for key in ("x", "y", "z", "yaw"))
+        number, pose = number + 1, PlanarPose(complex(x, y), yaw, z)
+        step = Footstep(number, side, pose, float(time[end] - time[start]), 0.0)
+        yield LoggedStep(number, float(time[start]), float(time[end]), step, step, pose)
+
+
+def _swings(left_over_right: Array) -> Iterator[tuple[int, int, Side]]:
+    start, side = 0, None
+    for index, height in enumerate(left_over_right.tolist()):
+        if side is not None and side.sign * height < _GROUNDED:
+            yield start, index, side
+            side = None
+        if side is None and abs(height) < _GROUNDED:
+            start = index
+        elif side is None and abs(height) > _LIFTED:
+            side = Side.LEFT if height > 0 else Side.RIGHT

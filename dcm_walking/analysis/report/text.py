@@ -1,0 +1,161 @@
+"""The words and tables of the report, as HTML. Whatever comes from a bag is escaped here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from html import escape
+
+import numpy as np
+
+from dcm_walking.analysis.report.walk import Walk
+from dcm_walking.core.data import Array
+from dcm_walking.core.geometry import PlanarPose, wrap
+from dcm_walking.messages import topics
+from dcm_walking.parameters.parameter_set import DECLARATIONS
+from dcm_walking.scenarios.summary import AppliedPush, LoggedStep
+
+
+def verdict(walk: Walk) -> str:
+    because = f": {walk.reason}" if walk.reason else ""
+    return {
+        "stood": f"The robot stood for {walk.summary.duration:.1f} s",
+        "fell": f"The robot fell at {walk.ending:.2f} s",
+        "fault": f"The controller faulted at {walk.ending:.2f} s{because}",
+    }.get(walk.summary.outcome, "The bag does not show whether the robot stood")
+
+
+def peak_torques(walk: Walk) -> Array | None:
+    known = walk.torques[np.isfinite(walk.torques).all(axis=1)]
+    return np.abs(known).max(axis=0) if len(known) else None
+
+
+def sections(walk: Walk) -> dict[str, str]:
+    """The texts that `page.html` asks for."""
+    summary, setup = walk.summary, walk.setup
+    subject = filter(None, (summary.scenario, setup.robot.description.name, setup.about.get("mode")))
+    missing = _join(
+        f"<li>No <code>{t.name}</code> in the bag: {escape(loss)}.</li>" for t, loss in walk.missing
+    )
+    thinned = f"The plots hold one cycle in {walk.stride}; torques and cycle times hold the largest of them."
+    return {
+        "title": escape(f"{summary.scenario}: {verdict(walk)}"),
+        "subject": escape(" · ".join(subject)),
+        "outcome": escape(summary.outcome),
+        "verdict": escape(verdict(walk)),
+        "tiles": _join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in _tiles(walk).items()),
+        "missing": missing and f'<ul class="missing">{missing}</ul>',
+        "pushes": _pushes(walk),
+        "steps": _steps(walk),
+        "parameters": _parameters(walk),
+        "resolution": thinned if walk.stride > 1 else "",
+    }
+
+
+def _tiles(walk: Walk) -> dict[str, str]:
+    summary, robot, peaks = walk.summary, walk.setup.robot, peak_torques(walk)
+    tiles = {}
+    if walk.has_plan:
+        adapted = sum(step.is_adapted for step in summary.steps)
+        tiles["steps"] = f"{len(summary.steps)}, {adapted} adapted"
+    elif "com_x" in walk.signals:
+        tiles["steps"] = str(len(summary.steps))
+    if len(summary.steps) > 2 and "com_x" in walk.signals:
+        tiles["median speed"] = f"{summary.speed:.2f} m/s"
+    if summary.pushes:
+        tiles["strongest push"] = f"{max(math.hypot(*push.force) for push in summary.pushes):.0f} N"
+    if peaks is not None:
+        tiles["peak torque"] = f"{(peaks / robot.torque_limits[robot.to_file_order]).max():.0%} of limit"
+    if len(walk.cycle_times):
+        median, slow = np.percentile(1e3 * walk.cycle_times, [50, 99])
+        tiles["cycle time: median, p99"] = f"{median:.2f}, {slow:.2f} ms"
+    return tiles
+
+
+def _pushes(walk: Walk) -> str:
+    def line(push: AppliedPush) -> str:
+        text = walk.summary.push_line(push)
+        return text if walk.has_plan else text.partition(":")[0]
+
+    items = _join(
+        f'<li data-time="{push.time:.3f}">{escape(line(push))}</li>' for push in walk.summary.pushes
+    )
+    hint = '<p class="hint">Click a push or a step to watch it.</p>'
+    return items and f'<section id="pushes"><h2>Pushes</h2>{hint}<ul>{items}</ul></section>'
+
+
+def _steps(walk: Walk) -> str:
+    groups = {"": ["step", "foot", "lift-off (s)"], "landed": ["x (m)", "y (m)", "yaw (rad)"]}
+    hint = "Found from the heights of the feet."
+    if walk.has_plan:
+        plan = ["x (m)", "y (m)", "time (s)"]
+        change = ["forward (cm)", "outward (cm)", "time (s)"]
+        groups = {
+            "": groups[""],
+            "nominal": plan,
+            "adapted": plan,
+            "change": change,
+            "landed": groups["landed"],
+        }
+        hint = "Nominal is the plan at lift-off, adapted at touchdown. Green: changed by over 5 mm or 10 ms."
+    head = _join(f'<th colspan="{len(names)}">{group}</th>' for group, names in groups.items())
+    head += "</tr><tr>" + _join(f"<th>{name}</th>" for names in groups.values() for name in names)
+    rows = _join(_step_row(step, walk) for step in walk.summary.steps)
+    return (
+        rows and f'<section id="steps"><h2>Steps</h2><p class="hint">{hint}</p>{_table(head, rows)}</section>'
+    )
+
+
+def _step_row(step: LoggedStep, walk: Walk) -> str:
+    def number(value: float, digits: int = 3) -> str:
+        return f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "−")
+
+    def place(pose: PlanarPose, third: float) -> list[str]:
+        return [number(value) for value in (pose.position.real, pose.position.imag, third)]
+
+    cells = [str(step.number), step.nominal.side.name.lower(), number(step.lift_off, 2)]
+    if walk.has_plan:
+        cells += place(step.nominal.pose, step.nominal.duration) + place(
+            step.adapted.pose, step.adapted.duration
+        )
+        cells += [number(100 * step.shift.real, 1), number(100 * step.shift.imag, 1), number(step.delay)]
+    cells += place(step.landed, wrap(step.landed.yaw)) if "left_x" in walk.signals else ["–"] * 3
+    style = ' class="adapted"' if step.is_adapted else ""
+    return f'<tr data-time="{step.lift_off:.3f}"{style}>{_cells(cells)}</tr>'
+
+
+def _parameters(walk: Walk) -> str:
+    if topics.APPLIED_PARAMETERS in dict(walk.missing):
+        return ""
+    defaults, rows = walk.setup.robot.parameters().as_dict(), []
+    for name, first in walk.setup.parameters.as_dict().items():
+        later = [
+            f"{_shown(value)} from {time:.3f} s" for time, changed, value in walk.changes if changed == name
+        ]
+        declared = DECLARATIONS[name]
+        cells = _cells([name, ", ".join([_shown(first), *later]), declared.unit, declared.meaning])
+        rows.append((not later and first == defaults[name], cells))
+    rows.sort(key=lambda row: row[0])
+    body = _join(
+        f"<tr>{cells}</tr>" if is_default else f'<tr class="adapted">{cells}</tr>'
+        for is_default, cells in rows
+    )
+    table = _table("<th>name</th><th>value</th><th>unit</th><th>meaning</th>", body)
+    own = sum(not is_default for is_default, _ in rows)
+    title = f'<h2>Parameters</h2> <span class="hint">{own or "none"} changed from the defaults</span>'
+    return f'<section id="parameters"><details><summary>{title}</summary>{table}</details></section>'
+
+
+def _shown(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _table(head: str, rows: str) -> str:
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>'
+
+
+def _cells(texts: Iterable[str]) -> str:
+    return _join(f"<td>{escape(text)}</td>" for text in texts)
+
+
+_join = "".join

@@ -1,0 +1,195 @@
+"""A walk as the report and the video need it, read from whichever topics a bag has."""
+
+from __future__ import annotations
+
+import array
+import collections
+import contextlib
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcm_walking.analysis.replay import recorded_torques
+from dcm_walking.analysis.report.signals import Sampler, steps_from_feet
+from dcm_walking.bags.cycles import RecordedCycle, recorded_cycles
+from dcm_walking.bags.recorded_setup import RecordedSetup, recorded_parameters
+from dcm_walking.bags.storage import BagReader
+from dcm_walking.core.data import Array, Status, StepProgress
+from dcm_walking.core.errors import FileError
+from dcm_walking.messages import topics
+from dcm_walking.messages.topics import Topic
+from dcm_walking.parameters.declaration import Value
+from dcm_walking.scenarios.player import ScenarioPlayer
+from dcm_walking.scenarios.scenario import Scenario
+from dcm_walking.scenarios.summary import AppliedPush, Summary
+
+MAX_SAMPLES = 30_000  # of each signal: a longer walk keeps every second cycle, or third, ...
+_CALENDAR = 1e5  # seconds: a first stamp beyond this is a date, and the walk's time counts from it
+_STATE_SOURCES = topics.VRP, topics.REFERENCE, topics.GAIT, topics.STATE  # the fullest first
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Times are the stamps, in seconds. Where these jump back, times go on."""
+
+    setup: RecordedSetup
+    summary: Summary
+    reason: str  # for a fall or a fault
+    ending: float  # when that came, or else the last time
+    stride: int  # cycles for each sample
+    signals: dict[str, Array]  # one value for each sample, NaN where it is unknown
+    configurations: Array  # a row for each sample, as in RobotState
+    torques: Array  # a row for each sample: each joint's largest since the sample before
+    cycle_times: Array  # of every cycle that has one
+    has_plan: bool  # if not, the steps are where the feet were seen to land
+    changes: list[tuple[float, str, Value]]  # of parameters
+    missing: list[tuple[Topic, str]]  # and what the walk lacks for it
+
+
+def read_walk(bag: BagReader, setup: RecordedSetup) -> Walk:
+    return _Reader(bag, setup).read()
+
+
+class _Reader:
+    def __init__(self, bag: BagReader, setup: RecordedSetup) -> None:
+        self._bag, self._setup = bag, setup
+        source = next((topic for topic in _STATE_SOURCES if bag.count(topic)), None)
+        # The topics from which the steps and the torques come.
+        self._plans = next((t for t in (topics.EFFORT, topics.VRP, topics.REFERENCE) if bag.count(t)), None)
+        self._efforts = topics.EFFORT if bag.count(topics.EFFORT) else topics.EFFORT_COMMANDS
+        self._sampler = Sampler(bag, setup, source)
+        self._wanted = [*topics.SENSORS, topics.PUSHES, topics.APPLIED_PARAMETERS, self._efforts]
+        self._wanted += filter(None, (source, self._plans))
+        self._stride = max(math.ceil(bag.count(source or topics.JOINT_STATES) / MAX_SAMPLES), 1)
+        self._player = ScenarioPlayer(
+            Scenario(setup.about.get("scenario", bag.path.resolve().name), math.inf)
+        )
+        self._columns: dict[str, array.array] = collections.defaultdict(lambda: array.array("d"))
+        self._cycle_times = array.array("d")
+        self._torques: list[Array] = []  # since the latest sample
+        self._slowest = math.nan
+        self._pushes: list[AppliedPush] = []
+        self._values = setup.parameters.as_dict()
+        self._changes: list[tuple[float, str, Value]] = []
+        self._stop: tuple[Status, float] | None = None
+        self._offset = self._time = 0.0
+
+    def read(self) -> Walk:
+        period, lap, last, index = self._setup.parameters.period, None, None, 0
+        for index, cycle in enumerate(recorded_cycles(self._bag, self._wanted, period)):
+            if lap is None:
+                self._offset = -cycle.time if cycle.time > _CALENDAR else 0.0
+            elif cycle.lap != lap or cycle.time + self._offset <= self._time:
+                self._offset = self._time + period - cycle.time
+            lap, last, self._time = cycle.lap, cycle, cycle.time + self._offset
+            self._take_events(cycle)
+            self._take_cycle(cycle, is_sampled=index % self._stride == 0)
+        if last is None:
+            raise FileError(f"{self._bag.path} has nothing to show: no joint_states or controller's output")
+        if index % self._stride:
+            self._sample(last)
+        return self._walk()
+
+    def _take_events(self, cycle: RecordedCycle) -> None:
+        for topic, data in cycle.events:
+            message = self._bag.decode(topic, data)
+            if topic is topics.PUSHES:
+                self._pushes.append(
+                    AppliedPush(message.start + self._offset, message.force, message.duration)
+                )
+                continue
+            _, values = recorded_parameters(message) or ("", {})
+            self._changes += [(self._time, n, v) for n, v in values.items() if v != self._values[n]]
+            self._values.update(values)
+            self._sampler.step_adapter = self._setup.parameters.updated(self._values).step_adapter
+
+    def _take_cycle(self, cycle: RecordedCycle, is_sampled: bool) -> None:
+        progress: StepProgress | None = None
+        status, torques = None, None
+        if self._plans in cycle.messages:
+            packet = self._bag.decode(self._plans, cycle.messages[self._plans])
+            progress = packet.progress and packet.progress._replace(
+                lift_off=packet.progress.lift_off + self._offset
+            )
+            if self._plans is topics.EFFORT:
+                (torques, status), spent = packet.effort, packet.compute_time
+                if spent > 0.0:
+                    self._cycle_times.append(spent)
+                    self._slowest = spent if math.isnan(self._slowest) else max(self._slowest, spent)
+        joints = len(self._setup.robot.joint_names)
+        if torques is None or len(torques) != joints:
+            torques = recorded_torques(self._bag, cycle, self._efforts, joints)
+        if torques is not None:
+            self._torques.append(torques)
+        if is_sampled:
+            self._sample(cycle)
+        status = status or self._sampler.status
+        if status in (Status.FALLEN, Status.FAULT) and (
+            self._stop is None or status is Status.FAULT is not self._stop[0]
+        ):
+            self._stop = status, self._time
+        self._player.observe(self._time, progress, status, self._sampler.soles)
+
+    def _sample(self, cycle: RecordedCycle) -> None:
+        values, configuration = self._sampler.sample(cycle)
+        for name, value in {"time": self._time, "cycle_time": 1e3 * self._slowest, **values}.items():
+            self._columns[name].append(value)
+        block = np.array(self._torques or [np.full(len(self._setup.robot.joint_names), np.nan)])
+        self._columns["torques"].extend(
+            np.take_along_axis(block, np.abs(block).argmax(0)[None], 0)[0].tolist()
+        )
+        self._columns["configurations"].extend(configuration.tolist())
+        self._torques, self._slowest = [], math.nan
+
+    def _walk(self) -> Walk:
+        columns = {name: np.array(column) for name, column in self._columns.items()}
+        time = columns["time"]
+        torques, configurations = (
+            columns.pop(n).reshape(len(time), -1) for n in ("torques", "configurations")
+        )
+        signals = {name: column for name, column in columns.items() if np.isfinite(column).any()}
+        summary = self._player.summary()
+        outcome = self._setup.about.get("outcome", "stood") if summary.outcome == "stood" else summary.outcome
+        summary = dataclasses.replace(
+            summary,
+            outcome=outcome if outcome != "stood" or "com_x" in signals or self._plans else "unknown",
+            duration=float(time[-1] - time[0]),
+            steps=summary.steps if self._plans else tuple(steps_from_feet(signals, self._setup.robot)),
+            pushes=tuple(sorted(self._pushes)),
+        )
+        reason, ending = (self._reason(), self._stop[1]) if self._stop else ("", self._time)
+        return Walk(
+            self._setup, summary, reason, ending, self._stride, signals, configurations, torques,
+            np.array(self._cycle_times), bool(self._plans), self._changes, self._missing(),
+        )  # fmt: skip
+
+    def _reason(self) -> str:
+        with contextlib.suppress(FileError):
+            for message in self._bag.messages(topics.DIAGNOSTICS):
+                for entry in message.status:
+                    values = {pair.key: pair.value for pair in entry.values}
+                    if self._stop and values.get("status") == self._stop[0].value and values.get("reason"):
+                        return str(values["reason"])
+        return self._sampler.reason
+
+    def _missing(self) -> list[tuple[Topic, str]]:
+        count, is_ours = self._bag.count, bool(self._setup.about)
+        has_state = any(map(count, _STATE_SOURCES))
+        base = topics.IMU if self._setup.parameters.state_estimator.source == "imu" else topics.ODOMETRY
+        motion = "the state is the controller's own" if has_state else "no animation, footprints, DCM or feet"
+        losses = {
+            topics.JOINT_STATES: motion,
+            base: motion,
+            topics.LEFT_WRENCH: "no measured ZMP",
+            topics.RIGHT_WRENCH: "no measured ZMP",
+            topics.EFFORT_COMMANDS: "the torques are the stamped copies"
+            if count(topics.EFFORT)
+            else "no torques",
+            topics.VRP: "no VRP" if count(topics.REFERENCE) else "no DCM reference, VRP or planned swing",
+            topics.EFFORT: "no cycle times" if self._plans else "no cycle times, nominal or adapted steps",
+            topics.APPLIED_PARAMETERS: "the robot's default parameters are assumed",
+            **({} if is_ours else {topics.PUSHES: "any pushes are unmarked"}),
+        }
+        return [(topic, loss) for topic, loss in losses.items() if not count(topic)]

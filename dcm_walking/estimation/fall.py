@@ -1,0 +1,40 @@
+"""Tells a fall from a hard recovery."""
+
+from __future__ import annotations
+
+import math
+
+import pinocchio as pin
+
+from dcm_walking.core.data import RobotState
+from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.estimation import StateEstimatorParameters
+
+_FLOOR_SPEED = 0.3  # m/s: soles that rise or sink faster than this have left the floor
+
+
+class FallDetector:
+    """A robot has fallen if its CoM is low over the floor, or its base lies nearly flat.
+
+    Nothing says where the floor is, so it slowly follows the lower sole. With an IMU it is that sole, because
+    the estimated height drifts quickly once the feet slide.
+    """
+
+    def __init__(self, robot: Robot) -> None:
+        self._standing_height = robot.size.com_height
+        self._up = pin.Quaternion(robot.standing_configuration[3:7]).matrix()[2].tolist()
+        self.reset()
+
+    def reset(self) -> None:
+        self._floor: float | None = None
+
+    def has_fallen(self, state: RobotState, elapsed: float, parameters: StateEstimatorParameters) -> bool:
+        left, right = state.feet
+        sole = min(left.pose.height, right.pose.height)
+        floor = sole if self._floor is None or parameters.source == "imu" else self._floor
+        self._floor = floor = min(max(sole, floor - _FLOOR_SPEED * elapsed), floor + _FLOOR_SPEED * elapsed)
+        if state.com_height - floor < parameters.fall_height * self._standing_height:
+            return True
+        (x, y, z, w), (ux, uy, uz) = state.configuration[3:7].tolist(), self._up
+        upright = 2 * ((x * z - y * w) * ux + (y * z + x * w) * uy + (0.5 - x * x - y * y) * uz)
+        return upright < math.cos(min(parameters.fall_tilt, math.pi))

@@ -1,0 +1,1 @@
+"""Messages as bytes, without the cost of building them as objects."""

@@ -1,0 +1,169 @@
+"""A packet to and from a JointState, whose `name` labels each `position`.
+
+Most of a packet's fields are only passed along, or are as in the cycle before. So a process remembers the
+latest value of each field with its bytes, and converts neither a second time.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import typing
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from dcm_walking.core.errors import DcmWalkingError
+from dcm_walking.messages.coding import cdr
+from dcm_walking.messages.coding.layout import Layout
+from dcm_walking.messages.coding.samples import SampleReader
+from dcm_walking.messages.factory import Factory, Message, Stamp, Time
+
+PacketT = TypeVar("PacketT", bound=tuple)
+
+_TYPE = "sensor_msgs/msg/JointState"
+_MISFITS = IndexError, ValueError, OverflowError  # what a layout raises for numbers that are not its own
+_NO_MORE = bytes(8)  # the lengths of `velocity` and `effort`
+
+
+class Delivery(NamedTuple):
+    stamp: Stamp
+    frame: str
+    packet: Any  # None for a probe
+
+
+class PacketError(DcmWalkingError):
+    """A message does not have the fields of its packet."""
+
+
+class _Field:
+    """Shared by all the packets that have a field of this name and type."""
+
+    def __init__(self, name: str, hint: Any) -> None:
+        self._name, self._hint = name, hint
+        self._layouts: list[Layout] = []  # those met so far: a few
+        self.latest: tuple[Any, Any, bytes] = (object(), None, b"")  # value, layout, bytes
+
+    def write(self, value: Any) -> tuple[Any, Layout, bytes]:
+        layout = self.latest[1]
+        if layout is None or not layout.fits(value):
+            layout = next((known for known in self._layouts if known.fits(value)), None)
+        if layout is None:
+            layout = Layout.of_value(self._name, self._hint, value)
+            self._layouts.append(layout)
+        latest = self.latest = value, layout, layout.write(value)
+        return latest
+
+    def find(self, names: list[str], numbers: list[float]) -> Layout:
+        """The layout with which these begin."""
+        alike = (known for known in self._layouts if all(numbers[i] == count for i, count in known.counts))
+        layout = next(alike, None) or Layout.of_numbers(self._name, self._hint, numbers)
+        if layout.names != names[: len(layout.names)]:
+            raise ValueError(self._name)
+        if layout not in self._layouts:
+            self._layouts.append(layout)
+        return layout
+
+
+class _Form(NamedTuple):
+    """What the serialized messages of one kind and length have in common."""
+
+    frame: str
+    start: bytes  # from the stamp to the numbers
+    layouts: list[tuple[_Field, Layout]]
+
+
+_field = functools.cache(_Field)
+_forms: dict[tuple[type, int], _Form] = {}
+_read_sample = SampleReader(_TYPE)
+
+
+@functools.cache
+def _fields(kind: type) -> list[_Field]:
+    return [_field(name, hint) for name, hint in typing.get_type_hints(kind).items()]
+
+
+def encode(stamp: Stamp, packet: tuple | None, frame: str = "") -> bytes:
+    """Without a packet the message is a *probe*, which the nodes pass along to show that they are ready."""
+    layouts, numbers = _write(packet)
+    return b"".join((cdr.stamped(stamp), _start(frame, *layouts), *numbers, _NO_MORE))
+
+
+def pack(factory: Factory, time: Time, packet: tuple | None, frame: str = "") -> Message:
+    """What `encode` gives, as a message of a type store."""
+    layouts, numbers = _write(packet)
+    names = [name for layout in layouts for name in layout.names]
+    position = factory.floats(np.frombuffer(b"".join(numbers), "<f8"))
+    return factory.make(_TYPE, header=factory.header(time, frame), name=names, position=position)
+
+
+def _write(packet: tuple | None) -> tuple[list[Layout], list[bytes]]:
+    layouts, numbers = [], []
+    for field, value in zip(_fields(type(packet)), packet) if packet else ():
+        known, layout, data = field.latest
+        if value is not known:
+            _, layout, data = field.write(value)
+        layouts.append(layout)
+        numbers.append(data)
+    return layouts, numbers
+
+
+@functools.lru_cache(maxsize=256)
+def _start(frame: str, *layouts: Layout) -> bytes:
+    return cdr.joints_start(frame, [name for layout in layouts for name in layout.names])
+
+
+def decode(kind: type[tuple], data: bytes) -> Delivery:
+    """What `unpack` gives, from a serialized message. One that is like an earlier one takes a short cut."""
+    form = _forms.get((kind, len(data)))
+    if form and data.startswith(form.start, cdr.AFTER_STAMP) and data.startswith(cdr.LITTLE_ENDIAN):
+        packet = _read(kind, form.layouts, data, cdr.AFTER_STAMP + len(form.start))
+        return Delivery(cdr.stamp_of(data), form.frame, packet)
+    sample = _read_sample(data)
+    if not sample.name:
+        return Delivery(cdr.stamp_of(data), sample.frame, None)
+    layouts = _find_layouts(kind, sample)
+    start = _start(sample.frame, *(layout for _, layout in layouts))
+    _forms[kind, len(data)] = _Form(sample.frame, start, layouts)
+    return Delivery(cdr.stamp_of(data), sample.frame, _read(kind, layouts, _numbers(sample), 0))
+
+
+def unpack(kind: type[PacketT], message: Message) -> PacketT | None:
+    """The packet exactly as it was packed, or None for a probe."""
+    return _read(kind, _find_layouts(kind, message), _numbers(message), 0) if message.name else None
+
+
+def _numbers(message: Message) -> bytes:
+    return np.asarray(message.position, "<f8").tobytes()
+
+
+def _find_layouts(kind: type, message: Message) -> list[tuple[_Field, Layout]]:
+    names, numbers = list(message.name), list(message.position)
+    layouts, at = [], 0
+    with contextlib.suppress(*_MISFITS):
+        for field in _fields(kind):
+            layouts.append((field, field.find(names[at:], numbers[at:])))
+            at += len(layouts[-1][1].names)
+        if at == len(names) == len(numbers):
+            return layouts
+    raise _foreign(kind)
+
+
+def _read(kind: type[PacketT], layouts: list[tuple[_Field, Layout]], data: bytes, at: int) -> PacketT:
+    values = []
+    for field, layout in layouts:
+        value, known_layout, known = field.latest
+        if layout is not known_layout or not data.startswith(known, at):
+            known = data[at : at + layout.size]
+            try:
+                value = layout.read(known)
+            except _MISFITS:
+                raise _foreign(kind) from None
+            field.latest = value, layout, known
+        values.append(value)
+        at += layout.size
+    return tuple.__new__(kind, values)
+
+
+def _foreign(kind: type) -> PacketError:
+    return PacketError(f"a message lacks the fields of a {kind.__name__}: is it from another version?")

@@ -1,0 +1,83 @@
+"""What the six nodes have in common: one block, its parameters, its output and its diagnostics."""
+
+from __future__ import annotations
+
+import logging
+from time import monotonic, perf_counter
+from typing import Any
+
+from dcm_walking.core.data import Health, RobotState
+from dcm_walking.messages import applied, topics
+from dcm_walking.messages.coding import packing
+from dcm_walking.messages.factory import Stamp
+from dcm_walking.messages.topics import Topic
+from dcm_walking.nodes.common.diagnostics import ERROR, OK, Condition, Diagnostics
+from dcm_walking.nodes.common.tunable import TunableNode
+
+_log = logging.getLogger(__name__)
+
+
+class BlockNode(TunableNode):
+    """A cycle is `begin`, then `update` unless the state halts, then `send`."""
+
+    def __init__(self, name: str, block: type, output: Topic) -> None:
+        super().__init__(name)
+        self.block: Any = block(self.robot, self.parameters)
+        self.diagnostics = Diagnostics(self, self.robot.description.name)
+        self.epoch = 0
+        self.has_crashed = False
+        self.compute_time = 0.0  # of this block, in this cycle
+        self._publish = self.outlet(output)
+        self._applied_parameters = self.publisher(topics.APPLIED_PARAMETERS)
+        self._in_effect: object = None
+
+    def begin(self, stamp: Stamp, epoch: int) -> None:
+        """Let a reset and new parameters take effect, and put the parameters on record."""
+        self.compute_time = 0.0
+        if self.parameters is not self._in_effect:
+            self._in_effect = self.parameters
+            self.block.parameters = getattr(self.parameters, self.block_name)
+            self._applied_parameters.publish(
+                applied.parameters_message(
+                    self.factory, stamp, self.block_name, self.robot_name, self.parameters
+                )
+            )
+        if epoch != self.epoch:
+            self.epoch, self.has_crashed = epoch, False
+            self.block.reset()
+
+    def update(self, state: RobotState, *inputs: object) -> Any:
+        """The block's output, or None if the state halts or the block has raised since the last reset."""
+        if state.health.halts or self.has_crashed:
+            return None
+        began = perf_counter()
+        try:
+            output = self.block.update(state, *inputs)
+        except Exception:  # a robot that is left without an answer keeps its last torque
+            _log.exception("The block failed: damping the joints until a reset")
+            self.has_crashed = True
+            return None
+        self.compute_time = perf_counter() - began
+        return output
+
+    def passed_on(self, state: RobotState) -> RobotState:
+        """The state for the next node, which halts if this block has raised."""
+        return state._replace(health=Health.CRASHED) if self.has_crashed else state
+
+    def send(self, stamp: Stamp, packet: tuple | None, frame: str = "") -> None:
+        self._publish(packing.encode(stamp, packet, frame))
+        if self.compute_time:
+            self.diagnostics.cycle_times.append(self.compute_time)
+
+    def check(self, now: float) -> None:
+        """Look for what is overdue in wall time."""
+
+    def condition(self) -> Condition:
+        return Condition(OK, "running")
+
+    def watch(self) -> None:
+        self.check(monotonic())
+        condition = self.condition()
+        if self.has_crashed and condition.level != ERROR:
+            condition = Condition(ERROR, Health.CRASHED.reason)
+        self.diagnostics.report(condition)

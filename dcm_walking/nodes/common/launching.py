@@ -1,0 +1,126 @@
+"""What the launch files share: their arguments, and the nodes that run with any plant."""
+
+from __future__ import annotations
+
+import math
+import shlex
+import xml.etree.ElementTree as ET
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.conditions import evaluate_condition_expression
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from dcm_walking.core.errors import DcmWalkingError
+from dcm_walking.files.resources import share_directory
+from dcm_walking.messages import topics
+from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.common.settings import node_parameters
+from dcm_walking.nodes.display.description import displayed_urdf
+from dcm_walking.parameters.overrides import Overrides, read_overrides
+from dcm_walking.parameters.parameter_set import NODES
+from dcm_walking.scenarios.scenario import MAX_DURATION, Scenario, load_scenario
+from launch import LaunchDescription  # type: ignore[attr-defined]
+
+Arguments = Mapping[str, tuple[str, str]]  # name: default, meaning
+
+ARGUMENTS: Arguments = {
+    "namespace": ("", "Namespace of every node and topic."),
+    "robot": ("", "A shipped robot's name, or a robot file. Default: the scenario's, or icub."),
+    "params": ("", "A ROS 2 parameter file, or a shipped one by name, such as paper."),
+    "set": ("", "Parameters, as in 'dcm_controller.gain=3.5 step_adapter.enabled=false'."),
+    "rviz": ("false", "Open RViz."),
+    "record": ("false", "Record a bag into the folder out."),
+    "out": ("", "Folder of the results. Default: runs/NAME-DATE."),
+}
+SCENARIO_ARGUMENT: Arguments = {
+    "scenario": ("", "A scenario, by name or file. Without one the robot stands, and you steer it."),
+}
+
+
+def describe(arguments: Arguments, actions: Callable[[LaunchSetup], list[Any]]) -> LaunchDescription:
+    """A launch file with the common arguments and `arguments`, which are all read before anything starts."""
+    known = {**ARGUMENTS, **arguments}
+    declared = [DeclareLaunchArgument(n, default_value=d, description=m) for n, (d, m) in known.items()]
+    return LaunchDescription([*declared, OpaqueFunction(function=lambda c: actions(LaunchSetup(c, known)))])
+
+
+class LaunchSetup:
+    """The arguments of one launch, checked, with parameters in the same precedence as `dcm-walking run`."""
+
+    def __init__(self, context: Any, arguments: Arguments) -> None:
+        self._context = context
+        self.text: dict[str, str] = {name: LaunchConfiguration(name).perform(context) for name in arguments}
+        params, name = self.text["params"], self.text.get("scenario")
+        overrides = read_overrides([params] if params else [], shlex.split(self.text["set"]))
+        scenario = load_scenario(name) if name else Scenario("free", MAX_DURATION)
+        self.scenario = scenario.overridden(overrides.then(Overrides(robot=self.text["robot"] or None)))
+        self.robot = Robot.load(self.scenario.robot)
+        self.parameters = self.robot.parameters(self.scenario.parameters)
+
+    def flag(self, name: str) -> bool:
+        return bool(evaluate_condition_expression(self._context, [LaunchConfiguration(name)]))
+
+    def number(self, name: str) -> float:
+        try:
+            value = float(self.text[name])
+        except ValueError:
+            value = math.nan
+        if not 0.01 <= value <= 100.0:
+            raise DcmWalkingError(f"{name} must be a number from 0.01 to 100, not '{self.text[name]}'")
+        return value
+
+    def node(
+        self, executable: str, values: Mapping[str, Any], package: str = "dcm_walking", **options: Any
+    ) -> Node:
+        # Left to itself, launch would read each string as YAML.
+        typed = {k: ParameterValue(v, value_type=str) if isinstance(v, str) else v for k, v in values.items()}
+        return Node(
+            package=package,
+            executable=executable,
+            namespace=self.text["namespace"] or None,
+            parameters=[typed],
+            additional_env={"OPENBLAS_NUM_THREADS": "1"},  # its threads only slow small matrices down
+            output="screen",
+            **options,
+        )
+
+    def controller(self, defaults: Mapping[str, Any] | None = None, **shared: Any) -> list[Node]:
+        """The six nodes. The others outlive one that dies, because they are what stops the robot safely."""
+        values = {**(defaults or {}), **self.scenario.parameters}
+        return [self.node(n, {**node_parameters(n, self.scenario.robot, values), **shared}) for n in NODES]
+
+    def display(self, use_sim_time: bool, urdf: str | None = None, publish_odom: bool = True) -> list[Node]:
+        """tf, the markers, and RViz if it is asked for. `urdf` is the description to publish."""
+        description = urdf or ET.tostring(displayed_urdf(self.robot), encoding="unicode")
+        clock = {"use_sim_time": use_sim_time}
+        nodes = [
+            self.node(
+                "robot_state_publisher", {"robot_description": description, **clock}, "robot_state_publisher"
+            ),
+            self.node("visualizer", {"robot": self.scenario.robot, "publish_odom": publish_odom}),
+        ]
+        if self.flag("rviz"):
+            config = str(share_directory() / "config" / "walking.rviz")
+            nodes.append(self.node("rviz2", clock, "rviz2", arguments=["-d", config]))
+        return nodes
+
+    def recorder(self, out: Path) -> ExecuteProcess:
+        """`ros2 bag record` of all that a report or a replay reads."""
+        prefix = "".join(f"/{part}" for part in self.text["namespace"].split("/") if part)
+        wanted = (*topics.SENSORS, *topics.OUTPUTS, *topics.APPLIED, topics.EFFORT_COMMANDS, topics.PUSHES)
+        names = [f"{prefix}/{topic.name}" for topic in wanted] + [topics.DIAGNOSTICS.name]
+        return ExecuteProcess(cmd=["ros2", "bag", "record", "-o", str(out / "bag"), *names], output="log")
+
+
+def end_launch(event: Any, context: Any) -> Any:
+    """For `on_exit` of a process that the rest cannot do without. If it failed, so does `ros2 launch`."""
+    if context.is_shutdown:
+        return None
+    if event.returncode:
+        raise DcmWalkingError(f"{event.process_name} ended with status {event.returncode}: see above")
+    return Shutdown(reason=f"{event.process_name} has finished")

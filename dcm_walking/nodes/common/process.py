@@ -1,0 +1,100 @@
+"""Runs nodes as a process, until a signal comes, one of them finishes, or whoever started it is gone."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import rclpy
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from dcm_walking.core.errors import DcmWalkingError
+from dcm_walking.nodes.common.endpoint import WATCH_PERIOD, Endpoint
+from dcm_walking.nodes.common.executor import SubscriptionExecutor
+from dcm_walking.nodes.common.settings import COMPLAINT_VARIABLE, PARENT_VARIABLE
+
+try:
+    from rclpy.experimental import EventsExecutor as Executor  # from Jazzy on, at half the cost
+except ImportError:
+    Executor = SubscriptionExecutor
+
+_ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM
+
+
+class _ToRosLog(logging.Handler):
+    def __init__(self, logger: Any) -> None:
+        super().__init__(logging.WARNING)
+        self._logger = logger
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno > logging.WARNING:
+            self._logger.error(self.format(record))
+        else:
+            self._logger.warning(self.format(record))
+
+
+def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) -> int:
+    """`arguments` replace the command line. The exit status is 2 for bad input, and otherwise 0."""
+    signals: list[int] = []
+    for number in _ENDING_SIGNALS:
+        signal.signal(number, lambda number, _: signals.append(number))
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except Exception as error:  # rclpy's errors for bad arguments have no public base
+        return _complain(f"bad --ros-args: {error}")
+    try:
+        with contextlib.ExitStack() as stack:
+            stack.callback(rclpy.try_shutdown)
+            nodes = []
+            for make in makers:
+                nodes.append(make())
+                stack.callback(nodes[-1].destroy_node)
+                stack.callback(nodes[-1].close)
+            _spin_until_ended(nodes, signals)
+    except DcmWalkingError as error:
+        return _complain(str(error))
+    finally:
+        for number in _ENDING_SIGNALS:  # `ros2 launch` repeats Ctrl-C, which would kill an exiting Python
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+def _complain(text: str) -> int:
+    if COMPLAINT_VARIABLE in os.environ:
+        Path(os.environ[COMPLAINT_VARIABLE]).write_text(text, encoding="utf-8")
+    else:
+        print("dcm-walking:", *text.splitlines(), file=sys.stderr)
+    return 2
+
+
+def _spin_until_ended(nodes: list[Endpoint], signals: list[int]) -> None:
+    executor, parent = Executor(), os.environ.get(PARENT_VARIABLE)
+    logging.getLogger("dcm_walking").addHandler(_ToRosLog(nodes[0].get_logger()))
+    for node in nodes:
+        executor.add_node(node)
+    # What is alive now stays so. Keeping it out of the collector's sight keeps each collection short.
+    gc.freeze()
+    try:
+        was_stalled = False
+        while not (signals or any(node.is_finished for node in nodes)) and parent in (
+            None,
+            str(os.getppid()),
+        ):
+            # Not a timer: with one, the events executor of rclpy's wheels spins for ever and calls nothing.
+            began = monotonic()
+            executor.spin_until_future_complete(Future(), timeout_sec=WATCH_PERIOD)
+            # After a stall of this process, the messages that queued up get their turn before any timeout.
+            was_stalled = not was_stalled and monotonic() > began + 3 * WATCH_PERIOD
+            for node in () if was_stalled else nodes:
+                node.watch()
+    finally:
+        executor.shutdown()

@@ -1,0 +1,48 @@
+"""Parameter values in the form that ROS gives them to a node. This needs no rclpy."""
+
+from __future__ import annotations
+
+import json
+import logging
+from collections.abc import Iterable, Mapping
+
+from dcm_walking.core.errors import suggest
+from dcm_walking.parameters.declaration import Value
+from dcm_walking.parameters.overrides import Overrides
+from dcm_walking.parameters.parameter_set import DECLARATIONS, check_parameter
+
+PARENT_VARIABLE = "DCM_WALKING_PARENT"  # a node ends when the process with this id is no longer its parent
+COMPLAINT_VARIABLE = "DCM_WALKING_COMPLAINT"  # a file for bad input, so that six nodes make one line
+
+_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_SHORT_NAMES = {name.rpartition(".")[2] for name in DECLARATIONS}
+
+_log = logging.getLogger(__name__)
+
+
+def node_parameters(node: str, robot: str, values: Mapping[str, Value]) -> dict[str, Value]:
+    """Of `values`, by full name, the shared ones and those of `node`, by the names that it gives them."""
+    own = {
+        n.removeprefix(f"{node}."): v for n, v in values.items() if n.startswith(f"{node}.") or "." not in n
+    }
+    return {"robot": robot, **own}
+
+
+def ros_arguments(values: Mapping[str, Value]) -> list[str]:
+    """A command line that sets `values`. Every node understands full names, so one line serves all."""
+    pairs = (("-p", f"{name}:={json.dumps(value, ensure_ascii=False)}") for name, value in values.items())
+    return ["--ros-args", *(word for pair in pairs for word in pair)]
+
+
+def read_given(node: str, given: Mapping[str, object], extra: Iterable[str] = ()) -> Overrides:
+    """What ROS gave `node` at its start. Its own short names win over full ones.
+
+    A file's `/**` reaches every node, so a name that no node has is only a warning.
+    """
+    values = {name: check_parameter(name, value) for name, value in given.items() if name in DECLARATIONS}
+    for name, value in given.items():
+        if f"{node}.{name}" in DECLARATIONS:
+            values[f"{node}.{name}"] = check_parameter(f"{node}.{name}", value)
+        elif name not in (*values, *_SHORT_NAMES, "robot", *extra) and name.partition(".")[0] not in _OF_ROS:
+            _log.warning("Ignored the unknown parameter '%s': %s", name, suggest(name, _SHORT_NAMES))
+    return Overrides(values, str(given["robot"]) if given.get("robot") else None)

@@ -1,0 +1,90 @@
+"""A block's parameters as ROS parameters."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rclpy.parameter import Parameter
+
+from dcm_walking.core.errors import ParameterError, suggest
+from dcm_walking.messages.applied import values_of
+from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.common.endpoint import Endpoint
+from dcm_walking.nodes.common.settings import read_given
+from dcm_walking.parameters.declaration import Declaration, Value
+from dcm_walking.parameters.parameter_set import DECLARATIONS
+
+_ROBOT = Declaration("icub", "A shipped robot's name, or a robot file.", live=False)
+
+load_robot = lru_cache(maxsize=None)(Robot.load)  # the nodes of one process share it
+
+
+class TunableNode(Endpoint):
+    """`parameters` always holds checked values. `block_name` stays what it is if the node is renamed."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.block_name = name
+        overrides = read_given(name, self.given)
+        self.robot_name = overrides.robot or str(_ROBOT.default)
+        self.robot = load_robot(self.robot_name)
+        self.parameters = self.robot.parameters(overrides.values)
+        values: dict[str, Value] = {"robot": self.robot_name, **values_of(name, self.parameters)}
+        self._keys = list(values)
+        for key in self.given:
+            if key != "use_sim_time" and not self.describe_parameter(key).read_only:
+                self.undeclare_parameter(key)
+        for key, value in values.items():
+            declaration = _ROBOT if key == "robot" else DECLARATIONS[self._full_name(key)]
+            self.declare_parameter(key, value, _descriptor(declaration), ignore_override=True)
+
+    def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
+        """Every parameter service ends here. Unlike rclpy's own checks, these take 3 for 3.0 and say why not.
+
+        Setting a value that is already there always succeeds, so that a whole dump can be loaded.
+        """
+        changes = [p for p in parameter_list if not self._is_set(p)]
+        others = [p for p in changes if p.name not in self._keys]
+        own = {p.name: p.value for p in changes if p.name in self._keys}
+        try:
+            for other in others:
+                if not self.has_parameter(other.name):
+                    raise ParameterError(
+                        f"unknown parameter '{other.name}': {suggest(other.name, self._keys)}"
+                    )
+            if "robot" in own:
+                raise ParameterError("robot cannot change while the controller runs: set it at the start")
+            updated = self.parameters.updated({self._full_name(k): v for k, v in own.items()}, running=True)
+        except ParameterError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        values = values_of(self.block_name, updated)
+        result = super().set_parameters_atomically([*others, *(Parameter(k, value=values[k]) for k in own)])
+        if result.successful and own:
+            self.parameters = updated
+        return result
+
+    def _is_set(self, parameter: Parameter) -> bool:
+        if not self.has_parameter(parameter.name):
+            return False
+        value = self.get_parameter(parameter.name).value
+        return value == parameter.value and isinstance(value, bool) == isinstance(parameter.value, bool)
+
+    def _full_name(self, key: str) -> str:
+        return key if key in DECLARATIONS else f"{self.block_name}.{key}"
+
+
+def _descriptor(declaration: Declaration) -> ParameterDescriptor:
+    d = declaration
+    descriptor = ParameterDescriptor(
+        description=f"{d.meaning} [{d.unit}]" if d.unit else d.meaning,
+        additional_constraints=f"one of: {', '.join(d.choices)}" if d.choices else "",
+        read_only=not d.live,
+    )
+    if type(d.default) is float:
+        descriptor.floating_point_range = [
+            FloatingPointRange(from_value=float(d.low), to_value=float(d.high))
+        ]
+    elif type(d.default) is int:
+        descriptor.integer_range = [IntegerRange(from_value=int(d.low), to_value=int(d.high), step=1)]
+    return descriptor

@@ -1,0 +1,55 @@
+"""From what Gazebo's plugins publish to what the controller's topics mean. Messages change in place."""
+
+from __future__ import annotations
+
+import xml.etree.ElementTree as ET
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from dcm_walking.core.geometry import GRAVITY
+from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.plants.gazebo.description import TICKS_PER_SECOND, foot_joint
+
+_NANOSECONDS = 10**9 // TICKS_PER_SECOND
+
+
+def to_ticks(stamp: Any) -> int:
+    return int(stamp.sec * TICKS_PER_SECOND + round(stamp.nanosec / _NANOSECONDS))
+
+
+def set_ticks(stamp: Any, ticks: int) -> None:
+    stamp.sec, stamp.nanosec = ticks // TICKS_PER_SECOND, ticks % TICKS_PER_SECOND * _NANOSECONDS
+
+
+def convert_odometry(odometry: Any) -> None:
+    """The p3d plugin's twist is in world axes, but nav_msgs/Odometry defines it in the child frame's."""
+    q, twist = odometry.pose.pose.orientation, odometry.twist.twist
+    rotation = pin.Quaternion(q.w, q.x, q.y, q.z).matrix()
+    for v in (twist.linear, twist.angular):
+        v.x, v.y, v.z = np.dot((v.x, v.y, v.z), rotation).tolist()
+    odometry.header.frame_id = "odom"
+
+
+class FootSensor:
+    """Gazebo measures the foot on the leg, in the foot's link. The controller wants the ground on the foot.
+
+    At rest, that is the reading less the foot's weight. The weight is that on a level floor, as when a
+    real sensor is zeroed.
+    """
+
+    def __init__(self, robot: Robot, sole_link: str) -> None:
+        urdf, model, data = ET.fromstring(robot.urdf), robot.model, robot.model.createData()
+        _, link = foot_joint(urdf, sole_link)
+        pin.framesForwardKinematics(model, data, robot.standing_configuration)
+        gravity = data.oMf[model.getFrameId(link, pin.BODY)].rotation.T @ [0.0, 0.0, -GRAVITY]
+        mass = urdf.find(f"link[@name='{link}']/inertial/mass")
+        origin = urdf.find(f"link[@name='{link}']/inertial/origin")
+        centre = [0.0] * 3 if origin is None else [float(x) for x in origin.get("xyz", "0 0 0").split()]
+        weight = gravity * (0.0 if mass is None else float(mass.attrib["value"]))
+        self._weight = weight.tolist(), np.cross(centre, weight).tolist()
+
+    def convert(self, wrench: Any) -> None:
+        for v, (x, y, z) in zip((wrench.force, wrench.torque), self._weight):
+            v.x, v.y, v.z = v.x - x, v.y - y, v.z - z

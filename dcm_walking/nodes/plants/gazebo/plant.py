@@ -1,0 +1,197 @@
+"""The node at Gazebo's edge: it starts the robot, converts its sensors, paces physics, plays a scenario."""
+
+from __future__ import annotations
+
+import os
+from functools import partial
+from pathlib import Path
+from time import monotonic, sleep
+from typing import Any
+
+from gazebo_msgs.srv import GetModelList
+
+from dcm_walking.messages import topics
+from dcm_walking.messages.coding import cdr
+from dcm_walking.messages.coding.packing import Delivery
+from dcm_walking.messages.factory import Message, Stamp
+from dcm_walking.messages.topics import Topic
+from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.common.endpoint import Endpoint
+from dcm_walking.nodes.common.process import spin
+from dcm_walking.nodes.plants.gazebo.conversions import to_ticks
+from dcm_walking.nodes.plants.gazebo.description import CLOCK_RATE, EFFORT_CONTROLLER, TICKS_PER_SECOND
+from dcm_walking.nodes.plants.gazebo.pacer import Pacer
+from dcm_walking.nodes.plants.gazebo.player import Player
+from dcm_walking.nodes.plants.gazebo.startup import GazeboError, Scene, Startup, wait_for
+from dcm_walking.nodes.plants.gazebo.synchronizer import GAZEBO_TOPICS, GazeboSynchronizer
+from dcm_walking.nodes.plants.gazebo.world_control import DEFAULT_MASTER, WorldControl
+from dcm_walking.scenarios.scenario import load_scenario
+
+# In seconds of wall time.
+_PATIENCE = 1.0  # for an answer, before physics takes another period without one
+_REMINDER = 15.0  # between two notices of what the start is waiting for
+
+
+class GazeboPlant(Endpoint):
+    """`gazebo.launch.py` gives it every parameter."""
+
+    def __init__(self) -> None:
+        super().__init__("gazebo_plant")
+        given = self.given
+        if "urdf" not in given:
+            raise GazeboError("start this node with `ros2 launch dcm_walking gazebo.launch.py`")
+        self.exit_status = 0
+        self._robot, self._period = Robot.load(given["robot"]), given["period"]
+        self._is_lock_step = given["lock_step"]
+        self._synchronizer = GazeboSynchronizer(self._robot, self._period)
+        self._world: WorldControl | None = None
+        self._pacer = Pacer(round(self._period * TICKS_PER_SECOND), self._step)
+        self._is_ready = self._is_running = False
+        self._stepped = self._reminded = self._due = monotonic()
+        self._first_answer: tuple[float, float] | None = None  # simulated and wall time
+        self._player: Player | None = None
+        if given["scenario"]:
+            self._player = Player(self, self._robot, load_scenario(given["scenario"]), Path(given["out"]))
+
+        unused = topics.ODOMETRY if given["source"] == "imu" else topics.IMU
+        self._sensors = {topic: self.publisher(topic) for topic in GAZEBO_TOPICS if topic is not unused}
+        for topic in {*self._sensors, topics.ODOMETRY}:
+            self.subscribe(topic._replace(name=GAZEBO_TOPICS[topic]), partial(self._on_sensor, topic))
+        self._clock_output = self.publisher(topics.CLOCK) if self._is_lock_step else None
+        self._clock_count = -1
+        self.subscribe(topics.READY, self._on_ready)
+        self.subscribe_packets(topics.EFFORT, self._on_answer)
+        self._time_service = self.create_client(GetModelList, "/get_model_list")
+        self._stages = self._start(Startup(self))
+
+    def close(self) -> None:
+        if self._player is not None and self._first_answer is not None:
+            self._finish()
+        if self._world is not None:
+            self._world.close()
+
+    def _start(self, startup: Startup) -> Scene:
+        """No time passes in Gazebo until all that will hold the robot up is there."""
+        yield from startup.spawn(self._robot, Path(self.given["urdf"]).read_text(encoding="utf-8"))
+        try:
+            self._world = WorldControl(os.environ.get("GAZEBO_MASTER_URI") or DEFAULT_MASTER, _REMINDER)
+        except OSError as error:
+            raise GazeboError(f"cannot reach Gazebo at GAZEBO_MASTER_URI: {error}") from None
+        for topic in (topics.ODOMETRY, *self._sensors):
+            name = self.resolve_topic_name(GAZEBO_TOPICS[topic])
+            yield from wait_for(name, partial(self.count_publishers, name))
+        yield from wait_for("the controller's nodes", lambda: self._is_ready)
+        for topic, publisher in self._sensors.items():
+            yield from wait_for(f"the controller to read {topic.name}", publisher.get_subscription_count)
+        if self._player is not None:
+            yield from wait_for("the controller to listen for commands", self._player.is_heard)
+        if self.given["record"]:
+            yield from wait_for("the recorder", self._is_recorded)
+        yield from startup.activate(partial(self._step, 1))
+        self._is_running = True
+        self._resume()
+
+    def _is_recorded(self) -> bool:
+        for topic in (*self._sensors, *topics.OUTPUTS):
+            readers = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic.name))
+            if not any("recorder" in reader.node_name for reader in readers):
+                return False
+        return True
+
+    def _on_ready(self, _: Message) -> None:
+        self._is_ready = True
+
+    def watch(self) -> None:
+        now = monotonic()
+        if not self._is_running:
+            awaited = next(self._stages, None)
+            if awaited and now > self._reminded + _REMINDER:
+                self._reminded = now
+                self.get_logger().info(f"Waiting for {awaited}")
+        elif self._is_paced and now > self._stepped + _PATIENCE:
+            self._resume()
+
+    @property
+    def _is_paced(self) -> bool:
+        return self._is_lock_step or self._first_answer is None
+
+    def _on_sensor(self, topic: Topic, message: Message) -> None:
+        measurement = self._synchronizer.add(topic, message)
+        if measurement is None:
+            return
+        self._tell_time(measurement[topics.JOINT_STATES].header.stamp)
+        for sensor, publisher in self._sensors.items():
+            if sensor in measurement:
+                publisher.publish(measurement[sensor])
+        if self._player is not None:
+            self._player.measured(measurement)
+
+    def _tell_time(self, stamp: Message) -> None:
+        """Gazebo paces its own /clock by a time that stands still while the world is stepped."""
+        count = to_ticks(stamp) * CLOCK_RATE // TICKS_PER_SECOND
+        if self._clock_output is not None and count != self._clock_count:
+            self._clock_count = count
+            self._clock_output.publish(cdr.stamped(Stamp.of(stamp)))
+
+    def _on_answer(self, answer: Delivery) -> None:
+        stamp, player = to_ticks(answer.stamp), self._player
+        is_first = self._first_answer is None
+        if is_first:
+            self._first_answer = stamp / TICKS_PER_SECOND, monotonic()
+            self.get_logger().info(f"The controller drives {EFFORT_CONTROLLER} from {stamp} ms on")
+        if player is not None and answer.packet is not None:
+            player.answered(stamp / TICKS_PER_SECOND, answer.packet, self._period)
+            if player.player.is_finished:
+                self._finish()
+                self.is_finished = not self.given["keep_running"]
+        if self.is_finished or self._world is None:
+            return
+        if not self._is_lock_step:
+            if is_first:
+                self._world.run()
+        elif player is not None and player.unconfirmed_push is not None:
+            player.unconfirmed_push.add_done_callback(lambda _: self._go_on(stamp))
+        else:
+            self._go_on(stamp)
+
+    def _go_on(self, stamp: int) -> None:
+        self._due = max(self._due + self._period / self.given["real_time_factor"], monotonic() - 0.05)
+        sleep(max(self._due - monotonic(), 0.0))
+        self._pacer.answered(stamp)
+
+    def _resume(self) -> None:
+        """Ask Gazebo where it stands, since someone may have stepped or reset it, and go on from there."""
+        asked = self._stepped = monotonic()
+
+        def resume(reply: Any) -> None:
+            if self._stepped == asked and self._is_paced:
+                self._pacer.resume(to_ticks(reply.result().header.stamp))
+
+        self._time_service.call_async(GetModelList.Request()).add_done_callback(resume)
+
+    def _step(self, ticks: int) -> None:
+        self._stepped = monotonic()
+        if self._world is not None:
+            self._world.step(ticks)
+
+    def _finish(self) -> None:
+        player, self._player = self._player, None
+        if player is not None and self._first_answer is not None:
+            self.exit_status = player.finish()
+            time, wall = self._first_answer
+            factor = (player.player.time - time) / (monotonic() - wall)
+            print(f"Gazebo ran at {factor:.2f} times real time.", flush=True)
+
+
+def main() -> int:
+    nodes: list[GazeboPlant] = []
+
+    def make() -> GazeboPlant:
+        nodes.append(GazeboPlant())
+        return nodes[0]
+
+    return spin(make) or nodes[0].exit_status
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,121 @@
+"""Plays a scenario in Gazebo: commands on their topics, pushes through Gazebo's service."""
+
+from __future__ import annotations
+
+import math
+import xml.etree.ElementTree as ET
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+from gazebo_msgs.srv import ApplyLinkWrench
+from geometry_msgs.msg import Twist
+
+from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.messages import topics
+from dcm_walking.messages.coding.packing import pack
+from dcm_walking.messages.commands import goal_message, path_message, twist_message
+from dcm_walking.messages.factory import Message
+from dcm_walking.messages.packets import EffortPacket, PushPacket
+from dcm_walking.messages.sensors import SensorReader
+from dcm_walking.messages.topics import Topic
+from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.common.endpoint import Endpoint
+from dcm_walking.nodes.plants.gazebo.description import TICKS_PER_SECOND, root_link
+from dcm_walking.nodes.plants.gazebo.pushes import Pushes, Span
+from dcm_walking.nodes.plants.gazebo.startup import MODEL, GazeboError
+from dcm_walking.scenarios.player import ScenarioPlayer
+from dcm_walking.scenarios.scenario import Scenario, TimedCommand
+
+_NOTICE = 0.1  # seconds ahead of its start at which Gazebo is told of a push
+_REPEAT = 0.05  # seconds between the messages of a velocity, which would otherwise time out
+_FALLEN = 0.6  # of the standing height of the CoM
+
+
+class Player:
+    """Judges by Gazebo's true state, whatever the controller estimates."""
+
+    def __init__(self, node: Endpoint, robot: Robot, scenario: Scenario, out: Path) -> None:
+        self.player = ScenarioPlayer(scenario)
+        self._node, self._robot, self._out = node, robot, out
+        self._reader, self._data = SensorReader(robot), robot.model.createData()
+        self._link = f"{MODEL}::{root_link(ET.fromstring(robot.urdf))}"
+        self._measurement: dict[Topic, Message] = {}
+        self._twist: Twist | None = None
+        self._repeated = 0.0
+        self._pushes = Pushes()
+        self._replies: list[Any] = []
+        self._push_service = node.create_client(ApplyLinkWrench, "/apply_link_wrench")
+        self._commands = {t: node.publisher(t) for t in (topics.CMD_VEL, topics.GOAL_POSE, topics.PATH)}
+        self._push_log = node.publisher(topics.PUSHES)
+
+    def is_heard(self) -> bool:
+        listeners = (publisher.get_subscription_count() for publisher in self._commands.values())
+        return all(listeners) and self._push_service.service_is_ready()
+
+    def measured(self, measurement: dict[Topic, Message]) -> None:
+        self._measurement = measurement
+
+    def answered(self, time: float, packet: EffortPacket, period: float) -> None:
+        soles, height = self._truth()
+        has_fallen = not height > _FALLEN * self._robot.size.com_height
+        self.player.observe(time, packet.progress, packet.effort.status, soles, has_fallen)
+        for command in self.player.commands_due(time + period):
+            self._give(command)
+        if self._twist is not None and time >= self._repeated + _REPEAT:
+            self._commands[topics.CMD_VEL].publish(self._twist)
+            self._repeated = time
+        for push in self.player.pushes_due(time + _NOTICE):
+            self._push(time, push.time, push.force, push.duration)
+        for reply in self._replies:
+            if reply.done() and not reply.result().success:
+                raise GazeboError(f"Gazebo refused a push: {reply.result().status_message}")
+        self._replies = [reply for reply in self._replies if not reply.done()]
+
+    @property
+    def unconfirmed_push(self) -> Any:
+        """The future of the latest push, while Gazebo has yet to confirm it."""
+        return self._replies[-1] if self._replies else None
+
+    def finish(self) -> int:
+        """Write `summary.json`, tell of it, and give the exit status."""
+        summary = self.player.summary()
+        print(*summary.lines(), f"Wrote {summary.write(self._out)}", sep="\n", flush=True)
+        if self._twist is not None:
+            self._commands[topics.CMD_VEL].publish(Twist())
+        return summary.exit_status
+
+    def _truth(self) -> tuple[tuple[PlanarPose, PlanarPose], float]:
+        robot, measurement = self._robot, self._measurement
+        pose = measurement[topics.ODOMETRY].pose.pose
+        p, q = pose.position, pose.orientation
+        joints = np.take(self._reader.joints(measurement[topics.JOINT_STATES])[0], robot.to_model_order)
+        com = pin.centerOfMass(robot.model, self._data, np.r_[p.x, p.y, p.z, q.x, q.y, q.z, q.w, joints])
+        soles = []
+        for frame in robot.sole_frames:
+            placement = pin.updateFramePlacement(robot.model, self._data, frame).homogeneous.tolist()
+            (xx, _, _, x), (yx, _, _, y), (*_, z), _ = placement
+            soles.append(PlanarPose(complex(x, y), math.atan2(yx, xx), z))
+        return (soles[0], soles[1]), float(com[2])
+
+    def _give(self, command: TimedCommand) -> None:
+        self._twist, factory = None, self._node.factory
+        if command.velocity is not None:
+            twist = twist_message(factory, *command.velocity)
+            self._commands[topics.CMD_VEL].publish(twist)
+            self._twist = twist if any(command.velocity) else None
+        elif command.goal is not None:
+            self._commands[topics.GOAL_POSE].publish(goal_message(factory, command.goal))
+        else:
+            self._commands[topics.PATH].publish(path_message(factory, command.path or ()))
+
+    def _push(self, now: float, time: float, force: tuple[float, ...], duration: float) -> None:
+        # Gazebo stamps a physics step with the time at its end.
+        start = round(max(time, now) * TICKS_PER_SECOND) + 1
+        for span in self._pushes.spans(Span(start, start + round(duration * TICKS_PER_SECOND), force)):
+            request = span.fill(ApplyLinkWrench.Request(), self._link)
+            self._replies.append(self._push_service.call_async(request))
+        x, y, z = force
+        factory = self._node.factory
+        self._push_log.publish(pack(factory, factory.stamp(now), PushPacket(time, (x, y, z), duration)))

@@ -1,0 +1,233 @@
+"""The embedded simulator as a plant on the graph. It plays a scenario in lock step with the controller."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from functools import partial
+from pathlib import Path
+from time import monotonic, sleep
+
+import numpy as np
+
+from dcm_walking.bags.storage import serialized, typestore
+from dcm_walking.core.data import Effort, Side, Status
+from dcm_walking.files.results_folder import make_room
+from dcm_walking.messages import topics
+from dcm_walking.messages.coding import cdr
+from dcm_walking.messages.coding.packing import decode, encode
+from dcm_walking.messages.commands import goal_message, path_message, twist_message
+from dcm_walking.messages.factory import Message, RosbagsFactory, Stamp, seconds
+from dcm_walking.messages.packets import EffortPacket, PushPacket, StatePacket
+from dcm_walking.messages.sensors import SensorWriter
+from dcm_walking.messages.topics import Topic
+from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.common.endpoint import WATCH_PERIOD, Endpoint
+from dcm_walking.nodes.common.process import spin
+from dcm_walking.nodes.common.settings import read_given
+from dcm_walking.nodes.plants.recorder import GraphRecorder
+from dcm_walking.scenarios.player import ScenarioPlayer
+from dcm_walking.scenarios.progress import Progress
+from dcm_walking.scenarios.scenario import MAX_DURATION, Scenario, TimedCommand, load_scenario
+from dcm_walking.simulation.mujoco.plant import Plant
+from dcm_walking.simulation.view.teleop import ViewerTeleop
+
+_OWN_PARAMETERS = ("scenario", "out", "view", "real_time")
+_RESEND = 1.0  # seconds of wall time after which a message that got no answer may have been lost
+_START_UP = 60.0  # seconds
+
+
+class SimulatorNode(Endpoint):
+    """Sends a cycle's commands, each until it is received, then its sensors, and waits for the answer.
+
+    Without a `scenario` the robot stands, for `cmd_vel` and goals to steer, and the run keeps to real time.
+    The summary and the bag go into the folder `out`, if one is given. `view` opens a window on the run.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        name = self.given.get("scenario")
+        scenario = load_scenario(name) if name else Scenario("free", MAX_DURATION)
+        self.scenario = scenario = scenario.overridden(read_given("simulator", self.given, _OWN_PARAMETERS))
+        self.robot = Robot.load(scenario.robot)
+        self.parameters = self.robot.parameters(scenario.parameters)
+        has_imu = self.parameters.state_estimator.source == "imu"
+        self.plant = Plant(self.robot, scenario.conditions, has_imu)
+        self.player = ScenarioPlayer(scenario)
+        self.out = Path(self.given["out"]) if self.given.get("out") else None
+        self._progress = Progress(self.player)
+        self._plain = RosbagsFactory(typestore())  # serialized once, for the graph and the bag alike
+        self._writer = SensorWriter(self.robot)
+        self._keeps_time = bool(self.given.get("real_time", not name))
+        self._wall_offset = -math.inf  # wall time less the plant's
+
+        self._answer = EffortPacket(Effort(np.zeros(len(self.robot.joint_names)), Status.STANDING), None)
+        self._to_send: deque[dict[Topic, bytes]] = deque()  # the first awaits its answer
+        self._resend_at, self._resends = math.inf, 0
+        self._held: bytes | None = None  # the velocity that holds, to be repeated before it lapses
+        self._held_at = 0.0
+        self._is_ready = self._has_begun = False
+        self._impatient_at = monotonic() + _START_UP
+
+        self._sensors = (
+            topics.LEFT_WRENCH,
+            topics.RIGHT_WRENCH,
+            topics.IMU if has_imu else topics.ODOMETRY,
+            topics.JOINT_STATES,
+        )
+        sent = (*self._sensors, topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.CLOCK, topics.PUSHES)
+        self._outlets = {topic: self.publisher(topic) for topic in sent}
+        self.subscribe(topics.EFFORT, self._on_effort, raw=True)
+        self.subscribe(topics.COMMAND_RECEIVED, self._on_received)
+        self.subscribe(topics.READY, self._on_ready)
+        self._is_answered = False
+        self._teleop: ViewerTeleop | None = None
+        self._state = b""
+        if self.given.get("view"):
+            self._teleop = ViewerTeleop(self.robot, self.plant, self.player, self.parameters.period)
+            self.subscribe(topics.STATE, partial(setattr, self, "_state"), raw=True)
+        self._recorder: GraphRecorder | None = None
+        if self.out is not None:
+            make_room(self.out)
+            self._recorder = GraphRecorder(self, self.out / "bag", self.robot, scenario.name, self._go_on)
+
+    def close(self) -> None:
+        summary = self.player.summary()
+        if self._recorder:
+            self._recorder.close(summary.outcome)
+        if self._teleop:
+            self._teleop.viewer.close()
+        if self._has_begun:
+            if self.out is not None:
+                summary.write(self.out)
+            print(*summary.lines(), sep="\n", flush=True)
+
+    def _on_ready(self, _: Message) -> None:
+        self._is_ready = True
+
+    def watch(self) -> None:
+        if self._has_begun:
+            if monotonic() > self._resend_at and self._is_answered:
+                self._go_on(is_overdue=True)
+            elif monotonic() > self._resend_at:
+                self._resends += 1
+                self._send_next()
+        elif self._is_connected():
+            self._has_begun = True
+            self._begin_cycle()
+        elif monotonic() > self._impatient_at:
+            self._impatient_at = monotonic() + _START_UP
+            self.get_logger().warning("Still waiting for the controller's six nodes")
+
+    def _is_connected(self) -> bool:
+        is_heard = all(self._outlets[t].get_subscription_count() for t in (*self._sensors, topics.CMD_VEL))
+        return self._is_ready and is_heard and (self._recorder is None or self._recorder.is_connected)
+
+    def _begin_cycle(self) -> None:
+        """A period whose measurement is lost passes with the torques of the one before."""
+        while (measurement := self.plant.sense()) is None:
+            self._note_soles()
+            if not self._end_cycle():
+                return
+        time = self.plant.time
+        commands = self.player.commands_due(time)
+        if self._recorder:
+            self._recorder.begin_cycle(time)
+        if self._teleop:
+            self._teleop.follow(commands)
+        self._to_send.extend(map(self._command_messages, commands))
+        lifetime = self.parameters.footstep_planner.command_timeout or math.inf
+        if self._held is not None and not self._to_send and time >= self._held_at + min(lifetime / 3, 0.1):
+            self._to_send.append({topics.CMD_VEL: self._held})
+            self._held_at = time
+        if self._outlets[topics.CLOCK].get_subscription_count():
+            self._outlets[topics.CLOCK].publish(cdr.stamped(Stamp.of(time)))
+        self._to_send.append(self._writer.serialized(measurement))
+        self._send_next()
+        self._note_soles()  # while the nodes work
+
+    def _note_soles(self) -> None:
+        self._soles = self.plant.sole_pose(Side.LEFT), self.plant.sole_pose(Side.RIGHT)
+
+    def _command_messages(self, command: TimedCommand) -> dict[Topic, bytes]:
+        self._held, self._held_at = None, self.plant.time
+        if command.velocity is not None:
+            twist = serialized(topics.CMD_VEL, twist_message(self._plain, *command.velocity))
+            self._held = twist if any(command.velocity) else None
+            return {topics.CMD_VEL: twist}
+        if command.goal is not None:
+            return {topics.GOAL_POSE: serialized(topics.GOAL_POSE, goal_message(self._plain, command.goal))}
+        return {topics.PATH: serialized(topics.PATH, path_message(self._plain, command.path or ()))}
+
+    def _send_next(self) -> None:
+        # At the start, a subscriber may not have discovered this node yet.
+        wait = _RESEND if self.plant.time else WATCH_PERIOD
+        self._resend_at = monotonic() + wait * 2 ** min(self._resends, 4)
+        self._send(self._to_send[0])
+
+    def _send(self, messages: dict[Topic, bytes]) -> None:
+        for topic, data in messages.items():
+            self._outlets[topic].handle.publish_raw(data)
+        if self._recorder:  # while the nodes work
+            for topic, data in messages.items():
+                self._recorder.sent(topic, data, is_repeat=self._resends > 0)
+
+    def _on_received(self, _: Message) -> None:
+        if len(self._to_send) > 1:
+            self._to_send.popleft()
+            self._resends = 0
+            self._send_next()
+
+    def _on_effort(self, data: bytes) -> None:
+        if len(self._to_send) != 1 or seconds(cdr.stamp_of(data)) != self.plant.time:
+            return
+        self._to_send.clear()
+        self._resend_at, self._resends = monotonic() + _RESEND, 0
+        self._answer = decode(EffortPacket, data).packet or self._answer
+        if self._recorder:
+            self._recorder.received(topics.EFFORT, data)
+            self._recorder.efforts(self._answer.effort.torques)
+        self._is_answered = True
+        self._go_on()
+
+    def _go_on(self, is_overdue: bool = False) -> None:
+        """Once the cycle is answered and recorded, or the output of a dead node is overdue."""
+        if self._is_answered and (is_overdue or not self._recorder or self._recorder.is_whole):
+            self._is_answered, self._resend_at = False, math.inf
+            if self._end_cycle():
+                self._begin_cycle()
+
+    def _end_cycle(self) -> bool:
+        """Apply the answer for one period. False at the end of the run."""
+        plant, player, time, period = self.plant, self.player, self.plant.time, self.parameters.period
+        (torques, status), progress, _ = self._answer
+        player.observe(time, progress, status, self._soles, plant.has_fallen)
+        if self._teleop:
+            is_due = self._state and self._teleop.viewer.is_due(time)
+            packet = decode(StatePacket, self._state).packet if is_due else None
+            dragged = self._teleop.cycle(packet.state if packet else None, progress)
+            if dragged and self._recorder:
+                self._recorder.push(dragged)
+        if player.is_finished:
+            self.is_finished = True
+            return False
+        for push in player.pushes_due(time + period):
+            plant.push(push.force, push.duration, push.time - time)
+            x, y, z = push.force
+            self._send(
+                {topics.PUSHES: encode(Stamp.of(time), PushPacket(push.time, (x, y, z), push.duration))}
+            )
+        self._progress.show(status)
+        plant.advance(torques, period)
+        if self._keeps_time:
+            self._wall_offset = max(self._wall_offset, monotonic() - plant.time - WATCH_PERIOD)
+            sleep(max(plant.time + self._wall_offset - monotonic(), 0.0))
+        return True
+
+
+def main() -> int:
+    return spin(SimulatorNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,63 @@
+"""Parameters of the DCM controller and the whole-body controller."""
+
+from dataclasses import dataclass
+
+from dcm_walking.parameters.declaration import parameter
+
+
+@dataclass(frozen=True)
+class DcmControllerParameters:
+    gain: float = parameter(3.0, "K: shift of the VRP for each metre of DCM error.", "", 1.1, 10.0)
+    vertical_gain: float = parameter(4.0, "The same, in height.", "", 1.1, 15.0)
+    limit_vrp: bool = parameter(True, "Keep the VRP where the soles and the upper body can put it.")
+    angular_momentum: bool = parameter(
+        True, "Swing torso and arms when the ZMP is at the sole's edge. Needs `limit_vrp`."
+    )
+    momentum_reach: float = parameter(0.04, "How far that takes the VRP.", "m", 0.0, 0.3, scaled=True)
+    momentum_onset: float = parameter(
+        0.02, "How far past the edge the VRP is wanted before that begins.", "m", 0.0, 0.3, scaled=True
+    )
+    max_lean: float = parameter(0.4, "Lean of the pelvis at which it ends.", "rad", 0.05, 1.5)
+    crouch: bool = parameter(True, "Lower the CoM where a leg would otherwise be too short.")
+    leg_extension: float = parameter(0.97, "Share of the leg's length that is used.", "", 0.7, 1.1)
+
+
+@dataclass(frozen=True)
+class WholeBodyParameters:
+    joint_limits: bool = parameter(
+        True,
+        "One QP that respects torque, range and speed limits; if false, the paper's two QPs, then clipping.",
+        live=False,
+    )
+    solver: str = parameter("daqp", "Solver of the QPs.", choices=("daqp", "osqp"), live=False)
+    friction: float = parameter(0.6, "Most force along each axis of a sole, over its load.", "", 0.05, 2.0)
+    sole_margin: float = parameter(
+        0.004, "Edge of the sole that the ZMP avoids.", "m", 0.0, 0.02, scaled=True
+    )
+    damping_lead: float = parameter(
+        0.004, "Joint damping is cancelled at the speed expected this much later.", "s", 0.0, 0.03
+    )
+
+    swing_stiffness: float = parameter(500.0, "Swing foot position gain.", "1/s²", 0.0, 3000.0, scaled=True)
+    swing_damping: float = parameter(40.0, "Swing foot velocity gain.", "1/s", 0.0, 150.0, scaled=True)
+    stance_damping: float = parameter(
+        20.0, "Brakes a stance foot that moves.", "1/s", 0.0, 150.0, scaled=True
+    )
+    stance_levelling: float = parameter(
+        100.0, "Turns a tipped stance foot flat again.", "1/s²", 0.0, 3000.0, scaled=True
+    )
+    torso_stiffness: float = parameter(80.0, "Torso orientation gain.", "1/s²", 0.0, 1000.0, scaled=True)
+    torso_damping: float = parameter(16.0, "Torso angular velocity gain.", "1/s", 0.0, 100.0, scaled=True)
+    posture_stiffness: float = parameter(50.0, "Joint position gain.", "1/s²", 0.0, 1000.0, scaled=True)
+    posture_damping: float = parameter(12.0, "Joint velocity gain.", "1/s", 0.0, 100.0, scaled=True)
+
+    torso_weight: float = parameter(1.0, "Weight of the torso's orientation.", "", 0.001, 100.0)
+    posture_weight: float = parameter(0.2, "Weight of the waist's posture.", "", 0.001, 100.0)
+    leg_weight: float = parameter(0.02, "Weight of the legs' posture.", "", 0.001, 100.0)
+    arm_weight: float = parameter(0.05, "Weight of the arms' posture.", "", 0.001, 100.0)
+    com_weight: float = parameter(500.0, "Weight of the CoM's horizontal motion.", "", 1.0, 10000.0)
+    height_weight: float = parameter(100.0, "Weight of the CoM's vertical motion.", "", 1.0, 10000.0)
+    swing_weight: float = parameter(100.0, "Weight of the swing foot's position.", "", 1.0, 10000.0)
+    swing_turn_weight: float = parameter(1.0, "Weight of the swing foot's orientation.", "", 0.01, 1000.0)
+    stance_turn_weight: float = parameter(100.0, "Weight of keeping a stance foot flat.", "", 0.01, 10000.0)
+    limit_horizon: float = parameter(0.06, "Time in which a joint stops at its limit.", "s", 0.02, 0.5)

@@ -1,0 +1,80 @@
+"""How a parameter is declared, and how a value is checked against its declaration."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any, Union
+
+from dcm_walking.files.values import check_number, check_switch, check_text, check_whole_number
+
+Value = Union[bool, int, float, str]
+
+REFERENCE_SIZE = 0.5
+"""Scaled defaults are written for a robot whose CoM height and leg length are this many metres."""
+
+# Powers of length and time. Robots walk alike if lengths go with the leg, and times with √(CoM height).
+_DIMENSIONS = {
+    "m": (1, 0),
+    "s": (0, 1),
+    "m/s": (1, -1),
+    "m/s²": (1, -2),
+    "rad/s": (0, -1),
+    "1/s": (0, -1),
+    "1/s²": (0, -2),
+}
+
+
+@dataclass(frozen=True)
+class RobotSize:
+    """The measures of a robot from which its defaults follow, in metres."""
+
+    com_height: float
+    leg_length: float
+    stance_width: float
+    sole_width: float
+
+
+@dataclass(frozen=True)
+class Declaration:
+    default: Value
+    meaning: str
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+    live: bool = True  # may change while walking
+    scaled: bool = False  # the default follows the robot's size, as its unit says
+    times: str = ""  # the default is a multiple of this field of RobotSize
+    in_older_bags: Value | None = None  # what releases without this parameter did, if not as the default
+
+    def default_for(self, size: RobotSize) -> Value:
+        if self.times:
+            factor = getattr(size, self.times)
+        elif self.scaled:
+            length, time = _DIMENSIONS[self.unit]
+            factor = (size.leg_length / REFERENCE_SIZE) ** length
+            factor *= (size.com_height / REFERENCE_SIZE) ** (time / 2)
+        else:
+            return self.default
+        return min(max(float(f"{float(self.default) * factor:.3g}"), self.low), self.high)
+
+    def check(self, name: str, value: object) -> Value:
+        """Return `value` in the declared type, or say what is wrong with it."""
+        if isinstance(self.default, bool):
+            return check_switch(name, value)
+        if isinstance(self.default, str):
+            return check_text(name, value, self.choices)
+        check = check_number if isinstance(self.default, float) else check_whole_number
+        return check(name, value, self.low, self.high, self.unit)
+
+
+def parameter(default: Value, meaning: str, unit: str = "", *limits: float, **options: Any) -> Any:
+    """Declare a field of a parameter group. `limits` are the lowest and the highest value."""
+    declaration = Declaration(default, meaning, unit, *limits, **options)  # type: ignore[arg-type]
+    return dataclasses.field(default=default, metadata={"declaration": declaration})
+
+
+def declarations_of(group: type) -> dict[str, Declaration]:
+    return {f.name: f.metadata["declaration"] for f in dataclasses.fields(group) if f.metadata}

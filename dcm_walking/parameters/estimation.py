@@ -1,0 +1,32 @@
+"""Parameters of the state estimator."""
+
+from dataclasses import dataclass
+
+from dcm_walking.parameters.declaration import parameter
+
+
+@dataclass(frozen=True)
+class StateEstimatorParameters:
+    source: str = parameter(
+        "odometry", "Where the base's state comes from.", choices=("odometry", "imu"), live=False
+    )
+    sensors: str = parameter(
+        "matched",
+        "On the graph: wait for sensors with the stamp of `joint_states`, or take the newest.",
+        choices=("matched", "newest"),
+        live=False,
+    )
+    sensor_wait: float = parameter(
+        0.2, "Wall time for which it waits, unless the plant moves on first.", "s", 0.0, 600.0, live=False
+    )
+    fall_height: float = parameter(
+        0.62, "The robot has fallen once its CoM is below this share of its standing height.", "", 0.1, 0.9
+    )
+    fall_tilt: float = parameter(1.4, "It has also fallen once its base tilts this far.", "rad", 0.3, 3.2)
+
+    gyroscope_noise: float = parameter(0.001, "With `imu`: noise density.", "rad/s/√Hz", 1e-5, 0.1)
+    gyroscope_bias: float = parameter(0.01, "With `imu`: likely size of the bias.", "rad/s", 1e-5, 0.2)
+    accelerometer_noise: float = parameter(0.02, "With `imu`: noise density.", "m/s²/√Hz", 1e-4, 10.0)
+    accelerometer_bias: float = parameter(0.1, "With `imu`: likely size of the bias.", "m/s²", 1e-4, 2.0)
+    kinematics_noise: float = parameter(0.0005, "With `imu`: error of a sole's position.", "m", 1e-5, 0.05)
+    foot_slip: float = parameter(0.001, "With `imu`: how far a loaded foot creeps.", "m/√s", 1e-5, 0.1)

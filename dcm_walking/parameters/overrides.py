@@ -1,0 +1,127 @@
+"""Parameter values from ROS 2 parameter files, from `--set`, and from scenario and robot files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dcm_walking.core.errors import FileError, ParameterError, shown, suggest
+from dcm_walking.files.entry import Entry
+from dcm_walking.files.text import find_file, read_text, shipped_files
+from dcm_walking.files.yaml_reader import plain_value
+from dcm_walking.parameters.declaration import Value
+from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES, check_parameter
+
+_SECTION = "ros__parameters"
+_WILDCARDS = ("**", "*")
+# Every node has these, so `ros2 param dump` writes them. They are not the controller's.
+_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """Checked values by full name, and the robot (a name or a file) if one was chosen."""
+
+    values: dict[str, Value] = field(default_factory=dict)
+    robot: str | None = None
+
+    def then(self, later: Overrides) -> Overrides:
+        return Overrides({**self.values, **later.values}, later.robot or self.robot)
+
+
+def read_overrides(files: Iterable[str | Path] = (), assignments: Iterable[str] = ()) -> Overrides:
+    """The `--params` files in their order, then each `--set KEY=VALUE`. Later wins."""
+    overrides = Overrides()
+    for layer in (*map(_read_parameter_file, files), *map(_read_assignment, assignments)):
+        overrides = overrides.then(layer)
+    return overrides
+
+
+def read_parameters(section: Entry) -> dict[str, Value]:
+    """The `parameters` of a scenario or robot file, whose keys are full names or nested by node."""
+    return {
+        name: _checked(name, entry)
+        for name, entry in section.flattened().items()
+        if entry.is_given or name not in NODES
+    }
+
+
+def robot_named_in(entry: Entry) -> str:
+    """A robot's name, or the path of its file, which is looked for beside the file that names it first."""
+    name = entry.text()
+    beside = entry.file.parent / name
+    try:
+        path = find_file(beside if beside.is_file() else name, "robot", shipped_files("robots"))
+    except (FileError, OSError) as error:
+        raise entry.error(str(error)) from None
+    return path.stem if path in shipped_files("robots").values() else str(path.resolve())
+
+
+def _checked(name: str, entry: Entry) -> Value:
+    try:
+        return check_parameter(name, entry.value)
+    except ParameterError as error:
+        raise FileError(f"{entry.file}: {error}") from None
+
+
+def _read_assignment(assignment: str) -> Overrides:
+    name, equals, text = (part.strip() for part in assignment.partition("="))
+    name = name.removesuffix(":")  # ROS writes KEY:=VALUE
+    if not (name and equals and text):
+        raise ParameterError(
+            f"--set takes KEY=VALUE, such as step_adapter.enabled=false, not {shown(assignment)}"
+        )
+    is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
+    if name == "robot":
+        return Overrides(robot=text[1:-1] if is_quoted else text)
+    return Overrides({name: check_parameter(name, text[1:-1] if is_quoted else plain_value(text))})
+
+
+def _read_parameter_file(name: str | Path) -> Overrides:
+    shipped = {key: path for key, path in shipped_files("").items() if _is_for_our_nodes(path)}
+    sections = list(_sections(Entry.read(find_file(name, "parameter", shipped))))
+    overrides = Overrides()
+    # What a file says of one node wins over what it says of all.
+    for node, section in sorted(sections, key=lambda found: found[0] not in _WILDCARDS):
+        overrides = overrides.then(_read_section(node, section))
+    return overrides
+
+
+def _is_for_our_nodes(path: Path) -> bool:
+    return any(f"{node}:" in read_text(path) for node in NODES)
+
+
+def _sections(entry: Entry, node: str = "") -> Iterator[tuple[str, Entry]]:
+    """Each `ros__parameters`, with the name of its node less any namespace."""
+    for key, child in entry.mapping().items():
+        name = key.rstrip("/").rpartition("/")[2]
+        if key == _SECTION and node:
+            if node not in (*NODES, *_WILDCARDS):
+                raise entry.error(f"unknown node '{node}': {suggest(node, NODES)}")
+            yield node, child
+        elif key == _SECTION:
+            raise entry.error(f"'{_SECTION}' must stand under a node's name, or under '/**'")
+        elif node in NODES:
+            raise entry.error(f"unknown key {shown(key)}: did you mean '{_SECTION}'? Parameters go under it")
+        elif isinstance(child.value, dict) or (name in (*NODES, *_WILDCARDS) and not child.is_given):
+            yield from _sections(child, name)
+        else:
+            raise child.error(f"a parameter must stand under a node's name and then '{_SECTION}'")
+
+
+def _read_section(node: str, section: Entry) -> Overrides:
+    values: dict[str, Value] = {}
+    robot = None
+    for key, entry in section.flattened().items():
+        if key == "robot":
+            robot = robot_named_in(entry)
+        elif key.partition(".")[0] not in _OF_ROS:
+            values.update({name: _checked(name, entry) for name in _full_names(node, key)})
+    return Overrides(values, robot)
+
+
+def _full_names(node: str, key: str) -> list[str]:
+    if node in _WILDCARDS:
+        return [name for name in DECLARATIONS if name.partition(".")[2] == key] or [key]
+    return [key if key in DECLARATIONS and "." not in key else f"{node}.{key}"]

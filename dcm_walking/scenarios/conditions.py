@@ -1,0 +1,36 @@
+"""How a simulated robot and its floor differ from what the controller assumes."""
+
+from dataclasses import dataclass
+
+from dcm_walking.parameters.declaration import parameter
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """A noise is the standard deviation of each sample. A bias is per axis, with a seeded sign."""
+
+    seed: int = parameter(0, "Seed of the noise, the biases and the losses.", "", 0, 2**31 - 1)
+    joint_position_noise: float = parameter(0.0, "Noise of the encoders.", "rad", 0.0, 1.0)
+    joint_velocity_noise: float = parameter(0.0, "Noise of the joint velocities.", "rad/s", 0.0, 10.0)
+    base_linear_velocity_noise: float = parameter(0.0, "Noise of the odometry's velocity.", "m/s", 0.0, 10.0)
+    base_angular_velocity_noise: float = parameter(0.0, "Noise of its turning rate.", "rad/s", 0.0, 10.0)
+    foot_force_noise: float = parameter(0.0, "Noise of the foot forces.", "N", 0.0, 1000.0)
+    foot_torque_noise: float = parameter(0.0, "Noise of the foot torques.", "Nm", 0.0, 100.0)
+    foot_sensors: bool = parameter(True, "Whether the feet have force sensors.")
+    gyroscope_noise: float = parameter(0.0, "Noise of the gyroscope.", "rad/s", 0.0, 10.0)
+    gyroscope_bias: float = parameter(0.0, "Bias of the gyroscope.", "rad/s", 0.0, 1.0)
+    accelerometer_noise: float = parameter(0.0, "Noise of the accelerometer.", "m/s²", 0.0, 100.0)
+    accelerometer_bias: float = parameter(0.0, "Bias of the accelerometer.", "m/s²", 0.0, 10.0)
+    delay: float = parameter(0.0, "Time until a torque acts, rounded to milliseconds.", "s", 0.0, 0.2)
+    message_loss: float = parameter(0.0, "Share of the measurements that never arrive.", "", 0.0, 0.9)
+    payload: float = parameter(0.0, "Mass added at the torso's centre of mass.", "kg", 0.0, 500.0)
+    friction: float = parameter(1.0, "Coefficient of friction of the floor.", "", 0.01, 2.0)
+    floor_height: float = parameter(0.0, "Height of a part of the floor; below 0, a dip.", "m", -0.5, 0.5)
+    floor_start: float = parameter(0.5, "The x at which that part begins.", "m", 0.2, 100.0)
+    floor_length: float = parameter(100.0, "Its length along x.", "m", 0.01, 100.0)
+
+    def floor_at(self, x: float) -> float:
+        return self.floor_height if 0.0 <= x - self.floor_start <= self.floor_length else 0.0
+
+
+IDEAL = Conditions()

@@ -1,0 +1,138 @@
+"""Plays a scenario on any plant: says which commands and pushes are due, and logs what came of them."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import NamedTuple
+
+from dcm_walking.core.data import Phase, Status, StepProgress
+from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.scenarios.scenario import Scenario, TimedCommand
+from dcm_walking.scenarios.summary import AppliedPush, LoggedStep, Summary
+
+_SETTLING = 0.1  # seconds after touchdown at which a foot's place is taken, unless a foot lifts sooner
+_ROUNDING = 1e-9  # seconds
+
+
+class _Swing(NamedTuple):
+    number: int
+    first: StepProgress  # at lift-off
+    latest: StepProgress
+
+
+class ScenarioPlayer:
+    """Each cycle: `commands_due`, the controller's step, `observe`, `pushes_due`; until `is_finished`.
+
+    All times are the plant's, in seconds. The scenario's own clock starts at the plant's time `start`.
+    """
+
+    def __init__(self, scenario: Scenario, start: float = 0.0) -> None:
+        self.scenario = scenario
+        self.time = self._start = start
+        self.steps: list[LoggedStep] = []
+        self.pushes: list[AppliedPush] = []
+        self._commands = deque(sorted(scenario.commands, key=lambda command: command.at))
+        self._extra_commands: list[TimedCommand] = []
+        self._extra_pushes = 0
+        timed = (AppliedPush(p.at, p.force, p.duration) for p in scenario.pushes if p.at is not None)
+        self._timed_pushes = sorted(timed, reverse=True)
+        self._step_pushes = [push for push in scenario.pushes if push.at is None]
+        self._outcome = "stood"
+        self._is_cut_short = False
+        self._soles = (PlanarPose(0j, 0.0), PlanarPose(0j, 0.0))
+        self._swing: _Swing | None = None
+        self._touchdown: float | None = None  # of that swing
+
+    @property
+    def is_finished(self) -> bool:
+        is_over = self.time - self._start >= self.scenario.duration - _ROUNDING
+        return is_over or self._is_cut_short or self._outcome != "stood"
+
+    def command(self, command: TimedCommand) -> None:
+        """Add a command from outside the scenario, such as a key press. It is due at once."""
+        self._extra_commands.append(command._replace(at=self.time - self._start))
+
+    def add_push(self, push: AppliedPush) -> None:
+        """Log a push from outside the scenario, such as a drag of the mouse."""
+        self.pushes.append(push._replace(time=push.time - self._start))
+        self._extra_pushes += 1
+
+    def finish(self) -> None:
+        """End the run early."""
+        self._is_cut_short = True
+
+    def commands_due(self, time: float) -> list[TimedCommand]:
+        """The commands to give before the cycle at `time`, each once. A velocity holds until the next."""
+        due = []
+        while self._commands and self._commands[0].at <= time - self._start + _ROUNDING:
+            due.append(self._commands.popleft())
+        due, self._extra_commands = due + self._extra_commands, []
+        return due
+
+    def pushes_due(self, until: float) -> list[AppliedPush]:
+        """The pushes that begin before `until`, each once. None begins before the latest observation."""
+        due = []
+        while self._timed_pushes and self._timed_pushes[-1].time < until - self._start - _ROUNDING:
+            push = self._timed_pushes.pop()
+            self.pushes.append(push._replace(time=max(push.time, self.time - self._start)))
+            due.append(push._replace(time=self.pushes[-1].time + self._start))
+        return due
+
+    def observe(
+        self,
+        time: float,
+        progress: StepProgress | None,
+        status: Status,
+        soles: tuple[PlanarPose, PlanarPose],
+        has_fallen: bool = False,
+    ) -> None:
+        """Note a cycle. `soles` (the true poses of their centres) and `has_fallen` are the plant's."""
+        self.time, self._soles = time, soles
+        if status is Status.FAULT:
+            self._outcome = "fault"
+        elif (has_fallen or status is Status.FALLEN) and self._outcome == "stood":
+            self._outcome = "fell"
+        if progress is not None and progress.nominal.number:
+            self._follow_step(progress)
+
+    def summary(self) -> Summary:
+        """The run so far. A step whose foot is still in the air is left out."""
+        return Summary(
+            scenario=self.scenario.name,
+            robot=self.scenario.robot,
+            outcome=self._outcome,
+            duration=self.time - self._start,
+            final_position=self._soles[0].towards(self._soles[1], 0.5),
+            steps=tuple(self.steps),
+            pushes=tuple(self.pushes),
+            pushes_not_given=len(self.scenario.pushes) + self._extra_pushes - len(self.pushes),
+        )
+
+    def _follow_step(self, progress: StepProgress) -> None:
+        swing = self._swing
+        if swing is None or progress.nominal.number != swing.first.nominal.number:
+            if swing is not None and self._touchdown is None:  # no double support was seen
+                self._log(swing, self.time)
+            swing = self._begin_step(progress, swing.number + 1 if swing else 1)
+        if self._touchdown is None:
+            self._swing = swing = _Swing(swing.number, swing.first, progress)
+            if progress.phase is not Phase.SINGLE_SUPPORT:
+                self._log(swing, self.time)
+        elif self.time <= self._touchdown + _SETTLING:
+            self.steps[-1] = self.steps[-1]._replace(landed=self._soles[swing.first.nominal.side])
+
+    def _begin_step(self, progress: StepProgress, number: int) -> _Swing:
+        self._touchdown = None
+        for push in self._step_pushes:
+            if push.step == number:
+                at = progress.lift_off - self._start + push.phase * progress.nominal.duration
+                self._timed_pushes.append(AppliedPush(round(at, 3), push.force, push.duration))
+                self._timed_pushes.sort(reverse=True)
+        return _Swing(number, progress, progress)
+
+    def _log(self, swing: _Swing, touchdown: float) -> None:
+        self._touchdown = touchdown
+        nominal, times = swing.first.nominal, (swing.first.lift_off - self._start, touchdown - self._start)
+        self.steps.append(
+            LoggedStep(swing.number, *times, nominal, swing.latest.adapted, self._soles[nominal.side])
+        )

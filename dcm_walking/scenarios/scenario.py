@@ -1,0 +1,111 @@
+"""A scenario: which robot, for how long, what it is told and how it is pushed."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dcm_walking.files.entry import Entry
+from dcm_walking.files.text import find_file, shipped_files
+from dcm_walking.parameters.declaration import Declaration, Value, declarations_of
+from dcm_walking.parameters.overrides import Overrides, read_parameters, robot_named_in
+from dcm_walking.planning.footstep_planner import MAX_PATH_POSES
+from dcm_walking.scenarios.conditions import Conditions
+
+MAX_DURATION = 86_400.0  # seconds
+MAX_EVENTS = 20_000  # commands, and pushes
+_MAX_SPEED = 10.0  # m/s and rad/s
+_MAX_DISTANCE = 1e6  # metres
+_MAX_FORCE = 1e5  # newtons
+_STEP_NUMBER = Declaration(1, "", "", 1, 1_000_000)
+
+Triple = tuple[float, ...]
+
+
+class TimedCommand(NamedTuple):
+    """One of a velocity (forward, left, turn), a goal (x, y, yaw) and a path of such poses."""
+
+    at: float
+    velocity: Triple | None = None
+    goal: Triple | None = None
+    path: tuple[Triple, ...] | None = None
+
+
+class Push(NamedTuple):
+    """A force on the pelvis in world axes, from the time `at`, or else from a `phase` of a `step`."""
+
+    force: Triple
+    duration: float
+    at: float | None = None
+    step: int | None = None
+    phase: float = 0.0
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    duration: float
+    robot: str = "icub"  # a shipped robot's name, or the path of a robot file
+    commands: tuple[TimedCommand, ...] = ()
+    pushes: tuple[Push, ...] = ()
+    parameters: dict[str, Value] = field(default_factory=dict)
+    conditions: Conditions = field(default_factory=Conditions)
+
+    def overridden(self, overrides: Overrides) -> Scenario:
+        values = {**self.parameters, **overrides.values}
+        return dataclasses.replace(self, robot=overrides.robot or self.robot, parameters=values)
+
+
+def load_scenario(scenario: str | Path) -> Scenario:
+    """Read a shipped scenario by name, or a scenario file."""
+    path = find_file(scenario, "scenario", shipped_files("scenarios"))
+    keys = Entry.read(path).fields(("duration",), ("robot", "commands", "pushes", "parameters", "conditions"))
+    return Scenario(
+        name=path.stem,
+        duration=keys["duration"].number(0.001, MAX_DURATION, "s"),
+        robot=robot_named_in(keys["robot"]) if keys["robot"].is_given else Scenario.robot,
+        commands=tuple(map(_command, keys["commands"].items(MAX_EVENTS))),
+        pushes=tuple(map(_push, keys["pushes"].items(MAX_EVENTS))),
+        parameters=read_parameters(keys["parameters"]),
+        conditions=_conditions(keys["conditions"]),
+    )
+
+
+def _command(entry: Entry) -> TimedCommand:
+    keys = entry.fields(("at",), ("velocity", "goal", "path"))
+    at = keys["at"].number(0.0, MAX_DURATION, "s")
+    if len(entry.value) != 2:
+        raise entry.error("needs exactly one of 'velocity', 'goal' and 'path'")
+    if "velocity" in entry.value:
+        return TimedCommand(
+            at, keys["velocity"].numbers(("forward", "left", "turn"), -_MAX_SPEED, _MAX_SPEED)
+        )
+    if "goal" in entry.value:
+        return TimedCommand(at, goal=_pose(keys["goal"]))
+    return TimedCommand(at, path=tuple(map(_pose, keys["path"].items(MAX_PATH_POSES))))
+
+
+def _pose(entry: Entry) -> Triple:
+    return entry.numbers(("x", "y", "yaw"), -_MAX_DISTANCE, _MAX_DISTANCE)
+
+
+def _push(entry: Entry) -> Push:
+    keys = entry.fields(("force", "duration"), ("at", "step", "phase"))
+    force = keys["force"].numbers(("x", "y", "z"), -_MAX_FORCE, _MAX_FORCE, "N")
+    duration = keys["duration"].number(0.001, MAX_DURATION, "s")
+    timing = [name for name in ("at", "step", "phase") if keys[name].is_given]
+    if timing == ["at"]:
+        return Push(force, duration, at=keys["at"].number(0.0, MAX_DURATION, "s"))
+    if timing not in (["step"], ["step", "phase"]):
+        raise entry.error("needs either 'at', or 'step' and 'phase'")
+    phase = keys["phase"].number(0.0, 1.0) if keys["phase"].is_given else 0.0
+    return Push(force, duration, step=int(keys["step"].checked(_STEP_NUMBER.check)), phase=phase)
+
+
+def _conditions(entry: Entry) -> Conditions:
+    declared = declarations_of(Conditions)
+    keys = entry.fields(optional=declared)
+    values: dict[str, Any] = {name: keys[name].checked(declared[name].check) for name in entry.mapping()}
+    return Conditions(**values)

@@ -1,0 +1,179 @@
+"""What came of a run: `summary.json`, and the same in a few lines."""
+
+from __future__ import annotations
+
+import json
+import math
+import statistics
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dcm_walking.core.data import Footstep
+from dcm_walking.core.errors import FileError
+from dcm_walking.core.geometry import PlanarPose, wrap
+
+FORMAT_VERSION = 1
+_RECOVERY = 1.0  # seconds after a push in which a step's change is put down to it
+_MAX_PUSH_LINES = 12
+
+
+def is_adapted(nominal: Footstep, adapted: Footstep) -> bool:
+    """Whether the step moved by more than 5 mm or 10 ms."""
+    moved = abs(adapted.pose.position - nominal.pose.position)
+    return moved > 0.005 or abs(adapted.duration - nominal.duration) > 0.01
+
+
+class AppliedPush(NamedTuple):
+    time: float
+    force: tuple[float, ...]
+    duration: float
+
+
+class LoggedStep(NamedTuple):
+    """The plan at lift-off and at touchdown, and where the plant's foot came to stand."""
+
+    number: int
+    lift_off: float
+    touchdown: float
+    nominal: Footstep
+    adapted: Footstep
+    landed: PlanarPose
+
+    @property
+    def shift(self) -> complex:
+        """How far the adapter moved the step: forwards, and outwards as the imaginary part."""
+        shift = self.nominal.pose.to_local(self.adapted.pose.position)
+        return complex(shift.real, self.nominal.side.sign * shift.imag)
+
+    @property
+    def delay(self) -> float:
+        return self.adapted.duration - self.nominal.duration
+
+    @property
+    def is_adapted(self) -> bool:
+        return is_adapted(self.nominal, self.adapted)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Times are seconds since the scenario began."""
+
+    scenario: str
+    robot: str
+    outcome: str  # "stood", "fell" or "fault"
+    duration: float
+    final_position: PlanarPose
+    steps: tuple[LoggedStep, ...]
+    pushes: tuple[AppliedPush, ...]
+    pushes_not_given: int = 0
+
+    @property
+    def exit_status(self) -> int:
+        return 0 if self.outcome == "stood" else 1
+
+    @property
+    def speed(self) -> float:
+        """The median over all strides, from one landing of a foot to its next, in m/s."""
+        speeds = [
+            abs(b.landed.position - a.landed.position) / (b.touchdown - a.touchdown)
+            for a, b in zip(self.steps, self.steps[2:])
+            if a.nominal.side == b.nominal.side and b.touchdown > a.touchdown
+        ]
+        return statistics.median(speeds) if speeds else 0.0
+
+    def step_after(self, push: AppliedPush) -> LoggedStep | None:
+        """Of the next two steps to land after a push, the first that was adapted, or else the first."""
+        end = push.time + push.duration + _RECOVERY
+        steps = [step for step in self.steps if step.touchdown > push.time and step.lift_off < end][:2]
+        return next((step for step in steps if step.is_adapted), steps[0] if steps else None)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "scenario": self.scenario,
+            "robot": self.robot,
+            "outcome": self.outcome,
+            **_rounded(duration=self.duration, speed=self.speed),
+            "final_position": _place(self.final_position),
+            "steps": [
+                {
+                    "number": step.number,
+                    "foot": step.nominal.side.name.lower(),
+                    **_rounded(lift_off=step.lift_off, touchdown=step.touchdown),
+                    "nominal": _place(step.nominal.pose, duration=step.nominal.duration),
+                    "adapted": _place(step.adapted.pose, duration=step.adapted.duration),
+                    "landed": _place(step.landed),
+                }
+                for step in self.steps
+            ],
+            "pushes": [
+                {
+                    **_rounded(at=push.time, duration=push.duration),
+                    "force": list(push.force),
+                    "step": step.number if (step := self.step_after(push)) else None,
+                }
+                for push in self.pushes
+            ],
+        }
+
+    def write(self, directory: Path) -> Path:
+        """Write `summary.json` into `directory`, which is made if need be."""
+        path = directory / "summary.json"
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(self.as_dict(), indent=2) + "\n", encoding="utf-8")
+        except OSError as error:
+            raise FileError(f"{path}: cannot be written: {error.strerror}") from None
+        return path
+
+    def lines(self) -> list[str]:
+        """Stood or fell, the speed, and what each push did to the step."""
+        ending = {"stood": "The robot stood for", "fell": "The robot fell at"}
+        place = self.final_position
+        x, y, yaw = (
+            round(value, 2) + 0.0 for value in (place.position.real, place.position.imag, wrap(place.yaw))
+        )  # no -0.00
+        pace = f" at a median of {self.speed:.2f} m/s" if len(self.steps) > 2 else ""
+        lines = [
+            f"{ending.get(self.outcome, 'The controller faulted at')} {self.duration:.2f} s.",
+            f"It took {len(self.steps)} step{'s' * (len(self.steps) != 1)}{pace} and ended at "
+            f"x {x:.2f} m, y {y:.2f} m, yaw {yaw:.2f} rad.",
+            *map(self.push_line, self.pushes[:_MAX_PUSH_LINES]),
+        ]
+        if len(self.pushes) > _MAX_PUSH_LINES:
+            lines.append(f"The other {len(self.pushes) - _MAX_PUSH_LINES} pushes are in summary.json.")
+        if self.pushes_not_given:
+            lines.append(f"The run ended before the time or step of {self.pushes_not_given} of its pushes.")
+        return lines
+
+    def push_line(self, push: AppliedPush) -> str:
+        cause = f"Push of {math.hypot(*push.force):.0f} N for {push.duration:g} s at {push.time:.2f} s"
+        step = self.step_after(push)
+        if step is None:
+            return f"{cause}: no step landed after it."
+        name = f"step {step.number} ({step.nominal.side.name.lower()})"
+        if not step.is_adapted:
+            return f"{cause}: {name} landed as planned."
+        shift = 100 * step.shift
+        moves = [
+            f"{abs(centimetres):.1f} cm {more if centimetres > 0 else less}"
+            for centimetres, more, less in (
+                (shift.imag, "wider", "narrower"),
+                (shift.real, "further", "back"),
+            )
+            if round(centimetres, 1)
+        ]
+        later = "later" if step.delay > 0 else "sooner"
+        when = f"{abs(step.delay):.2f} s {later} than {step.nominal.duration:.2f} s"
+        changes = [" and ".join(moves), when if round(step.delay, 2) else "on time"]
+        return f"{cause}: {name} landed {', '.join(filter(None, changes))}."
+
+
+def _rounded(**values: float) -> dict[str, float | None]:
+    return {name: round(float(v), 6) + 0.0 if math.isfinite(v) else None for name, v in values.items()}
+
+
+def _place(pose: PlanarPose, **more: float) -> dict[str, float | None]:
+    yaw = wrap(pose.yaw) if math.isfinite(pose.yaw) else math.nan
+    return _rounded(x=pose.position.real, y=pose.position.imag, yaw=yaw, **more)

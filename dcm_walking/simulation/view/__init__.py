@@ -1,0 +1,1 @@
+"""Pictures of a walk: the viewer and the video."""
