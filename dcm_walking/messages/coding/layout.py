@@ -9,7 +9,7 @@ from __future__ import annotations
 import struct
 import sys
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from enum import Enum
 from typing import Any, Union
 
@@ -25,12 +25,11 @@ class Layout:
     """For those values of the type `hint` that have the same counts. Their names begin with `name`.
 
     As `dataclasses` does, it writes its functions out once: walking the hints each cycle costs four times as
-    much. `count` gives a count from the expression for it, or from its index among the numbers.
+    much. `count` gives a count from the expression for it, or from its name.
     """
 
-    def __init__(self, name: str, hint: Any, count: Callable[[str, int], float]) -> None:
+    def __init__(self, name: str, hint: Any, count: Callable[[str, str], float]) -> None:
         self.names: list[str] = []
-        self.counts: list[tuple[int, int]] = []  # each with its index among the numbers
         self._count = count
         self._scope: dict[str, Any] = {"new": tuple.__new__, "vector": _vector, "vector_bytes": _vector_bytes}
         self._terms: list[str] = []  # expressions of `value`, which give a number or a vector's bytes
@@ -50,9 +49,9 @@ class Layout:
         return cls(name, hint, lambda expression, _: eval(expression, {"value": value}))
 
     @classmethod
-    def of_numbers(cls, name: str, hint: Any, numbers: Sequence[float]) -> Layout:
-        """From the first of them. Raises IndexError or ValueError if they cannot be of that type."""
-        return cls(name, hint, lambda _, index: numbers[index])
+    def of_names(cls, name: str, hint: Any, named: Mapping[str, float]) -> Layout:
+        """For numbers by their names. Raises KeyError or ValueError if a count is missing or impossible."""
+        return cls(name, hint, lambda _, count: named[count])
 
     def _function(self, argument: str, expression: str) -> Any:
         return eval(f"lambda {argument}: {expression}", self._scope)
@@ -99,10 +98,9 @@ class Layout:
         return f"terms[{len(self._terms) - 1}]"
 
     def _counted(self, path: str, source: str) -> int:
-        count = self._count(source, len(self.names))
+        count = self._count(source, f"{path}.count")
         if not 0 <= count <= _MAX_COUNT:
             raise ValueError(f"{path}.count cannot be {count}")
-        self.counts.append((len(self.names), int(count)))
         self._number(f"{path}.count", str(int(count)))
         self._checks.append(f"{source} == {int(count)}")
         return int(count)

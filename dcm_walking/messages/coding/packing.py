@@ -6,7 +6,6 @@ latest value of each field with its bytes, and converts neither a second time.
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import typing
 from typing import Any, NamedTuple, TypeVar
@@ -15,6 +14,7 @@ import numpy as np
 
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.messages.coding import cdr
+from dcm_walking.messages.coding.by_name import Translation
 from dcm_walking.messages.coding.layout import Layout
 from dcm_walking.messages.coding.samples import SampleReader
 from dcm_walking.messages.factory import Factory, Message, Stamp, Time
@@ -54,14 +54,12 @@ class _Field:
         latest = self.latest = value, layout, layout.write(value)
         return latest
 
-    def find(self, names: list[str], numbers: list[float]) -> Layout:
-        """The layout with which these begin."""
-        alike = (known for known in self._layouts if all(numbers[i] == count for i, count in known.counts))
-        layout = next(alike, None) or Layout.of_numbers(self._name, self._hint, numbers)
-        if layout.names != names[: len(layout.names)]:
-            raise ValueError(self._name)
-        if layout not in self._layouts:
-            self._layouts.append(layout)
+    def shared(self, layout: Layout) -> Layout:
+        """The one that is already known, if there is one like it."""
+        for known in self._layouts:
+            if known.names == layout.names:
+                return known
+        self._layouts.append(layout)
         return layout
 
 
@@ -70,11 +68,14 @@ class _Form(NamedTuple):
 
     frame: str
     start: bytes  # from the stamp to the numbers
+    size: int  # of the numbers, in bytes
     layouts: list[tuple[_Field, Layout]]
+    translation: Translation | None  # for numbers that are not as this version writes them
 
 
 _field = functools.cache(_Field)
 _forms: dict[tuple[type, int], _Form] = {}
+_named_forms: dict[tuple[type, tuple[str, ...], str], _Form] = {}
 _read_sample = SampleReader(_TYPE)
 
 
@@ -117,41 +118,46 @@ def decode(kind: type[tuple], data: bytes) -> Delivery:
     """What `unpack` gives, from a serialized message. One that is like an earlier one takes a short cut."""
     form = _forms.get((kind, len(data)))
     if form and data.startswith(form.start, cdr.AFTER_STAMP) and data.startswith(cdr.LITTLE_ENDIAN):
-        packet = _read(kind, form.layouts, data, cdr.AFTER_STAMP + len(form.start))
+        packet = _read(kind, form, data, cdr.AFTER_STAMP + len(form.start))
         return Delivery(cdr.stamp_of(data), form.frame, packet)
     sample = _read_sample(data)
     if not sample.name:
         return Delivery(cdr.stamp_of(data), sample.frame, None)
-    layouts = _find_layouts(kind, sample)
-    start = _start(sample.frame, *(layout for _, layout in layouts))
-    _forms[kind, len(data)] = _Form(sample.frame, start, layouts)
-    return Delivery(cdr.stamp_of(data), sample.frame, _read(kind, layouts, _numbers(sample), 0))
+    form = _forms[kind, len(data)] = _form_of(kind, sample, sample.frame)
+    return Delivery(cdr.stamp_of(data), sample.frame, _read(kind, form, _numbers(sample), 0))
 
 
 def unpack(kind: type[PacketT], message: Message) -> PacketT | None:
     """The packet exactly as it was packed, or None for a probe."""
-    return _read(kind, _find_layouts(kind, message), _numbers(message), 0) if message.name else None
+    return _read(kind, _form_of(kind, message, ""), _numbers(message), 0) if message.name else None
 
 
 def _numbers(message: Message) -> bytes:
     return np.asarray(message.position, "<f8").tobytes()
 
 
-def _find_layouts(kind: type, message: Message) -> list[tuple[_Field, Layout]]:
-    names, numbers = list(message.name), list(message.position)
-    layouts, at = [], 0
-    with contextlib.suppress(*_MISFITS):
-        for field in _fields(kind):
-            layouts.append((field, field.find(names[at:], numbers[at:])))
-            at += len(layouts[-1][1].names)
-        if at == len(names) == len(numbers):
-            return layouts
-    raise _foreign(kind)
+def _form_of(kind: type, message: Message, frame: str) -> _Form:
+    names, numbers = tuple(message.name), list(message.position)
+    if len(names) != len(numbers):
+        raise _foreign(kind)
+    if (kind, names, frame) not in _named_forms:
+        try:
+            translation = Translation(kind, names, numbers)
+        except (KeyError, *_MISFITS):
+            raise _foreign(kind) from None
+        layouts = [(field, field.shared(layout)) for field, layout in zip(_fields(kind), translation.layouts)]
+        is_as_ours = names == tuple(name for _, layout in layouts for name in layout.names)
+        start = cdr.joints_start(frame, list(names))
+        form = _Form(frame, start, 8 * len(names), layouts, None if is_as_ours else translation)
+        _named_forms[kind, names, frame] = form
+    return _named_forms[kind, names, frame]
 
 
-def _read(kind: type[PacketT], layouts: list[tuple[_Field, Layout]], data: bytes, at: int) -> PacketT:
+def _read(kind: type[PacketT], form: _Form, data: bytes, at: int) -> PacketT:
+    if form.translation:
+        data, at = form.translation(data[at : at + form.size]), 0
     values = []
-    for field, layout in layouts:
+    for field, layout in form.layouts:
         value, known_layout, known = field.latest
         if layout is not known_layout or not data.startswith(known, at):
             known = data[at : at + layout.size]
@@ -166,4 +172,6 @@ def _read(kind: type[PacketT], layouts: list[tuple[_Field, Layout]], data: bytes
 
 
 def _foreign(kind: type) -> PacketError:
-    return PacketError(f"a message lacks the fields of a {kind.__name__}: is it from another version?")
+    return PacketError(
+        f"a message lacks the fields of a {kind.__name__}: is another node publishing on its topic?"
+    )
