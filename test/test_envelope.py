@@ -1,9 +1,15 @@
+import itertools
 import json
 
 import pytest
 
-from dcm_walking.analysis.envelope.sweep import Cell, Envelope, Sweep, largest_survived
+from dcm_walking import DcmWalkingError
+from dcm_walking.analysis.envelope.fingerprint import code_fingerprint
+from dcm_walking.analysis.envelope.push_trial import PushTrials
+from dcm_walking.analysis.envelope.sweep import Cell, Envelope, Sweep, largest_survived, measure_cell
 from dcm_walking.cli.main import main
+from dcm_walking.model.robot import Robot
+from dcm_walking.scenarios.conditions import Conditions
 
 ONE_CELL = ["envelope", "--standing", "--directions", "1", "--resolution", "300"]
 
@@ -53,6 +59,48 @@ def test_results_of_other_settings_are_kept_and_refused(tmp_path, capsys):
     assert main([*ONE_CELL, "--out", str(tmp_path)]) == 2
     assert "other settings" in capsys.readouterr().err
     assert Envelope.load(tmp_path / "envelope.json") == other
+
+
+def test_cells_that_other_code_measured_are_set_aside_and_the_imu_gives_an_envelope(tmp_path, capsys):
+    begun = Envelope.begin(Sweep("icub", (("state_estimator.source", "imu"),), 0.0, 1, 6, 300.0))
+    Envelope(begun.settings, [Cell(0.0, 0.0, 12345.0, [])], "older").save(tmp_path / "envelope.json")
+    flags = ["--set", "state_estimator.source=imu", "--jobs", "1", "--out", str(tmp_path)]
+    assert main([*ONE_CELL, *flags]) == 0
+    assert "The code has changed" in capsys.readouterr().out
+    assert 300 <= Envelope.load(tmp_path / "envelope.json").cells[0].force <= 1500
+    assert Envelope.load(tmp_path / "envelope-1.json").cells[0].force == 12345.0
+
+
+def test_a_change_to_a_plug_in_counts_as_other_code_where_it_is_used(tmp_path, monkeypatch):
+    (tmp_path / "mine-1.dist-info").mkdir()
+    (tmp_path / "mine-1.dist-info/entry_points.txt").write_text("[dcm_walking.step_adapters]\nmine = mine:A")
+    monkeypatch.syspath_prepend(tmp_path)
+    used, unused = set(), set()
+    for gain in (1, 2):
+        (tmp_path / "mine.py").write_text(f"GAIN = {gain}")
+        used.add(code_fingerprint({"step_adapter.method": "mine"}))
+        unused.add(code_fingerprint({"step_adapter.method": "search"}))
+    assert (len(used), len(unused)) == (2, 1)
+
+
+def test_a_worker_with_other_code_measures_nothing():
+    with pytest.raises(DcmWalkingError, match="other code"):
+        measure_cell(Sweep("icub", (), 0.0, 1, 6, 300.0), 0.0, 0.0, "older")
+
+
+@pytest.mark.parametrize(("speed", "held"), [("-1", "-0.3 m/s"), ("3", "walk at "), ("1e-5", "at 0 m/s")])
+def test_a_speed_that_the_planner_would_not_hold_is_refused(speed, held, capsys):
+    assert main(["envelope", "--speed", speed]) == 2
+    assert held in capsys.readouterr().err
+
+
+def test_trials_are_under_the_conditions_and_wait_for_a_slow_start():
+    robot = Robot.load("icub")
+    parameters = robot.parameters({"footstep_planner.max_acceleration": 0.08})
+    trials = PushTrials(robot, parameters, 0.28, Conditions(message_loss=0.1))
+    cycles = [cycle for cycle, _ in itertools.islice(trials.run(0.0, 0.0, 0.0), 100)]
+    assert cycles[0].progress.nominal.number > 8
+    assert 70 < len({cycle.state.time for cycle in cycles}) < 100
 
 
 @pytest.mark.parametrize("flags", [["--moments", "0"], ["--speed", "nan"], ["--compare", __file__]])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import hashlib
+import itertools
 import json
 import multiprocessing
 import os
@@ -63,11 +64,7 @@ def main(arguments: argparse.Namespace) -> int:
     folder = arguments.out or Path("results", f"envelope-{envelope.settings['robot']}-{digest}")
     result, total = folder / _RESULT, len(sweep.grid())
     if result.exists():
-        earlier = Envelope.load(result)
-        if earlier.settings != envelope.settings:
-            raise FileError(f"{result} was measured with other settings: give another --out")
-        envelope = earlier
-        print(f"Resuming {result}: {len(envelope.cells)} of {total} cells are done.")
+        envelope = _resumed(envelope, result, total)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -84,6 +81,22 @@ def main(arguments: argparse.Namespace) -> int:
     print(f"Median: {median:.0f} N ({envelope.speed_change(median):.2f} m/s)")
     print(f"Wrote {result} and {folder / 'envelope.png'}")
     return 0
+
+
+def _resumed(envelope: Envelope, result: Path, total: int) -> Envelope:
+    """The envelope to go on with. Cells that other code measured are kept in a file of their own."""
+    earlier = Envelope.load(result)
+    is_same_code = earlier.code == envelope.code
+    if earlier.settings != envelope.settings:
+        other = "other settings" if is_same_code else "other settings, and the code has changed since"
+        raise FileError(f"{result} was measured with {other}: give another --out")
+    if not is_same_code:
+        names = (result.with_name(f"envelope-{number}.json") for number in itertools.count(1))
+        kept = result.rename(next(name for name in names if not name.exists()))
+        print(f"The code has changed since {result} was measured. Starting afresh; its cells are in {kept}.")
+        return envelope
+    print(f"Resuming {result}: {len(earlier.cells)} of {total} cells are done.")
+    return earlier
 
 
 def _sweep(arguments: argparse.Namespace) -> Sweep:

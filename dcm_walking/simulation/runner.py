@@ -1,4 +1,4 @@
-"""A scenario on the embedded simulator, with the controller in the same process."""
+"""A scenario on a simulator, with the controller in the same process."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush, Summary
-from dcm_walking.simulation.mujoco.plant import Plant
+from dcm_walking.simulation.factory import make_plant
 
 
 class Tick(NamedTuple):
@@ -43,7 +43,7 @@ class Runner:
         self.robot = robot or Robot.load(scenario.robot)
         self.parameters = self.robot.parameters(scenario.parameters)
         self.pipeline = Pipeline(self.robot, self.parameters)
-        self.plant = Plant(self.robot, scenario.conditions, self.parameters.state_estimator.source == "imu")
+        self.plant = make_plant(self.robot, self.parameters, scenario)
         self.player = ScenarioPlayer(scenario)
 
     def run(self, observers: Iterable[Observer] = ()) -> Summary:

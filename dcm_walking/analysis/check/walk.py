@@ -10,6 +10,7 @@ from dcm_walking.analysis.check.finding import Finding, Level, listed
 from dcm_walking.core.data import Status
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
+from dcm_walking.simulation.mujoco.plant import Plant
 from dcm_walking.simulation.runner import Runner, Tick
 
 _STANDING = 1.0  # s
@@ -44,6 +45,8 @@ def check_walk(robot: Robot) -> Iterator[Finding]:
 
 
 def _touching(runner: Runner) -> Iterator[str]:
+    if not isinstance(runner.plant, Plant):
+        return
     model, data = runner.plant.model, runner.plant.data
     soles = {model.geom("left_sole").id, model.geom("right_sole").id}
     on_floor, on_leg = set(), set()

@@ -13,10 +13,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dcm_walking.analysis.envelope.push_trial import PUSH_DURATION, SURVIVAL_TIME, PushTrials
-from dcm_walking.core.errors import FileError
+from dcm_walking.analysis.envelope.fingerprint import code_fingerprint
+from dcm_walking.analysis.envelope.push_trial import PUSH_DURATION, SURVIVAL_TIME, PushTrials, check_speed
+from dcm_walking.core.errors import DcmWalkingError, FileError
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.declaration import Value
+from dcm_walking.scenarios.conditions import IDEAL, Conditions
 
 FORMAT_VERSION = 1
 _FIRST_RUNG = 16
@@ -34,6 +36,7 @@ class Sweep:
     moments: int
     resolution: float  # N
     shift: float = 0.0
+    conditions: Conditions = IDEAL
 
     def grid(self) -> list[tuple[float, float]]:
         """Directions in degrees and phases. A standing robot has one moment."""
@@ -71,28 +74,35 @@ def largest_survived(survives: Callable[[float, bool], bool], resolution: float)
 
 
 @functools.lru_cache(maxsize=2)
-def _trials(sweep: Sweep) -> PushTrials:
+def _trials(sweep: Sweep, code: str) -> PushTrials:
     robot = Robot.load(sweep.robot)
-    return PushTrials(robot, robot.parameters(dict(sweep.overrides)), sweep.speed)
+    parameters = robot.parameters(dict(sweep.overrides))
+    if code and code != code_fingerprint(parameters.as_dict()):
+        raise DcmWalkingError("a worker has other code than this command: install the same on every machine")
+    return PushTrials(robot, parameters, sweep.speed, sweep.conditions)
 
 
-def measure_cell(sweep: Sweep, direction: float, phase: float) -> Cell:
+def measure_cell(sweep: Sweep, direction: float, phase: float, code: str = "") -> Cell:
+    """Refuses if `code` is given and is not the fingerprint of this process's code."""
     logging.getLogger("dcm_walking").setLevel(logging.ERROR)  # falls are the point here
-    trials = _trials(sweep)
+    trials = _trials(sweep, code)
     found = largest_survived(lambda f, hurry: trials.survives(f, direction, phase, hurry), sweep.resolution)
     return Cell(direction, phase, *found)
 
 
 @dataclass
 class Envelope:
-    """The cells measured so far, and the `settings` that they belong to."""
+    """The cells measured so far, the `settings` that they belong to, and a fingerprint of the `code`."""
 
     settings: dict[str, Any]
     cells: list[Cell]
+    code: str = ""
 
     @classmethod
     def begin(cls, sweep: Sweep) -> Envelope:
         robot = Robot.load(sweep.robot)
+        parameters = robot.parameters(dict(sweep.overrides))
+        check_speed(sweep.speed, parameters)
         settings = {key: value for key, value in asdict(sweep).items() if key != "overrides"}
         settings.update(
             robot=robot.description.name,
@@ -100,9 +110,9 @@ class Envelope:
             mass=round(robot.mass, 4),
             push_duration=PUSH_DURATION,
             survival_time=SURVIVAL_TIME,
-            parameters=robot.parameters(dict(sweep.overrides)).as_dict(),
+            parameters=parameters.as_dict(),
         )
-        return cls(settings, [])
+        return cls(settings, [], code_fingerprint(settings["parameters"]))
 
     @classmethod
     def load(cls, path: Path) -> Envelope:
@@ -112,7 +122,7 @@ class Envelope:
                 raise ValueError("it is from a later release")
             rows = ([*(float(c[key]) for key in Cell._fields[:3]), c["holes"]] for c in content["cells"])
             cells = [Cell._make(row) for row in rows]
-            envelope = cls(content["settings"], cells)
+            envelope = cls(content["settings"], cells, str(content.get("code", "")))
             envelope.speed_change(1.0)
         except (OSError, ValueError, LookupError, TypeError, ArithmeticError) as error:
             raise FileError(f"{path} is not an envelope: {error}") from None
@@ -129,6 +139,7 @@ class Envelope:
                 {**c._asdict(), "speed_change": self.speed_change(c.force)} for c in sorted(self.cells)
             ],
             "settings": self.settings,
+            "code": self.code,
         }
         draft = path.with_suffix(".part")
         draft.write_text(json.dumps(content, indent=1), encoding="utf-8")
@@ -141,9 +152,8 @@ class Envelope:
     def complete(self, sweep: Sweep, executor: Executor) -> Iterator[Cell]:
         """Measure the missing cells, and yield each as it is added."""
         done = {cell[:2] for cell in self.cells}
-        futures = [
-            executor.submit(measure_cell, sweep, *place) for place in sweep.grid() if place not in done
-        ]
+        missing = [place for place in sweep.grid() if place not in done]
+        futures = [executor.submit(measure_cell, sweep, *place, self.code) for place in missing]
         try:
             for future in as_completed(futures):
                 self.cells.append(future.result())

@@ -29,7 +29,7 @@ from dcm_walking.nodes.plants.recorder import GraphRecorder
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.progress import Progress
 from dcm_walking.scenarios.scenario import MAX_DURATION, Scenario, TimedCommand, load_scenario
-from dcm_walking.simulation.mujoco.plant import Plant
+from dcm_walking.simulation.factory import make_plant
 from dcm_walking.simulation.view.teleop import ViewerTeleop
 
 _OWN_PARAMETERS = ("scenario", "out", "view", "real_time")
@@ -52,7 +52,7 @@ class SimulatorNode(Endpoint):
         self.robot = Robot.load(scenario.robot)
         self.parameters = self.robot.parameters(scenario.parameters)
         has_imu = self.parameters.state_estimator.source == "imu"
-        self.plant = Plant(self.robot, scenario.conditions, has_imu)
+        self.plant = make_plant(self.robot, self.parameters, scenario)
         self.player = ScenarioPlayer(scenario)
         self.out = Path(self.given["out"]) if self.given.get("out") else None
         self._progress = Progress(self.player)

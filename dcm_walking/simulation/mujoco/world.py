@@ -9,9 +9,9 @@ import numpy as np
 
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
+from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.mujoco.bodies import robot_spec
 
-TIME_STEP = 0.001
 PELVIS = 1  # the body of the URDF's root link
 _FLOOR, _LEFT_LEG, _RIGHT_LEG = 1, 2, 4
 _STIFFNESS_TIME = 0.005  # s: time constant of contacts and end stops

@@ -12,14 +12,14 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush
-from dcm_walking.simulation.mujoco.plant import Plant
+from dcm_walking.simulation.plant import SimulatedPlant
 from dcm_walking.simulation.view.opengl import require_window
 
 _OVERTIME = 60.0  # seconds for which a run goes on after the latest key or drag
 
 
 class ViewerTeleop:
-    def __init__(self, robot: Robot, plant: Plant, player: ScenarioPlayer, period: float) -> None:
+    def __init__(self, robot: Robot, plant: SimulatedPlant, player: ScenarioPlayer, period: float) -> None:
         require_window()
         from dcm_walking.simulation.view.viewer import Viewer  # importing it needs GLFW
 

@@ -1,0 +1,85 @@
+"""What every simulator offers: a torque-controlled robot with a free base, stepped by its caller."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcm_walking.core.data import Array, Measurement, Side
+from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.simulation.drives import TIME_STEP, Drives, JointArrays
+from dcm_walking.simulation.sensors import Sensors
+
+FALLEN_HEIGHT = 0.6  # of the standing CoM height
+_TICKS_A_SECOND = round(1 / TIME_STEP)
+_NO_FORCE = np.zeros(3)
+
+
+class SimulatedPlant(ABC):
+    """Starts standing at the origin with its toes along +x. Joint vectors are in the robot file's order.
+
+    The drives, the pushes and the sensors' errors are the same for every simulator, which adds only the
+    physics. `factory.make_plant` builds one.
+    """
+
+    def __init__(self, conditions: Conditions, drives: Drives, imu: bool) -> None:
+        self.conditions = conditions
+        self._drives, self._sensors = drives, Sensors(conditions, imu)
+        self._ticks = 0
+        self._pushes: list[tuple[int, int, Array]] = []  # first tick, the tick after the last, force
+
+    @property
+    def time(self) -> float:
+        return self._ticks / _TICKS_A_SECOND
+
+    def push(self, force: ArrayLike, duration: float, delay: float = 0.0) -> None:
+        """Apply `force`, in world axes, at the pelvis's centre of mass, starting `delay` seconds from now."""
+        start = self._ticks + round(delay / TIME_STEP)
+        self._pushes.append((start, start + round(duration / TIME_STEP), np.array(force, dtype=float)))
+
+    def advance(self, torques: Array, duration: float) -> None:
+        """Hold `torques` at the drives for `duration`."""
+        ticks, joints = round(duration / TIME_STEP), self._joints()
+        self._drives.command(torques, ticks)
+        for _ in range(ticks):
+            self._drives.apply(joints)
+            if self._pushes:
+                self._pushes = [push for push in self._pushes if self._ticks < push[1]]
+                self._set_push(sum((f for start, _, f in self._pushes if start <= self._ticks), _NO_FORCE))
+            self._step()
+            self._ticks += 1
+
+    def sense(self) -> Measurement | None:
+        """What the controller gets: `measure` with the conditions' errors, or None for a lost message."""
+        return self._sensors.read(self.measure())
+
+    def close(self) -> None:  # noqa: B027
+        """End whatever the simulator has started."""
+
+    @abstractmethod
+    def measure(self) -> Measurement:
+        """The truth. Wrenches and the IMU are those of the latest millisecond."""
+
+    @property
+    @abstractmethod
+    def has_fallen(self) -> bool:
+        """Whether the CoM is lower above the ground than `FALLEN_HEIGHT`."""
+
+    @abstractmethod
+    def sole_pose(self, side: Side) -> PlanarPose:
+        """The true pose of the centre of a sole's underside."""
+
+    @abstractmethod
+    def _joints(self) -> JointArrays:
+        """Arrays that each `_step` reads and updates in place."""
+
+    @abstractmethod
+    def _set_push(self, force: Array) -> None:
+        """The force on the pelvis from now on."""
+
+    @abstractmethod
+    def _step(self) -> None:
+        """Simulate one `TIME_STEP`."""
