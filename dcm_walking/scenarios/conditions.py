@@ -1,8 +1,12 @@
 """How a simulated robot and its floor differ from what the controller assumes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from dcm_walking.parameters.declaration import parameter
+from dcm_walking.scenarios.ground import LEVEL, Box, Ground
+
+_SLAB_LENGTH, _SLAB_WIDTH, _SLAB_DEPTH = 100.0, 100.0, 0.2  # m
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,21 @@ class Conditions:
     floor_height: float = parameter(0.0, "Height of a part of the floor; below 0, a dip.", "m", -0.5, 0.5)
     floor_start: float = parameter(0.5, "The x at which that part begins.", "m", 0.2, 100.0)
     floor_length: float = parameter(100.0, "Its length along x.", "m", 0.01, 100.0)
+    ground: Ground = LEVEL  # the scenario's `ground`
+
+    @cached_property
+    def solid_ground(self) -> Ground:
+        """What a plant builds: `ground`, with the part of the floor that `floor_height` raises or lowers."""
+        height, start, end = self.floor_height, self.floor_start, self.floor_start + self.floor_length
+        if not height:
+            return self.ground
+        spans = [(start, end)] if height > 0 else [(start - _SLAB_LENGTH, start), (end, end + _SLAB_LENGTH)]
+        depth = abs(height) + _SLAB_DEPTH
+        slabs = (
+            Box(((near + far) / 2, 0.0, max(height, 0.0) - depth / 2), (far - near, _SLAB_WIDTH, depth))
+            for near, far in spans
+        )
+        return Ground((*self.ground.boxes, *slabs), min(self.ground.floor, height), self.ground.seen)
 
     def floor_at(self, x: float) -> float:
         return self.floor_height if 0.0 <= x - self.floor_start <= self.floor_length else 0.0

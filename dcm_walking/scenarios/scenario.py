@@ -13,6 +13,7 @@ from dcm_walking.parameters.declaration import Declaration, Value, declarations_
 from dcm_walking.parameters.overrides import Overrides, read_parameters, robot_named_in
 from dcm_walking.planning.footstep_planner import MAX_PATH_POSES
 from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.scenarios.course import read_ground
 
 MAX_DURATION = 86_400.0  # seconds
 MAX_EVENTS = 20_000  # commands, and pushes
@@ -61,7 +62,8 @@ class Scenario:
 def load_scenario(scenario: str | Path) -> Scenario:
     """Read a shipped scenario by name, or a scenario file."""
     path = find_file(scenario, "scenario", shipped_files("scenarios"))
-    keys = Entry.read(path).fields(("duration",), ("robot", "commands", "pushes", "parameters", "conditions"))
+    optional = "robot", "commands", "pushes", "parameters", "conditions", "ground"
+    keys = Entry.read(path).fields(("duration",), optional)
     return Scenario(
         name=path.stem,
         duration=keys["duration"].number(0.001, MAX_DURATION, "s"),
@@ -69,7 +71,7 @@ def load_scenario(scenario: str | Path) -> Scenario:
         commands=tuple(map(_command, keys["commands"].items(MAX_EVENTS))),
         pushes=tuple(map(_push, keys["pushes"].items(MAX_EVENTS))),
         parameters=read_parameters(keys["parameters"]),
-        conditions=_conditions(keys["conditions"]),
+        conditions=_conditions(keys["conditions"], keys["ground"]),
     )
 
 
@@ -104,8 +106,10 @@ def _push(entry: Entry) -> Push:
     return Push(force, duration, step=int(keys["step"].checked(_STEP_NUMBER.check)), phase=phase)
 
 
-def _conditions(entry: Entry) -> Conditions:
+def _conditions(entry: Entry, ground: Entry) -> Conditions:
     declared = declarations_of(Conditions)
     keys = entry.fields(optional=declared)
     values: dict[str, Any] = {name: keys[name].checked(declared[name].check) for name in entry.mapping()}
-    return Conditions(**values)
+    if ground.mapping() and values.get("floor_height"):
+        raise ground.error("cannot go with conditions.floor_height: give that part of the floor as a `step`")
+    return Conditions(**values, ground=read_ground(ground))

@@ -101,8 +101,8 @@ class Summary:
                     "number": step.number,
                     "foot": step.nominal.side.name.lower(),
                     **_rounded(lift_off=step.lift_off, touchdown=step.touchdown),
-                    "nominal": _place(step.nominal.pose, duration=step.nominal.duration),
-                    "adapted": _place(step.adapted.pose, duration=step.adapted.duration),
+                    "nominal": _footstep(step.nominal),
+                    "adapted": _footstep(step.adapted),
                     "landed": _place(step.landed),
                 }
                 for step in self.steps
@@ -174,6 +174,10 @@ def _rounded(**values: float) -> dict[str, float | None]:
     return {name: round(float(v), 6) + 0.0 if math.isfinite(v) else None for name, v in values.items()}
 
 
-def _place(pose: PlanarPose, **more: float) -> dict[str, float | None]:
+def _place(pose: PlanarPose) -> dict[str, float | None]:
     yaw = wrap(pose.yaw) if math.isfinite(pose.yaw) else math.nan
-    return _rounded(x=pose.position.real, y=pose.position.imag, yaw=yaw, **more)
+    return _rounded(x=pose.position.real, y=pose.position.imag, yaw=yaw, z=pose.height)
+
+
+def _footstep(step: Footstep) -> dict[str, float | None]:
+    return {**_place(step.pose), **_rounded(duration=step.duration)}

@@ -1,0 +1,84 @@
+"""The ground of a scenario, as boxes on a level floor: what every plant builds, and what a camera sees."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from dcm_walking.core.data import Array
+
+SPACING, NOISE, MISSING = 0.02, 0.003, 0.05
+"""Of a cloud: metres between points, their standard deviation in metres, and the share that is NaN."""
+
+
+class Box(NamedTuple):
+    """A solid box in the world, in metres. Its x axis climbs at `incline` radians, towards `yaw`."""
+
+    centre: tuple[float, float, float]
+    size: tuple[float, float, float]
+    yaw: float = 0.0
+    incline: float = 0.0
+
+    @property
+    def rpy(self) -> tuple[float, float, float]:
+        """Roll, pitch and yaw, as URDF and SDF take them."""
+        return 0.0, -self.incline, self.yaw
+
+    @property
+    def rotation(self) -> Array:
+        return np.array(pin.rpy.rpyToMatrix(*self.rpy))
+
+    @property
+    def quaternion(self) -> Array:
+        """x, y, z, w."""
+        return np.array(pin.Quaternion(self.rotation).coeffs())
+
+    @property
+    def corners(self) -> Array:
+        """8 × 3, in the world. Those of the top are the odd rows."""
+        signs = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
+        return (signs * self.size).dot(self.rotation.T) + self.centre
+
+    def top_at(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The height of the top over each point, or −∞ beside it."""
+        (cx, cy, cz), (length, width, depth) = self.centre, self.size
+        dx, dy, c, s = np.subtract(x, cx), np.subtract(y, cy), math.cos(self.yaw), math.sin(self.yaw)
+        along = (c * dx + s * dy + depth / 2 * math.sin(self.incline)) / math.cos(self.incline)
+        is_over = (np.abs(along) <= length / 2 + 1e-9) & (np.abs(c * dy - s * dx) <= width / 2 + 1e-9)
+        top = cz + depth / 2 * math.cos(self.incline) + along * math.sin(self.incline)
+        return np.where(is_over, top, -math.inf)
+
+
+class Ground(NamedTuple):
+    """Boxes, over an endless floor at the height `floor`. The controller is shown it if it is `seen`."""
+
+    boxes: tuple[Box, ...] = ()
+    floor: float = 0.0
+    seen: bool = False
+
+    def heights(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """Of the ground at each point."""
+        heights = np.full(np.shape(x), self.floor)
+        for box in self.boxes:
+            np.maximum(heights, box.top_at(x, y), out=heights)
+        return heights
+
+    def height_at(self, point: complex) -> float:
+        return float(self.heights(point.real, point.imag)) if self.boxes else self.floor
+
+    def cloud(self, centre: complex, radius: float, seed: int = 0) -> Array:
+        """N × 3 points in a square around `centre`, with the faults of a depth camera."""
+        random = np.random.default_rng(seed)
+        across = np.arange(-radius, radius, SPACING) + random.uniform(0.0, SPACING)
+        x, y = (axis.ravel() for axis in np.meshgrid(centre.real + across, centre.imag + across))
+        points = np.column_stack((x, y, self.heights(x, y))) + random.normal(0.0, NOISE, (len(x), 3))
+        points[random.random(len(x)) < MISSING] = math.nan
+        return points
+
+
+LEVEL = Ground()
