@@ -75,9 +75,9 @@ def test_a_step_is_logged_as_planned_as_adapted_and_as_landed(tmp_path):
             "foot": "right",
             "lift_off": 1.0,
             "touchdown": 1.28,
-            "nominal": {"x": 0.2, "y": -0.1, "yaw": 0.0, "duration": 0.5},
-            "adapted": {"x": 0.2, "y": -0.16, "yaw": 0.0, "duration": 0.38},
-            "landed": {"x": 0.2, "y": -0.155, "yaw": 0.0},
+            "nominal": {"x": 0.2, "y": -0.1, "yaw": 0.0, "z": 0.0, "duration": 0.5},
+            "adapted": {"x": 0.2, "y": -0.16, "yaw": 0.0, "z": 0.0, "duration": 0.38},
+            "landed": {"x": 0.2, "y": -0.155, "yaw": 0.0, "z": 0.0},
         }
     ]
     line = player.summary().lines()[-1]

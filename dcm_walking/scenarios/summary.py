@@ -103,7 +103,7 @@ class Summary:
                     **_rounded(lift_off=step.lift_off, touchdown=step.touchdown),
                     "nominal": _footstep(step.nominal),
                     "adapted": _footstep(step.adapted),
-                    "landed": _place(step.landed),
+                    "landed": _place(step.landed, z=step.landed.height),
                 }
                 for step in self.steps
             ],
@@ -174,10 +174,10 @@ def _rounded(**values: float) -> dict[str, float | None]:
     return {name: round(float(v), 6) + 0.0 if math.isfinite(v) else None for name, v in values.items()}
 
 
-def _place(pose: PlanarPose) -> dict[str, float | None]:
+def _place(pose: PlanarPose, **more: float) -> dict[str, float | None]:
     yaw = wrap(pose.yaw) if math.isfinite(pose.yaw) else math.nan
-    return _rounded(x=pose.position.real, y=pose.position.imag, yaw=yaw, z=pose.height)
+    return _rounded(x=pose.position.real, y=pose.position.imag, yaw=yaw, **more)
 
 
 def _footstep(step: Footstep) -> dict[str, float | None]:
-    return {**_place(step.pose), **_rounded(duration=step.duration)}
+    return _place(step.pose, duration=step.duration, z=step.pose.height)
