@@ -41,7 +41,7 @@ class Rig:
             began = time.perf_counter()
             self.cycle = self.pipeline.step(measurement)
             cost = time.perf_counter() - began
-        self.plant.advance(self.cycle.effort.torques, self.period)
+        self.plant.advance(self.cycle.effort.torques, self.period, self.cycle.effort.joint_command)
         return cost
 
     def run(self, duration: float, tamper: Tamper | None = None) -> bool:

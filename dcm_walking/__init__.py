@@ -1,7 +1,7 @@
 """Walking and push recovery for torque-controlled humanoids."""
 
 from dcm_walking.controller import WalkingController
-from dcm_walking.core.data import Measurement, Status
+from dcm_walking.core.data import JointCommand, Measurement, Status
 from dcm_walking.core.errors import DcmWalkingError
 
-__all__ = ["DcmWalkingError", "Measurement", "Status", "WalkingController"]
+__all__ = ["DcmWalkingError", "JointCommand", "Measurement", "Status", "WalkingController"]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum, IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, Optional
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -119,7 +119,23 @@ class Measurement:
 class FootState(NamedTuple):
     pose: PlanarPose
     vertical_speed: float
-    load: float  # force along the sole's normal, over the robot's weight; 0 without a sensor
+    load: float  # force along the sole's normal, over the robot's weight; 0 unless the state `has_loads`
+
+
+class DriveEstimate(NamedTuple):
+    """What the drives make of a torque. Joint vectors are in the model's order."""
+
+    delay: float  # until a command acts, beyond the period for which it is held
+    rotor_inertia: Array
+    friction: Array  # dry
+
+
+class OutsideWrench(NamedTuple):
+    """What acts steadily on the robot, besides its own weight and the ground. The moment is about the CoM."""
+
+    force: tuple[float, float, float]
+    moment: tuple[float, float, float]
+    lean: complex  # the robot is balanced when the ZMP is this far from the CoM
 
 
 class RobotState(NamedTuple):
@@ -132,11 +148,14 @@ class RobotState(NamedTuple):
     com_velocity: complex
     com_height: float
     com_vertical_speed: float
-    dcm: complex
+    dcm: complex  # with the lean of `outside` added
     feet: tuple[FootState, FootState]
     has_foot_forces: bool
     health: Health = Health.OK
     epoch: int = 0  # counts resets: the other blocks start afresh when it changes
+    has_loads: bool = False  # from the foot sensors, or else from the legs' torques
+    drives: Optional[DriveEstimate] = None
+    outside: Optional[OutsideWrench] = None
 
 
 class Footstep(NamedTuple):
@@ -238,8 +257,31 @@ class Vrp(NamedTuple):
     height: float
 
 
+class JointCommand(NamedTuple):
+    """For drives that close a loop of their own. Each array follows `WalkingController.joint_names`.
+
+    With a joint at q and dq, its drive applies
+    torques + stiffness (positions − q) + damping (velocities − dq).
+    """
+
+    positions: Array
+    velocities: Array
+    stiffness: Array
+    damping: Array
+    torques: Array
+
+
+class Intent(NamedTuple):
+    """What the torques are meant to do. The state estimator compares it with what happens."""
+
+    acceleration: Array  # of Pinocchio's v
+    in_contact: tuple[bool, bool]
+
+
 class Effort(NamedTuple):
     """Output of the whole-body controller. Torques are in the order of the robot file's joints."""
 
     torques: Array
     status: Status
+    joint_command: Optional[JointCommand] = None
+    intent: Optional[Intent] = None  # none while the robot is stopped

@@ -7,7 +7,16 @@ import math
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.data import BRIDGE_TIME, Array, FootState, Health, Measurement, RobotState, Status
+from dcm_walking.core.data import (
+    BRIDGE_TIME,
+    Array,
+    Effort,
+    FootState,
+    Health,
+    Measurement,
+    RobotState,
+    Status,
+)
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.estimation.fall import FallDetector
 from dcm_walking.estimation.inertial_odometry import InertialOdometry
@@ -66,7 +75,8 @@ class StateEstimator:
         self._state = self._state._replace(health=self._stopped)
         return self._state
 
-    def update(self, measurement: Measurement) -> RobotState:
+    def update(self, measurement: Measurement, answer: Effort | None = None) -> RobotState:
+        """`answer` is the whole-body controller's, to the state before."""
         time = None
         try:
             time = self._advance_clock(read_time(measurement))
@@ -148,7 +158,7 @@ class StateEstimator:
         dcm = com + robot.time_constant * com_velocity
         return RobotState(
             time, configuration, velocity, com, com_velocity, z, vz, dcm, feet, loads is not None,
-            self._stopped, self.epoch,
+            self._stopped, self.epoch, loads is not None,
         )  # fmt: skip
 
 

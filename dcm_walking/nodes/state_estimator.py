@@ -9,7 +9,7 @@ from time import monotonic, perf_counter
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
-from dcm_walking.core.data import Health, StepProgress
+from dcm_walking.core.data import Effort, Health, StepProgress
 from dcm_walking.estimation.state_estimator import StateEstimator
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.packing import Delivery
@@ -23,31 +23,33 @@ from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.common.process import spin
 
-_PATIENCE = 3  # periods for which a free-running plant may get ahead of the step adapter
+_PATIENCE = 3  # periods for which a free-running plant may get ahead of the whole-body controller
 _SILENCE = 1.0  # seconds of wall time without a cycle that deserve a warning
 _WRENCHES = topics.LEFT_WRENCH, topics.RIGHT_WRENCH
 
 
 class StateEstimatorNode(BlockNode):
-    """A cycle starts only once the step adapter has finished the one before, so no queue can build.
+    """A cycle starts only once the one before has been answered, so no queue can build.
 
-    That cycle's adapted step goes back to the planners along with the new state.
+    That answer goes into the new state, and that cycle's adapted step goes back to the planners with it.
     """
 
     def __init__(self) -> None:
         super().__init__("state_estimator", StateEstimator, topics.STATE)
         self._reader = SensorReader(self.robot)
         self._synchronizer = SensorSynchronizer(self.robot.joint_names, self.parameters)
-        self._unheard = {topics.REFERENCE, topics.READY}  # where no probe has come out yet
+        self._unheard = {topics.READY}  # where no probe has come out yet
         self._must_reset = False
         self._world = topics.WORLD_FRAME
         self._earlier: StepProgress | None = None
-        self._under_way: int | None = None  # the stamp of the cycle that the step adapter has yet to finish
+        self._answer: Effort | None = None
+        self._under_way: int | None = None  # the stamp of the cycle that has yet to be answered
+        self._epoch_began = self._latest = 0  # the stamps of the first cycle since a reset, and of the latest
         self._began = self._heard = -math.inf  # wall times of the latest cycle, and of the latest joints
         self._clock_in_silence: int | None = None
         self._resets = self.publisher(topics.APPLIED_RESETS)
         self._resetting = self.publisher(topics.RESET_REQUESTED)
-        self.subscribe_packets(topics.REFERENCE, self._on_reference)
+        self.subscribe_packets(topics.EFFORT, self._on_effort)
         for topic in (self._synchronizer.base, *_WRENCHES):
             self.subscribe_sensor(topic, partial(self._on_sample, topic))
         self.subscribe_sensor(topics.JOINT_STATES, self._on_joints)
@@ -83,13 +85,12 @@ class StateEstimatorNode(BlockNode):
         self._synchronizer.add_joints(joints, now, self._under_way is None)
         self._try_cycle(now)
 
-    def _on_reference(self, delivery: Delivery) -> None:
+    def _on_effort(self, delivery: Delivery) -> None:
         stamp, _, packet = delivery
         if packet is None:
-            self._hear_ready(topics.REFERENCE)
             return
-        if packet.state.epoch == self.block.epoch:
-            self._earlier = packet.progress
+        if self._epoch_began <= nanoseconds(stamp) <= self._latest:
+            self._earlier, self._answer = packet.progress, packet.effort
         if nanoseconds(stamp) == self._under_way:
             self._under_way = None
             self._try_cycle(monotonic())
@@ -143,7 +144,8 @@ class StateEstimatorNode(BlockNode):
         self.block.parameters = self.parameters.state_estimator
         if batch.flaw:
             self.block.stop(batch.flaw)
-        state = self.block.update(measurement)
+        state = self.block.update(measurement, self._answer)
+        self._answer = None
         compute_time = perf_counter() - began
         if state.health is Health.WAITING and self._synchronizer.cycles == 1:
             self.block.reset()
@@ -151,7 +153,7 @@ class StateEstimatorNode(BlockNode):
             self._synchronizer.cycles = 0
             return
         if state.epoch != epoch:
-            self._earlier = None
+            self._earlier, self._epoch_began = None, batch.stamp
         if odometry := batch.samples.get(topics.ODOMETRY):
             self._world = odometry.frame or topics.WORLD_FRAME
         self.begin(stamp, self.epoch)  # this block counts the epochs itself
@@ -159,7 +161,7 @@ class StateEstimatorNode(BlockNode):
         self.send(
             stamp, StatePacket(state, self._earlier, self._under_way is None, compute_time), self._world
         )
-        self._under_way, self._began = batch.stamp, now
+        self._under_way, self._latest, self._began = batch.stamp, batch.stamp, now
 
 
 def main() -> int:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcm_walking.core.compiled import Indices, Vector, kernel, prepare
-from dcm_walking.core.data import Array
+from dcm_walking.core.data import Array, JointCommand
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import Conditions
 
@@ -34,7 +34,7 @@ class Drives:
         self._delay = round(conditions.delay / TIME_STEP)
         self._commands: deque[Array] = deque()  # torques, for each tick
 
-    def command(self, torques: Array, ticks: int) -> None:
+    def command(self, torques: Array, ticks: int, joint_command: JointCommand | None = None) -> None:
         """Torques act after the conditions' delay, but for the very first, on which the robot is let go."""
         missing = ticks + self._delay - len(self._commands)
         self._commands.extend([np.asarray(torques, float)[self._order]] * missing)

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcm_walking.core.data import Array, Measurement, Side
+from dcm_walking.core.data import Array, JointCommand, Measurement, Side
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import TIME_STEP, Drives, JointArrays
@@ -40,10 +40,10 @@ class SimulatedPlant(ABC):
         start = self._ticks + round(delay / TIME_STEP)
         self._pushes.append((start, start + round(duration / TIME_STEP), np.array(force, dtype=float)))
 
-    def advance(self, torques: Array, duration: float) -> None:
-        """Hold `torques` at the drives for `duration`."""
+    def advance(self, torques: Array, duration: float, joint_command: JointCommand | None = None) -> None:
+        """Hold `torques` at the drives for `duration`, or `joint_command` if they close their own loop."""
         ticks, joints = round(duration / TIME_STEP), self._joints()
-        self._drives.command(torques, ticks)
+        self._drives.command(torques, ticks, joint_command)
         for _ in range(ticks):
             self._drives.apply(joints)
             if self._pushes:

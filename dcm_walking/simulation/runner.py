@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcm_walking.controller import Cycle, Pipeline
-from dcm_walking.core.data import Measurement, Side, Status
+from dcm_walking.core.data import Effort, Measurement, Side, Status
 from dcm_walking.messages.sensors import as_received
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.player import ScenarioPlayer
@@ -50,14 +50,14 @@ class Runner:
         """Run to the end. If an observer raises, `player.summary()` still has the run so far."""
         observers = tuple(observers)
         plant, player, period = self.plant, self.player, self.parameters.period
-        progress, status, torques = None, Status.STANDING, np.zeros(len(self.robot.joint_names))
+        progress, effort = None, Effort(np.zeros(len(self.robot.joint_names)), Status.STANDING)
         pushes: list[AppliedPush] = []
         while True:
             time, tick = plant.time, self._cycle()
             if tick is not None:
-                progress, (torques, status) = tick.cycle.progress, tick.cycle.effort
+                progress, effort = tick.cycle.progress, tick.cycle.effort
             soles = plant.sole_pose(Side.LEFT), plant.sole_pose(Side.RIGHT)
-            player.observe(time, progress, status, soles, plant.has_fallen)
+            player.observe(time, progress, effort.status, soles, plant.has_fallen)
             for push in () if player.is_finished else player.pushes_due(time + period):
                 plant.push(push.force, push.duration, push.time - time)
                 pushes.append(push)
@@ -67,7 +67,7 @@ class Runner:
                     observer(tick)
             if player.is_finished:
                 return player.summary()
-            plant.advance(torques, period)
+            plant.advance(effort.torques, period, effort.joint_command)
 
     def _cycle(self) -> Tick | None:
         measurement = self.plant.sense()

@@ -124,5 +124,5 @@ def _cycles(pipeline: Pipeline, plant: SimulatedPlant, duration: float) -> Itera
         measurement = plant.sense()
         cycle = pipeline.cycle if measurement is None else pipeline.step(as_received(measurement))
         assert cycle is not None  # the first measurement is never lost
-        plant.advance(cycle.effort.torques, pipeline.parameters.period)
+        plant.advance(cycle.effort.torques, pipeline.parameters.period, cycle.effort.joint_command)
         yield cycle

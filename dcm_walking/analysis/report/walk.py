@@ -114,7 +114,7 @@ class _Reader:
                 lift_off=packet.progress.lift_off + self._offset
             )
             if self._plans is topics.EFFORT:
-                (torques, status), spent = packet.effort, packet.compute_time
+                (torques, status), spent = packet.effort[:2], packet.compute_time
                 if spent > 0.0:
                     self._cycle_times.append(spent)
                     self._slowest = spent if math.isnan(self._slowest) else max(self._slowest, spent)

@@ -200,8 +200,8 @@ class SimulatorNode(Endpoint):
     def _end_cycle(self) -> bool:
         """Apply the answer for one period. False at the end of the run."""
         plant, player, time, period = self.plant, self.player, self.plant.time, self.parameters.period
-        (torques, status), progress, _ = self._answer
-        player.observe(time, progress, status, self._soles, plant.has_fallen)
+        effort, progress = self._answer.effort, self._answer.progress
+        player.observe(time, progress, effort.status, self._soles, plant.has_fallen)
         if self._teleop:
             is_due = self._state and self._teleop.viewer.is_due(time)
             packet = decode(StatePacket, self._state).packet if is_due else None
@@ -217,8 +217,8 @@ class SimulatorNode(Endpoint):
             self._send(
                 {topics.PUSHES: encode(Stamp.of(time), PushPacket(push.time, (x, y, z), push.duration))}
             )
-        self._progress.show(status)
-        plant.advance(torques, period)
+        self._progress.show(effort.status)
+        plant.advance(effort.torques, period, effort.joint_command)
         if self._keeps_time:
             self._wall_offset = max(self._wall_offset, monotonic() - plant.time - WATCH_PERIOD)
             sleep(max(plant.time + self._wall_offset - monotonic(), 0.0))

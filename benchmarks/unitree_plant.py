@@ -1,0 +1,135 @@
+"""Unitree's own MuJoCo model of the G1, under `WalkingController`, with encoders and an IMU only.
+
+The model is `unitree_robots/g1/g1_29dof.xml` of https://github.com/unitreerobotics/unitree_mujoco. Its
+physics stays as published. Only the ground is added, and a site where the URDF has the IMU.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections import deque
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import mujoco
+import numpy as np
+
+from dcm_walking import Measurement, WalkingController
+
+_PELVIS = 1
+_IMU_IN_PELVIS = (0.04525, 0.0, -0.08339)
+_SOLE_CENTRE = np.array([0.035, 0.0, -0.035])  # from the ankle
+_WRIST_STIFFNESS, _WRIST_DAMPING = 20.0, 1.0  # the robot file leaves the wrists to their drives
+_FALLEN_HEIGHT = 0.35  # m from the pelvis down to the lower foot
+
+
+class Box(NamedTuple):
+    """A part of the ground. A positive `pitch` makes its top fall along x."""
+
+    centre: Sequence[float]
+    half_size: Sequence[float]
+    pitch: float = 0.0
+
+
+def load_model(path: Path, boxes: Sequence[Box] = (), floor: float = 0.0) -> mujoco.MjModel:
+    """The robot starts on z = 0, so a `floor` below that needs a box under the origin."""
+    spec = mujoco.MjSpec.from_file(str(path))
+    spec.compiler.discardvisual = True
+    spec.body("pelvis").add_site(name="imu_in_pelvis", pos=_IMU_IN_PELVIS)
+    spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, floor])
+    for centre, half_size, pitch in boxes:
+        turn = [np.cos(pitch / 2), 0, np.sin(pitch / 2), 0]
+        spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_BOX, pos=centre, size=half_size, quat=turn)
+    spec.memory = 4 << 20
+    return spec.compile()
+
+
+class UnitreeG1:
+    """The plant and its controller. With `joint_loop` the drives follow `joint_command`, else the torques."""
+
+    def __init__(
+        self,
+        model: mujoco.MjModel,
+        parameters: Mapping[str, object] | None = None,
+        delay: float = 0.0,
+        joint_loop: bool = False,
+    ) -> None:
+        settings = {"state_estimator.source": "imu", **(parameters or {})}
+        self.controller = controller = WalkingController.for_robot("g1", settings)
+        self.model, self.data = model, mujoco.MjData(model)
+        self._joint_loop = joint_loop
+        self._joints = np.array([model.joint(name).id - 1 for name in controller.joint_names])
+        self._motors = model.actuator_trnid[:, 0] - 1  # the joint of each
+        self._feet = [model.body(f"{side}_ankle_roll_link").id for side in ("left", "right")]
+        self._imu = model.site("imu_in_pelvis").id
+        self._ticks = round(controller.period / model.opt.timestep)
+        self._delay = round(delay / model.opt.timestep)
+        self._commands: deque[np.ndarray] = deque()
+        self._force, self._force_ends = np.zeros(3), 0.0
+        self._stand()
+
+    def _stand(self) -> None:
+        model, data = self.model, self.data
+        data.qpos[7 + self._joints] = self.controller.initial_joint_positions
+        mujoco.mj_kinematics(model, data)
+        data.qpos[:3] -= data.xpos[self._feet].mean(axis=0) + _SOLE_CENTRE
+        mujoco.mj_forward(model, data)
+
+    def copy(self) -> UnitreeG1:
+        """A snapshot that runs on exactly as this one would."""
+        return copy.deepcopy(self, {id(self.model): self.model, id(self.data): copy.copy(self.data)})
+
+    @property
+    def position(self) -> np.ndarray:
+        """Of the pelvis."""
+        return self.data.qpos[:3].copy()
+
+    @property
+    def is_up(self) -> bool:
+        height = self.data.qpos[2] - self.data.xpos[self._feet, 2].min()
+        return height > _FALLEN_HEIGHT and not self.controller.reason
+
+    def push(self, force: Sequence[float], duration: float) -> None:
+        """On the pelvis, in world axes, from now on."""
+        self._force, self._force_ends = np.array(force, float), self.data.time + duration - 1e-6
+
+    def run(self, duration: float) -> bool:
+        """False as soon as the robot is down."""
+        for _ in range(round(duration / self.controller.period)):
+            if not self.is_up:
+                break
+            self.tick()
+        return self.is_up
+
+    def measure(self) -> Measurement:
+        model, data, site = self.model, self.data, mujoco.mjtObj.mjOBJ_SITE
+        twist, acceleration = np.empty((2, 6))
+        mujoco.mj_objectVelocity(model, data, site, self._imu, twist, 1)
+        mujoco.mj_objectAcceleration(model, data, site, self._imu, acceleration, 1)
+        return Measurement(
+            time=round(data.time, 6),
+            joint_positions=data.qpos[7 + self._joints],
+            joint_velocities=data.qvel[6 + self._joints],
+            imu_angular_velocity=twist[:3],
+            imu_linear_acceleration=acceleration[3:],
+        )
+
+    def tick(self) -> None:
+        """One period. Commands act after the delay, but for the very first, on which the robot is let go."""
+        model, data = self.model, self.data
+        torques = self.controller.step(self.measure())
+        command = np.zeros((5, model.nu))
+        command[2], command[3] = _WRIST_STIFFNESS, _WRIST_DAMPING
+        command[:4, self._joints], command[4, self._joints] = 0.0, torques
+        if self._joint_loop:
+            command[:, self._joints] = self.controller.joint_command
+        self._commands.extend([command] * (self._ticks + self._delay - len(self._commands)))
+        for _ in range(self._ticks):
+            positions, velocities, stiffness, damping, torques = self._commands.popleft()
+            torques = (
+                torques + stiffness * (positions - data.qpos[7:]) + damping * (velocities - data.qvel[6:])
+            )
+            data.ctrl[:] = torques[self._motors]
+            data.xfrc_applied[_PELVIS, :3] = self._force if data.time < self._force_ends else 0.0
+            mujoco.mj_step(model, data)
