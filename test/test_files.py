@@ -138,7 +138,7 @@ def test_anchors_and_merges_work(save):
         ("12.0", "-1", "duration must be from 0.001 to 86400 s"),
         ("12.0", "1:30", "duration must be a number"),
         ("12.0", "true", "duration must be a number"),
-        ("12.0", "'12'", "remove the quotes"),
+        ("12.0", "'twelve'", "duration must be a number, not 'twelve'"),
         ("false", "0", "step_adapter.enabled must be true or false"),
         ("step: 9", "step: 1.5", "pushes[1].step must be a whole number"),
         ("step: 9", "at: 1, step: 9", "either 'at', or 'step' and 'phase'"),
@@ -257,6 +257,13 @@ def test_a_mistake_in_a_parameter_file_is_named(save, text, words):
 def test_a_mistake_in_set_is_named(assignment, words):
     with pytest.raises(ParameterError, match=words):
         read_overrides(assignments=[assignment])
+
+
+def test_quotes_and_the_letter_case_of_a_choice_change_nothing(save):
+    typed = SCENARIO.replace("12.0", '"12.0"').replace("0.28,", "' 2.8e-1',").replace("step: 9", "step: '9'")
+    assert load_scenario(save(typed.replace("false", '"False"'))) == load_scenario(save(SCENARIO))
+    values = read_overrides((), ["whole_body_controller.solver=OSQP", 'dcm_controller.gain="3.5"']).values
+    assert values == {"whole_body_controller.solver": "osqp", "dcm_controller.gain": 3.5}
 
 
 def test_later_wins_from_robot_file_to_set(save):
