@@ -12,7 +12,7 @@ dcm_planner:
 step_adapter:
   ros__parameters:
     enabled: true
-    reachability: false
+    method: paper
     several_steps: false
     double_support: false
     from_standing: false
@@ -27,7 +27,8 @@ dcm_controller:
     crouch: false
 whole_body_controller:
   ros__parameters:
-    joint_limits: false
+    method: paper
+    tasks: ""
     solver: osqp
     stance_damping: 0.0
     stance_levelling: 0.0

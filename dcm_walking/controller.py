@@ -23,10 +23,11 @@ from dcm_walking.core.data import (
     StepProgress,
     Vrp,
 )
-from dcm_walking.core.errors import DcmWalkingError
+from dcm_walking.core.errors import DcmWalkingError, PluginError
 from dcm_walking.estimation.state_estimator import StateEstimator
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.parameter_set import NODES, Parameters
 from dcm_walking.planning.dcm_planner import DcmPlanner
 from dcm_walking.planning.footstep_planner import FootstepPlanner
@@ -47,6 +48,10 @@ class Cycle(NamedTuple):
     effort: Effort
 
 
+def crash_reason(error: Exception) -> str:
+    return str(error) if isinstance(error, PluginError) else Health.CRASHED.reason
+
+
 class Pipeline:
     """The same blocks as the node graph's, in the same order. Each is named as its node is."""
 
@@ -61,16 +66,20 @@ class Pipeline:
         self.whole_body_controller = WholeBodyController(robot, parameters, dynamics)
         self.cycle: Cycle | None = None
         self._progress: StepProgress | None = None
+        self._crash = Health.CRASHED.reason
         self._at_rest = self._run_blocks(self.state_estimator.standing_state)
         self._restart()
 
     @property
     def reason(self) -> str:
         """Why the status is `fallen` or `fault`; otherwise empty."""
+        if self.cycle and self.cycle.state.health is Health.CRASHED:
+            return self._crash
         return self.whole_body_controller.reason(self.cycle.state.health) if self.cycle else ""
 
     def set_parameters(self, values: Mapping[str, object]) -> None:
-        self.parameters = self.parameters.updated(values, running=True)
+        before, self.parameters = self.parameters, self.parameters.updated(values, running=True)
+        warn_of_idle_changes(before, self.parameters)
         for node in NODES:
             getattr(self, node).parameters = getattr(self.parameters, node)
 
@@ -86,8 +95,9 @@ class Pipeline:
             try:
                 self.cycle = self._run_blocks(state)
                 return self.cycle
-            except Exception:  # a robot that is left without an answer keeps its last torque
-                _log.exception("A block failed: damping the joints until a reset")
+            except Exception as error:  # a robot that is left without an answer keeps its last torque
+                self._crash = crash_reason(error)
+                _log.exception("Damping the joints until a reset: %s", self._crash)
                 state = self.state_estimator.stop(Health.CRASHED)
         velocities = state.velocity[6:][self.robot.to_file_order]
         effort = self.whole_body_controller.halt(velocities, state.health.status)
@@ -123,7 +133,9 @@ class WalkingController:
     ) -> WalkingController:
         """`robot` is a shipped robot's name or a robot file. `parameters` override its defaults."""
         loaded = Robot.load(robot)
-        return cls(Pipeline(loaded, loaded.parameters(parameters)))
+        chosen = loaded.parameters(parameters)
+        warn_of_idle_changes(loaded.parameters(), chosen)
+        return cls(Pipeline(loaded, chosen))
 
     @property
     def joint_names(self) -> list[str]:

@@ -70,9 +70,15 @@ def _table(group: object, has_live: bool = True) -> str:
     for name, declared in declarations_of(type(group)).items():
         default = _text(getattr(group, name)) + " †" * bool(declared.scaled or declared.times)
         live = "yes" if declared.live else "no"
-        rows.append([f"`{name}`", default, declared.unit, _range(declared), live, declared.meaning])
+        rows.append([f"`{name}`", default, declared.unit, _range(declared), live, _meaning(declared)])
     rows = rows if has_live else [row[:4] + row[5:] for row in rows]
     return "".join("| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |\n" for row in rows)
+
+
+def _meaning(declared: Declaration) -> str:
+    if not declared.needs:
+        return declared.meaning
+    return f"{declared.meaning} Needs `{declared.needs[0]}: {_text(declared.needs[1])}`."
 
 
 def _range(declared: Declaration) -> str:

@@ -1,7 +1,6 @@
 """Scenario, parameter and robot files, as people save and misspell them."""
 
 import contextlib
-import dataclasses
 import runpy
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from hypothesis import strategies as st
 from dcm_walking.core.errors import DcmWalkingError, FileError, ParameterError
 from dcm_walking.files.text import MAX_FILE_BYTES, shipped_files
 from dcm_walking.files.yaml_reader import parse_yaml
+from dcm_walking.messages.applied import values_of
 from dcm_walking.model.description import load_description
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.overrides import Overrides, read_overrides
@@ -226,7 +226,7 @@ def test_each_form_of_a_ros_parameter_file(save, text):
 def test_what_ros2_param_dump_writes_is_read_back(save):
     parameters, text = Robot.load("icub").parameters({"period": 0.002}), ""
     for node in NODES:
-        values = {**dataclasses.asdict(getattr(parameters, node)), "period": 0.002, "robot": "icub"}
+        values = {**values_of(node, parameters), "robot": "icub"}
         text += f"/{node}:\n  ros__parameters:\n" + "".join(f"    {k}: {v}\n" for k, v in values.items())
         text += "    qos_overrides:\n      /clock:\n        subscription:\n          depth: 1\n"
         text += "    start_type_description_service: true\n    use_sim_time: false\n"

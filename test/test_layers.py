@@ -19,6 +19,7 @@ LAYERS = [
     "planning",
     "control",
     "controller",
+    "extend",
     "messages",
     "bags",
     "scenarios",

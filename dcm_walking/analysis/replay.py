@@ -20,7 +20,7 @@ from dcm_walking.messages.factory import Message
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.parameters.declaration import Value
-from dcm_walking.parameters.parameter_set import DECLARATIONS
+from dcm_walking.parameters.parameter_set import declaration_of
 
 # Within a cycle, as the nodes do it: a reset must not undo the command that came with it.
 _PRECEDENCE = {topics.APPLIED_RESETS: 0, topics.APPLIED_PARAMETERS: 1}
@@ -116,7 +116,9 @@ def _apply(
     elif topic is topics.APPLIED_PARAMETERS:
         _, values = recorded_parameters(message) or ("", {})
         now = pipeline.parameters.as_dict()
-        changes = {n: v for n, v in values.items() if n not in kept and DECLARATIONS[n].live and v != now[n]}
+        changes = {
+            n: v for n, v in values.items() if n not in kept and declaration_of(n).live and v != now.get(n)
+        }
         if changes:
             pipeline.set_parameters(changes)
     else:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from dcm_walking.control.support import Support
-from dcm_walking.control.tasks import Tasks, posture_weights
+from dcm_walking.control.task_table import TORSO, posture_weights
+from dcm_walking.control.tasks import Tasks
 from dcm_walking.core.data import Array, BodyReference, RobotState
 from dcm_walking.core.qp import UNBOUNDED, QpSolver
 from dcm_walking.model.dynamics import Dynamics
@@ -44,11 +45,15 @@ class PaperQps:
     def _acceleration(self, tasks: Tasks) -> Array | None:
         """The ν̇ that serves torso and posture best, among those that the feet and the CoM ask for."""
         data, weight = self._dynamics.data, self._parameters.torso_weight
-        torso = self._dynamics.jacobians[2, 3:]
+        torso = self._dynamics.jacobians[TORSO, 3:]
         wanted = tasks.frame_accelerations - self._dynamics.bias_accelerations
         hessian = weight * torso.T.dot(torso) + np.diag(self._posture_weights)
-        gradient = -weight * wanted[2, 3:].dot(torso)
+        gradient = -weight * wanted[TORSO, 3:].dot(torso)
         gradient[6:] -= self._posture_weights[6:] * tasks.joint_acceleration
+        if tasks.plugin_rows:
+            jacobian, target, weights = tasks.plugin_rows
+            hessian += (jacobian.T * weights).dot(jacobian)
+            gradient -= (weights * target).dot(jacobian)
         # J̇ ν of the CoM: the force that the base would need for ν̇ = 0, less the weight's part.
         com_bias = data.oMi[1].rotation.dot(data.nle[:3] - data.g[:3]) / self._robot.mass
         rows = np.vstack((self._feet_jacobian(), data.Jcom))

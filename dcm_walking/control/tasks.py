@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
+from dcm_walking.control.plugin_tasks import StackedRows
+from dcm_walking.control.task_table import TORSO
+from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare, typed
 from dcm_walking.core.data import Array, BodyReference, RobotState, Vrp
-from dcm_walking.core.geometry import wrap
+from dcm_walking.core.geometry import PlanarPose, wrap
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
-
-_TORSO = 2  # among the frames of `Dynamics`
 
 
 class Tasks:
@@ -27,7 +27,8 @@ class Tasks:
         self._robot, self._dynamics = robot, dynamics
         self.frame_accelerations = np.zeros((3, 6))
         self.joint_acceleration = np.zeros(robot.model.nv - 6)
-        self.com_acceleration = (0.0, 0.0, 0.0)
+        self.com_acceleration = np.zeros(3)
+        self.plugin_rows: StackedRows | None = None
 
     def update(
         self, state: RobotState, reference: BodyReference, vrp: Vrp, gains: WholeBodyParameters
@@ -38,26 +39,18 @@ class Tasks:
             if in_contact:
                 _stand(*frames, side, g.stance_levelling, g.stance_damping)
             else:
-                _swing(*frames, side, *pose, *velocity, *acceleration, g.swing_stiffness, g.swing_damping)
+                motion = typed(pose), typed(velocity), typed(acceleration)
+                _swing(*frames, side, *motion, g.swing_stiffness, g.swing_damping)
         left, right = reference.feet
         yaw = left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2
         yaw_rate = (left.velocity.yaw + right.velocity.yaw) / 2
         _keep_upright(*frames, yaw, yaw_rate, g.torso_stiffness, g.torso_damping)
-        _hold_posture(
-            self.joint_acceleration, state.configuration, state.velocity, robot.posture,
-            g.posture_stiffness, g.posture_damping,
-        )  # fmt: skip
+        posture = state.configuration, state.velocity, robot.posture
+        _hold_posture(self.joint_acceleration, *posture, g.posture_stiffness, g.posture_damping)
         # ẍ = (x − r) / b²
         rate = robot.time_constant**-2
         planar = rate * (state.com - vrp.position)
-        self.com_acceleration = (planar.real, planar.imag, rate * (state.com_height - vrp.height))
-
-
-def posture_weights(robot: Robot, gains: WholeBodyParameters) -> Array:
-    weights = np.full(len(robot.posture), gains.arm_weight)
-    weights[robot.waist_joints] = gains.posture_weight
-    weights[robot.leg_joints] = gains.leg_weight
-    return weights
+        self.com_acceleration[:] = planar.real, planar.imag, rate * (state.com_height - vrp.height)
 
 
 @kernel
@@ -103,26 +96,31 @@ def _stand(
 
 @kernel
 def _swing(
-    wanted: Matrix, placements: Matrices, twists: Matrix, side: int,
-    position: complex, yaw: float, height: float,
-    velocity: complex, yaw_rate: float, vertical_speed: float,
-    acceleration: complex, yaw_acceleration: float, vertical_acceleration: float,
-    kp: float, kd: float,
-) -> None:  # fmt: skip
+    wanted: Matrix,
+    placements: Matrices,
+    twists: Matrix,
+    side: int,
+    pose: PlanarPose,
+    velocity: PlanarPose,
+    acceleration: PlanarPose,
+    kp: float,
+    kd: float,
+) -> None:
     """A swing foot gets a PD law about its reference."""
     a, at, twist = wanted[side], placements[side], twists[side]
-    a[0] = acceleration.real + kd * (velocity.real - twist[0]) + kp * (position.real - at[0, 3])
-    a[1] = acceleration.imag + kd * (velocity.imag - twist[1]) + kp * (position.imag - at[1, 3])
-    a[2] = vertical_acceleration + kd * (vertical_speed - twist[2]) + kp * (height - at[2, 3])
-    a[3], a[4], a[5] = rotation_law(at, twist[3:], (yaw, yaw_rate, yaw_acceleration), kp, kd)
+    p, v, planned = pose.position, velocity.position, acceleration.position
+    a[0] = planned.real + kd * (v.real - twist[0]) + kp * (p.real - at[0, 3])
+    a[1] = planned.imag + kd * (v.imag - twist[1]) + kp * (p.imag - at[1, 3])
+    a[2] = acceleration.height + kd * (velocity.height - twist[2]) + kp * (pose.height - at[2, 3])
+    a[3], a[4], a[5] = rotation_law(at, twist[3:], (pose.yaw, velocity.yaw, acceleration.yaw), kp, kd)
 
 
 @kernel
 def _keep_upright(
     wanted: Matrix, placements: Matrices, twists: Matrix, yaw: float, yaw_rate: float, kp: float, kd: float
 ) -> None:
-    a = wanted[_TORSO]
-    a[3], a[4], a[5] = rotation_law(placements[_TORSO], twists[_TORSO, 3:], (yaw, yaw_rate, 0.0), kp, kd)
+    a = wanted[TORSO]
+    a[3], a[4], a[5] = rotation_law(placements[TORSO], twists[TORSO, 3:], (yaw, yaw_rate, 0.0), kp, kd)
 
 
 @kernel

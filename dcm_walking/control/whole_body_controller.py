@@ -8,6 +8,7 @@ import numpy as np
 
 from dcm_walking.control.limited_qp import LimitedQp
 from dcm_walking.control.paper_qps import PaperQps
+from dcm_walking.control.plugin_tasks import PluginTasks
 from dcm_walking.control.safety import Damper
 from dcm_walking.control.tasks import Tasks
 from dcm_walking.core.compiled import Vector, kernel, prepare
@@ -39,7 +40,7 @@ class WholeBodyController:
     def __init__(self, robot: Robot, parameters: Parameters, dynamics: Dynamics | None = None) -> None:
         prepare(_limit)
         self.parameters = p = parameters.whole_body_controller
-        self.solvers = tuple(make_solver(p.solver) for _ in range(1 if p.joint_limits else 2))
+        self.solvers = tuple(make_solver(p.solver) for _ in range(2 if p.method == "paper" else 1))
         self.failures = 0
         self._robot = robot
         self._period = parameters.period
@@ -47,6 +48,7 @@ class WholeBodyController:
         self._limits = -robot.torque_limits, robot.torque_limits
         self._dynamics = dynamics or Dynamics(robot)
         self._tasks = Tasks(robot, self._dynamics)
+        self._build_method()
         self.reset()
 
     def reset(self) -> None:
@@ -55,14 +57,14 @@ class WholeBodyController:
         self.fault, self._stopped = "", Status.FAULT
         self._unanswered = 0
         self._torques = self._damper.standing_torques.copy()
-        self._build_method()
+        self._built_for: object = None
 
     def _build_method(self) -> None:
         robot, dynamics, p = self._robot, self._dynamics, self.parameters
-        self._built_for = p
+        self._plugins, self._built_for = PluginTasks(robot, p), p
         self._method: LimitedQp | PaperQps = (
             LimitedQp(robot, dynamics, p, self.solvers[0])
-            if p.joint_limits
+            if p.method != "paper"
             else PaperQps(robot, dynamics, p, self.solvers)
         )
 
@@ -74,6 +76,7 @@ class WholeBodyController:
             self._build_method()
         self._dynamics.update(state.configuration, state.velocity)
         self._tasks.update(state, reference, vrp, self.parameters)
+        self._tasks.plugin_rows = self._plugins.rows(state)
         torques = self._method.torques(state, reference, self._tasks)
         if torques is not None and _limit(self._torques, torques, self._robot.torque_limits):
             self._unanswered = 0

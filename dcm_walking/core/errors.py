@@ -16,6 +16,10 @@ class ParameterError(DcmWalkingError):
     """A parameter is unknown, has a bad value, or cannot change now."""
 
 
+class PluginError(DcmWalkingError):
+    """A step adapter or a task could not be loaded, raised an exception, or gave an unusable answer."""
+
+
 class FileError(DcmWalkingError):
     """A file is missing, unreadable or not what it should be."""
 

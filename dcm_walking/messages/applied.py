@@ -90,7 +90,9 @@ def read_parameters(message: Message) -> tuple[str, Mapping[str, Value]]:
     values = {p.name: getattr(p.value, _VALUE_FIELDS[p.value.type]) for p in message.new_parameters}
     robot = values.pop("robot")
     own = NODES[message.node].__dataclass_fields__  # type: ignore[attr-defined]
-    return robot, {f"{message.node}.{name}" if name in own else name: v for name, v in values.items()}
+    return robot, {
+        f"{message.node}.{name}" if name in own or "." in name else name: v for name, v in values.items()
+    }
 
 
 def _value_message(factory: Factory, value: Value) -> Message:

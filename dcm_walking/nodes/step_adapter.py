@@ -17,7 +17,7 @@ class StepAdapterNode(BlockNode):
         self.subscribe_packets(topics.GAIT, self._on_gait)
 
     def condition(self) -> Condition:
-        return Condition(OK, "running", {"qp_failures": self.block.solver.failures})
+        return Condition(OK, "running", {"qp_failures": self.block.failures})
 
     def _on_gait(self, delivery: Delivery) -> None:
         stamp, _, packet = delivery

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from dcm_walking.parameters.declaration import parameter
+from dcm_walking.parameters.declaration import PluginValues, parameter
+
+_SINGLE_QP = ("method", "single_qp")
 
 
 @dataclass(frozen=True)
@@ -11,23 +13,42 @@ class DcmControllerParameters:
     vertical_gain: float = parameter(4.0, "The same, in height.", "", 1.1, 15.0)
     limit_vrp: bool = parameter(True, "Keep the VRP where the soles and the upper body can put it.")
     angular_momentum: bool = parameter(
-        True, "Swing torso and arms when the ZMP is at the sole's edge. Needs `limit_vrp`."
+        True, "Swing torso and arms when the ZMP is at the sole's edge.", needs=("limit_vrp", True)
     )
-    momentum_reach: float = parameter(0.04, "How far that takes the VRP.", "m", 0.0, 0.3, scaled=True)
+    momentum_reach: float = parameter(
+        0.04, "How far that takes the VRP.", "m", 0.0, 0.3, scaled=True, needs=("angular_momentum", True)
+    )
     momentum_onset: float = parameter(
-        0.02, "How far past the edge the VRP is wanted before that begins.", "m", 0.0, 0.3, scaled=True
+        0.02,
+        "How far past the edge the VRP is wanted before that begins.",
+        "m",
+        0.0,
+        0.3,
+        scaled=True,
+        needs=("angular_momentum", True),
     )
-    max_lean: float = parameter(0.4, "Lean of the pelvis at which it ends.", "rad", 0.05, 1.5)
+    max_lean: float = parameter(
+        0.4, "Lean of the pelvis at which it ends.", "rad", 0.05, 1.5, needs=("angular_momentum", True)
+    )
     crouch: bool = parameter(True, "Lower the CoM where a leg would otherwise be too short.")
-    leg_extension: float = parameter(0.97, "Share of the leg's length that is used.", "", 0.7, 1.1)
+    leg_extension: float = parameter(
+        0.97, "Share of the leg's length that is used.", "", 0.7, 1.1, needs=("crouch", True)
+    )
 
 
 @dataclass(frozen=True)
 class WholeBodyParameters:
-    joint_limits: bool = parameter(
-        True,
-        "One QP that respects torque, range and speed limits; if false, the paper's two QPs, then clipping.",
+    method: str = parameter(
+        "single_qp",
+        "One QP that respects the limits of torque, range and speed; or the paper's two QPs, then clipping.",
+        choices=("single_qp", "paper"),
         live=False,
+    )
+    joint_limits: bool = parameter(
+        True, "Another way to set `method`: false is `paper`, and true is `single_qp`.", live=False
+    )
+    tasks: str = parameter(
+        "", "Further tasks, by the names of [plug-ins](plugins.md), with commas between them."
     )
     solver: str = parameter("daqp", "Solver of the QPs.", choices=("daqp", "osqp"), live=False)
     friction: float = parameter(0.6, "Most force along each axis of a sole, over its load.", "", 0.05, 2.0)
@@ -55,9 +76,26 @@ class WholeBodyParameters:
     posture_weight: float = parameter(0.2, "Weight of the waist's posture.", "", 0.001, 100.0)
     leg_weight: float = parameter(0.02, "Weight of the legs' posture.", "", 0.001, 100.0)
     arm_weight: float = parameter(0.05, "Weight of the arms' posture.", "", 0.001, 100.0)
-    com_weight: float = parameter(500.0, "Weight of the CoM's horizontal motion.", "", 1.0, 10000.0)
-    height_weight: float = parameter(100.0, "Weight of the CoM's vertical motion.", "", 1.0, 10000.0)
-    swing_weight: float = parameter(100.0, "Weight of the swing foot's position.", "", 1.0, 10000.0)
-    swing_turn_weight: float = parameter(1.0, "Weight of the swing foot's orientation.", "", 0.01, 1000.0)
-    stance_turn_weight: float = parameter(100.0, "Weight of keeping a stance foot flat.", "", 0.01, 10000.0)
-    limit_horizon: float = parameter(0.06, "Time in which a joint stops at its limit.", "s", 0.02, 0.5)
+    com_weight: float = parameter(
+        500.0, "Weight of the CoM's horizontal motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
+    )
+    height_weight: float = parameter(
+        100.0, "Weight of the CoM's vertical motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
+    )
+    swing_weight: float = parameter(
+        100.0, "Weight of the swing foot's position.", "", 1.0, 10000.0, needs=_SINGLE_QP
+    )
+    swing_turn_weight: float = parameter(
+        1.0, "Weight of the swing foot's orientation.", "", 0.01, 1000.0, needs=_SINGLE_QP
+    )
+    stance_weight: float = parameter(
+        10000.0, "Weight of keeping a stance foot in place.", "", 100.0, 1e6, needs=_SINGLE_QP
+    )
+    stance_turn_weight: float = parameter(
+        100.0, "Weight of keeping a stance foot flat.", "", 0.01, 10000.0, needs=_SINGLE_QP
+    )
+    limit_horizon: float = parameter(
+        0.06, "Time in which a joint stops at its limit.", "s", 0.02, 0.5, needs=_SINGLE_QP
+    )
+
+    plugin_values: PluginValues = ()

@@ -47,6 +47,9 @@ class Declaration:
     live: bool = True  # may change while walking
     scaled: bool = False  # the default follows the robot's size, as its unit says
     times: str = ""  # the default is a multiple of this field of RobotSize
+    needs: tuple[str, Value] | None = (
+        None  # it does nothing unless this parameter of its block has this value
+    )
     in_older_bags: Value | None = None  # what releases without this parameter did, if not as the default
 
     def default_for(self, size: RobotSize) -> Value:
@@ -74,6 +77,10 @@ def parameter(default: Value, meaning: str, unit: str = "", *limits: float, **op
     """Declare a field of a parameter group. `limits` are the lowest and the highest value."""
     declaration = Declaration(default, meaning, unit, *limits, **options)  # type: ignore[arg-type]
     return dataclasses.field(default=default, metadata={"declaration": declaration})
+
+
+PluginValues = tuple[tuple[str, Value], ...]
+"""The parameters of a block's plug-ins that were set, under names such as `still_hand.weight`."""
 
 
 def declarations_of(group: type) -> dict[str, Declaration]:

@@ -6,12 +6,18 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dcm_walking.core.errors import FileError, ParameterError, shown, suggest
+from dcm_walking.core.errors import FileError, ParameterError, PluginError, shown, suggest
 from dcm_walking.files.entry import Entry
 from dcm_walking.files.text import find_file, read_text, shipped_files
 from dcm_walking.files.yaml_reader import plain_value
 from dcm_walking.parameters.declaration import Value
-from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES, check_parameter
+from dcm_walking.parameters.parameter_set import (
+    DECLARATIONS,
+    NODES,
+    check_parameter,
+    is_plugin_parameter,
+    with_method_switches,
+)
 
 _SECTION = "ros__parameters"
 _WILDCARDS = ("**", "*")
@@ -34,17 +40,16 @@ def read_overrides(files: Iterable[str | Path] = (), assignments: Iterable[str] 
     """The `--params` files in their order, then each `--set KEY=VALUE`. Later wins."""
     overrides = Overrides()
     for layer in (*map(_read_parameter_file, files), *map(_read_assignment, assignments)):
-        overrides = overrides.then(layer)
+        overrides = overrides.then(Overrides(with_method_switches(layer.values), layer.robot))
     return overrides
 
 
 def read_parameters(section: Entry) -> dict[str, Value]:
     """The `parameters` of a scenario or robot file, whose keys are full names or nested by node."""
-    return {
-        name: _checked(name, entry)
-        for name, entry in section.flattened().items()
-        if entry.is_given or name not in NODES
-    }
+    entries = section.flattened().items()
+    return with_method_switches(
+        {name: _checked(name, entry) for name, entry in entries if entry.is_given or name not in NODES}
+    )
 
 
 def robot_named_in(entry: Entry) -> str:
@@ -61,7 +66,7 @@ def robot_named_in(entry: Entry) -> str:
 def _checked(name: str, entry: Entry) -> Value:
     try:
         return check_parameter(name, entry.value)
-    except ParameterError as error:
+    except (ParameterError, PluginError) as error:
         raise FileError(f"{entry.file}: {error}") from None
 
 
@@ -123,5 +128,6 @@ def _read_section(node: str, section: Entry) -> Overrides:
 
 def _full_names(node: str, key: str) -> list[str]:
     if node in _WILDCARDS:
-        return [name for name in DECLARATIONS if name.partition(".")[2] == key] or [key]
+        of_plugins = [name for block in NODES if is_plugin_parameter(name := f"{block}.{key}")]
+        return [name for name in DECLARATIONS if name.partition(".")[2] == key] or of_plugins or [key]
     return [key if key in DECLARATIONS and "." not in key else f"{node}.{key}"]

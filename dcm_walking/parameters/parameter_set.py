@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import attrgetter
@@ -17,6 +18,7 @@ from dcm_walking.parameters.planning import (
     FootstepPlannerParameters,
     StepAdapterParameters,
 )
+from dcm_walking.parameters.plugins import PLUGIN_KINDS, known_plugin, names_in, plugin_declarations
 
 
 @dataclass(frozen=True)
@@ -46,18 +48,32 @@ class Parameters:
         return cls().updated({name: declared.default_for(size) for name, declared in DECLARATIONS.items()})
 
     def as_dict(self) -> dict[str, Value]:
-        return {name: attrgetter(name)(self) for name in DECLARATIONS}
+        """With the parameters of the chosen plug-ins, and any others that were set."""
+        values = {name: attrgetter(name)(self) for name in DECLARATIONS}
+        for block in PLUGIN_KINDS:
+            for plugin in self.plugin_names(block):
+                declared = plugin_declarations(block, plugin)
+                values.update({f"{block}.{plugin}.{key}": d.default for key, d in declared.items()})
+            values.update({f"{block}.{key}": value for key, value in getattr(self, block).plugin_values})
+        return values
+
+    def plugin_names(self, block: str) -> list[str]:
+        return names_in(getattr(getattr(self, block), PLUGIN_KINDS[block].chosen_by))
 
     def updated(self, values: Mapping[str, object], running: bool = False) -> Parameters:
         """A copy with `values` checked and set. If `running`, only live parameters may change."""
         changes: dict[str, Any] = {}
-        for name, given in values.items():
-            value = check_parameter(name, given)
-            if running and not DECLARATIONS[name].live and value != attrgetter(name)(self):
+        checked = {name: check_parameter(name, given) for name, given in values.items()}
+        for name, value in with_method_switches(checked).items():
+            if running and not declaration_of(name).live and value != attrgetter(name)(self):
                 raise ParameterError(f"{name} cannot change while the controller runs: set it at the start")
             node, _, key = name.partition(".")
             group = changes.get(node, getattr(self, node))
-            changes[node] = dataclasses.replace(group, **{key: value}) if key else value
+            if name not in DECLARATIONS:
+                own = tuple(sorted({**dict(group.plugin_values), key: value}.items()))
+                changes[node] = dataclasses.replace(group, plugin_values=own)
+            else:
+                changes[node] = dataclasses.replace(group, **{key: value}) if key else value
         return dataclasses.replace(self, **changes)
 
 
@@ -69,11 +85,55 @@ DECLARATIONS: dict[str, Declaration] = {
 }
 
 
+_METHOD_SWITCHES = {
+    "step_adapter.method": "step_adapter.reachability",
+    "whole_body_controller.method": "whole_body_controller.joint_limits",
+}
+
+
+def with_method_switches(values: Mapping[str, Value]) -> dict[str, Value]:
+    """Sets both a method and the switch that stands for it, where `values` has either.
+
+    If the two disagree, as in a dump of which one line was edited, the one that is not the default wins.
+    """
+    both = dict(values)
+    for method, switch in _METHOD_SWITCHES.items():
+        if method in both or switch in both:
+            default = DECLARATIONS[method].default
+            if both.get(method, default) == default:
+                both[method] = default if both.get(switch, True) else "paper"
+            both[switch] = both[method] != "paper"
+    return both
+
+
+def is_plugin_parameter(name: str) -> bool:
+    """Whether the name has the form BLOCK.PLUGIN.KEY, with a plug-in that is installed."""
+    block, *path = str(name).split(".")
+    return block in PLUGIN_KINDS and len(path) == 2 and bool(PLUGIN_KINDS[block].offers_named(path[0]))
+
+
+@functools.cache
+def declaration_of(name: str) -> Declaration:
+    if name in DECLARATIONS:
+        return DECLARATIONS[name]
+    known = DECLARATIONS
+    block, *path = str(name).split(".")
+    if block in PLUGIN_KINDS and len(path) == 2 and f"{block}.{path[0]}" not in DECLARATIONS:
+        known = {f"{block}.{path[0]}.{key}": d for key, d in plugin_declarations(block, path[0]).items()}
+    if name not in known:
+        raise ParameterError(f"unknown parameter {shown(name)}: {suggest(name, known or DECLARATIONS)}")
+    return known[name]
+
+
 def check_parameter(name: str, value: object) -> Value:
     """Return `value` in the type of the parameter `name`, or say what is wrong with either."""
-    if name not in DECLARATIONS:
-        raise ParameterError(f"unknown parameter {shown(name)}: {suggest(name, DECLARATIONS)}")
-    checked = DECLARATIONS[name].check(name, value)
+    if name == "whole_body_controller.tasks" and (value is None or isinstance(value, (list, tuple))):
+        value = ",".join(map(str, value or ()))
+    checked = declaration_of(name).check(name, value)
+    if name == "whole_body_controller.tasks":
+        return ",".join(known_plugin("whole_body_controller", task) for task in names_in(str(checked)))
+    if name == "step_adapter.method":
+        return known_plugin("step_adapter", str(checked))
     if name == "period" and abs(float(checked) - round(float(checked), 3)) > 1e-9:
         raise ParameterError(f"period must be a whole number of milliseconds, not {value!r} s")
     return checked

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from dcm_walking.parameters.declaration import parameter
+from dcm_walking.parameters.declaration import PluginValues, parameter
+
+_SEARCH, _PAPER = ("method", "search"), ("method", "paper")
 
 
 @dataclass(frozen=True)
@@ -11,7 +13,9 @@ class FootstepPlannerParameters:
     min_step_duration: float = parameter(0.3, "Shortest planned step.", "s", 0.2, 2.0, scaled=True)
     double_support_ratio: float = parameter(0.18, "Share of a step with both feet down.", "", 0.05, 0.5)
     follow_speed: bool = parameter(True, "Quicken the steps as they grow past `easy_step_length`.")
-    easy_step_length: float = parameter(0.13, "Longest step at the slow pace.", "m", 0.02, 1.0, scaled=True)
+    easy_step_length: float = parameter(
+        0.13, "Longest step at the slow pace.", "m", 0.02, 1.0, scaled=True, needs=("follow_speed", True)
+    )
     step_width: float = parameter(1.0, "Between the soles' centres.", "m", 0.05, 0.6, times="stance_width")
     max_step_length: float = parameter(0.28, "Longest planned step.", "m", 0.02, 1.0, scaled=True)
     max_side_step: float = parameter(0.07, "Most sideways travel in one step.", "m", 0.0, 0.4, scaled=True)
@@ -34,20 +38,27 @@ class DcmPlannerParameters:
     )
     start_duration: float = parameter(0.4, "Weight shift before the first step.", "s", 0.2, 3.0, scaled=True)
     sense_touchdown: bool = parameter(True, "End a swing when the foot meets the floor, early or late.")
-    touchdown_load: float = parameter(0.08, "Force that means contact, over the weight.", "", 0.01, 0.6)
-    max_touchdown_delay: float = parameter(0.08, "Longest wait for the floor.", "s", 0.0, 0.5, scaled=True)
+    touchdown_load: float = parameter(
+        0.08, "Force that means contact, over the weight.", "", 0.01, 0.6, needs=("sense_touchdown", True)
+    )
+    max_touchdown_delay: float = parameter(
+        0.08, "Longest wait for the floor.", "s", 0.0, 0.5, scaled=True, needs=("sense_touchdown", True)
+    )
 
 
 @dataclass(frozen=True)
 class StepAdapterParameters:
     enabled: bool = parameter(True, "Adapt the place and time of steps to the measured DCM.")
+    method: str = parameter("search", "How a step is chosen: `search`, `paper`, or a [plug-in](plugins.md).")
     reachability: bool = parameter(
-        True, "Choose among the steps that the leg can reach in time; if false, solve the paper's QP."
+        True, "Another way to set `method`: false is `paper`, and true is `search`."
     )
-    several_steps: bool = parameter(True, "Prefer quick steps to one long one. Needs `reachability`.")
+    several_steps: bool = parameter(True, "Prefer quick steps to one long one.", needs=_SEARCH)
     double_support: bool = parameter(True, "Cut double support short, or prolong it, after a push.")
     from_standing: bool = parameter(True, "Step out of a push when standing.")
-    solver: str = parameter("osqp", "Solver of the paper's QP.", choices=("osqp", "daqp"), live=False)
+    solver: str = parameter(
+        "osqp", "Solver of the paper's QP.", choices=("osqp", "daqp"), live=False, needs=_PAPER
+    )
 
     dcm_tolerance: float = parameter(0.015, "DCM error left to the ankles.", "m", 0.0, 0.2, scaled=True)
     ankle_share: float = parameter(0.8, "Share of the sole that the ZMP is counted on to use.", "", 0.0, 2.0)
@@ -56,25 +67,41 @@ class StepAdapterParameters:
     )
     position_weight: float = parameter(1.0, "α₁: cost of moving the step.", "1/m²", 0.001, 1000.0)
     offset_weight: float = parameter(100.0, "α₂: cost of missing the DCM offset.", "1/m²", 0.001, 10000.0)
-    sigma_weight: float = parameter(0.01, "α₃: cost of changing σ, in the paper's QP.", "", 0.00001, 100.0)
-    time_weight: float = parameter(0.5, "Cost of changing the step's time.", "1/s²", 0.001, 1000.0)
-    stretch_weight: float = parameter(60.0, "Cost of a step beyond `easy_length`.", "1/m²", 0.0, 10000.0)
+    sigma_weight: float = parameter(0.01, "α₃: cost of changing σ.", "", 0.00001, 100.0, needs=_PAPER)
+    time_weight: float = parameter(
+        0.5, "Cost of changing the step's time.", "1/s²", 0.001, 1000.0, needs=_SEARCH
+    )
+    stretch_weight: float = parameter(
+        60.0, "Cost of a step beyond `easy_length`.", "1/m²", 0.0, 10000.0, needs=_SEARCH
+    )
 
-    easy_length: float = parameter(0.34, "Step that does not hamper the next.", "m", 0.05, 2.0, scaled=True)
-    max_forward: float = parameter(0.4, "Paper's QP: reach ahead.", "m", 0.02, 1.5, scaled=True)
-    max_backward: float = parameter(0.36, "Paper's QP: reach behind.", "m", 0.02, 1.5, scaled=True)
-    max_width: float = parameter(0.38, "Paper's QP: reach to the side.", "m", 0.1, 1.5, scaled=True)
-    max_length: float = parameter(0.54, "Furthest landing from the stance foot.", "m", 0.1, 2.0, scaled=True)
+    easy_length: float = parameter(
+        0.34, "Step that does not hamper the next.", "m", 0.05, 2.0, scaled=True, needs=_SEARCH
+    )
+    max_forward: float = parameter(0.4, "Furthest landing ahead.", "m", 0.02, 1.5, scaled=True, needs=_PAPER)
+    max_backward: float = parameter(
+        0.36, "Furthest landing behind.", "m", 0.02, 1.5, scaled=True, needs=_PAPER
+    )
+    max_width: float = parameter(
+        0.38, "Furthest landing to the side.", "m", 0.1, 1.5, scaled=True, needs=_PAPER
+    )
+    max_length: float = parameter(
+        0.54, "Furthest landing from the stance foot.", "m", 0.1, 2.0, scaled=True, needs=_SEARCH
+    )
     min_sole_gap: float = parameter(0.03, "Least gap between the soles.", "m", 0.0, 0.3, scaled=True)
     max_hip_distance: float = parameter(
-        0.35, "Furthest landing from under the hip.", "m", 0.05, 1.5, scaled=True
+        0.35, "Furthest landing from under the hip.", "m", 0.05, 1.5, scaled=True, needs=_SEARCH
     )
     min_swing: float = parameter(0.1, "Shortest swing.", "s", 0.04, 1.0, scaled=True)
     max_delay: float = parameter(0.15, "Most that a swing is prolonged.", "s", 0.0, 1.0, scaled=True)
     swing_acceleration: float = parameter(
-        80.0, "What the leg's torques give.", "m/s²", 1.0, 300.0, scaled=True
+        80.0, "What the leg's torques give.", "m/s²", 1.0, 300.0, scaled=True, needs=_SEARCH
     )
-    swing_speed: float = parameter(3.6, "What the leg's joint speeds give.", "m/s", 0.2, 20.0, scaled=True)
+    swing_speed: float = parameter(
+        3.6, "What the leg's joint speeds give.", "m/s", 0.2, 20.0, scaled=True, needs=_SEARCH
+    )
 
     step_height: float = parameter(0.035, "Height of the swing.", "m", 0.005, 0.3, scaled=True)
     landing_speed: float = parameter(0.1, "Downward speed at touchdown.", "m/s", 0.0, 1.0, scaled=True)
+
+    plugin_values: PluginValues = ()

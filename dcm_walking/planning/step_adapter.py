@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from dcm_walking.core.data import (
     BodyReference,
     FootReference,
@@ -13,14 +15,15 @@ from dcm_walking.core.data import (
     StepProgress,
     Stride,
 )
+from dcm_walking.core.errors import PluginError
 from dcm_walking.core.geometry import PlanarPose, clamp_box, nearest_in_polygon, rotor, support_polygon
-from dcm_walking.core.qp import make_solver
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
+from dcm_walking.parameters.plugins import build_plugins, failure_of
 from dcm_walking.planning.dcm_trajectory import Stance, stride_in_place
-from dcm_walking.planning.step_problem import StepChoice, StepProblem
-from dcm_walking.planning.step_qp import solve_step_qp
-from dcm_walking.planning.step_search import StepSearch, min_width
+from dcm_walking.planning.step_problem import StepChoice, StepMethod, StepProblem
+from dcm_walking.planning.step_qp import StepQp
+from dcm_walking.planning.step_search import StepSearch
 from dcm_walking.planning.swing_foot import SwingFoot
 
 _AT_REST = PlanarPose(0j, 0.0)
@@ -28,28 +31,40 @@ _COMMITTED = 0.04  # seconds before touchdown from which the step stays as it is
 _DESCENT_SPEED = 0.6  # m/s, on average, of a foot that hurries down
 _MIN_DOUBLE_SUPPORT = 0.02  # seconds for the new foot to take the weight
 _MAX_HOLD = 0.15  # seconds
+_ABSURD = 10.0  # metres to a landing, or seconds to a touchdown
 
 
 class StepAdapter:
-    """Owns the swing foot. If the paper's QP has no answer, the step stays as it last was."""
+    """Owns the swing foot, and asks the chosen `StepMethod` where and when it shall land."""
 
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         self.parameters = parameters.step_adapter
-        self.solver = make_solver(self.parameters.solver)
         self._robot = robot
         self._b = robot.time_constant
         self._period = parameters.period
-        self._search = StepSearch(robot, self.parameters)
+        for method in (StepSearch, StepQp):  # their kernels compile now, in case one is chosen in mid-walk
+            method(robot, self.parameters)
+        self._build_method()
         self.reset()
 
+    @property
+    def failures(self) -> int:
+        """How often the paper's QP had no answer."""
+        return self._method.solver.failures if isinstance(self._method, StepQp) else 0
+
+    def _build_method(self) -> None:
+        self._method: StepMethod
+        [(self._title, self._method)] = build_plugins("step_adapter", self._robot, self.parameters)
+        self._built_for: object = self.parameters
+
     def reset(self) -> None:
-        self.solver.reset()
+        self._built_for = None
         self._nominal = self._adapted = Footstep(0, Side.LEFT, _AT_REST, 0.0, 0.0)
         self._lift_off = 0.0
 
     def update(self, state: RobotState, gait: GaitPlan) -> tuple[StepProgress, BodyReference]:
-        if self._search.parameters is not self.parameters:
-            self._search = StepSearch(self._robot, self.parameters)
+        if self._built_for is not self.parameters:
+            self._build_method()
         left = FootReference(gait.feet[0], _AT_REST, _AT_REST, True, gait.left_share)
         right = FootReference(gait.feet[1], _AT_REST, _AT_REST, True, 1.0 - gait.left_share)
         lift, hold = None, False
@@ -94,15 +109,16 @@ class StepAdapter:
     def _is_on_course(self, state: RobotState, gait: GaitPlan, time_left: float) -> bool:
         step = self._nominal
         error = (state.dcm - gait.dcm) * rotor(-gait.feet[step.side.other].yaw)
-        return self.parameters.reachability and self._search.ankles_suffice(
+        return isinstance(self._method, StepSearch) and self._method.ankles_suffice(
             error, time_left + step.transfer / 2
         )
 
     def _solve(self, problem: StepProblem) -> StepChoice | None:
-        if self.parameters.reachability:
-            return self._search.solve(problem)
-        width = min_width(self._robot, self.parameters)
-        return solve_step_qp(problem, self.parameters, width, self._b, self.solver)
+        try:
+            answer = self._method.solve(problem)
+        except Exception as error:
+            raise failure_of(self._title, error) from error
+        return None if answer is None else _checked(self._title, answer)
 
     def _problem(
         self,
@@ -138,9 +154,19 @@ class StepAdapter:
         earliest = min(max(descent, self.parameters.min_swing - elapsed, _COMMITTED), time)
         dcm, zmp, com, landing, offset, position, velocity, target = vectors
         return StepProblem(
-            dcm, zmp, com, landing, offset, nominal.swing - elapsed, nominal.transfer / 2, earliest,
-            position, velocity, target, time,
-        )  # fmt: skip
+            dcm=dcm,
+            zmp=zmp,
+            com=com,
+            nominal_landing=landing,
+            nominal_offset=offset,
+            nominal_time=nominal.swing - elapsed,
+            switch_delay=nominal.transfer / 2,
+            earliest=earliest,
+            foot=position,
+            foot_velocity=velocity,
+            landing=target,
+            time=time,
+        )
 
     def _decide_on_both_feet(self, state: RobotState, gait: GaitPlan) -> tuple[Side | None, bool]:
         """Which foot to lift at once, if any, and whether to hold back the planned lift-off.
@@ -177,3 +203,14 @@ class StepAdapter:
             if choice is not None:
                 costs[side] = choice.cost
         return min(costs, key=costs.__getitem__, default=None), False
+
+
+def _checked(title: str, answer: StepChoice) -> StepChoice:
+    """A touchdown that is in the past, or nearly, becomes the soonest that a swing can be aimed at."""
+    try:
+        landing, time, cost = complex(answer.landing), float(answer.time), float(answer.cost)
+    except (AttributeError, TypeError, ValueError):
+        raise PluginError(f"{title} must give a StepChoice or None, not {answer!r:.80}") from None
+    if not (abs(landing) < _ABSURD and abs(time) < _ABSURD) or math.isnan(cost):
+        raise PluginError(f"{title} gave a step that is NaN or out of all reach: {answer}")
+    return StepChoice(landing, max(time, _COMMITTED / 2), cost)

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
+
+from dcm_walking.model.robot import Robot
 
 
 class StepProblem(NamedTuple):
-    """Points are in the stance foot's frame, mirrored so that the swing foot's side is +y.
+    """Points are complex numbers x + iy in metres, in the stance foot's frame.
 
-    Times count from now. If the ZMP switches feet after T seconds, the DCM is then at
+    They are mirrored so that the swing foot's side is +y. Times are seconds from now.
+    If the ZMP switches feet after T seconds, the DCM is then at
     ξ_T = zmp + (dcm − zmp) σ, with σ = e^(T/b). That is the paper's constraint, with zmp = (r₁ + r₂) / 2.
     """
 
-    dcm: complex
-    zmp: complex
+    dcm: complex  # measured
+    zmp: complex  # planned
     com: complex
-    nominal_landing: complex
+    nominal_landing: complex  # of the sole's centre, as the footstep planner has it
     nominal_offset: complex  # γ: of the DCM from the landing, at the switch
     nominal_time: float  # to touchdown
     switch_delay: float  # from touchdown to the switch
-    earliest: float  # touchdown
+    earliest: float  # the soonest that the foot can be down
     foot: complex  # the swing foot's reference
     foot_velocity: complex
     landing: complex  # where it is heading
@@ -29,4 +32,16 @@ class StepProblem(NamedTuple):
 class StepChoice(NamedTuple):
     landing: complex
     time: float  # to touchdown
-    cost: float
+    cost: float = 0.0  # when both feet are down and one must step, the cheaper one does
+
+
+class StepMethod(Protocol):
+    """A way to choose a step. It is built anew after a reset, and when a parameter of its block changes.
+
+    `parameters` is an instance of its nested dataclass `Parameters`, or else the step adapter's own.
+    """
+
+    def __init__(self, robot: Robot, parameters: Any) -> None: ...
+
+    def solve(self, problem: StepProblem) -> StepChoice | None:
+        """Where and when the foot shall land, or None to leave the step as it is."""

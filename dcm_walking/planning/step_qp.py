@@ -7,9 +7,22 @@ import math
 import numpy as np
 
 from dcm_walking.core.geometry import clamp_box
-from dcm_walking.core.qp import QpSolver
+from dcm_walking.core.qp import QpSolver, make_solver
+from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.step_problem import StepChoice, StepProblem
+from dcm_walking.planning.step_search import min_width
+
+
+class StepQp:
+    """`step_adapter.method: paper`."""
+
+    def __init__(self, robot: Robot, parameters: StepAdapterParameters) -> None:
+        self.solver = make_solver(parameters.solver)
+        self._limits = parameters, min_width(robot, parameters), robot.time_constant
+
+    def solve(self, problem: StepProblem) -> StepChoice | None:
+        return solve_step_qp(problem, *self._limits, self.solver)
 
 
 def solve_step_qp(

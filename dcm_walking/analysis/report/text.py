@@ -12,7 +12,7 @@ from dcm_walking.analysis.report.walk import Walk
 from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import PlanarPose, wrap
 from dcm_walking.messages import topics
-from dcm_walking.parameters.parameter_set import DECLARATIONS
+from dcm_walking.parameters.parameter_set import declaration_of
 from dcm_walking.scenarios.summary import AppliedPush, LoggedStep
 
 
@@ -132,9 +132,9 @@ def _parameters(walk: Walk) -> str:
         later = [
             f"{_shown(value)} from {time:.3f} s" for time, changed, value in walk.changes if changed == name
         ]
-        declared = DECLARATIONS[name]
+        declared = declaration_of(name)
         cells = _cells([name, ", ".join([_shown(first), *later]), declared.unit, declared.meaning])
-        rows.append((not later and first == defaults[name], cells))
+        rows.append((not later and first == defaults.get(name, declared.default), cells))
     rows.sort(key=lambda row: row[0])
     body = _join(
         f"<tr>{cells}</tr>" if is_default else f'<tr class="adapted">{cells}</tr>'

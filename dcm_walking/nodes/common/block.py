@@ -6,6 +6,7 @@ import logging
 from time import monotonic, perf_counter
 from typing import Any
 
+from dcm_walking.controller import crash_reason
 from dcm_walking.core.data import Health, RobotState
 from dcm_walking.messages import applied, topics
 from dcm_walking.messages.coding import packing
@@ -25,7 +26,7 @@ class BlockNode(TunableNode):
         self.block: Any = block(self.robot, self.parameters)
         self.diagnostics = Diagnostics(self, self.robot.description.name)
         self.epoch = 0
-        self.has_crashed = False
+        self.has_crashed, self._crash = False, ""
         self.compute_time = 0.0  # of this block, in this cycle
         self._publish = self.outlet(output)
         self._applied_parameters = self.publisher(topics.APPLIED_PARAMETERS)
@@ -53,8 +54,9 @@ class BlockNode(TunableNode):
         began = perf_counter()
         try:
             output = self.block.update(state, *inputs)
-        except Exception:  # a robot that is left without an answer keeps its last torque
-            _log.exception("The block failed: damping the joints until a reset")
+        except Exception as error:  # a robot that is left without an answer keeps its last torque
+            self._crash = crash_reason(error)
+            _log.exception("Damping the joints until a reset: %s", self._crash)
             self.has_crashed = True
             return None
         self.compute_time = perf_counter() - began
@@ -78,6 +80,6 @@ class BlockNode(TunableNode):
     def watch(self) -> None:
         self.check(monotonic())
         condition = self.condition()
-        if self.has_crashed and condition.level != ERROR:
-            condition = Condition(ERROR, Health.CRASHED.reason)
+        if self.has_crashed and (condition.level != ERROR or self._crash != Health.CRASHED.reason):
+            condition = Condition(ERROR, self._crash)
         self.diagnostics.report(condition)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from dcm_walking.core.errors import suggest
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.overrides import Overrides
-from dcm_walking.parameters.parameter_set import DECLARATIONS, check_parameter
+from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES, check_parameter, is_plugin_parameter
 
 PARENT_VARIABLE = "DCM_WALKING_PARENT"  # a node ends when the process with this id is no longer its parent
 COMPLAINT_VARIABLE = "DCM_WALKING_COMPLAINT"  # a file for bad input, so that six nodes make one line
@@ -39,10 +39,16 @@ def read_given(node: str, given: Mapping[str, object], extra: Iterable[str] = ()
 
     A file's `/**` reaches every node, so a name that no node has is only a warning.
     """
-    values = {name: check_parameter(name, value) for name, value in given.items() if name in DECLARATIONS}
+    values = {name: check_parameter(name, value) for name, value in given.items() if _is_parameter(name)}
     for name, value in given.items():
-        if f"{node}.{name}" in DECLARATIONS:
+        if _is_parameter(f"{node}.{name}"):
             values[f"{node}.{name}"] = check_parameter(f"{node}.{name}", value)
+        elif any(is_plugin_parameter(f"{block}.{name}") for block in NODES):
+            continue
         elif name not in (*values, *_SHORT_NAMES, "robot", *extra) and name.partition(".")[0] not in _OF_ROS:
             _log.warning("Ignored the unknown parameter '%s': %s", name, suggest(name, _SHORT_NAMES))
     return Overrides(values, str(given["robot"]) if given.get("robot") else None)
+
+
+def _is_parameter(name: str) -> bool:
+    return name in DECLARATIONS or is_plugin_parameter(name)

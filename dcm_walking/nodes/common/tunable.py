@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
 from rclpy.parameter import Parameter
 
-from dcm_walking.core.errors import ParameterError, suggest
+from dcm_walking.core.errors import DcmWalkingError, ParameterError, suggest
 from dcm_walking.messages.applied import values_of
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import Endpoint
 from dcm_walking.nodes.common.settings import read_given
 from dcm_walking.parameters.declaration import Declaration, Value
-from dcm_walking.parameters.parameter_set import DECLARATIONS
+from dcm_walking.parameters.idle import warn_of_idle_changes
+from dcm_walking.parameters.parameter_set import DECLARATIONS, declaration_of
 
 _ROBOT = Declaration("icub", "A shipped robot's name, or a robot file.", live=False)
 
@@ -30,14 +32,20 @@ class TunableNode(Endpoint):
         self.robot_name = overrides.robot or str(_ROBOT.default)
         self.robot = load_robot(self.robot_name)
         self.parameters = self.robot.parameters(overrides.values)
-        values: dict[str, Value] = {"robot": self.robot_name, **values_of(name, self.parameters)}
-        self._keys = list(values)
+        warn_of_idle_changes(self.robot.parameters(), self.parameters, name)
+        self._keys: list[str] = []
         for key in self.given:
             if key != "use_sim_time" and not self.describe_parameter(key).read_only:
                 self.undeclare_parameter(key)
+        self._declare({"robot": self.robot_name, **values_of(name, self.parameters)})
+
+    def _declare(self, values: dict[str, Value]) -> None:
+        """Those that are new: all at the start, and later those of a plug-in that is chosen."""
         for key, value in values.items():
-            declaration = _ROBOT if key == "robot" else DECLARATIONS[self._full_name(key)]
-            self.declare_parameter(key, value, _descriptor(declaration), ignore_override=True)
+            if key not in self._keys:
+                self._keys.append(key)
+                declaration = _ROBOT if key == "robot" else declaration_of(self._full_name(key))
+                self.declare_parameter(key, value, _descriptor(declaration), ignore_override=True)
 
     def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
         """Every parameter service ends here. Unlike rclpy's own checks, these take 3 for 3.0 and say why not.
@@ -56,12 +64,16 @@ class TunableNode(Endpoint):
             if "robot" in own:
                 raise ParameterError("robot cannot change while the controller runs: set it at the start")
             updated = self.parameters.updated({self._full_name(k): v for k, v in own.items()}, running=True)
-        except ParameterError as error:
+        except DcmWalkingError as error:
             return SetParametersResult(successful=False, reason=str(error))
         values = values_of(self.block_name, updated)
-        result = super().set_parameters_atomically([*others, *(Parameter(k, value=values[k]) for k in own)])
+        # A method and the switch that stands for it change together.
+        keys = [key for key in self._keys if key in values and values[key] != self.get_parameter(key).value]
+        result = super().set_parameters_atomically([*others, *(Parameter(k, value=values[k]) for k in keys)])
         if result.successful and own:
+            result.reason = "; ".join(warn_of_idle_changes(self.parameters, updated))
             self.parameters = updated
+            self._declare(values)
         return result
 
     def _is_set(self, parameter: Parameter) -> bool:
@@ -81,6 +93,8 @@ def _descriptor(declaration: Declaration) -> ParameterDescriptor:
         additional_constraints=f"one of: {', '.join(d.choices)}" if d.choices else "",
         read_only=not d.live,
     )
+    if not math.isfinite(d.high - d.low):
+        return descriptor
     if type(d.default) is float:
         descriptor.floating_point_range = [
             FloatingPointRange(from_value=float(d.low), to_value=float(d.high))
