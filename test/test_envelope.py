@@ -88,7 +88,9 @@ def test_a_worker_with_other_code_measures_nothing():
         measure_cell(Sweep("icub", (), 0.0, 1, 6, 300.0), 0.0, 0.0, "older")
 
 
-@pytest.mark.parametrize(("speed", "held"), [("-1", "-0.3 m/s"), ("3", "walk at "), ("1e-5", "at 0 m/s")])
+@pytest.mark.parametrize(
+    ("speed", "held"), [("-1", "at -0.298 m/s"), ("3", "walk at "), ("1e-5", "at 0 m/s")]
+)
 def test_a_speed_that_the_planner_would_not_hold_is_refused(speed, held, capsys):
     assert main(["envelope", "--speed", speed]) == 2
     assert held in capsys.readouterr().err

@@ -24,6 +24,10 @@ class FileError(DcmWalkingError):
     """A file is missing, unreadable or not what it should be."""
 
 
+class PlantError(DcmWalkingError):
+    """A simulator has died, hangs or refuses a request."""
+
+
 class RobotError(DcmWalkingError):
     """A robot file does not fit its URDF. `args` has every problem that was found."""
 

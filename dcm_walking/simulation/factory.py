@@ -2,13 +2,29 @@
 
 from __future__ import annotations
 
+from dcm_walking.core.errors import DcmWalkingError, suggest
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.scenarios.scenario import Scenario
-from dcm_walking.simulation.mujoco.plant import Plant
 from dcm_walking.simulation.plant import SimulatedPlant
 
+PLANTS = ("mujoco", "gazebo")
 
-def make_plant(robot: Robot, parameters: Parameters, scenario: Scenario) -> SimulatedPlant:
-    """The robot under the scenario's conditions, with the sensors that the parameters call for."""
-    return Plant(robot, scenario.conditions, parameters.state_estimator.source == "imu")
+
+def make_plant(
+    robot: Robot, parameters: Parameters, scenario: Scenario, name: str = "mujoco", view: bool = False
+) -> SimulatedPlant:
+    """The robot under the scenario's conditions, with the sensors that the parameters call for.
+
+    `name` is one of `PLANTS`. `view` opens Gazebo's window; MuJoCo's is a `ViewerTeleop` of the caller's.
+    """
+    has_imu = parameters.state_estimator.source == "imu"
+    if name == "gazebo":
+        from dcm_walking.simulation.gazebo.plant import GazeboPlant
+
+        return GazeboPlant(robot, scenario.conditions, has_imu, parameters.period, view)
+    if name != "mujoco":
+        raise DcmWalkingError(f"unknown plant '{name}': {suggest(name, PLANTS)}")
+    from dcm_walking.simulation.mujoco.plant import Plant  # Gazebo does without MuJoCo
+
+    return Plant(robot, scenario.conditions, has_imu)

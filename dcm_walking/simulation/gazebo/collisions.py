@@ -1,0 +1,111 @@
+"""The robot's collision shapes in Gazebo, and which of them meet.
+
+As in the embedded simulator, a mesh collides as its convex hull, each leg meets the other, and of a foot only
+the sole meets the ground. Gazebo has 16 bits to say so, which go to the legs and the largest other bodies.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import struct
+import xml.etree.ElementTree as ET
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pinocchio as pin
+from scipy.spatial import ConvexHull, QhullError
+
+from dcm_walking.core.data import Array
+from dcm_walking.core.errors import FileError
+from dcm_walking.model.robot import Robot
+from dcm_walking.model.shapes import outline
+from dcm_walking.model.stance import joint_of
+from dcm_walking.model.urdf import origin_of
+
+# Bit 3 l + r is for part l of the left leg with part r of the right one. Part 0 is the foot.
+_PARTS = 3
+_WITH_A_FOOT = 0b001_001_111
+SOLES = 1 << 9
+_OTHER_BODIES = [1 << bit for bit in range(10, 16)]
+GROUND = 0xFFFF & ~_WITH_A_FOOT
+# A hull keeps its outermost point in each of these directions.
+_DIRECTIONS = np.array([d for d in itertools.product((-2, -1, 0, 1, 2), repeat=3) if 2 in np.abs(d)], float)
+
+
+class Shape(NamedTuple):
+    """In the frame of its body, which is all that one joint of the Pinocchio model moves."""
+
+    pose: pin.SE3
+    geometry: dict[str, Any]  # as in SDF
+    points: Array  # its outline
+
+
+def primitive(shape: ET.Element) -> dict[str, Any]:
+    """A URDF's box, sphere, cylinder or capsule, as SDF has it."""
+    return {shape.tag: {key: shape.get(key) for key in ("size", "radius", "length") if key in shape.attrib}}
+
+
+def body_shapes(robot: Robot, folder: Path) -> dict[int, list[Shape]]:
+    """By the index of the body's joint. The hulls are written into `folder`."""
+    model, shapes, numbers = robot.model, defaultdict(list), itertools.count()
+    for link in ET.fromstring(robot.urdf).findall("link"):
+        frame = model.frames[model.getFrameId(link.attrib["name"], pin.BODY)]
+        for collision in link.findall("collision"):
+            with contextlib.suppress(FileError, QhullError):  # `check` names the shapes that are left out
+                points = outline(collision) @ frame.placement.rotation.T + frame.placement.translation
+                shape = collision.findall("geometry/*")[0]
+                pose, geometry = frame.placement * origin_of(collision), primitive(shape)
+                if shape.tag == "mesh":
+                    file = folder / f"hull_{next(numbers)}.stl"
+                    file.write_bytes(_hull_as_stl(points))
+                    pose, geometry = pin.SE3.Identity(), {"mesh": {"uri": f"file://{file}"}}
+                shapes[joint_of(frame)].append(Shape(pose, geometry, points))
+    radius = min(robot.size.sole_width, 0.7 * robot.size.stance_width) / 2
+    for leg in _legs(robot):
+        for body, below in zip(leg, leg[1:]):
+            end = model.jointPlacements[below].translation
+            if not shapes[body] and np.linalg.norm(end) > 2 * radius:
+                shapes[body].append(_bone(end, radius))
+    return {body: found for body, found in shapes.items() if found}
+
+
+def body_masks(robot: Robot, shapes: dict[int, list[Shape]]) -> dict[int, int]:
+    """The mask of each body that collides."""
+    extents = {
+        body: float(np.linalg.norm(np.ptp(np.vstack([shape.points for shape in found]), axis=0)))
+        for body, found in shapes.items()
+    }
+    largest_first, legs = sorted(extents, key=lambda body: -extents[body]), _legs(robot)
+    masks = dict(zip((body for body in largest_first if body not in legs[0] + legs[1]), _OTHER_BODIES))
+    for leg, (bits, stride) in zip(legs, ((0b111, _PARTS), (0b001_001_001, 1))):
+        parts = [leg[-1], *(body for body in largest_first if body in leg[:-1])][:_PARTS]
+        masks.update({body: bits << (stride * part) for part, body in enumerate(parts)})
+    return masks
+
+
+def _legs(robot: Robot) -> list[list[int]]:
+    """The bodies of each leg, from the hip to the foot."""
+    model = robot.model
+    left, right = (list(model.supports[joint_of(model.frames[sole])]) for sole in robot.sole_frames)
+    return [[body for body in left if body not in right], [body for body in right if body not in left]]
+
+
+def _bone(end: Array, radius: float) -> Shape:
+    """A capsule for a thigh or shin that has no shape, so that the legs still collide."""
+    along = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), end).matrix()
+    capsule = {"radius": radius, "length": 0.8 * float(np.linalg.norm(end))}
+    return Shape(pin.SE3(along, end / 2), {"capsule": capsule}, np.array([np.zeros(3), end]))
+
+
+def _hull_as_stl(points: Array) -> bytes:
+    scaled = points / np.ptp(points, axis=0)
+    points = points[np.unique(np.argmax(scaled @ _DIRECTIONS.T, axis=0))]
+    hull = ConvexHull(points)
+    data = bytes(80) + struct.pack("<I", len(hull.simplices))
+    for (a, b, c), normal in zip(points[hull.simplices], hull.equations[:, :3]):
+        corners = (a, b, c) if np.cross(b - a, c - a) @ normal > 0.0 else (a, c, b)
+        data += struct.pack("<12fH", *normal, *np.ravel(corners), 0)
+    return data

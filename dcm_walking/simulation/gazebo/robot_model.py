@@ -1,0 +1,160 @@
+"""The robot as an SDF model. Links that fixed joints hold together are one body, as in the controller."""
+
+from __future__ import annotations
+
+import contextlib
+import xml.etree.ElementTree as ET
+from pathlib import Path
+
+import numpy as np
+import pinocchio as pin
+
+from dcm_walking.core.errors import FileError
+from dcm_walking.model.description import SIDES
+from dcm_walking.model.locations import resolve_uri
+from dcm_walking.model.robot import Robot
+from dcm_walking.model.stance import joint_of, sole_placement
+from dcm_walking.model.urdf import INERTIA_NAMES, inertia_of, origin_of
+from dcm_walking.model.urdf_file import link_of, numbers
+from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.simulation.gazebo.collisions import SOLES, body_masks, body_shapes, primitive
+from dcm_walking.simulation.gazebo.sdf import add, surface
+
+MODEL = "robot"  # its name in Gazebo
+SENSOR_TOPICS = ("/left_foot", "/right_foot", "/imu")  # in Gazebo's own transport
+SOLE_THICKNESS = 0.02  # upwards from the underside, as in the embedded simulator
+_LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-10
+_GREY = (0.7, 0.7, 0.7, 1.0)
+
+
+def root_link(urdf: ET.Element) -> str:
+    children = {child.get("link") for child in urdf.findall("joint/child")}
+    return next(link.attrib["name"] for link in urdf.findall("link") if link.get("name") not in children)
+
+
+class RobotModel:
+    """`element` stands at the origin once its joints are in the posture. Its hulls go into `folder`."""
+
+    def __init__(self, robot: Robot, conditions: Conditions, folder: Path) -> None:
+        self._robot, self._friction = robot, conditions.friction
+        self._urdf = urdf = ET.fromstring(robot.urdf)
+        self.element = ET.Element("model", name=MODEL)
+        add(self.element, "pose", pin.XYZQUATToSE3(robot.standing_configuration[:7]))
+        add(self.element, "self_collide", True)
+        self._taken = set(robot.joint_names)  # in SDF, a link may not have a joint's name
+        self._links: dict[int, ET.Element] = {}  # by the index of the body's joint in the Pinocchio model
+
+        model, data = robot.model, robot.model.createData()
+        pin.forwardKinematics(model, data, pin.neutral(model))
+        inertias = [inertia.copy() for inertia in model.inertias]
+        body, placement = self._place_of(robot.description.torso)
+        centre = placement.act(self._centre_of(robot.description.torso))
+        inertias[body] += pin.Inertia(conditions.payload, centre, np.zeros((3, 3)))
+        joints = {joint.get("name"): joint for joint in urdf.findall("joint")}
+        for body in range(1, model.njoints):
+            joint = joints[model.names[body]] if body > 1 else None
+            name = root_link(urdf) if joint is None else link_of(joint, "child")
+            self._links[body] = self._add_link(name, data.oMi[body], inertias[body])
+            if joint is not None:
+                self._add_joint(joint, self._links[model.parents[body]], self._links[body])
+        self.root = self._links[1].attrib["name"]
+        self.push_point = self._centre_of(root_link(urdf))  # in the root link
+
+        shapes = body_shapes(robot, folder)
+        masks = body_masks(robot, shapes)
+        for body, mask in masks.items():
+            for shape in shapes.get(body, ()):
+                self._add_collision(self._links[body], shape.pose, shape.geometry, mask)
+        self._sole_joints = [self._add_sole(side, data, masks) for side in (0, 1)]
+
+    def add_foot_sensors(self, rate: float) -> None:
+        """Ground on foot, in the URDF's sole frames."""
+        for joint, topic in zip(self._sole_joints, SENSOR_TOPICS):
+            reading = {"frame": "child", "measure_direction": "child_to_parent"}
+            sensor = {"always_on": True, "update_rate": rate, "topic": topic, "force_torque": reading}
+            add(joint, "sensor", sensor, name=topic[1:], type="force_torque")
+
+    def add_imu(self, rate: float) -> None:
+        """Without errors: those come from a scenario's conditions."""
+        body, placement = self._place_of(self._robot.description.imu or root_link(self._urdf))
+        sensor = {"pose": placement, "always_on": True, "update_rate": rate, "topic": SENSOR_TOPICS[2]}
+        add(self._links[body], "sensor", sensor, name="dcm_walking_imu", type="imu")
+
+    def add_visuals(self) -> None:
+        colours = {
+            material.get("name"): material.find("color") for material in self._urdf.findall("material")
+        }
+        for link in self._urdf.findall("link"):
+            body, placement = self._place_of(link.attrib["name"])
+            for visual in link.findall("visual"):
+                with contextlib.suppress(FileError, IndexError):  # it is only not shown
+                    geometry = _visual_geometry(visual.findall("geometry/*")[0])
+                    content = {"pose": placement * origin_of(visual), "geometry": geometry}
+                    if not geometry.get("mesh", {}).get("uri", "").lower().endswith(".dae"):  # has its own
+                        rgba = _colour(visual.find("material"), colours)
+                        content["material"] = {"ambient": rgba, "diffuse": rgba}
+                    add(self._links[body], "visual", content, name=f"visual_{len(self._links[body])}")
+
+    def _place_of(self, link: str) -> tuple[int, pin.SE3]:
+        frame = self._robot.model.frames[self._robot.model.getFrameId(link, pin.BODY)]
+        return joint_of(frame), frame.placement
+
+    def _centre_of(self, name: str) -> np.ndarray:
+        return inertia_of(next(link for link in self._urdf.findall("link") if link.get("name") == name))[1]
+
+    def _unique(self, name: str) -> str:
+        while name in self._taken:
+            name += "_link"
+        self._taken.add(name)
+        return name
+
+    def _add_link(self, name: str, pose: pin.SE3, inertia: pin.Inertia) -> ET.Element:
+        """An inertia that no real body can have is raised to the nearest that one can."""
+        moments, axes = np.linalg.eigh(inertia.inertia)
+        moments = np.maximum(moments, _LEAST_INERTIA)
+        moments[:2] += max(moments[2] * (1 + 1e-6) - moments[0] - moments[1], 0.0) / 2
+        inertial = {
+            "pose": (*inertia.lever, 0, 0, 0),
+            "mass": max(inertia.mass, _LEAST_MASS),
+            "inertia": dict(zip(INERTIA_NAMES, (axes * moments @ axes.T).ravel().tolist())),
+        }
+        return add(self.element, "link", {"pose": pose, "inertial": inertial}, name=self._unique(name))
+
+    def _add_joint(self, joint: ET.Element, parent: ET.Element, child: ET.Element) -> None:
+        """Without a speed limit, which Gazebo would hold with whatever braking torque that takes."""
+        limit, dynamics = joint.findall("limit")[0], joint.find("dynamics")
+        axis = {
+            "xyz": numbers(joint.find("axis"), "xyz", "1 0 0"),
+            "limit": {key: limit.attrib[key] for key in ("lower", "upper", "effort")},
+            "dynamics": {key: numbers(dynamics, key, "0") for key in ("damping", "friction")},
+        }
+        content = {"parent": parent.get("name"), "child": child.get("name"), "axis": axis}
+        add(self.element, "joint", content, name=joint.attrib["name"], type=joint.attrib["type"])
+
+    def _add_collision(self, link: ET.Element, pose: pin.SE3, geometry: dict, mask: int) -> None:
+        content = {"pose": pose, "geometry": geometry, "surface": surface(self._friction, mask)}
+        add(link, "collision", content, name=f"collision_{len(link)}")
+
+    def _add_sole(self, side: int, data: pin.Data, masks: dict[int, int]) -> ET.Element:
+        """A link without weight, so that the joint which is returned carries just the ground's wrench."""
+        sole = self._robot.description.soles[side]
+        body, placement = self._place_of(sole.link)
+        link = self._add_link(f"{SIDES[side]}_sole", data.oMi[body] * placement, pin.Inertia.Zero())
+        centre = sole_placement(sole) * pin.SE3(np.eye(3), np.array([0.0, 0.0, SOLE_THICKNESS / 2]))
+        self._add_collision(
+            link, centre, {"box": {"size": (*sole.size, SOLE_THICKNESS)}}, masks[body] | SOLES
+        )
+        ends = {"parent": self._links[body].get("name"), "child": link.get("name")}
+        return add(self.element, "joint", ends, name=self._unique(f"{SIDES[side]}_sole_sensor"), type="fixed")
+
+
+def _visual_geometry(shape: ET.Element) -> dict:
+    if shape.tag != "mesh":
+        return primitive(shape)
+    uri = f"file://{resolve_uri(shape.get('filename', ''))}"
+    return {"mesh": {"uri": uri, "scale": numbers(shape, "scale", "1 1 1")}}
+
+
+def _colour(material: ET.Element | None, named: dict[str | None, ET.Element | None]) -> list[float]:
+    colour = None if material is None else (*material.findall("color"), named.get(material.get("name")))[0]
+    return numbers(colour, "rgba", " ".join(map(str, _GREY)))
