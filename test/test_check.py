@@ -61,10 +61,9 @@ def test_a_bad_file_exits_with_2(biped, capsys):
     assert "did you mean 'torso'" in capsys.readouterr().err
 
 
-def test_a_urdf_in_place_of_the_robot_file_is_told_what_to_write(tmp_path, capsys):
-    (tmp_path / "mine.urdf").write_text("<robot/>")
-    assert main(["check", str(tmp_path / "mine.urdf")]) == 2
-    assert "write a robot file" in capsys.readouterr().err
+def test_a_model_is_checked_in_place_of_a_robot_file(biped):
+    biped.save()
+    assert main(["check", str(biped.folder / "biped.urdf")]) == 0
 
 
 def test_every_wrong_name_gets_the_nearest_right_one(biped, problems):

@@ -18,7 +18,8 @@ COMMANDS = {
     "report": "make a report from a bag",
     "replay": "feed a bag to the controller again, and compare the torques",
     "envelope": "measure the largest pushes that the robot survives",
-    "check": "check a robot file against its URDF",
+    "init": "write a robot file for a URDF, xacro or MJCF model",
+    "check": "check that a robot is ready to walk",
 }
 
 

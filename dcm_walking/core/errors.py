@@ -59,4 +59,9 @@ def shown(value: object) -> str:
     text = repr(value[:80])
     if re.fullmatch(r"[-+]?\d*,\d+(e[-+]?\d+)?", value[:80], re.IGNORECASE):
         return f"{text} (write the decimal comma as a point: {value[:80].replace(',', '.')})"
-    return f"{text} (remove the quotes)" if re.fullmatch(r"[-+]?\d+(\.\d+)?|true|false", value[:80]) else text
+    return text
+
+
+def listed(names: Iterable[str], most: int = 6) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

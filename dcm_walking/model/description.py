@@ -9,7 +9,6 @@ from typing import Any
 
 import yaml
 
-from dcm_walking.core.errors import FileError
 from dcm_walking.files.entry import Entry
 from dcm_walking.files.text import find_file, shipped_files
 from dcm_walking.files.yaml_reader import parse_yaml
@@ -69,10 +68,15 @@ class RobotDescription:
 
 def load_description(robot: str | Path) -> RobotDescription:
     """Read a shipped robot by name, or a robot file."""
+    return _description(Entry.read(find_file(robot, "robot", shipped_files("robots"))))
+
+
+def model_named(robot: str | Path) -> Path | None:
+    """The URDF, xacro or MJCF file that stands in place of a robot file, if one does."""
+    if str(robot).startswith(("package://", "file://")):
+        return resolve_uri(str(robot))
     path = find_file(robot, "robot", shipped_files("robots"))
-    if path.suffix.lower() in (".urdf", ".xacro", ".xml"):
-        raise FileError(f"{path} is a model: write a robot file that names it as `urdf` (see docs/robots.md)")
-    return _description(Entry.read(path))
+    return path if path.suffix.lower() in (".urdf", ".xacro", ".xml", ".mjcf") else None
 
 
 def parse_description(text: str, name: str) -> RobotDescription:

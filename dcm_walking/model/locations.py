@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import re
@@ -31,6 +32,38 @@ def resolve_uri(uri: str, beside: Path | None = None) -> Path:
     return path
 
 
+def find_mesh(uri: str, beside: Path) -> Path | None:
+    """The mesh at an address, or else near the folder `beside`, which holds the model.
+
+    Makers rename packages, move models and leave paths of their own computers in them. So the end of the
+    address is also looked for from that folder and those above it, in any letter case.
+    """
+    with contextlib.suppress(FileError):
+        return resolve_uri(uri, beside).resolve()
+    parts = [part for part in uri.replace("\\", "/").rpartition("://")[2].split("/") if part.strip(".")]
+    endings = [parts[start:] for start in range(len(parts))] + [["meshes", *parts[-1:]]]
+    found = (_in_any_case(folder, ending) for ending in endings for folder in _folders_around(beside))
+    return next((path for path in found if path and os.path.isfile(path)), None)
+
+
+def _in_any_case(folder: Path, parts: list[str]) -> Path | None:
+    for part in parts:
+        if not os.path.exists(folder / part):
+            try:
+                part = next(name for name in sorted(os.listdir(folder)) if name.lower() == part.lower())
+            except (OSError, StopIteration):
+                return None
+        folder /= part
+    return folder
+
+
+def _folders_around(folder: Path) -> list[Path]:
+    """A folder and those above it: up to the root of its repository, or else a few."""
+    folders = [folder.resolve(), *folder.resolve().parents]
+    roots = (index for index, above in enumerate(folders) if os.path.exists(above / ".git"))
+    return folders[: next(roots, _SOURCE_DEPTH) + 1]
+
+
 def _in_package(package: str, inside: str, beside: Path | None) -> Path:
     found = None
     for folder in _package_folders(package, beside):
@@ -48,7 +81,7 @@ def _in_package(package: str, inside: str, beside: Path | None) -> Path:
 
 
 def _package_folders(package: str, beside: Path | None) -> Iterator[Path]:
-    """The package that holds `beside`, then ROS's packages, then pip's."""
+    """The package that holds `beside`, then ROS's packages, then pip's, then those that lie near it."""
     nearby = (beside.resolve(), *beside.resolve().parents) if beside else ()
     yield from (folder for folder in nearby if package in (folder.name, _package_name(folder)))
     ament, sources = ([Path(p) for p in os.environ.get(v, "").split(os.pathsep) if p] for v in _SEARCH_PATHS)
@@ -59,6 +92,9 @@ def _package_folders(package: str, beside: Path | None) -> Iterator[Path]:
     candidates += [Path(entry, package) for entry in sys.path if entry]
     candidates += [folder / package for folder in nearby[:_SOURCE_DEPTH]]
     yield from filter(os.path.isdir, candidates)
+    for folder in _folders_around(beside) if beside else ():
+        if folder != folder.parent:  # never the whole disk
+            yield from (path for name, path in _source_packages(folder) if name == package)
 
 
 def _python_prefixes() -> Iterator[Path]:
@@ -74,9 +110,12 @@ def _python_prefixes() -> Iterator[Path]:
 @functools.lru_cache(maxsize=64)
 def _source_packages(folder: Path, depth: int = _SOURCE_DEPTH) -> tuple[tuple[str, Path], ...]:
     name = _package_name(folder)
-    if name or not depth or not os.access(folder, os.R_OK | os.X_OK) or not folder.is_dir():
+    if name or not depth:
         return ((name, folder),) if name else ()
-    children = sorted(child for child in folder.iterdir() if not child.name.startswith("."))
+    try:
+        children = sorted(Path(e) for e in os.scandir(folder) if not e.name.startswith(".") and e.is_dir())
+    except OSError:
+        return ()
     return tuple(found for child in children for found in _source_packages(child, depth - 1))
 
 

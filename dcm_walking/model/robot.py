@@ -12,7 +12,13 @@ import pinocchio as pin
 
 from dcm_walking.core.errors import RobotError
 from dcm_walking.core.geometry import GRAVITY
-from dcm_walking.model.description import SIDES, RobotDescription, load_description, parse_description
+from dcm_walking.model.description import (
+    SIDES,
+    RobotDescription,
+    load_description,
+    model_named,
+    parse_description,
+)
 from dcm_walking.model.stance import joint_of, sole_placement, stance_problems
 from dcm_walking.model.urdf import dynamics_only, fit_urdf
 from dcm_walking.model.urdf_file import parse_urdf, read_urdf
@@ -68,7 +74,13 @@ class Robot:
 
     @classmethod
     def load(cls, robot: str | Path) -> Robot:
-        """A shipped robot by name, or a robot file."""
+        """A shipped robot by name, a robot file, or a model, whose robot file is drafted as `init` does."""
+        model = model_named(robot)
+        if model:
+            from dcm_walking.model.drafting.draft import draft_robot  # slow to import, and seldom needed
+
+            draft = draft_robot(model)
+            return cls(draft.description, draft.urdf)
         return cls(load_description(robot))
 
     @classmethod
@@ -131,5 +143,9 @@ class Robot:
         rolls, pitches = (
             [o for o, axis in zip(origins, axes) if axis[k] > _ALONG] or origins for k in (0, 1)
         )
+        # A hip whose axes are all oblique bends the leg about the one that is most nearly sideways.
+        sideways = max(range(len(joints[:3])), key=lambda index: axes[index][1])
+        if len(pitches) == 2 and axes[sideways][1] <= _ALONG:
+            pitches = [origins[sideways], *pitches]
         hip, ankle = (np.array([pitches[k][0], rolls[k][1], pitches[k][2]]) for k in (0, -1))
         return hip, ankle, pitches

@@ -9,8 +9,9 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.errors import RobotError, suggest
+from dcm_walking.core.errors import RobotError, listed, suggest
 from dcm_walking.model.description import SIDES, RobotDescription
+from dcm_walking.model.urdf_elements import add_origin, words
 from dcm_walking.model.urdf_file import link_of, numbers
 
 INERTIA_NAMES = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")  # the tensor, row by row
@@ -24,9 +25,12 @@ def fit_urdf(urdf: ET.Element, description: RobotDescription) -> None:
     _free_base(urdf)
     joints = {joint.attrib["name"]: joint for joint in urdf.findall("joint")}
     problems = [*_link_problems(urdf, description), *_name_problems(joints, description)]
-    for name, joint in joints.items():
-        if name in description.posture and joint.get("type") in _ONE_AXIS:
-            problems += _control(joint, description)
+    controlled = [
+        j for name, j in joints.items() if name in description.posture and j.get("type") in _ONE_AXIS
+    ]
+    problems += _limit_problems(controlled, description)
+    for joint in controlled:
+        problems += _control(joint, description)
     try:
         held = {
             name: _held_at(name, joints, description)
@@ -104,34 +108,53 @@ def _name_problems(joints: dict[str, ET.Element], description: RobotDescription)
             yield f"limits: '{pattern}' matches no joint: {suggest(pattern, description.posture)}"
 
 
+def given_limits(joint: ET.Element, description: RobotDescription) -> dict[str, float]:
+    """`effort`, `velocity`, `lower` and `upper` from the robot file, or else from the model, or else 0."""
+    values = {
+        key: numbers(joint.find("limit"), key, "0")[0] for key in ("effort", "velocity", "lower", "upper")
+    }
+    if joint.get("type") == "continuous":
+        values.update(lower=-_ENDLESS, upper=_ENDLESS)
+    for pattern, limits in description.limits.items():
+        if fnmatchcase(joint.attrib["name"], pattern):
+            values.update(limits)
+    return values
+
+
+def _limit_problems(joints: list[ET.Element], description: RobotDescription) -> Iterator[str]:
+    """One line for all the joints that lack the same limits."""
+    lacking: dict[str, list[str]] = {}
+    for joint in joints:
+        value = given_limits(joint, description)
+        missing = [key for key in ("effort", "velocity") if value[key] <= 0.0]
+        missing += ["lower", "upper"] * (value["lower"] >= value["upper"])
+        if missing:
+            lacking.setdefault(", ".join(missing), []).append(f"'{joint.attrib['name']}'")
+    if lacking:
+        parts = (
+            f"{listed(n, 3)} {'have' if n[1:] else 'has'} no usable {keys}" for keys, n in lacking.items()
+        )
+        yield f"limits: {'; '.join(parts)}: give what is missing under 'limits'"
+
+
 def _control(joint: ET.Element, description: RobotDescription) -> Iterator[str]:
     """Give the joint its limits, and say what keeps it from being controlled."""
     name, limit, mimic = joint.attrib["name"], joint.find("limit"), joint.find("mimic")
     if mimic is not None:
         yield f"joints: '{name}' mimics '{mimic.get('joint')}', so it has no torque of its own: leave it out"
         return
+    values = given_limits(joint, description)
     limit = ET.SubElement(joint, "limit") if limit is None else limit
+    limit.attrib.update({key: str(value) for key, value in values.items()})
     if joint.get("type") == "continuous":
         joint.set("type", "revolute")
-        limit.attrib.update(lower=str(-_ENDLESS), upper=str(_ENDLESS))
-    for pattern, limits in description.limits.items():
-        if fnmatchcase(name, pattern):
-            limit.attrib.update({key: str(value) for key, value in limits.items()})
-    value = {
-        key: float(limit.attrib.setdefault(key, "0")) for key in ("effort", "velocity", "lower", "upper")
-    }
-    missing = [key for key in ("effort", "velocity") if value[key] <= 0.0]
-    missing += ["lower", "upper"] * (value["lower"] >= value["upper"])
-    if missing:
-        cure = ", ".join(f"{key}: ..." for key in missing)
-        yield f"'{name}' has no usable {', '.join(missing)}: add `{name}: {{{cure}}}` under 'limits'"
     if not any(numbers(joint.find("axis"), "xyz", "1 0 0")):
         yield f"the joint '{name}' has an axis of zero: correct it in the URDF"
         return
     axis = joint.find("axis")  # written out, since MuJoCo and Pinocchio need not share a default
     direction = _axis(joint)
     if axis is None or not np.allclose(direction, numbers(axis, "xyz"), rtol=0.0, atol=1e-12):
-        (ET.SubElement(joint, "axis") if axis is None else axis).set("xyz", _words(direction))
+        (ET.SubElement(joint, "axis") if axis is None else axis).set("xyz", words(direction))
 
 
 def _held_at(name: str, joints: dict[str, ET.Element], description: RobotDescription, hops: int = 0) -> float:
@@ -153,15 +176,10 @@ def _fix(joint: ET.Element, position: float) -> None:
         twist[slice(0, 3) if joint.get("type") == "prismatic" else slice(3, 6)] = position * _axis(joint)
         placement = origin_of(joint) * pin.exp6(twist)
         joint[:] = [part for part in joint if part.tag != "origin"]
-        rpy = pin.rpy.matrixToRpy(placement.rotation)
-        ET.SubElement(joint, "origin", xyz=_words(placement.translation), rpy=_words(rpy))
+        add_origin(joint, placement)
     joint.set("type", "fixed")
 
 
 def _axis(joint: ET.Element) -> np.ndarray:
     axis = np.array(numbers(joint.find("axis"), "xyz", "1 0 0"))
     return axis / (np.linalg.norm(axis) or 1.0)
-
-
-def _words(vector: np.ndarray) -> str:
-    return " ".join(map(str, vector.tolist()))

@@ -1,4 +1,4 @@
-"""Reads a URDF or xacro file into a tree whose structure and numbers are known to be sound."""
+"""Reads a URDF, xacro or MJCF file into a URDF tree whose structure and numbers are known to be sound."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from xml.parsers import expat
 from dcm_walking.core.errors import FileError, shown
 from dcm_walking.files.text import read_text
 from dcm_walking.model.description import RobotDescription
-from dcm_walking.model.locations import resolve_uri
+from dcm_walking.model.locations import find_mesh, resolve_uri
 
 MAX_URDF_BYTES = 32_000_000
 MAX_LINKS = 2000
@@ -39,18 +39,30 @@ def read_urdf(description: RobotDescription) -> ET.Element:
         path = resolve_uri(description.urdf, description.file.parent)
     except FileError as error:
         raise FileError(f"{description.file}: urdf: {error}") from None
+    # Addresses in an installed package hold on other computers too, so they stay.
+    is_installed = description.urdf.startswith("package://") and _is_found(description.urdf)
+    own_package = "/".join(description.urdf.split("/")[:3]) + "/" if is_installed else None
+    return read_model(path, description.xacro_arguments, own_package)
+
+
+def read_model(path: Path, xacro_arguments: dict[str, str], own_package: str | None = None) -> ET.Element:
+    """A URDF, xacro or MJCF file as a URDF, with the whole path of each mesh outside `own_package`."""
     text = read_text(path, MAX_URDF_BYTES)
-    if path.suffix.lower() == ".xacro" or any(e.tag.startswith("xacro:") for e in _parse(text, path).iter()):
-        text = _expand_xacro(path, description.xacro_arguments)
+    root = _parse(text, path)
+    if root.tag == "mujoco":
+        from dcm_walking.model.mjcf import mjcf_as_urdf  # only this format needs MuJoCo
+
+        text = mjcf_as_urdf(path)
+    elif path.suffix.lower() == ".xacro" or any(e.tag.startswith("xacro:") for e in root.iter()):
+        text = _expand_xacro(path, xacro_arguments)
     urdf = parse_urdf(text, path)
-    if not description.urdf.startswith("package://") or not _is_found(description.urdf):
-        for mesh in urdf.iter("mesh"):
-            _locate(mesh, path.parent)
-    else:  # its own package is installed, so those addresses hold on other computers too
-        own = "/".join(description.urdf.split("/")[:3]) + "/"
-        for mesh in urdf.iter("mesh"):
-            if not mesh.get("filename", "").startswith(own):
-                _locate(mesh, path.parent)
+    compiler = urdf.find("mujoco/compiler[@meshdir]")
+    folders = [path.parent] if compiler is None else [path.parent, path.parent / compiler.attrib["meshdir"]]
+    for mesh in urdf.iter("mesh"):
+        address = mesh.get("filename", "")
+        if not (own_package and address.startswith(own_package)):
+            found = next(filter(None, (find_mesh(address, folder) for folder in folders)), None)
+            mesh.set("filename", str(found or address))  # the controller needs no mesh
     return urdf
 
 
@@ -60,7 +72,7 @@ def parse_urdf(text: str, path: Path) -> ET.Element:
         element[:] = [child for child in element if ":" not in child.tag]
         element.attrib = {k: v for k, v in element.attrib.items() if ":" not in k and k != "xmlns"}
     if urdf.tag != "robot":
-        raise FileError(f"{path}: is not a URDF: it begins with <{urdf.tag}>, not <robot>")
+        raise FileError(f"{path}: is not a URDF or MJCF model: it begins with <{urdf.tag}>")
     urdf.attrib.setdefault("name", path.stem)
     _check_tree(urdf, path)
     for part in (*urdf.findall("link"), *urdf.findall("joint")):
@@ -111,13 +123,22 @@ def _expand_xacro(path: Path, arguments: dict[str, str]) -> str:
         from xacro import substitution_args
     except ImportError:
         raise FileError(f"{path}: reading it needs xacro: run `pip install xacro`") from None
+    unknown: list[FileError] = []
+
+    def find(package: str) -> str:
+        try:
+            return str(resolve_uri(f"package://{package}", path.parent).resolve())
+        except FileError as error:  # it may be the model's own, unpacked under another name
+            unknown.append(error)
+            return str(path.resolve().parent.parent)
+
     # xacro has no option for $(find), and by itself knows only a sourced ROS workspace.
     original = substitution_args._eval_find
-    substitution_args._eval_find = lambda name: str(resolve_uri(f"package://{name}", path.parent).resolve())
+    substitution_args._eval_find = find
     try:
         return str(xacro.process_file(str(path), mappings=dict(arguments)).toxml())
     except Exception as error:  # its expressions can raise anything
-        raise FileError(f"{path}: xacro failed: {' '.join(str(error).split())}") from None
+        raise FileError(f"{path}: xacro failed: {' '.join(str([*unknown, error][0]).split())}") from None
     finally:
         substitution_args._eval_find = original
 
@@ -127,13 +148,6 @@ def _is_found(uri: str) -> bool:
         return bool(resolve_uri(uri))
     except FileError:
         return False
-
-
-def _locate(mesh: ET.Element, folder: Path) -> None:
-    try:
-        mesh.set("filename", str(resolve_uri(mesh.get("filename", ""), folder).resolve()))
-    except FileError:
-        return  # the controller needs no mesh
 
 
 def _check_tree(urdf: ET.Element, path: Path) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from enum import Enum
 from typing import NamedTuple
 
@@ -20,8 +19,3 @@ class Finding(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.level.value:8}{self.subject}: {self.text}"
-
-
-def listed(names: Iterable[str], most: int = 6) -> str:
-    names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.analysis.check.finding import Finding, Level, listed
-from dcm_walking.core.errors import FileError
+from dcm_walking.analysis.check.finding import Finding, Level
+from dcm_walking.core.errors import FileError, listed
 from dcm_walking.model.description import SIDES
+from dcm_walking.model.locations import find_mesh
 from dcm_walking.model.robot import Robot, sole_placement
 from dcm_walking.model.shapes import outline
 from dcm_walking.model.stance import joint_of
@@ -33,6 +35,14 @@ def check_model(robot: Robot) -> Iterator[Finding]:
     yield from _limits(robot)
     yield from _inertias(links)
     yield from _shapes(robot, links)
+
+
+def missing_meshes(robot: Robot) -> Iterator[Finding]:
+    addresses = {mesh.get("filename", "") for mesh in ET.fromstring(robot.urdf).iter("mesh")}
+    missing = sorted(Path(address).name for address in addresses if not find_mesh(address, Path()))
+    if missing:
+        text = f"not found, and left out of the simulator and the pictures: {listed(missing, 3)}"
+        yield Finding(Level.NOTE, "meshes", text)
 
 
 def _limits(robot: Robot) -> Iterator[Finding]:

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.analysis.check.finding import Finding, Level, listed
+from dcm_walking.analysis.check.finding import Finding, Level
 from dcm_walking.core.data import Array
+from dcm_walking.core.errors import listed
 from dcm_walking.model.description import SIDES
 from dcm_walking.model.robot import Robot
 

@@ -9,13 +9,15 @@ from dcm_walking.analysis.check.finding import Finding, Level
 from dcm_walking.analysis.check.model import check_model
 from dcm_walking.analysis.check.posture import check_posture
 from dcm_walking.core.errors import RobotError
-from dcm_walking.model.description import load_description
+from dcm_walking.model.description import load_description, model_named
+from dcm_walking.model.drafting.draft import draft_robot
 from dcm_walking.model.robot import Robot
 
 
 def check_robot(name_or_file: str | Path) -> Iterator[Finding]:
     """The findings as they come. A file that cannot be read raises instead."""
-    description = load_description(name_or_file)
+    model = model_named(name_or_file)
+    description = draft_robot(model).description if model else load_description(name_or_file)
     try:
         robot = Robot(description)
     except RobotError as error:

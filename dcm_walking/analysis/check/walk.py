@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dcm_walking.analysis.check.finding import Finding, Level, listed
+from dcm_walking.analysis.check.finding import Finding, Level
 from dcm_walking.core.data import Status
+from dcm_walking.core.errors import listed
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 from dcm_walking.simulation.mujoco.plant import Plant

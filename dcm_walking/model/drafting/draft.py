@@ -1,0 +1,98 @@
+"""A robot file for a model, with nothing but the model to go by."""
+
+from __future__ import annotations
+
+import dataclasses
+import xml.etree.ElementTree as ET
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dcm_walking.core.data import Array
+from dcm_walking.model.description import RobotDescription, Sole
+from dcm_walking.model.drafting.legs import Legs, find_legs
+from dcm_walking.model.drafting.limits import estimate_drives, estimate_ranges, shortened
+from dcm_walking.model.drafting.posture import bend_range, hang_arm, resting_angles, stand
+from dcm_walking.model.drafting.skeleton import Skeleton
+from dcm_walking.model.drafting.soles import measure_sole
+from dcm_walking.model.drafting.upper_body import find_imu, find_upper_body
+from dcm_walking.model.stance import sole_placement
+from dcm_walking.model.urdf_file import read_model
+
+_NO_SOLE = Sole("", (), ())
+
+
+class Draft(NamedTuple):
+    """A robot file, and what it rests on. Every entry of its `limits` is an estimate."""
+
+    description: RobotDescription
+    urdf: ET.Element
+    groups: dict[str, list[str]]  # the controlled joints, by the part of the body
+    sole_sources: tuple[str, ...]  # as `MeasuredSole.source`
+    is_imu_declared: bool
+
+
+def draft_robot(model: Path, xacro_arguments: dict[str, str] | None = None) -> Draft:
+    """The same model always gives the same draft, so every node of a graph may make its own."""
+    blank = RobotDescription(
+        file=model,
+        urdf=model.name,
+        xacro_arguments=xacro_arguments or {},
+        torso="",
+        soles=(_NO_SOLE, _NO_SOLE),
+        posture={},
+        fixed={},
+        limits={},
+        imu=None,
+        parameters={},
+    )
+    urdf = read_model(model, blank.xacro_arguments)
+    skeleton = Skeleton(urdf, blank)
+    legs = _facing_forwards(skeleton, find_legs(skeleton))
+    left, right = (measure_sole(skeleton, legs, leg) for leg in legs.both)
+    body = find_upper_body(skeleton, legs)
+    groups = {"left leg": legs.left.joints, "right leg": legs.right.joints, "waist": body.waist}
+    groups["arms"] = [joint for arm in body.arms for joint in arm]
+    joints = [joint for group in groups.values() for joint in group]
+
+    limits = estimate_drives(skeleton, legs, joints, body.waist)
+    for joint in joints:
+        skeleton.limits[joint].update(limits[skeleton.names[joint]])
+    angles = resting_angles(skeleton, groups["arms"])
+    for arm in body.arms:
+        angles = hang_arm(skeleton, legs, arm, angles).round(2)
+    angles = stand(skeleton, legs, (left.sole, right.sole), angles)
+    for name, ends in estimate_ranges(skeleton, joints, angles).items():
+        limits[name].update(ends)
+
+    imu, is_imu_declared = find_imu(skeleton, legs, body)
+    description = dataclasses.replace(
+        blank,
+        torso=skeleton.link_name(body.torso),
+        soles=(left.sole, right.sole),
+        posture=named_angles(skeleton, joints, angles),
+        limits=shortened(limits),
+        imu=imu,
+    )
+    names = {part: [skeleton.names[joint] for joint in group] for part, group in groups.items() if group}
+    return Draft(description, urdf, names, (left.source, right.source), is_imu_declared)
+
+
+def named_angles(skeleton: Skeleton, joints: list[int], angles: Array) -> dict[str, float]:
+    return {skeleton.names[joint]: round(float(angles[joint - 1]), 3) + 0.0 for joint in joints}
+
+
+def _facing_forwards(skeleton: Skeleton, legs: Legs) -> Legs:
+    """Knees bend forwards, toes are longer than heels, and x is usually ahead. Any one may be wrong."""
+    sole, source = measure_sole(skeleton, legs, legs.left)
+    centre = skeleton.frames[legs.left.foot].act(sole_placement(sole).translation)
+    toes = (centre - skeleton.places[legs.left.ankle]) @ legs.axes[:, 0] / sole.size[0]
+    knees = sum(bend_range(skeleton, legs))
+    votes = 2 * _clear_sign(knees, 0.5) + (2 if source else 0.5) * _clear_sign(toes, 0.05)
+    votes += _clear_sign(legs.axes[0, 0], 0.5)
+    return legs if votes >= 0 else legs.turned_round()
+
+
+def _clear_sign(value: float, least: float) -> float:
+    return float(np.sign(value)) if abs(value) > least else 0.0

@@ -1,0 +1,77 @@
+"""Estimates the limits that a model leaves out, or fills with placeholders."""
+
+from __future__ import annotations
+
+import glob
+import math
+from typing import NamedTuple
+
+from dcm_walking.core.data import Array
+from dcm_walking.core.geometry import GRAVITY
+from dcm_walking.model.drafting.legs import Legs
+from dcm_walking.model.drafting.skeleton import Skeleton
+
+Limits = dict[str, dict[str, float]]  # as under a robot file's `limits`
+
+PLACEHOLDER_TORQUE = 5.0  # times weight × leg length: no motor is that strong
+PLACEHOLDER_SPEED = 200.0  # rad/s
+_TOKEN_TORQUE, _TOKEN_SPEED = 0.05, 1.0  # as above: if every joint has the same and no more, it is a filler
+_SPEED = 3.0  # times √(g / leg length)
+_REACH = 1.5  # rad to either side of the posture
+
+
+class _Torques(NamedTuple):
+    """Over weight × leg length. Each is near the middle of those of the robots in docs/robots.md."""
+
+    hip: float = 0.35
+    knee: float = 0.45
+    ankle: float = 0.2
+    waist: float = 0.3
+    arm: float = 0.1
+
+
+def estimate_drives(skeleton: Skeleton, legs: Legs, joints: list[int], waist: list[int]) -> Limits:
+    """A torque and a speed limit for each of `joints` that has no true one."""
+    scale, usual = skeleton.masses.sum() * GRAVITY * legs.length, _Torques()
+    shares = dict.fromkeys(waist, usual.waist)
+    for leg in legs.both:
+        knee = leg.joints.index(leg.knee)
+        shares.update({j: usual.hip if index < knee else usual.ankle for index, j in enumerate(leg.joints)})
+        shares[leg.knee] = usual.knee
+    speed = _SPEED * math.sqrt(GRAVITY / legs.length)
+    estimates: Limits = {skeleton.names[joint]: {} for joint in joints}
+    for key, token, most in (
+        ("effort", _TOKEN_TORQUE * scale, PLACEHOLDER_TORQUE * scale),
+        ("velocity", _TOKEN_SPEED, PLACEHOLDER_SPEED),
+    ):
+        in_legs = {skeleton.limits[joint][key] for leg in legs.both for joint in leg.joints}
+        filler = in_legs if len(in_legs) == 1 and max(in_legs) <= token else set()
+        for joint in joints:
+            given = skeleton.limits[joint][key]
+            if not 0.0 < given <= most or given in filler:
+                value = speed if key == "velocity" else shares.get(joint, usual.arm) * scale
+                estimates[skeleton.names[joint]][key] = float(f"{value:.2g}")
+    return estimates
+
+
+def estimate_ranges(skeleton: Skeleton, joints: list[int], angles: Array) -> Limits:
+    """A range about the posture for each of `joints` that should have one and has none."""
+    return {
+        skeleton.names[joint]: {
+            "lower": round(float(angles[joint - 1]) - _REACH, 1),
+            "upper": round(float(angles[joint - 1]) + _REACH, 1),
+        }
+        for joint in joints
+        if skeleton.limits[joint]["lower"] >= skeleton.limits[joint]["upper"]
+    }
+
+
+def shortened(limits: Limits) -> Limits:
+    """The same by patterns: what every joint shares stands once, under `*`."""
+    first, *others = limits.values()
+    shared = {key: value for key, value in first.items() if all(other.get(key) == value for other in others)}
+    own = {
+        glob.escape(name): {key: value for key, value in values.items() if key not in shared}
+        for name, values in limits.items()
+    }
+    return {pattern: values for pattern, values in {"*": shared, **own}.items() if values}

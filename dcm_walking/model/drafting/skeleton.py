@@ -1,0 +1,122 @@
+"""A model as a tree of joints with their places, axes and loads, before anything is known of it."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import xml.etree.ElementTree as ET
+from collections.abc import Collection
+
+import numpy as np
+import pinocchio as pin
+
+from dcm_walking.core.data import Array
+from dcm_walking.core.errors import RobotError
+from dcm_walking.model.description import RobotDescription, Sole
+from dcm_walking.model.stance import joint_of
+from dcm_walking.model.urdf import dynamics_only, fit_urdf, given_limits
+from dcm_walking.model.urdf_file import link_of
+
+ROOT = 0  # the index of the root link among the joints
+_ANY_LIMITS = {"effort": 1.0, "velocity": 1.0, "lower": -1.0, "upper": 1.0}
+
+
+class Skeleton:
+    """A joint is an index into `model`, and stands for the rigid part that it moves too.
+
+    Places and axes are in the root link's frame, with every joint at zero. The joints are those of
+    `description`, or if it names none, all that could be controlled.
+    """
+
+    def __init__(self, urdf: ET.Element, description: RobotDescription) -> None:
+        self.urdf, self.file = copy.deepcopy(urdf), description.file
+        names = description.posture or _drivable(urdf)
+        elements = {joint.attrib["name"]: joint for joint in urdf.findall("joint")}
+        nowhere = Sole(urdf.findall("link")[-1].attrib["name"], (0.0, 0.0, 0.0), (0.0, 0.0))
+        if names:
+            nowhere = dataclasses.replace(nowhere, link=link_of(elements[next(iter(names))], "child"))
+        loose = dataclasses.replace(
+            description,
+            torso=nowhere.link,
+            soles=(nowhere, nowhere),
+            posture=dict.fromkeys(names, 0.0),
+            limits={"*": _ANY_LIMITS} if elements else {},
+        )
+        fit_urdf(self.urdf, loose)
+        try:
+            self.model = model = pin.buildModelFromXML(dynamics_only(self.urdf))
+        except (ValueError, RuntimeError) as error:
+            raise RobotError(f"{self.file}: Pinocchio cannot read the model: {error}") from None
+        self.names: list[str] = list(model.names)
+        self.parents: list[int] = list(model.parents)
+        self.joints = range(1, model.njoints)
+        self.elements = {joint: elements[self.names[joint]] for joint in self.joints}
+        self.limits = {joint: given_limits(self.elements[joint], description) for joint in self.joints}
+        self.data = model.createData()
+        self.move(np.zeros(model.nq))
+        self.frames = [placement.copy() for placement in self.data.oMi]
+        self.places = np.array([frame.translation for frame in self.frames])
+        turns = np.reshape(pin.computeJointJacobians(model, self.data, np.zeros(model.nq)), (6, -1))[3:].T
+        self.axes = np.vstack((np.zeros(3), turns))  # zero for a joint that slides
+        self.masses = np.array([inertia.mass for inertia in model.inertias])
+        self._levers = [inertia.lever.copy() for inertia in model.inertias]
+        self.centres = self.moved_centres()
+
+    def move(self, angles: Array) -> None:
+        """Put the joints at these angles in `data`. Joint j has the entry j − 1."""
+        pin.forwardKinematics(self.model, self.data, angles)
+
+    def moved_centres(self) -> Array:
+        """Each part's centre of mass after the latest `move`."""
+        return np.array([frame.act(lever) for frame, lever in zip(self.data.oMi, self._levers)])
+
+    def children(self, joint: int) -> list[int]:
+        return [child for child in self.joints if self.parents[child] == joint]
+
+    def below(self, joint: int) -> list[int]:
+        """The joint and all that it carries."""
+        return [other for other in range(self.model.njoints) if joint in self.model.supports[other]]
+
+    def above(self, joint: int) -> list[int]:
+        """The joints from the root down to this one."""
+        return list(self.model.supports[joint])[1:]
+
+    def load(self, joint: int) -> float:
+        """The mass that the joint carries."""
+        return float(self.masses[self.below(joint)].sum())
+
+    def centre_of(self, parts: Collection[int], centres: Array | None = None) -> Array:
+        weights = self.masses[list(parts)] + 1e-12
+        centres = self.centres if centres is None else centres
+        return np.average(centres[list(parts)], axis=0, weights=weights)
+
+    def links(self, joint: int) -> list[tuple[ET.Element, pin.SE3]]:
+        """The links of a rigid part, from its top one on, each with its place in the joint's frame."""
+        links = {link.attrib["name"]: link for link in self.urdf.findall("link")}
+        frames = (frame for frame in self.model.frames if frame.type == pin.FrameType.BODY)
+        return [(links[frame.name], frame.placement) for frame in frames if joint_of(frame) == joint]
+
+    def link_name(self, joint: int) -> str:
+        return self.links(joint)[0][0].attrib["name"]
+
+    def part_of(self, link: str) -> int:
+        return joint_of(self.model.frames[self.model.getFrameId(link, pin.BODY)])
+
+    def range_of(self, joint: int) -> tuple[float, float]:
+        """From −π to π if the model gives none, or a wider one."""
+        lower, upper = self.limits[joint]["lower"], self.limits[joint]["upper"]
+        return (-np.pi, np.pi) if lower >= upper or upper - lower >= 2 * np.pi else (lower, upper)
+
+
+def _drivable(urdf: ET.Element) -> list[str]:
+    """The joints of one axis that neither follow nor lead another, and do not hold the robot in the world."""
+    joints = urdf.findall("joint")
+    leaders = {mimic.get("joint") for mimic in urdf.findall("joint/mimic")}
+    return [
+        joint.attrib["name"]
+        for joint in joints
+        if joint.get("type") in ("revolute", "continuous", "prismatic")
+        and joint.find("mimic") is None
+        and joint.get("name") not in leaders
+        and link_of(joint, "parent") != "world"
+    ]

@@ -1,0 +1,191 @@
+"""Turns an MJCF model into a URDF, which is what the controller, Gazebo and ROS all take.
+
+MuJoCo reads and compiles the file, so its defaults, includes and units mean what they mean there.
+"""
+
+from __future__ import annotations
+
+import os
+import xml.etree.ElementTree as ET
+from pathlib import Path
+from typing import Any
+
+import mujoco
+import numpy as np
+import pinocchio as pin
+
+from dcm_walking.core.data import Array
+from dcm_walking.core.errors import FileError
+from dcm_walking.model.mjcf_shapes import add_shape, placement, prepare_meshes, remove
+from dcm_walking.model.urdf_elements import add_origin, words
+
+_JOINT_TYPES = {int(mujoco.mjtJoint.mjJNT_HINGE): "revolute", int(mujoco.mjtJoint.mjJNT_SLIDE): "prismatic"}
+_IMU_SENSORS = (int(mujoco.mjtSensor.mjSENS_GYRO), int(mujoco.mjtSensor.mjSENS_ACCELEROMETER))
+_LOOPS = (int(mujoco.mjtEq.mjEQ_CONNECT), int(mujoco.mjtEq.mjEQ_WELD))
+
+
+def mjcf_as_urdf(path: Path) -> str:
+    """The robot in the file: of the bodies in its world, the one with the most joints below it.
+
+    What a URDF has no element for is kept as well: a rotor's inertia as `armature` of <dynamics>, and each
+    closed chain as <loop link1 link2>.
+    """
+    try:
+        spec = _load(path)
+        paired = {name for pair in spec.pairs for name in (pair.geomname1, pair.geomname2)}
+        imus = {sensor.objname for sensor in spec.sensors if int(sensor.type) in _IMU_SENSORS}
+        # These may name parts of a scene that the file is meant to be included in.
+        for element in (*spec.pairs, *spec.excludes, *spec.sensors, *spec.keys):
+            remove(spec, element)
+        meshes = prepare_meshes(spec, path)
+        spec.compiler.fusestatic = spec.compiler.discardvisual = False
+        model = spec.compile()
+    except FileError:
+        raise
+    except ValueError as error:
+        raise FileError(f"{path}: MuJoCo cannot read it: {' '.join(str(error).split())}") from None
+    if not model.njnt:
+        raise FileError(f"{path}: has no joints")
+    root = int(np.bincount(model.body_rootid[model.jnt_bodyid]).argmax())
+    writer = _Writer(model, spec.modelname or path.stem)
+    links = {body: writer.add_body(body) for body in np.flatnonzero(model.body_rootid == root).tolist()}
+    for geom in spec.geoms:
+        compiled = model.geom(geom.name)
+        if compiled.bodyid[0] in links:
+            collides = bool(compiled.contype[0] or compiled.conaffinity[0] or geom.name in paired)
+            add_shape(links[compiled.bodyid[0]], model, compiled, meshes.get(geom.name), collides)
+    for site in map(model.site, range(model.nsite)):
+        if site.name in imus and site.bodyid[0] in links:
+            writer.add_imu(site)
+    writer.add_equalities()
+    return ET.tostring(writer.urdf, encoding="unicode")
+
+
+def _load(path: Path) -> Any:
+    file = os.path.abspath(path)
+    if path.suffix == ".xml":
+        return mujoco.MjSpec.from_file(file)
+    # MuJoCo goes by a file's ending, but includes any.
+    top = ET.Element("mujoco", model=path.stem)
+    ET.SubElement(top, "include", file=file)
+    spec = mujoco.MjSpec.from_string(ET.tostring(top, encoding="unicode"))
+    spec.modelfiledir = os.path.dirname(file) + os.sep
+    return spec
+
+
+class _Writer:
+    def __init__(self, model: Any, name: str) -> None:
+        self._model = model
+        self.urdf = ET.Element("robot", name=name)
+        self._links: dict[int, str] = {}  # by body
+        self._joints: dict[int, ET.Element] = {}
+        self._taken = {
+            "link": {model.body(body).name for body in range(model.nbody)},
+            "joint": {model.joint(joint).name for joint in range(model.njnt)},
+        }
+
+    def add_body(self, index: int) -> ET.Element:
+        """A body may have several joints, anywhere in it. Each then gets a massless link of its own."""
+        body = self._model.body(index)
+        name = self._links[index] = body.name or self._new_name("link", f"body_{index}")
+        link = ET.SubElement(self.urdf, "link", name=name)
+        _add_inertia(link, body)
+        if not body.parentid[0]:
+            return link  # the root floats, whatever joints hold it in the world
+        parent, origin = self._links[body.parentid[0]], placement(body.pos, body.quat)
+        joints = [self._model.joint(body.jntadr[0] + offset) for offset in range(body.jntnum[0])]
+        for joint in joints:
+            anchor = pin.SE3(np.eye(3), joint.pos.copy())
+            is_last = joint is joints[-1] and not joint.pos.any()
+            child = name if is_last else self._add_frame(f"{name}_pivot")
+            self._add_motion(joint, parent, child, origin * anchor)
+            if is_last:
+                return link
+            parent, origin = child, anchor.inverse()
+        self._add_joint(self._new_name("joint", f"{name}_mount"), "fixed", (parent, name), origin)
+        return link
+
+    def add_imu(self, site: Any) -> None:
+        name = self._add_frame(site.name)
+        links, origin = (self._links[site.bodyid[0]], name), placement(site.pos, site.quat)
+        self._add_joint(self._new_name("joint", f"{name}_mount"), "fixed", links, origin)
+        ET.SubElement(ET.SubElement(self.urdf, "gazebo", reference=name), "sensor", name=name, type="imu")
+
+    def add_equalities(self) -> None:
+        model = self._model
+        for index in np.flatnonzero(model.eq_active0):
+            kind, ends = int(model.eq_type[index]), [model.eq_obj1id[index], model.eq_obj2id[index]]
+            if kind == int(mujoco.mjtEq.mjEQ_JOINT) and all(end in self._joints for end in ends):
+                offset, multiplier = map(str, model.eq_data[index, :2].tolist())
+                follower, leader = self._joints[ends[0]], self._joints[ends[1]].attrib["name"]
+                ET.SubElement(follower, "mimic", joint=leader, multiplier=multiplier, offset=offset)
+            elif kind in _LOOPS:
+                if model.eq_objtype[index] == int(mujoco.mjtObj.mjOBJ_SITE):
+                    ends = list(model.site_bodyid[ends])
+                if all(end in self._links for end in ends):
+                    ET.SubElement(self.urdf, "loop", link1=self._links[ends[0]], link2=self._links[ends[1]])
+
+    def _add_motion(self, joint: Any, parent: str, child: str, origin: pin.SE3) -> None:
+        name, kind = joint.name or self._new_name("joint", child), _JOINT_TYPES.get(int(joint.type[0]))
+        if kind is None:  # a ball joint, which no robot file can control
+            self._add_joint(name, "fixed", (parent, child), origin)
+            return
+        to_zero = np.zeros(6)  # the file draws the joint at its `ref`
+        to_zero[slice(3, 6) if kind == "revolute" else slice(0, 3)] = -joint.qpos0[0] * joint.axis
+        kind = "continuous" if kind == "revolute" and not joint.limited[0] else kind
+        element = self._joints[joint.id] = self._add_joint(
+            name, kind, (parent, child), origin * pin.exp6(to_zero)
+        )
+        ET.SubElement(element, "axis", xyz=words(joint.axis))
+        lower, upper = map(str, joint.range.tolist())
+        effort = str(_effort(self._model, joint.id))
+        ET.SubElement(element, "limit", lower=lower, upper=upper, effort=effort, velocity="0")
+        drive = {"damping": joint.damping, "friction": joint.frictionloss, "armature": joint.armature}
+        ET.SubElement(element, "dynamics", {key: str(float(value[0])) for key, value in drive.items()})
+
+    def _add_joint(self, name: str, kind: str, links: tuple[str, str], origin: pin.SE3) -> ET.Element:
+        joint = ET.SubElement(self.urdf, "joint", name=name, type=kind)
+        ET.SubElement(joint, "parent", link=links[0])
+        ET.SubElement(joint, "child", link=links[1])
+        add_origin(joint, origin)
+        return joint
+
+    def _add_frame(self, name: str) -> str:
+        return ET.SubElement(self.urdf, "link", name=self._new_name("link", name)).attrib["name"]
+
+    def _new_name(self, kind: str, name: str) -> str:
+        while name in self._taken[kind]:
+            name += "_"
+        self._taken[kind].add(name)
+        return name
+
+
+def _add_inertia(link: ET.Element, body: Any) -> None:
+    if not body.mass[0]:
+        return
+    axes = placement(body.ipos, body.iquat).rotation
+    tensor = (axes * body.inertia @ axes.T).tolist()
+    inertial = ET.SubElement(link, "inertial")
+    ET.SubElement(inertial, "origin", xyz=words(body.ipos))
+    ET.SubElement(inertial, "mass", value=str(float(body.mass[0])))
+    moments = {f"i{'xyz'[i]}{'xyz'[j]}": str(tensor[i][j]) for i in range(3) for j in range(i, 3)}
+    ET.SubElement(inertial, "inertia", moments)
+
+
+def _effort(model: Any, joint: int) -> float:
+    """The least of the joint's own limit and of what its actuators give together; 0 if nothing limits it."""
+    drives = (model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_JOINT)) & (
+        model.actuator_trnid[:, 0] == joint
+    )
+    total = 0.0
+    for actuator in map(model.actuator, np.flatnonzero(drives).tolist()):
+        force = _reach(actuator.forcerange, actuator.forcelimited[0])
+        if not actuator.biasprm.any():  # a motor, whose control is a force. A servo's is a position
+            force = min(force, _reach(actuator.ctrlrange * actuator.gainprm[0], actuator.ctrllimited[0]))
+        total += force * abs(actuator.gear[0])
+    effort = min(total or np.inf, _reach(model.jnt_actfrcrange[joint], model.jnt_actfrclimited[joint]))
+    return float(effort) if effort < np.inf else 0.0
+
+
+def _reach(bounds: Array, is_limited: bool) -> float:
+    return float(np.abs(bounds).min() or np.abs(bounds).max()) if is_limited else np.inf
