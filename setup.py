@@ -33,6 +33,7 @@ ROS_WHEELS = ["ros-rclpy[fastrtps]==7.1.6", *(f"ros-{name}==5.3.6" for name in R
 STANDALONE = [
     "mujoco>=3.3",
     "rosbags>=0.9.20",
+    "mcap>=1.6",
     "plotly>=5",
     "imageio-ffmpeg",
     "xacro",

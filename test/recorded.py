@@ -30,9 +30,9 @@ PUBLIC = (
 _scratch = tempfile.TemporaryDirectory()
 
 
-def record(scenario, folder, observers=()):
+def record(scenario, folder, observers=(), storage="mcap"):
     runner = Runner(scenario)
-    recorder = RunRecorder(folder / "bag", runner)
+    recorder = RunRecorder(folder / "bag", runner, storage)
     summary = runner.run([recorder, *(functools.partial(observer, runner) for observer in observers)])
     recorder.close(summary.outcome)
     return summary

@@ -53,7 +53,7 @@ def test_a_run_leaves_a_whole_bag_that_replays_exactly(where, tmp_path, capsys):
 def test_the_metadata_is_of_a_version_that_humble_reads():
     metadata = yaml.safe_load((pushed_walk()[0] / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
     assert metadata["version"] <= 8
-    assert (metadata["storage_identifier"], metadata["compression_mode"]) == ("sqlite3", "")
+    assert (metadata["storage_identifier"], metadata["compression_mode"]) == ("mcap", "")
 
 
 def test_a_held_velocity_is_repeated_so_that_it_does_not_lapse_when_played():

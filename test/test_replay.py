@@ -10,7 +10,9 @@ import pytest
 import yaml
 from recorded import CHANGE_TIME, PUBLIC, command, copy_bag, only, pushed_walk, record
 
-from dcm_walking.bags.storage import BagWriter, typestore
+from dcm_walking.bags.bag_topics import FORMAT_VERSION
+from dcm_walking.bags.storage import serialized, typestore
+from dcm_walking.bags.writer import BagWriter
 from dcm_walking.files.text import shipped_files
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import RosbagsFactory
@@ -80,7 +82,8 @@ def test_a_reset_goals_and_paths_are_replayed(tmp_path, capsys):
     record(Scenario("reset", 0.1, commands=commands[:1]), tmp_path / "reset", [reset])
     assert command(capsys, "replay", tmp_path / "reset")[0] == 1  # the bag does not tell of it yet
     writer, time = BagWriter(tmp_path / "told"), 0.04 + Robot.load("icub").parameters().period
-    writer.write(topics.APPLIED_RESETS, round(time * 1e9), RosbagsFactory(typestore()).header(time))
+    header = serialized(topics.APPLIED_RESETS, RosbagsFactory(typestore()).header(time))
+    writer.write([(topics.APPLIED_RESETS, round(time * 1e9), header)])
     writer.close()
     assert (
         command(capsys, "replay", joined(tmp_path / "both", tmp_path / "reset/bag", tmp_path / "told"))[0]
@@ -113,16 +116,9 @@ def test_any_storage_and_compression_is_read(start, storage, compression, tmp_pa
 def joined(target, *parts):
     """One bag whose files are those of the parts."""
     target.mkdir()
-    infos = [yaml.safe_load((p / "metadata.yaml").read_text())["rosbag2_bagfile_information"] for p in parts]
-    entries = {}
-    for index, (part, info) in enumerate(zip(parts, infos)):
-        shutil.copy(part / info["relative_file_paths"][0], target / f"part_{index}.db3")
-        for entry in info["topics_with_message_count"]:
-            known = entries.setdefault(entry["topic_metadata"]["name"], {**entry, "message_count": 0})
-            known["message_count"] += entry["message_count"]
-    files = [f"part_{index}.db3" for index in range(len(parts))]
-    info = {**infos[0], "relative_file_paths": files, "topics_with_message_count": list(entries.values())}
-    (target / "metadata.yaml").write_text(yaml.safe_dump({"rosbag2_bagfile_information": info}))
+    for index, part in enumerate(parts):
+        [file] = [file for file in part.iterdir() if file.name != "metadata.yaml"]
+        shutil.copy(file, target / f"part_{9 + index}{file.suffix}")
     return target
 
 
@@ -162,14 +158,6 @@ def cut(share, **options):
     return make
 
 
-def with_metadata(text):
-    def make(start, folder):
-        path = copy_bag(start, folder) / "metadata.yaml"
-        path.unlink() if text is None else path.write_text(text)
-
-    return make
-
-
 def edited(edit):
     return lambda start, folder: copy_bag(start, folder, edit)
 
@@ -183,8 +171,6 @@ BAD_BAGS = {
     "cut near the end": (cut(0.99), "truncated"),
     "MCAP cut": (cut(0.5, storage="MCAP"), "truncated"),
     "zstd cut": (cut(0.5, compression="FILE"), "truncated"),
-    "no metadata": (with_metadata(None), "ros2 bag reindex"),
-    "broken metadata": (with_metadata("{[:"), "not a ROS 2 bag"),
     "foreign topics": (
         edited(lambda topic, *rest: [(f"{topic}_other", *rest)]),
         "not a bag of a walking robot",
@@ -198,8 +184,10 @@ BAD_BAGS = {
         "damaged",
     ),
     "a later format": (
-        edited(lambda t, n, d: [(t, n, d.replace(b"n\0\0\2\0\0\0001", b"n\0\0\2\0\0\0002"))]),
-        "version 2",
+        edited(
+            lambda t, n, d: [(t, n, d.replace(b"n\0\0\2\0\0\000%d" % FORMAT_VERSION, b"n\0\0\2\0\0\0009"))]
+        ),
+        "version 9",
     ),
 }
 

@@ -9,6 +9,8 @@ from dcm_walking.messages.topics import Topic
 
 FORMAT_VERSION = 1
 
+Record = tuple[Topic, int, bytes]  # with the time of recording in nanoseconds, and the serialized message
+
 ABOUT = Topic("recording/about", "diagnostic_msgs/msg/DiagnosticStatus")
 ROBOT_FILE = Topic("recording/robot_file", "std_msgs/msg/String")
 URDF = Topic("recording/urdf", "std_msgs/msg/String")

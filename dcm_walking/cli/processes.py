@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dcm_walking.bags.pipes import PIPE_VARIABLE
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.nodes.common.settings import COMPLAINT_VARIABLE, PARENT_VARIABLE
 from dcm_walking.parameters.parameter_set import NODES
@@ -70,15 +71,22 @@ class Processes:
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
 
-    def start(self, node: str, arguments: Sequence[str]) -> None:
-        """`node` is a module of `dcm_walking.nodes`. Ctrl-C does not interrupt it while it is loading."""
+    def start(self, node: str, arguments: Sequence[str], pipe: int | None = None) -> None:
+        """`node` is a module of `dcm_walking.nodes`. Ctrl-C does not interrupt it while it is loading.
+
+        The descriptor `pipe`, through which it records, becomes the child's.
+        """
         name = node.rpartition(".")[2]
+        environment = {**self._environment, COMPLAINT_VARIABLE: str(Path(self._folder.name, name))}
         self.running[name] = subprocess.Popen(
             [sys.executable, "-m", f"dcm_walking.nodes.{node}", *arguments],
-            env={**self._environment, COMPLAINT_VARIABLE: str(Path(self._folder.name, name))},
+            env={**environment, PIPE_VARIABLE: str(pipe or "")},
+            pass_fds=[pipe] if pipe else [],
             stdin=subprocess.DEVNULL,
             preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_IGN) if os.name == "posix" else None,
         )
+        if pipe:
+            os.close(pipe)
 
     def wait(self) -> tuple[str, int] | None:
         """The name and exit status of the next child to end, or None once a signal has come.

@@ -5,9 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from time import monotonic
 
-from dcm_walking.bags.bag_topics import ABOUT, FORMAT_VERSION, ROBOT_FILE, URDF
-from dcm_walking.bags.storage import BagWriter, typestore
+from dcm_walking.bags.bag_topics import ABOUT, FORMAT_VERSION, ROBOT_FILE, URDF, Record
+from dcm_walking.bags.metadata import typestore
+from dcm_walking.bags.pipes import PipeWriter
+from dcm_walking.bags.storage import serialized
+from dcm_walking.bags.writer import BagWriter
 from dcm_walking.core.data import Array, Status, StepProgress
 from dcm_walking.messages import applied, packets, topics
 from dcm_walking.messages.coding import cdr, packing
@@ -21,16 +25,19 @@ from dcm_walking.scenarios.scenario import TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush
 from dcm_walking.simulation.runner import Runner, Tick
 
+_BATCH_SIZE, _BATCH_TIME = 300, 0.1  # messages, and seconds of wall time
 _REPEAT = 0.1  # seconds between repeats of a velocity, which would lapse when the bag is played
 
 
 class Recording:
     """A bag whose time of recording is the plant's. `time` is that of the cycle under way."""
 
-    def __init__(self, path: Path, robot: Robot, scenario: str, mode: str) -> None:
+    def __init__(self, bag: BagWriter | PipeWriter, robot: Robot, scenario: str, mode: str) -> None:
         self.time = 0.0
         self.factory = RosbagsFactory(typestore())
-        self._bag = BagWriter(path)
+        self._bag = bag
+        self._batch: list[Record] = []
+        self._batch_due = 0.0
         self._about(
             format_version=str(FORMAT_VERSION), scenario=scenario, robot=robot.description.name, mode=mode
         )
@@ -38,13 +45,22 @@ class Recording:
         self.say(URDF, data=robot.urdf)
 
     def begin_cycle(self, time: float) -> None:
+        """The bag gets whole cycles only, so one that is cut off still replays to its end."""
+        if len(self._batch) >= _BATCH_SIZE or monotonic() > self._batch_due:
+            self._hand_over()
         self.time = time
         self.write(topics.CLOCK, cdr.stamped(Stamp.of(time)))
 
     def write(self, topic: Topic, message: Message | bytes, nanoseconds: int | None = None) -> None:
-        self._bag.write(
-            topic, round(self.time * NANOSECONDS) if nanoseconds is None else nanoseconds, message
+        """`message` is of a class from `typestore`, or serialized already."""
+        data = message if isinstance(message, bytes) else serialized(topic, message)
+        self._batch.append(
+            (topic, round(self.time * NANOSECONDS) if nanoseconds is None else nanoseconds, data)
         )
+
+    def _hand_over(self) -> None:
+        self._bag.write(self._batch)
+        self._batch, self._batch_due = [], monotonic() + _BATCH_TIME
 
     def say(self, topic: Topic, /, **fields: object) -> None:
         self.write(topic, self.factory.make(topic.type, **fields))
@@ -68,6 +84,7 @@ class Recording:
         """`outcome` is as in the summary."""
         try:
             self._about(outcome=outcome)
+            self._hand_over()
         finally:
             self._bag.close()
 
@@ -78,8 +95,9 @@ class Recording:
 class RunRecorder(Recording):
     """An observer for a run in one process. It writes the messages that the graph would have sent."""
 
-    def __init__(self, path: Path, runner: Runner) -> None:
-        super().__init__(path, runner.robot, runner.scenario.name, "in process")
+    def __init__(self, path: Path, runner: Runner, storage: str = "mcap") -> None:
+        self.writer = BagWriter(path, storage)
+        super().__init__(self.writer, runner.robot, runner.scenario.name, "in process")
         self._runner = runner
         self._sensors = SensorWriter(runner.robot)
         self._parameters: Parameters | None = None

@@ -6,11 +6,12 @@ import logging
 from time import monotonic, perf_counter
 from typing import Any
 
+from dcm_walking.bags.pipes import inherited_pipe
 from dcm_walking.controller import crash_reason
 from dcm_walking.core.data import Health, RobotState
 from dcm_walking.messages import applied, topics
 from dcm_walking.messages.coding import packing
-from dcm_walking.messages.factory import Stamp
+from dcm_walking.messages.factory import Stamp, nanoseconds
 from dcm_walking.messages.topics import Topic
 from dcm_walking.nodes.common.diagnostics import ERROR, OK, Condition, Diagnostics
 from dcm_walking.nodes.common.tunable import TunableNode
@@ -29,6 +30,8 @@ class BlockNode(TunableNode):
         self.has_crashed, self._crash = False, ""
         self.compute_time = 0.0  # of this block, in this cycle
         self._publish = self.outlet(output)
+        self._output = output
+        self._pipe = None if output is topics.EFFORT else inherited_pipe()  # the plant records that one
         self._applied_parameters = self.publisher(topics.APPLIED_PARAMETERS)
         self._in_effect: object = None
 
@@ -67,7 +70,10 @@ class BlockNode(TunableNode):
         return state._replace(health=Health.CRASHED) if self.has_crashed else state
 
     def send(self, stamp: Stamp, packet: tuple | None, frame: str = "") -> None:
-        self._publish(packing.encode(stamp, packet, frame))
+        data = packing.encode(stamp, packet, frame)
+        self._publish(data)
+        if self._pipe and packet:
+            self._pipe.add((self._output, nanoseconds(stamp), data))
         if self.compute_time:
             self.diagnostics.cycle_times.append(self.compute_time)
 
@@ -77,7 +83,13 @@ class BlockNode(TunableNode):
     def condition(self) -> Condition:
         return Condition(OK, "running")
 
+    def close(self) -> None:
+        if self._pipe:
+            self._pipe.flush()
+
     def watch(self) -> None:
+        if self._pipe:
+            self._pipe.flush()
         self.check(monotonic())
         condition = self.condition()
         if self.has_crashed and (condition.level != ERROR or self._crash != Health.CRASHED.reason):

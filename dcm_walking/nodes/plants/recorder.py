@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from dcm_walking.bags.bag_topics import USER_COMMANDS, is_probe, nanoseconds_of
-from dcm_walking.bags.storage import typestore
+from dcm_walking.bags.metadata import typestore
+from dcm_walking.bags.pipes import PipeWriter
+from dcm_walking.bags.writer import BagWriter
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import NANOSECONDS, Message
 from dcm_walking.messages.topics import Topic
@@ -20,20 +21,27 @@ _DEPTH = 1000  # messages
 
 
 class GraphRecorder(Recording):
-    """The simulator holds its next cycle back until this one `is_whole`, so no queue can overflow.
+    """Given a pipe, it leaves the nodes' outputs to their own pipes, as under `dcm-walking run`.
 
-    `on_output` is called after each output that is recorded.
+    Otherwise it subscribes to them, and calls `on_output` after each. The simulator then holds its next cycle
+    back until this one `is_whole`, so that no queue can overflow.
     """
 
     def __init__(
-        self, node: Endpoint, path: Path, robot: Robot, scenario: str, on_output: Callable[[], None]
+        self,
+        node: Endpoint,
+        bag: BagWriter | PipeWriter,
+        robot: Robot,
+        scenario: str,
+        on_output: Callable[[], None],
     ) -> None:
-        super().__init__(path, robot, scenario, "on the node graph")
-        self._stamps = dict.fromkeys(topics.OUTPUTS, -1)
+        super().__init__(bag, robot, scenario, "on the node graph")
+        outputs = (topics.EFFORT,) if isinstance(bag, PipeWriter) else topics.OUTPUTS
+        self._stamps = dict.fromkeys(outputs, -1)
         self._echoes = dict.fromkeys(USER_COMMANDS, 0)  # own commands that have yet to come back
         self._on_output = on_output
         self._unheard = set(NODES)
-        for topic in (*topics.OUTPUTS, *topics.APPLIED):
+        for topic in (*outputs, *topics.APPLIED):
             if topic is not topics.EFFORT:  # the simulator hands that one over
                 node.subscribe(topic, partial(self.received, topic), _DEPTH, raw=True)
         for topic in USER_COMMANDS:

@@ -10,7 +10,9 @@ from time import monotonic, sleep
 
 import numpy as np
 
+from dcm_walking.bags.pipes import inherited_pipe
 from dcm_walking.bags.storage import serialized, typestore
+from dcm_walking.bags.writer import BagWriter
 from dcm_walking.core.data import Effort, Side, Status
 from dcm_walking.files.results_folder import make_room
 from dcm_walking.messages import topics
@@ -32,7 +34,7 @@ from dcm_walking.scenarios.scenario import MAX_DURATION, Scenario, TimedCommand,
 from dcm_walking.simulation.factory import make_plant
 from dcm_walking.simulation.view.teleop import ViewerTeleop
 
-_OWN_PARAMETERS = ("scenario", "out", "view", "real_time")
+_OWN_PARAMETERS = ("scenario", "out", "storage", "view", "real_time")
 _RESEND = 1.0  # seconds of wall time after which a message that got no answer may have been lost
 _START_UP = 60.0  # seconds
 
@@ -88,8 +90,10 @@ class SimulatorNode(Endpoint):
             self.subscribe(topics.STATE, partial(setattr, self, "_state"), raw=True)
         self._recorder: GraphRecorder | None = None
         if self.out is not None:
-            make_room(self.out)
-            self._recorder = GraphRecorder(self, self.out / "bag", self.robot, scenario.name, self._go_on)
+            if not (pipe := inherited_pipe()):
+                make_room(self.out)
+            bag = pipe or BagWriter(self.out / "bag", self.given.get("storage", "mcap"))
+            self._recorder = GraphRecorder(self, bag, self.robot, scenario.name, self._go_on)
 
     def close(self) -> None:
         summary = self.player.summary()
