@@ -65,6 +65,7 @@ class GazeboPlant(SimulatedPlant):
         self._state[self._positions] = robot.posture[robot.to_file_order]
         self._state[self._base][:7] = robot.standing_configuration[:7]
         self._state[self._readings][15:] = self._imu_at_rest()
+        self._efforts = np.zeros(n)  # of the drives
         self._force: Array | None = None
         self._identity = object()
         self.gazebo = self._start(view)
@@ -104,8 +105,7 @@ class GazeboPlant(SimulatedPlant):
         )
 
     def _joints(self) -> JointArrays:
-        state = self._state
-        return JointArrays(state[self._positions], state[self._velocities], self._request[self._torques])
+        return JointArrays(self._state[self._positions], self._state[self._velocities], self._efforts)
 
     def _set_push(self, force: Array) -> None:
         self._force = force if force.any() else None
@@ -113,6 +113,7 @@ class GazeboPlant(SimulatedPlant):
     def _step(self) -> None:
         request = self._request
         request[self._wrench.start :] = 0.0
+        request[self._torques] = self._efforts - self._damping * self._state[self._velocities]
         if self.gazebo.occupant is not self._identity:
             request[self._place] = self._take_over()
         if self._force is not None:
@@ -136,7 +137,7 @@ class GazeboPlant(SimulatedPlant):
             model.add_visuals()
             add_system(world, "scene-broadcaster")
         world.append(model.element)
-        self._push_point = model.push_point
+        self._push_point, self._damping = model.push_point, model.take_out_damping()
         settings = {
             "model": MODEL,
             "root": model.root,

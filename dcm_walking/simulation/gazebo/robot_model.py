@@ -17,6 +17,7 @@ from dcm_walking.model.stance import joint_of, sole_placement
 from dcm_walking.model.urdf import INERTIA_NAMES, inertia_of, origin_of
 from dcm_walking.model.urdf_file import link_of, numbers
 from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.gazebo.collisions import SOLES, body_masks, body_shapes, primitive
 from dcm_walking.simulation.gazebo.sdf import add, surface
 
@@ -24,6 +25,7 @@ MODEL = "robot"  # its name in Gazebo
 SENSOR_TOPICS = ("/left_foot", "/right_foot", "/imu")  # in Gazebo's own transport
 SOLE_THICKNESS = 0.02  # upwards from the underside, as in the embedded simulator
 _LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-10
+_STABLE_DAMPING = 0.5  # the most of a velocity that an explicit damping torque may take away in a step
 _GREY = (0.7, 0.7, 0.7, 1.0)
 
 
@@ -66,6 +68,23 @@ class RobotModel:
             for shape in shapes.get(body, ()):
                 self._add_collision(self._links[body], shape.pose, shape.geometry, mask)
         self._sole_joints = [self._add_sole(side, data, masks) for side in (0, 1)]
+
+    def take_out_damping(self) -> np.ndarray:
+        """Leave the joints' damping and torque limits to the caller, and return the damping, in Nm s/rad.
+
+        DART damps the motion that a joint would make without contacts, which takes some 5% from the torques
+        of a standing iCub's legs. It keeps only the share that would be unstable as an explicit torque.
+        """
+        robot, model = self._robot, self._robot.model
+        inverse = pin.computeMinverse(model, model.createData(), robot.standing_configuration)[6:, 6:]
+        root = np.sqrt(robot.damping * TIME_STEP)
+        fastest = np.linalg.eigvalsh(inverse * np.outer(root, root), UPLO="U").max()
+        share = min(1.0, _STABLE_DAMPING / max(fastest, 1e-9))
+        for axis in self.element.findall("joint/axis"):
+            damping = axis.findall("dynamics/damping")[0]
+            damping.text = str((1.0 - share) * float(damping.text or 0.0))
+            axis.findall("limit")[0].remove(axis.findall("limit/effort")[0])
+        return np.array(share * robot.damping[robot.to_file_order])
 
     def add_foot_sensors(self, rate: float) -> None:
         """Ground on foot, in the URDF's sole frames."""
