@@ -61,6 +61,10 @@ class ScenarioPlayer:
         """End the run early."""
         self._is_cut_short = True
 
+    def fail(self) -> None:
+        """End the run with a fault, because the plant has failed."""
+        self._outcome = "fault"
+
     def commands_due(self, time: float) -> list[TimedCommand]:
         """The commands to give before the cycle at `time`, each once. A velocity holds until the next."""
         due = []

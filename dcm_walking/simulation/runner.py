@@ -10,6 +10,7 @@ import numpy as np
 
 from dcm_walking.controller import Cycle, Pipeline
 from dcm_walking.core.data import Effort, Measurement, Side, Status
+from dcm_walking.core.errors import PlantError
 from dcm_walking.messages.sensors import as_received
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.player import ScenarioPlayer
@@ -36,19 +37,31 @@ Observer = Callable[[Tick], None]
 
 
 class Runner:
-    """Pass `robot` if the scenario's is loaded already."""
+    """Pass `robot` if the scenario's is loaded already. `plant` and `view` are as for `make_plant`."""
 
-    def __init__(self, scenario: Scenario, robot: Robot | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, robot: Robot | None = None, plant: str = "mujoco", view: bool = False
+    ) -> None:
         self.scenario = scenario
         self.robot = robot or Robot.load(scenario.robot)
         self.parameters = self.robot.parameters(scenario.parameters)
         self.pipeline = Pipeline(self.robot, self.parameters)
-        self.plant = make_plant(self.robot, self.parameters, scenario)
+        self.plant = make_plant(self.robot, self.parameters, scenario, plant, view)
+        self.plant_failure = ""  # how the simulator ended the run, if it did
         self.player = ScenarioPlayer(scenario)
 
     def run(self, observers: Iterable[Observer] = ()) -> Summary:
         """Run to the end. If an observer raises, `player.summary()` still has the run so far."""
-        observers = tuple(observers)
+        try:
+            return self._run(tuple(observers))
+        except PlantError as error:
+            self.plant_failure = str(error)
+            self.player.fail()
+            return self.player.summary()
+        finally:
+            self.plant.close()
+
+    def _run(self, observers: tuple[Observer, ...]) -> Summary:
         plant, player, period = self.plant, self.player, self.parameters.period
         progress, effort = None, Effort(np.zeros(len(self.robot.joint_names)), Status.STANDING)
         pushes: list[AppliedPush] = []
