@@ -1,4 +1,7 @@
 # The method of Shafiee et al. 2019 and nothing more, with the paper's gait.
+/**:
+  ros__parameters:
+    usable_sole: false
 footstep_planner:
   ros__parameters:
     step_duration: 0.53

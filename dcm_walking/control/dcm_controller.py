@@ -7,7 +7,7 @@ import math
 import pinocchio as pin
 
 from dcm_walking.core.data import BodyReference, RobotState, Vrp
-from dcm_walking.core.geometry import PlanarPose, clamp, nearest_in_polygon, rotor, support_polygon
+from dcm_walking.core.geometry import PlanarPose, clamp, nearest_in_polygon, rotor
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 
@@ -20,7 +20,7 @@ class DcmController:
 
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         self.parameters = parameters.dcm_controller
-        self._robot = robot
+        self._robot = robot.configured(parameters)
         self._up = pin.Quaternion(robot.standing_configuration[3:7]).matrix()[2].copy()  # in the base's axes
         self.reset()
 
@@ -44,7 +44,7 @@ class DcmController:
         """The ZMP stops at the soles' edge. To put the VRP beyond it, the body must gain angular momentum."""
         soles = [foot.pose for foot in reference.feet if foot.in_contact]
         if soles != self._soles:
-            self._soles, self._polygon = soles, support_polygon(soles, self._robot.sole_half_size)
+            self._soles, self._polygon = soles, self._robot.usable_sole.polygon(soles)
         edge, p = nearest_in_polygon(vrp, self._polygon), self.parameters
         excess = abs(vrp - edge)
         if not p.angular_momentum or excess <= p.momentum_onset:

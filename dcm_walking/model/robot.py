@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping
@@ -22,6 +23,7 @@ from dcm_walking.model.description import (
 from dcm_walking.model.stance import joint_of, sole_placement, stance_problems
 from dcm_walking.model.urdf import dynamics_only, fit_urdf
 from dcm_walking.model.urdf_file import parse_urdf, read_urdf
+from dcm_walking.model.usable_sole import UsableSole
 from dcm_walking.parameters.declaration import RobotSize
 from dcm_walking.parameters.parameter_set import Parameters
 
@@ -93,6 +95,14 @@ class Robot:
         defaults = Parameters.defaults_for(self.size)
         return defaults.updated(self.description.parameters).updated(overrides or {})
 
+    def configured(self, parameters: Parameters) -> Robot:
+        """This robot; or with the parameter `usable_sole` off, one that counts on all of each sole."""
+        if parameters.usable_sole:
+            return self
+        robot = copy.copy(self)
+        robot.usable_sole, robot.has_ankle_roll = UsableSole(self.sole_half_size), True
+        return robot
+
     def _add_frame(self, name: str, link: str, placement: pin.SE3) -> int:
         parent_id = self.model.getFrameId(link, pin.BODY)
         parent = self.model.frames[parent_id]
@@ -133,7 +143,23 @@ class Robot:
             stance_width=2 * float(sole[1]),
             sole_width=2 * self.sole_half_size.imag,
         )
+        self._measure_ankles(data, [j for j in left if j not in right], [j for j in right if j not in left])
         self.time_constant = math.sqrt(self.size.com_height / GRAVITY)
+
+    def _measure_ankles(self, data: pin.Data, *legs: list[int]) -> None:
+        """About each axis of a sole, the last joint below the hip holds it. The weaker leg counts."""
+        levers = np.zeros((2, 2))  # for each leg: about the roll axis, and about the pitch axis
+        places = np.zeros((2, 2, 3))
+        for side, (joints, frame) in enumerate(zip(legs, self.sole_frames)):
+            axes = np.abs(pin.getFrameJacobian(self.model, data, frame, pin.LOCAL)[3:5])
+            for joint in joints[3:]:
+                for axis in np.flatnonzero(axes[:, joint + 4] > _ALONG):
+                    levers[side, axis] = self.torque_limits[joint - 2] / self.weight
+                    places[side, axis] = data.oMf[frame].actInv(data.oMi[joint].translation)
+        roll, pitch = levers.min(axis=0).tolist()
+        ankle = complex(places[0, 1, 0], places[0, 0, 1])
+        self.has_ankle_roll = roll > 0.0
+        self.usable_sole = UsableSole.of(self.sole_half_size, ankle, complex(pitch, roll))
 
     def _leg(self, data: pin.Data, joints: list[int]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         """The points about which hip and ankle turn, and the origins of the joints that bend the leg."""

@@ -36,6 +36,12 @@ class Parameters:
         600.0,
         live=False,
     )
+    usable_sole: bool = parameter(
+        True,
+        "Count only on the part of a sole where the ankle can hold the robot's weight.",
+        live=False,
+        in_older_bags=False,
+    )
     state_estimator: StateEstimatorParameters = StateEstimatorParameters()
     footstep_planner: FootstepPlannerParameters = FootstepPlannerParameters()
     dcm_planner: DcmPlannerParameters = DcmPlannerParameters()

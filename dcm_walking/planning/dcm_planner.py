@@ -32,7 +32,7 @@ class DcmPlanner:
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         self.parameters = parameters.dcm_planner
         self._b = robot.time_constant
-        self._sole = robot.sole_half_size
+        self._robot = robot.configured(parameters)
         self._half_period = parameters.period / 2
         self.reset()
 
@@ -77,7 +77,7 @@ class DcmPlanner:
         self._started = True
         self._feet = state.feet[0].pose, state.feet[1].pose
         self._lift_off = self._touchdown = state.time
-        self._stride = stride_in_place(0, Side.LEFT, self._feet[1], plan.rest, self._b)
+        self._stride = stride_in_place(0, Side.LEFT, self._feet[1], plan.rest, self._robot)
         self._settle(state.time, (state.dcm, 0j, 0.5), self.parameters.start_duration)
 
     def _follow_slips(self, state: RobotState) -> None:
@@ -117,9 +117,8 @@ class DcmPlanner:
         if planned:
             self._lift(state, self._stride, state.time)
         else:
-            self._lift(
-                state, stride_in_place(self._steps_taken + 1, side, stance, plan.rest, self._b), state.time
-            )
+            stride = stride_in_place(self._steps_taken + 1, side, stance, plan.rest, self._robot)
+            self._lift(state, stride, state.time)
 
     def _lift(self, state: RobotState, stride: Stride, time: float) -> None:
         self._is_last = stride is self._stride and len(self._upcoming) == 1
@@ -184,7 +183,7 @@ class DcmPlanner:
 
     def _settle(self, time: float, start: tuple[complex, complex, float], duration: float) -> None:
         self._phase = Phase.STANDING
-        middle = (self._feet[0].position + self._feet[1].position) / 2
+        middle = self._pattern().rest(*self._feet)
         self._transfer = Cubic(time, start[0], start[1], time + duration, middle, 0j)
         self._share = Cubic(time, start[2], 0.0, time + duration, 0.5, 0.0)
 
@@ -198,8 +197,6 @@ class DcmPlanner:
         return dcm, velocity, clamp(self._share.at(time)[0], 0.0, 1.0)
 
     def _pattern(self) -> ZmpPattern:
-        travel, inset = (
-            self.parameters.heel_to_toe * self._sole.real,
-            self.parameters.zmp_inset * self._sole.imag,
-        )
-        return ZmpPattern(complex(-travel, -inset), complex(travel, -inset))
+        half, ahead = self._robot.usable_sole
+        travel, inset = self.parameters.heel_to_toe * half.real, self.parameters.zmp_inset * half.imag
+        return ZmpPattern(complex(ahead - travel, -inset), complex(ahead + travel, -inset))

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from dcm_walking.core.data import Footstep, RestGait, Side, Stride
 from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.model.robot import Robot
 
 
 class Stance(NamedTuple):
@@ -55,6 +56,11 @@ class ZmpPattern(NamedTuple):
     heel: complex
     toe: complex
 
+    def rest(self, first: PlanarPose, second: PlanarPose) -> complex:
+        """Where the ZMP is when the robot stands on these two soles."""
+        ahead = (self.heel + self.toe).real / 2
+        return (first.to_world(ahead) + second.to_world(ahead)) / 2
+
     def under(self, sole: PlanarPose, side: Side) -> tuple[complex, complex]:
         heel, toe = (self.heel.conjugate(), self.toe.conjugate()) if side else self
         return sole.to_world(heel), sole.to_world(toe)
@@ -64,7 +70,7 @@ def plan_stride(
     stance: PlanarPose, steps: Sequence[Footstep], lead: float, pattern: ZmpPattern, b: float
 ) -> Stride:
     """The stride of `steps[0]`, by recursion from the end, where the DCM rests between the last two feet."""
-    dcm = (steps[-1].pose.position + (steps[-2].pose if len(steps) > 1 else stance).position) / 2
+    dcm = pattern.rest(steps[-1].pose, steps[-2].pose if len(steps) > 1 else stance)
     for index in range(len(steps) - 2, -1, -1):
         support, swinging = steps[index], steps[index + 1]
         duration = support.transfer / 2 + swinging.swing + swinging.transfer / 2
@@ -74,9 +80,11 @@ def plan_stride(
     return Stride(step, *pattern.under(stance, step.side.other), lead, dcm - step.pose.position)
 
 
-def stride_in_place(number: int, side: Side, stance: PlanarPose, gait: RestGait, b: float) -> Stride:
+def stride_in_place(number: int, side: Side, stance: PlanarPose, gait: RestGait, robot: Robot) -> Stride:
     """A step beside the stance foot, with the DCM offset of stepping in place: width / (1 + σ), inwards."""
     pose = stance.moved(1j * side.sign * gait.width)
-    offset = (stance.position - pose.position) / (1.0 + math.exp((gait.swing + gait.transfer) / b))
+    sigma = math.exp((gait.swing + gait.transfer) / robot.time_constant)
+    zmp = robot.usable_sole.centre(stance)
+    offset = (stance.position - pose.position) / (1.0 + sigma) + (zmp - stance.position)
     step = Footstep(number, side, pose, gait.swing, gait.transfer)
-    return Stride(step, stance.position, stance.position, gait.transfer / 2, offset)
+    return Stride(step, zmp, zmp, gait.transfer / 2, offset)

@@ -16,7 +16,7 @@ from dcm_walking.core.data import (
     Stride,
 )
 from dcm_walking.core.errors import PluginError
-from dcm_walking.core.geometry import PlanarPose, clamp_box, nearest_in_polygon, rotor, support_polygon
+from dcm_walking.core.geometry import PlanarPose, clamp_box, nearest_in_polygon, rotor
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.parameters.plugins import build_plugins, failure_of
@@ -39,7 +39,7 @@ class StepAdapter:
 
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         self.parameters = parameters.step_adapter
-        self._robot = robot
+        self._robot = robot.configured(parameters)
         self._b = robot.time_constant
         self._period = parameters.period
         for method in (StepSearch, StepQp):  # their kernels compile now, in case one is chosen in mid-walk
@@ -178,14 +178,11 @@ class StepAdapter:
         if not (p.from_standing if standing else p.double_support):
             return None, False
         error = (state.dcm - gait.dcm) * rotor(-gait.feet[gait.stride.step.side.other].yaw)
-        if error == clamp_box(
-            error, p.ankle_share * self._robot.sole_half_size + p.dcm_tolerance * (0.5 + 0.5j)
-        ):
+        sole = self._robot.usable_sole
+        if error == clamp_box(error, p.ankle_share * sole.half_size + p.dcm_tolerance * (0.5 + 0.5j)):
             return None, False
         feet = state.feet[0].pose, state.feet[1].pose
-        beyond = abs(
-            state.dcm - nearest_in_polygon(state.dcm, support_polygon(feet, self._robot.sole_half_size))
-        )
+        beyond = abs(state.dcm - nearest_in_polygon(state.dcm, sole.polygon(feet)))
         if state.time < gait.touchdown + _MIN_DOUBLE_SUPPORT:
             return None, True
         if beyond <= (p.hip_margin if standing else 0.0):
@@ -198,7 +195,7 @@ class StepAdapter:
         for side in Side:
             stride = gait.stride
             if standing or side is not stride.step.side:
-                stride = stride_in_place(0, side, feet[side.other], gait.rest, self._b)
+                stride = stride_in_place(0, side, feet[side.other], gait.rest, self._robot)
             choice = self._solve(self._problem(state, stride, 0.0, stride.step, feet[side], 0j))
             if choice is not None:
                 costs[side] = choice.cost

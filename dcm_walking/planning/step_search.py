@@ -57,7 +57,7 @@ class StepSearch:
         limits = _Limits(
             robot.time_constant,
             robot.neutral_sole,
-            p.ankle_share * robot.sole_half_size,
+            p.ankle_share * robot.usable_sole.half_size,
             p.dcm_tolerance * _BOTH_AXES,
             min_width(robot, p),
             p.stretch_weight if p.several_steps else 0.0,
