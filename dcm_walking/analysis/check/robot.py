@@ -14,7 +14,7 @@ from dcm_walking.model.drafting.draft import draft_robot
 from dcm_walking.model.robot import Robot
 
 
-def check_robot(name_or_file: str | Path) -> Iterator[Finding]:
+def check_robot(name_or_file: str | Path, plant: str = "mujoco") -> Iterator[Finding]:
     """The findings as they come. A file that cannot be read raises instead."""
     model = model_named(name_or_file)
     description = draft_robot(model).description if model else load_description(name_or_file)
@@ -29,4 +29,4 @@ def check_robot(name_or_file: str | Path) -> Iterator[Finding]:
     if all(finding.level is not Level.PROBLEM for finding in findings):
         from dcm_walking.analysis.check.walk import check_walk  # the checks above need no simulator
 
-        yield from check_walk(robot)
+        yield from check_walk(robot, plant)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dcm_walking.analysis.check.finding import Finding, Level
 from dcm_walking.core.data import Status
-from dcm_walking.core.errors import listed
+from dcm_walking.core.errors import PlantError, listed
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 from dcm_walking.simulation.mujoco.plant import Plant
@@ -20,17 +20,19 @@ _WALKING, _STOPPING = 7, 5  # step durations
 _MAX_MISS = 0.05  # leg lengths between a foot's planned and true landing
 
 
-def check_walk(robot: Robot) -> Iterator[Finding]:
+def check_walk(robot: Robot, plant: str = "mujoco") -> Iterator[Finding]:
     step, speed = robot.parameters().footstep_planner.step_duration, _SPEED * robot.size.leg_length
     stop = _STANDING + _WALKING * step
     commands = TimedCommand(_STANDING, (speed, 0.0, 0.0)), TimedCommand(stop, (0.0, 0.0, 0.0))
-    runner = Runner(Scenario("check", stop + _STOPPING * step, commands=commands), robot)
-    touching = list(_touching(runner))
+    touching = list(_touching(Plant(robot)))  # only MuJoCo names the shapes that touch
     yield from (Finding(Level.PROBLEM, "standing", text) for text in touching)
     if touching:
         return
+    runner = Runner(Scenario("check", stop + _STOPPING * step, commands=commands), robot, plant)
     ticks: list[Tick] = []
     summary = runner.run([ticks.append])
+    if runner.plant_failure:
+        raise PlantError(runner.plant_failure)
     if summary.outcome != "stood":
         event = "it fell" if summary.outcome == "fell" else f"it faulted ({runner.pipeline.reason})"
         subject = "standing" if summary.duration <= _STANDING else "walking"
@@ -45,10 +47,8 @@ def check_walk(robot: Robot) -> Iterator[Finding]:
         yield Finding(Level.OK, "walking", f"{walk}, and it stopped")
 
 
-def _touching(runner: Runner) -> Iterator[str]:
-    if not isinstance(runner.plant, Plant):
-        return
-    model, data = runner.plant.model, runner.plant.data
+def _touching(plant: Plant) -> Iterator[str]:
+    model, data = plant.model, plant.data
     soles = {model.geom("left_sole").id, model.geom("right_sole").id}
     on_floor, on_leg = set(), set()
     for geoms in data.contact.geom.tolist():

@@ -1,8 +1,9 @@
-"""The embedded simulator as a plant on the graph. It plays a scenario in lock step with the controller."""
+"""MuJoCo or Gazebo as a plant on the graph. It plays a scenario in lock step with the controller."""
 
 from __future__ import annotations
 
 import math
+import sys
 from collections import deque
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ from dcm_walking.bags.pipes import inherited_pipe
 from dcm_walking.bags.storage import serialized, typestore
 from dcm_walking.bags.writer import BagWriter
 from dcm_walking.core.data import Effort, Side, Status
+from dcm_walking.core.errors import PlantError
 from dcm_walking.files.results_folder import make_room
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding import cdr
@@ -32,9 +34,9 @@ from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.progress import Progress
 from dcm_walking.scenarios.scenario import MAX_DURATION, Scenario, TimedCommand, load_scenario
 from dcm_walking.simulation.factory import make_plant
+from dcm_walking.simulation.plant import SimulatedPlant
 from dcm_walking.simulation.view.teleop import ViewerTeleop
 
-_OWN_PARAMETERS = ("scenario", "out", "storage", "view", "real_time")
 _RESEND = 1.0  # seconds of wall time after which a message that got no answer may have been lost
 _START_UP = 60.0  # seconds
 
@@ -44,17 +46,20 @@ class SimulatorNode(Endpoint):
 
     Without a `scenario` the robot stands, for `cmd_vel` and goals to steer, and the run keeps to real time.
     The summary and the bag go into the folder `out`, if one is given. `view` opens a window on the run.
+    `plant` is `mujoco` or `gazebo`.
     """
 
-    def __init__(self) -> None:
-        super().__init__("simulator")
+    own_parameters: tuple[str, ...] = ("scenario", "out", "record", "storage", "view", "real_time", "plant")
+
+    def __init__(self, node_name: str = "simulator") -> None:
+        super().__init__(node_name)
         name = self.given.get("scenario")
         scenario = load_scenario(name) if name else Scenario("free", MAX_DURATION)
-        self.scenario = scenario = scenario.overridden(read_given("simulator", self.given, _OWN_PARAMETERS))
+        self.scenario = scenario = scenario.overridden(read_given(node_name, self.given, self.own_parameters))
         self.robot = Robot.load(scenario.robot)
         self.parameters = self.robot.parameters(scenario.parameters)
         has_imu = self.parameters.state_estimator.source == "imu"
-        self.plant = make_plant(self.robot, self.parameters, scenario)
+        self.plant = self._make_plant()
         self.player = ScenarioPlayer(scenario)
         self.out = Path(self.given["out"]) if self.given.get("out") else None
         self._progress = Progress(self.player)
@@ -85,17 +90,26 @@ class SimulatorNode(Endpoint):
         self._is_answered = False
         self._teleop: ViewerTeleop | None = None
         self._state = b""
-        if self.given.get("view"):
+        if self.given.get("view") and self.given.get("plant", "mujoco") == "mujoco":
             self._teleop = ViewerTeleop(self.robot, self.plant, self.player, self.parameters.period)
             self.subscribe(topics.STATE, partial(setattr, self, "_state"), raw=True)
         self._recorder: GraphRecorder | None = None
-        if self.out is not None:
+        if self.out is not None and self.given.get("record", True):
             if not (pipe := inherited_pipe()):
                 make_room(self.out)
             bag = pipe or BagWriter(self.out / "bag", self.given.get("storage", "mcap"))
             self._recorder = GraphRecorder(self, bag, self.robot, scenario.name, self._go_on)
 
+    def _make_plant(self) -> SimulatedPlant:
+        name, view = self.given.get("plant", "mujoco"), bool(self.given.get("view"))
+        return make_plant(self.robot, self.parameters, self.scenario, name, view)
+
     def close(self) -> None:
+        self.plant.close()
+        self._conclude()
+
+    def _conclude(self) -> None:
+        """Close the bag, and write and print the summary."""
         summary = self.player.summary()
         if self._recorder:
             self._recorder.close(summary.outcome)
@@ -129,10 +143,11 @@ class SimulatorNode(Endpoint):
 
     def _begin_cycle(self) -> None:
         """A period whose measurement is lost passes with the torques of the one before."""
-        while (measurement := self.plant.sense()) is None:
+        measurement = self.plant.sense()
+        if measurement is None:
             self._note_soles()
-            if not self._end_cycle():
-                return
+            self._next_cycle()
+            return
         time = self.plant.time
         commands = self.player.commands_due(time)
         if self._recorder:
@@ -198,8 +213,21 @@ class SimulatorNode(Endpoint):
         """Once the cycle is answered and recorded, or the output of a dead node is overdue."""
         if self._is_answered and (is_overdue or not self._recorder or self._recorder.is_whole):
             self._is_answered, self._resend_at = False, math.inf
-            if self._end_cycle():
+            self._next_cycle()
+
+    def _next_cycle(self) -> None:
+        try:
+            goes_on = self._end_cycle()
+        except PlantError as error:
+            self._fail(error)
+        else:
+            if goes_on:
                 self._begin_cycle()
+
+    def _fail(self, error: PlantError) -> None:
+        print(f"dcm-walking: {error}, which ended the run with a fault", file=sys.stderr, flush=True)
+        self.player.fail()
+        self.is_finished = True
 
     def _end_cycle(self) -> bool:
         """Apply the answer for one period. False at the end of the run."""
