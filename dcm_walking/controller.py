@@ -52,6 +52,11 @@ def crash_reason(error: Exception) -> str:
     return str(error) if isinstance(error, PluginError) else Health.CRASHED.reason
 
 
+def with_cause(reason: str, health: Health, cause: str) -> str:
+    """The state estimator's `cause` adds the details to a reason that comes from its `health`."""
+    return f"{reason}: {cause}" if cause and reason and reason == health.reason else reason
+
+
 class Pipeline:
     """The same blocks as the node graph's, in the same order. Each is named as its node is."""
 
@@ -75,7 +80,10 @@ class Pipeline:
         """Why the status is `fallen` or `fault`; otherwise empty."""
         if self.cycle and self.cycle.state.health is Health.CRASHED:
             return self._crash
-        return self.whole_body_controller.reason(self.cycle.state.health) if self.cycle else ""
+        if not self.cycle:
+            return ""
+        health = self.cycle.state.health
+        return with_cause(self.whole_body_controller.reason(health), health, self.state_estimator.cause)
 
     def set_parameters(self, values: Mapping[str, object]) -> None:
         before, self.parameters = self.parameters, self.parameters.updated(values, running=True)
@@ -87,8 +95,9 @@ class Pipeline:
         self.state_estimator.reset()
         self._restart()
 
-    def step(self, measurement: Measurement) -> Cycle:
-        state = self.state_estimator.update(measurement)
+    def step(self, measurement: Measurement, lack: str = "") -> Cycle:
+        """`lack` says why a field of the measurement is absent."""
+        state = self.state_estimator.update(measurement, self.cycle.effort if self.cycle else None, lack)
         if state.epoch != self._epoch:
             self._restart()
         if not state.health.halts:
@@ -126,6 +135,7 @@ class WalkingController:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
+        self._doubtful: list[tuple[str, tuple]] = []  # commands given while the clock may have jumped back
 
     @classmethod
     def for_robot(
@@ -165,7 +175,7 @@ class WalkingController:
 
     def set_velocity(self, forward: float, left: float, turn: float) -> None:
         """Walk at `forward` and `left` m/s, turning at `turn` rad/s, until told otherwise."""
-        self._pipeline.footstep_planner.set_velocity(*_numbers((forward, left, turn), "a velocity"))
+        self._command("set_velocity", *_numbers((forward, left, turn), "a velocity"))
 
     def set_goal(self, x: float, y: float, yaw: float) -> None:
         """Walk until the point between the soles' centres has this pose in the world."""
@@ -173,7 +183,7 @@ class WalkingController:
 
     def set_path(self, poses: Iterable[Iterable[float]]) -> None:
         """Walk along poses (x, y, yaw) of that point, and stop at the last. No poses: stop now."""
-        self._pipeline.footstep_planner.set_path([_numbers(pose, "a pose") for pose in poses])
+        self._command("set_path", [_numbers(pose, "a pose") for pose in poses])
 
     def set_parameters(self, parameters: Mapping[str, object]) -> None:
         """Change parameters from the next step on. If one is refused, none changes."""
@@ -181,11 +191,23 @@ class WalkingController:
 
     def step(self, measurement: Measurement) -> Array:
         """The joint torques in Nm: always finite and within the limits."""
-        return self._pipeline.step(measurement).effort.torques
+        estimator = self._pipeline.state_estimator
+        epoch, torques = estimator.epoch, self._pipeline.step(measurement).effort.torques
+        if self._doubtful and not estimator.clock.strays:
+            commands, self._doubtful = self._doubtful, []
+            for name, arguments in commands if estimator.epoch != epoch else ():
+                self._command(name, *arguments)
+        return torques
 
     def reset(self) -> None:
         """Start afresh from the next measurement, with no plan, command or fault."""
         self._pipeline.reset()
+
+    def _command(self, name: str, *arguments: object) -> None:
+        """One that comes after the clock has jumped back outlives the restart, which takes a few cycles."""
+        getattr(self._pipeline.footstep_planner, name)(*arguments)
+        if self._pipeline.state_estimator.clock.strays:
+            self._doubtful.append((name, arguments))
 
 
 def _numbers(values: Iterable[float], what: str) -> tuple[float, float, float]:

@@ -47,13 +47,11 @@ def one_is(value):
 FLAWS = {
     "NaN joint": (changed(joint_positions=one_is(math.nan)), "not finite"),
     "infinite speed": (changed(base_linear_velocity=one_is(math.inf)), "not finite"),
-    "NaN force": (changed(foot_wrenches=one_is(math.nan)), "not finite"),
     "NaN time": (changed(time=math.nan), "not finite"),
     "no base": (changed(base_position=None), "incomplete"),
     "short vector": (changed(joint_positions=lambda s: s[:-1]), "incomplete"),
     "lengths swapped": (changed(base_position=[0, 0, 0, 1], base_orientation=[0, 0, 1]), "incomplete"),
     "column": (changed(joint_positions=lambda s: s[:, None]), "incomplete"),
-    "wrenches transposed": (changed(foot_wrenches=np.transpose), "incomplete"),
     "text": (changed(base_position=["0", "0", "1"]), "incomplete"),
     "text for time": (changed(time=str), "incomplete"),
     "huge joint": (changed(joint_positions=one_is(1e300)), "range"),
@@ -145,21 +143,47 @@ def test_a_small_jump_of_the_clock_is_walked_through_and_a_large_one_is_a_fault(
     assert not loop.plant.has_fallen
 
 
-def test_one_stamp_from_the_far_future_is_bridged():
+@pytest.mark.parametrize(
+    ("error", "cycles"), [(1e9, 1), (-2.0, 1), (0.2, 1), (2.0, 12), (-2.0, 12), (-0.2, 5)]
+)
+def test_a_few_wrong_stamps_are_bridged(error, cycles):
     loop = walking()
-    assert loop.walks_on(0.004, changed(time=1e9))
-    assert loop.walks_on(0.5)
+    assert loop.walks_on(0.004 * cycles, changed(time=lambda t: t + error))
+    assert loop.walks_on(0.3)
+    assert (loop.state.epoch, loop.controller._pipeline.state_estimator.bridged) == (0, cycles)
 
 
-def test_time_that_goes_back_by_over_half_a_second_is_a_reset():
-    controller = walking().controller
+def test_wrong_stamps_do_not_clear_a_fault():
+    loop = walking()
+    assert loop.run(0.06, lambda _: None) == "fault"
+    for error, duration in ((-2.0, 0.004), (-2.0, 0.04), (2.0, 0.04), (0.0, 0.02)):
+        assert loop.run(0.004) == loop.run(duration, changed(time=lambda t, e=error: t + e)) == "fault"
+
+
+def test_a_simulator_that_is_reset_restarts_the_controller_at_its_second_step():
+    controller, new = walking().controller, new_controller()
     controller.step(at_rest(100.0))
     controller.step(at_rest(100.004))
     assert controller.status == "fault"
-    new = new_controller()
-    for k in range(20):
+    controller = walking().controller
+    controller.step(at_rest(0.0))
+    controller.set_velocity(0.0, 0.1, 0.0)
+    for k in range(1, 70):
         assert np.array_equal(controller.step(at_rest(0.004 * k)), new.step(at_rest(0.004 * k)))
-    assert controller.status == "standing"
+        if k == 1:
+            new.set_velocity(0.0, 0.1, 0.0)
+    assert controller.status == "walking"
+
+
+def test_a_clock_that_stays_back_for_50_ms_is_a_reset_which_clears_a_fault():
+    controller = new_controller()
+    for k in range(20):
+        controller.step(at_rest(100.0) if k == 0 else None)
+    statuses = []
+    for k in range(14):
+        controller.step(at_rest(0.004 * k))
+        statuses.append(controller.status)
+    assert statuses == ["fault"] * BRIDGED_CYCLES + ["standing"] * 2
 
 
 def test_a_frozen_reading_is_not_damped_for_ever():

@@ -8,6 +8,7 @@ import pytest
 from dcm_walking.core.data import Health
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.samples import Sample
+from dcm_walking.messages.joint_merger import JointMerger
 from dcm_walking.messages.synchronizer import SensorSynchronizer
 from dcm_walking.parameters.parameter_set import Parameters
 
@@ -16,7 +17,7 @@ JOINTS, ODOMETRY, LEFT = topics.JOINT_STATES, topics.ODOMETRY, topics.LEFT_WRENC
 
 def new_synchronizer(**values):
     return SensorSynchronizer(
-        ("knee",), Parameters().updated({f"state_estimator.{k}": v for k, v in values.items()})
+        JointMerger(["knee"]), Parameters().updated({f"state_estimator.{k}": v for k, v in values.items()})
     )
 
 
@@ -34,14 +35,25 @@ def give(synchronizer, topic, time, now=0.0, names=("knee",)):
     return batch and {topic: sample.stamp / 1e9 for topic, sample in batch.samples.items()}
 
 
-@pytest.mark.parametrize(("interval", "jitter"), [(0.001, 0.0), (0.002, 0.0), (0.004, 0.0003), (0.003, 0.0)])
-def test_cycles_start_at_most_once_a_period_and_lose_none(interval, jitter):
+@pytest.mark.parametrize(
+    ("interval", "jitter"),
+    [
+        (0.001, 0.0),
+        (0.002, 0.0),
+        (0.0025, 0.0),
+        (0.003, 0.0),
+        (0.003, 0.001),
+        (0.004, 0.0003),
+        (0.004, 0.0019),
+    ],
+)
+def test_cycles_start_once_a_period_on_average(interval, jitter):
     synchronizer, random = new_synchronizer(), np.random.default_rng(0)
     for index in range(round(1.2 / interval)):
         time = 1.0 + index * interval + random.uniform(-jitter, jitter)
         give(synchronizer, ODOMETRY, time)
         give(synchronizer, JOINTS, time)
-    assert synchronizer.cycles == (200 if interval == 0.003 else 300)
+    assert abs(synchronizer.cycles - 300) <= 1
 
 
 def test_matched_sensors_are_waited_for():

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pinocchio as pin
 
 from dcm_walking.bags.bag_topics import USER_COMMANDS
 from dcm_walking.bags.cycles import RecordedCycle, recorded_cycles
@@ -19,6 +20,7 @@ from dcm_walking.messages import applied, topics
 from dcm_walking.messages.factory import Message
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
+from dcm_walking.messages.user_commands import path_command, velocity_command
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.parameter_set import declaration_of
 
@@ -83,19 +85,29 @@ def replay(bag: BagReader, setup: RecordedSetup, overrides: Mapping[str, Value])
     wanted = (*topics.SENSORS, *commands, *_PRECEDENCE, *outputs)
     # Where both are there, the stamp pairs an effort with its cycle best, unless `run` recorded the bag.
     is_stamped = bag.count(topics.EFFORT) and not (setup.about and bag.count(topics.EFFORT_COMMANDS))
-    has_begun, lap = False, 0
-    for cycle in recorded_cycles(bag, wanted, setup.parameters.period):
-        if cycle.lap != lap:  # the estimator would see the jump too, but only after this cycle's commands
+    has_begun, lap, last_of_lap = False, 0, None
+    for cycle in recorded_cycles(bag, wanted, setup):
+        # The estimator would restart too, but only after this cycle's commands.
+        if last_of_lap and cycle.lap != lap and _has_restarted(bag, last_of_lap, cycle):
             lap = cycle.lap
             pipeline.reset()
+        last_of_lap = cycle if cycle.lap == lap else last_of_lap
         for topic, data in sorted(cycle.events, key=lambda event: _PRECEDENCE.get(event[0], 2)):
             _apply(pipeline, topic, bag.decode(topic, data), cycle.time, overrides)
-        has_begun = has_begun or (topics.JOINT_STATES in cycle.messages and base in cycle.messages)
+        measurement = sensors.measurement(cycle.samples, cycle.time)
+        has_begun = has_begun or (np.size(measurement.joint_positions) > 0 and base in cycle.samples)
         if has_begun:
-            samples = {t: bag.decode(t, cycle.messages[t]) for t in topics.SENSORS if t in cycle.messages}
-            torques = pipeline.step(sensors.measurement(samples, cycle.time)).effort.torques
+            torques = pipeline.step(measurement, sensors.refusal).effort.torques
             source = topics.EFFORT if is_stamped else topics.EFFORT_COMMANDS
             yield Torques(cycle.time, torques, recorded_torques(bag, cycle, source, len(torques)))
+
+
+def _has_restarted(bag: BagReader, before: RecordedCycle, cycle: RecordedCycle) -> bool:
+    """After time has jumped back, the recorded estimator may have bridged a few cycles first."""
+    if topics.STATE not in before.messages or topics.STATE not in cycle.messages:
+        return True
+    earlier, now = (bag.decode(topics.STATE, each.messages[topics.STATE]).state for each in (before, cycle))
+    return bool(now.epoch != earlier.epoch)
 
 
 def recorded_torques(bag: BagReader, cycle: RecordedCycle, topic: Topic, joints: int) -> Array | None:
@@ -122,18 +134,13 @@ def _apply(
         if changes:
             pipeline.set_parameters(changes)
     else:
-        applied.give_command(pipeline.footstep_planner, _command(topic, message), time)
+        applied.give_command(pipeline.footstep_planner, _command(pipeline, topic, message), time)
 
 
-def _command(topic: Topic, message: Message) -> applied.AppliedCommand:
+def _command(pipeline: Pipeline, topic: Topic, message: Message) -> applied.AppliedCommand:
     """Without the planner's own record, a goal or a path is taken to be in the world's frame."""
     if topic is topics.APPLIED_COMMANDS:
         return applied.read_command(message)
-    if topic is topics.CMD_VEL:
-        return applied.VelocityCommand(message.linear.x, message.linear.y, message.angular.z)
-    poses = [stamped.pose for stamped in (message.poses if topic is topics.PATH else [message])]
-    return applied.PathCommand([(pose.position.x, pose.position.y, _yaw(pose.orientation)) for pose in poses])
-
-
-def _yaw(q: Message) -> float:
-    return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
+    if topic.name == topics.CMD_VEL.name:
+        return velocity_command(message, pipeline.cycle.state if pipeline.cycle else None)
+    return path_command(message, lambda _: pin.SE3.Identity(), faces_along=False)  # the planner does that

@@ -20,12 +20,16 @@ Array = NDArray[np.float64]
 BRIDGE_TIME = 0.05
 """Seconds for which the controller does without good data, or without an answer from its QP."""
 
+RESET_JUMP = 0.5
+"""Seconds by which time must go back, and stay back, to mean a new start."""
+
 
 class Status(str, Enum):
     STANDING = "standing"
     WALKING = "walking"
     FALLEN = "fallen"
     FAULT = "fault"
+    AIRBORNE = "airborne"
 
     def __str__(self) -> str:
         return self.value
@@ -64,6 +68,8 @@ class Health(IntEnum):
     JUMPED = 7
     CRASHED = 8  # a block raised an exception
     WAITING = 9  # every measurement so far was bad, so there is nothing to predict from
+    UNANSWERED = 10  # the watchdog has taken over
+    AIRBORNE = 11  # something else carries the robot
 
     @property
     def halts(self) -> bool:
@@ -75,6 +81,8 @@ class Health(IntEnum):
         """What a controller that this health halts reports."""
         if self is Health.FALLEN:
             return Status.FALLEN
+        if self is Health.AIRBORNE:
+            return Status.AIRBORNE
         return Status.FAULT if self in _REASONS else Status.STANDING
 
     @property
@@ -91,6 +99,7 @@ _REASONS = {
     Health.OUT_OF_RANGE: "measurements were out of any physical range for over 50 ms",
     Health.JUMPED: "the measured pose of the base jumped, and did not come back within 50 ms",
     Health.CRASHED: "a block raised an exception, which is in the log",
+    Health.UNANSWERED: "efforts stopped for over 50 ms, and the watchdog took over",
 }
 
 
@@ -101,7 +110,8 @@ class Measurement:
     The base is the URDF's root link: its orientation is a quaternion (x, y, z, w), and its velocities are
     those of its origin, in world axes. `foot_wrenches` is 2 × 6: left, right; force, torque; ground on
     foot, in the URDF's sole frames. With `state_estimator.source: imu` the `imu_` fields, in the IMU's
-    axes and with gravity included, replace the `base_` fields.
+    axes and with gravity included, replace the `base_` fields. `imu_link` names the IMU's link, if it is not
+    the robot file's. Velocities that are empty or None are estimated from the positions.
     """
 
     time: float
@@ -114,6 +124,7 @@ class Measurement:
     foot_wrenches: ArrayLike | None = None
     imu_angular_velocity: ArrayLike | None = None
     imu_linear_acceleration: ArrayLike | None = None
+    imu_link: str = ""
 
 
 class FootState(NamedTuple):

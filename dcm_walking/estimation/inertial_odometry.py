@@ -29,7 +29,9 @@ class InertialOdometry:
     def __init__(self, robot: Robot) -> None:
         self._model, self._data = robot.model, robot.model.createData()
         link = robot.description.imu
-        self._imu = robot.model.getFrameId(link, pin.BODY) if link else robot.model.getFrameId("root_joint")
+        self.imu_frame = (
+            robot.model.getFrameId(link, pin.BODY) if link else robot.model.getFrameId("root_joint")
+        )
         self._soles, self._half_size = robot.sole_frames, robot.sole_half_size
         self._nq = robot.model.nq
         self.reset()
@@ -40,7 +42,10 @@ class InertialOdometry:
     def check(self, values: Array, elapsed: float) -> None:
         sample = values[self._nq : self._nq + 6].tolist()
         if math.hypot(*sample[:3]) > _FULL_SCALE[0] or math.hypot(*sample[3:]) > _FULL_SCALE[1]:
-            raise BadMeasurement(Health.OUT_OF_RANGE)
+            read = f"{math.hypot(*sample[:3]):.0f} m/s² and {math.hypot(*sample[3:]):.0f} rad/s"
+            raise BadMeasurement(
+                Health.OUT_OF_RANGE, f"imu reads {read}: check that its driver gives SI units"
+            )
 
     def update(
         self, values: Array, elapsed: float, loads: list[float] | None, parameters: StateEstimatorParameters
@@ -51,9 +56,9 @@ class InertialOdometry:
         sample = velocity[:6].tolist()
         velocity[:6] = 0.0
         pin.forwardKinematics(model, data, configuration, velocity)  # with the base still, at the origin
-        imu = pin.updateFramePlacement(model, data, self._imu)
+        imu = pin.updateFramePlacement(model, data, self.imu_frame)
         soles = [imu.actInv(pin.updateFramePlacement(model, data, frame)) for frame in self._soles]
-        imu_on_base = pin.getFrameVelocity(model, data, self._imu)
+        imu_on_base = pin.getFrameVelocity(model, data, self.imu_frame)
         kalman = self.filter = self.filter or self._start(soles, sample, parameters)
 
         kalman.predict(sample, dt, parameters)

@@ -26,7 +26,13 @@ class Odometry:
     def check(self, values: Array, elapsed: float) -> None:
         """Refuse a pose that the base cannot have reached from the last good one."""
         if _has_jumped(values, self._pose, elapsed):
-            raise BadMeasurement(Health.JUMPED)
+            distance = math.dist(values[:3], self._pose[:3])
+            angle = 2 * math.acos(min(abs(values[3:7].dot(self._pose[3:7])), 1.0))
+            raise BadMeasurement(
+                Health.JUMPED,
+                f"the pose on base/odometry jumped by {distance:.2f} m and {angle:.2f} rad: publish one that "
+                "is continuous, as in odom and not in map, and from one node only",
+            )
         self._pose = values
 
     def update(self, values: Array) -> tuple[Array, Array]:

@@ -8,7 +8,6 @@ import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.data import (
-    BRIDGE_TIME,
     Array,
     Effort,
     FootState,
@@ -18,17 +17,16 @@ from dcm_walking.core.data import (
     Status,
 )
 from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.core.notices import Notices
 from dcm_walking.estimation.fall import FallDetector
 from dcm_walking.estimation.inertial_odometry import InertialOdometry
+from dcm_walking.estimation.inspection import Inspection, why_gap
 from dcm_walking.estimation.odometry import Odometry
-from dcm_walking.estimation.reading import BadMeasurement, Reader, read_time
+from dcm_walking.estimation.reading import BadMeasurement, read_time
+from dcm_walking.estimation.sensor_clock import LATEST, SensorClock
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
-
-RESET_JUMP = 0.5  # seconds by which time must go back to mean a new start
-_LATEST = BRIDGE_TIME + 1e-5  # stamps are rounded
-_LIVE_LOAD, _LIVE_TIME = 0.2, 0.25  # foot sensors are dead if they feel less than this load for this long
 
 
 class StateEstimator:
@@ -41,15 +39,16 @@ class StateEstimator:
         self.parameters = parameters.state_estimator
         self.epoch = 0
         self.bridged = 0  # measurements that were replaced by a prediction
+        self.notices = Notices()
+        self.clock = SensorClock(parameters.period)
         self._robot, self._period = robot, parameters.period
         self._dynamics = dynamics or Dynamics(robot)
         imu = self.parameters.source == "imu"
-        self._reader = Reader(robot, imu)
+        self._inspection = Inspection(robot, parameters, self.notices)
         self._base: Odometry | InertialOdometry = (
             InertialOdometry(robot) if imu else Odometry(len(robot.posture))
         )
         self._falls = FallDetector(robot)
-        self._salvaged = np.zeros(len(robot.posture))
         self._forget()
         rest = robot.standing_configuration.copy(), np.zeros(robot.model.nv)
         self.standing_state = self._state = self._describe(0.0, *rest, None)
@@ -62,73 +61,76 @@ class StateEstimator:
     def _forget(self) -> None:
         self._base.reset()
         self._falls.reset()
+        self.clock.reset()
+        self._inspection.reset()
         self._stopped = Health.OK
-        self._stamp = -math.inf  # the latest one
+        self.cause = ""  # of the stop, or of the wait for a first good measurement: the topic, and the cure
         self._good: RobotState | None = None
         self._misses = 0  # bad measurements since that state
-        self._loaded = -math.inf  # when the foot sensors last felt the robot
 
-    def stop(self, health: Health) -> RobotState:
+    def stop(self, health: Health, cause: str = "") -> RobotState:
         """Halt until a reset. The first fault stays, and outranks a fall."""
         if self._stopped.status is not Status.FAULT:
-            self._stopped = health
+            self._stopped, self.cause = health, cause
         self._state = self._state._replace(health=self._stopped)
         return self._state
 
-    def update(self, measurement: Measurement, answer: Effort | None = None) -> RobotState:
-        """`answer` is the whole-body controller's, to the state before."""
-        time = None
+    def update(self, measurement: Measurement, answer: Effort | None = None, lack: str = "") -> RobotState:
+        """`answer` is the whole-body controller's, to the state before. `lack` says why a field is absent."""
+        time, inspection = None, self._inspection
         try:
-            time = self._advance_clock(read_time(measurement))
-            values = self._reader.read(measurement)
+            time = self._advance_clock(measurement)
+            values = inspection.read(measurement)
             elapsed = time - self._good.time if self._good else 0.0
-            if elapsed - self._period > _LATEST:
-                self.stop(Health.STALE)
+            if elapsed - self._period > LATEST:
+                self.stop(Health.STALE, why_gap(elapsed))
+            if isinstance(self._base, InertialOdometry):
+                self._base.imu_frame = inspection.imu.frame_of(measurement)
             if not self._stopped:
                 self._base.check(values, elapsed)
         except BadMeasurement as bad:
-            return self._do_without(measurement, time, bad.flaw)
-        loads = None if measurement.foot_wrenches is None else self._live(self._reader.loads(values), time)
+            cause = (lack if bad.flaw is Health.INCOMPLETE else "") or bad.cause
+            return self._do_without(measurement, time, bad.flaw, cause)
+        loads = inspection.repair(values, time, elapsed, self.parameters)
         if isinstance(self._base, Odometry):
             configuration, velocity = self._base.update(values)
         else:
             configuration, velocity = self._base.update(values, elapsed, loads, self.parameters)
         self._state = self._good = self._describe(time, configuration, velocity, loads)
         self._misses = 0
+        inspection.compare(self._state, answer, self.parameters)
         if not self._stopped and self._falls.has_fallen(self._state, elapsed, self.parameters):
-            self.stop(Health.FALLEN)
+            self.stop(Health.FALLEN, "" if elapsed else inspection.why_fallen_at_once)
         return self._state
 
-    def _advance_clock(self, stamp: float) -> float:
-        if stamp < self._stamp - RESET_JUMP:
-            self.reset()
-        elif stamp <= self._stamp:
-            raise BadMeasurement(Health.STALE)
-        elif stamp > self._stamp + RESET_JUMP and self._good and not self._misses:
-            raise BadMeasurement(Health.STALE)  # if this stamp alone is wrong, the next must not be a reset
-        self._stamp = stamp
+    def _advance_clock(self, measurement: Measurement) -> float:
+        stamp, clock = read_time(measurement), self.clock
+        if clock.is_stray(stamp):
+            elapsed = (self._misses + 1) * self._period
+            if clock.follow_stray(stamp, self._inspection.has_jumped(measurement, self._good, elapsed)):
+                self.reset()
+                self.notices.say("jump back", "The stamps of joint_states have jumped back: starting afresh")
+        clock.advance(stamp)
         return stamp
 
-    def _live(self, loads: list[float], time: float) -> list[float] | None:
-        if loads[0] + loads[1] > _LIVE_LOAD:
-            self._loaded = time
-        return loads if time - self._loaded < _LIVE_TIME else None
-
-    def _do_without(self, measurement: Measurement, time: float | None, flaw: Health) -> RobotState:
+    def _do_without(
+        self, measurement: Measurement, time: float | None, flaw: Health, cause: str
+    ) -> RobotState:
         """Without a usable stamp, each call counts as one period."""
         self._misses += 1
         good = self._good
         if time is None:
             time = self._state.time + self._period
-        if max(self._misses * self._period, time - good.time if good else 0.0) > _LATEST:
-            self.stop(flaw)
+        if max(self._misses * self._period, time - good.time if good else 0.0) > LATEST:
+            self.stop(flaw, cause)
         if good and not self._stopped:
             self.bridged += 1
+            self.notices.say(flaw.name, f"Bridging bad measurements, for up to 50 ms: {cause}")
             self._state = self._predict(good, time)
             return self._state
-        velocity, speeds = np.zeros(self._robot.model.nv), self._reader.salvage_joint_velocities(measurement)
-        if not (flaw is Health.STALE and np.array_equal(speeds, self._salvaged)):
-            velocity[6:] = self._salvaged = speeds  # to damp a frozen reading would be to push for ever
+        velocity = np.zeros(self._robot.model.nv)
+        velocity[6:] = self._inspection.salvage_joint_velocities(measurement, flaw)
+        self.cause = self.cause if self._stopped else cause
         health = self._stopped or Health.WAITING
         self._state = self._state._replace(time=time, velocity=velocity, health=health, epoch=self.epoch)
         return self._state

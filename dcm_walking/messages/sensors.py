@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -12,25 +11,34 @@ import pinocchio as pin
 
 from dcm_walking.core.compiled import prepare
 from dcm_walking.core.data import Array, Measurement
+from dcm_walking.core.notices import Notices
 from dcm_walking.estimation.odometry import turn_twist
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding import cdr
 from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.factory import Message, Stamp
+from dcm_walking.messages.sensor_frames import SensorFrames
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.stance import joint_of
 
-_log = logging.getLogger(__name__)
+_NO_BASE, _NO_IMU = (None, None, None, None), (None, None, "")
+_SWAPPED_TOPICS = (
+    "left_foot/wrench and right_foot/wrench are swapped, to judge by their frames. Each is taken for the "
+    "foot that its frame_id names: swap the topics"
+)
 
 
 class SensorWriter:
-    def __init__(self, robot: Robot) -> None:
+    """`prefix` goes before the name of every frame."""
+
+    def __init__(self, robot: Robot, prefix: str = "") -> None:
         prepare(turn_twist)
         root = next(frame.name for frame in robot.model.frames if frame.type == pin.BODY)
-        self._left, self._right = (cdr.wrench_template(sole.link) for sole in robot.description.soles)
-        self._odometry = cdr.odometry_template(topics.WORLD_FRAME, root)
-        self._imu = cdr.imu_template(robot.description.imu or root)
+        self._left, self._right = (
+            cdr.wrench_template(prefix + sole.link) for sole in robot.description.soles
+        )
+        self._odometry = cdr.odometry_template(prefix + topics.WORLD_FRAME, prefix + root)
+        self._imu = cdr.imu_template(prefix + (robot.description.imu or root))
         self._joints = cdr.joints_template(robot.joint_names)
 
     def serialized(self, measurement: Measurement) -> dict[Topic, bytes]:
@@ -52,15 +60,15 @@ class SensorWriter:
 
 
 class SensorReader:
-    def __init__(self, robot: Robot) -> None:
+    """Honours the frame that each message names. A sensor in an unknown frame counts as absent."""
+
+    def __init__(self, robot: Robot, notices: Notices | None = None) -> None:
         prepare(turn_twist)
-        self._robot = robot
-        self._data = robot.model.createData()
+        self.refusal = ""  # why the latest measurement lacks the odometry or the IMU, if its frame is why
+        self._robot, self._notices = robot, notices or Notices()
+        self._frames = frames = SensorFrames(robot)
         self._soles = [robot.model.getFrameId(sole.link, pin.BODY) for sole in robot.description.soles]
-        # A link wins over a joint of the same name.
-        frames = sorted(enumerate(robot.model.frames), key=lambda item: item[1].type == pin.BODY)
-        self._frames = {frame.name: index for index, frame in frames}
-        self._fixed: dict[tuple[str, int], Array | None] = {}
+        self._imu = robot.model.getFrameId(robot.description.imu or frames.name_of(frames.root), pin.BODY)
         self._names: list[str] = []
         self._in_order: Callable[[Sequence[float]], tuple[float, ...]] | None = None
 
@@ -68,18 +76,11 @@ class SensorReader:
         """Joint vectors that lack a joint are empty, and the fields of an absent sensor are None."""
         joints, odometry, imu, left, right = map(samples.get, topics.SENSORS)
         positions, velocities = self.joints(joints) if joints else ((), ())
-        base: tuple[Any, Any, Any, Any] = None, None, None, None
-        if odometry:
-            base = _base_in_world_axes(np.array(odometry.position + odometry.velocity))
-        wrenches = None
-        if left and right:
-            pair = (
-                self._wrench(left, self._soles[0], positions),
-                self._wrench(right, self._soles[1], positions),
-            )
-            wrenches = np.array(pair) if all(pair) else None
-        rate, acceleration = (imu.velocity, imu.effort) if imu else (None, None)
-        return Measurement(time, positions, velocities, *base, wrenches, rate, acceleration)
+        self.refusal = ""
+        base = self._base(odometry, positions, velocities) if odometry else _NO_BASE
+        wrenches = self._wrenches(left, right, positions) if left and right else None
+        rate, acceleration, link = self._inertial(imu) if imu else _NO_IMU
+        return Measurement(time, positions, velocities, *base, wrenches, rate, acceleration, link)
 
     def joints(self, message: Sample | Message) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """Positions and velocities in the robot file's order, each empty unless it is whole."""
@@ -93,30 +94,48 @@ class SensorReader:
             in_order(message.velocity) if in_order and len(message.velocity) == count else (),
         )
 
-    def _wrench(self, sample: Sample, sole: int, positions: Sequence[float]) -> Sequence[float]:
-        """The wrench at the sole link's origin and in its axes, or empty if its frame cannot be placed."""
-        name = sample.frame.rpartition("/")[2]  # without any tf prefix
-        frame = self._frames.get(name) if name else sole
-        if frame == sole:
-            return sample.effort
-        model, key = self._robot.model, (name, sole)
-        if key in self._fixed:
-            transform = self._fixed[key]
-        elif frame is None:
-            _log.warning("Ignoring foot wrenches in '%s', which is not a frame of the URDF", name)
-            transform = self._fixed[key] = None
-        elif joint_of(model.frames[frame]) == joint_of(model.frames[sole]):
-            placement = model.frames[sole].placement.actInv(model.frames[frame].placement)
-            transform = self._fixed[key] = placement.toDualActionMatrix()
-        elif len(positions):
-            configuration = np.concatenate(
-                ([0, 0, 0, 0, 0, 0, 1], np.take(positions, self._robot.to_model_order))
+    def _base(
+        self, odometry: Sample, positions: Sequence[float], velocities: Sequence[float]
+    ) -> tuple[Any, Any, Any, Any]:
+        frames, numbers = self._frames, np.array(odometry.position + odometry.velocity)
+        frame = frames.find(odometry.name[0], frames.root)
+        if frame is None:
+            self.refusal = (
+                f"the child_frame_id of {topics.ODOMETRY.name}, {frames.why_unknown(odometry.name[0])}"
             )
-            pin.framesForwardKinematics(model, self._data, configuration)
-            transform = self._data.oMf[sole].actInv(self._data.oMf[frame]).toDualActionMatrix()
-        else:
-            transform = None
-        return () if transform is None else transform.dot(sample.effort).tolist()
+            return _NO_BASE
+        if frame != frames.root:
+            numbers = frames.odometry(numbers, frame, positions, velocities)
+        return _base_in_world_axes(numbers)
+
+    def _inertial(self, imu: Sample) -> tuple[Any, Any, str]:
+        frame = self._frames.find(imu.frame, self._imu)
+        if frame is None:
+            self.refusal = f"the frame_id of {topics.IMU.name}, {self._frames.why_unknown(imu.frame)}"
+            return _NO_IMU
+        return imu.velocity, imu.effort, "" if frame == self._imu else self._frames.name_of(frame)
+
+    def _wrenches(self, left: Sample, right: Sample, positions: Sequence[float]) -> Array | None:
+        """Each at its sole link's origin and in its axes, or None if a frame cannot be placed."""
+        frames, (left_sole, right_sole) = self._frames, self._soles
+        on_left, on_right = frames.find(left.frame, left_sole), frames.find(right.frame, right_sole)
+        if on_left == left_sole and on_right == right_sole:
+            return np.array((left.effort, right.effort))
+        if on_left is None or on_right is None:
+            topic, name = (
+                (topics.LEFT_WRENCH, left.frame) if on_left is None else (topics.RIGHT_WRENCH, right.frame)
+            )
+            why = f"the frame_id of {topic.name}, {frames.why_unknown(name)}"
+            self._notices.say("wrench frame", f"Doing without the foot sensors: {why}")
+            return None
+        if frames.are_rigid(on_left, right_sole) and frames.are_rigid(on_right, left_sole):
+            self._notices.say("wrench topics", _SWAPPED_TOPICS)
+            left, right, on_left, on_right = right, left, on_right, on_left
+        pair = (
+            frames.wrench(left.effort, on_left, left_sole, positions),
+            frames.wrench(right.effort, on_right, right_sole, positions),
+        )
+        return np.array(pair) if all(pair) else None
 
 
 def _floats(values: Any) -> list[Any]:

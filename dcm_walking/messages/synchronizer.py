@@ -2,71 +2,45 @@
 
 from __future__ import annotations
 
+import math
 from array import array
-from collections import deque
 from typing import NamedTuple
 
 from dcm_walking.core.data import BRIDGE_TIME, Health
-from dcm_walking.estimation.state_estimator import RESET_JUMP
+from dcm_walking.core.notices import Notices
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.factory import NANOSECONDS
+from dcm_walking.messages.joint_merger import JointMerger
+from dcm_walking.messages.rate_limiter import BRIDGE, JUMP, RateLimiter
+from dcm_walking.messages.sensor_log import USABLE, SensorLog
 from dcm_walking.messages.topics import Topic
 from dcm_walking.parameters.parameter_set import Parameters
 
-# Stamps are whole nanoseconds here.
-BRIDGE = round(BRIDGE_TIME * NANOSECONDS)
-_RESET_JUMP = round(RESET_JUMP * NANOSECONDS)
-_USABLE = 20_000_000  # a sample this far from the joints' stamp still serves, so 50 Hz sensors do
-_WRENCHES = topics.LEFT_WRENCH, topics.RIGHT_WRENCH
-
-
-class RateLimiter:
-    """Lets a stamp through once a period on average, however fast or unevenly stamps come."""
-
-    def __init__(self, period: float) -> None:
-        self.period = round(period * NANOSECONDS)
-        self.reset()
-
-    def reset(self) -> None:
-        self.last: int | None = None  # the latest cycle's stamp
-        self.lag = 0  # the plant's time that has passed since then, with any jump counted as a period
-        self._next = self._seen = 0
-
-    def is_due(self, stamp: int) -> bool:
-        return self.last is None or stamp >= self._next - self.period // 5 or stamp < self.last - _RESET_JUMP
-
-    def see(self, stamp: int) -> None:
-        if self.last is not None and stamp > self._seen:
-            self.lag += min(stamp - self._seen, self.period)
-        self._seen = stamp
-
-    def begin_cycle(self, stamp: int) -> None:
-        is_early = self.last is not None and self.last < stamp < self._next
-        self._next = (self._next if is_early else stamp) + self.period
-        self.last, self.lag = stamp, 0
+_SILENT_JOINTS = "joint_states has stopped while the plant's time goes on: check its driver and the network"
 
 
 class Batch(NamedTuple):
-    stamp: int
+    stamp: int  # nanoseconds, as are all stamps here
     samples: dict[Topic, Sample]
     flaw: Health  # not OK if data has been lacking for longer than may be bridged
+    cause: str = ""  # and cure, of whatever is lacking
 
 
 class SensorSynchronizer:
     """`now` is wall time, in seconds. It only ever ends a wait for a plant that is itself waiting."""
 
-    def __init__(self, joint_names: tuple[str, ...], parameters: Parameters) -> None:
+    def __init__(self, merger: JointMerger, parameters: Parameters, notices: Notices | None = None) -> None:
         p = parameters.state_estimator
         self.base = topics.IMU if p.source == "imu" else topics.ODOMETRY
         self.rate_limiter = RateLimiter(parameters.period)
         self.cycles = 0
-        self._joint_names = frozenset(joint_names)
+        self.joints_heard = 0  # messages that could have started a cycle
+        self.joints_stamp: int | None = None  # of the latest of them
+        self.heard_at = -math.inf  # its wall time
+        self._merger, self._notices = merger, notices or Notices()
         self._wait = p.sensor_wait if p.sensors == "matched" else 0.0
-        self._samples: dict[Topic, deque[Sample]] = {
-            topic: deque(maxlen=8) for topic in (self.base, *_WRENCHES)
-        }
-        self._patience = dict.fromkeys(self._samples, 0)  # for how many more cycles each is waited for
+        self._logs = {topic: SensorLog(topic) for topic in (self.base, *topics.WRENCHES)}
         self._joints: Sample | None = None  # the newest, if a cycle is due
         self._due_since = 0, 0.0  # stamp and wall time
         self._taken = b""  # the positions of the first cycle
@@ -76,29 +50,36 @@ class SensorSynchronizer:
         self._lacked_base = False
         self._stamp_without_joints: int | None = None
 
-    @property
-    def lacking(self) -> str:
-        """The topic that the first cycle still waits for."""
-        return (topics.JOINT_STATES if self._joints is None else self.base).name
+    def lacking(self) -> tuple[Topic, str]:
+        """The topic that the first cycle still waits for, and why. No reason means that nothing has come."""
+        if self._joints is None:
+            return topics.JOINT_STATES, ""
+        if cause := self._merger.why_incomplete(self._joints):
+            return topics.JOINT_STATES, cause
+        return self.base, self._logs[self.base].why_unusable(self._joints.stamp)
 
     def expect(self, topic: Topic) -> None:
         """Wait for this sensor in the next cycles, until it has been absent for as long as is bridged."""
-        self._patience[topic] = BRIDGE // self.rate_limiter.period + 1 if topic is self.base else 2
+        self._logs[topic].patience = BRIDGE // self.rate_limiter.period + 1 if topic is self.base else 2
 
     def add_sample(self, topic: Topic, sample: Sample) -> None:
-        samples = self._samples[topic]
-        if topic is self.base and samples:
-            self._without_joints += min(max(sample.stamp - samples[-1].stamp, 0), _USABLE // 2)
+        log, joints_stamp = self._logs[topic], self.joints_stamp
+        if topic is self.base and log.samples:
+            self._without_joints += min(max(sample.stamp - log.samples[-1].stamp, 0), USABLE // 2)
             if self._without_joints > BRIDGE + self.rate_limiter.period:
                 self.miss_joints(sample.stamp)
-        samples.append(sample)
-        self.expect(topic)
+        log.samples.append(sample)
+        log.joints_at_arrival = joints_stamp
+        # An optional sensor on another clock, or far behind, must not hold up every cycle.
+        if topic is self.base or joints_stamp is None or -USABLE <= sample.stamp - joints_stamp <= BRIDGE:
+            self.expect(topic)
 
     def add_joints(self, joints: Sample, now: float, is_answered: bool) -> None:
         """A plant that waits may send its message again, so only repeats of an answered one are a flaw."""
-        if self._joint_names.isdisjoint(joints.name):
-            return  # another driver's, such as the hands'
+        if not self._merger.add(joints):
+            return
         stamp, last = joints.stamp, self.rate_limiter.last
+        self.joints_stamp, self.joints_heard, self.heard_at = stamp, self.joints_heard + 1, now
         self._without_joints, self._stamp_without_joints = 0, None
         if last is not None and stamp <= last and not self.rate_limiter.is_due(stamp):
             is_unstarted = self.cycles == 1 and _bits(joints.position) == self._taken
@@ -129,61 +110,69 @@ class SensorSynchronizer:
         if self._stamp_without_joints is not None:
             stamp, self._stamp_without_joints = self._stamp_without_joints, None
             self.rate_limiter.begin_cycle(stamp)
-            return Batch(stamp, {}, Health.STALE)
-        joints = self._joints
-        if joints is None:
+            return Batch(stamp, {}, Health.STALE, _SILENT_JOINTS)
+        lead = self._joints
+        if lead is None:
             return None
-        stamp = joints.stamp
+        stamp = lead.stamp
         is_stuck = self._repeats > 0 and not self.rate_limiter.is_due(stamp)
-        if not is_stuck and self._is_worth_waiting(stamp, now):
+        if not is_stuck and self._is_worth_waiting(lead, now):
             return None
+        joints = self._merger.merged(lead)
+        cause = "" if joints is lead else self._merger.why_incomplete(lead, joints)
         chosen = {topics.JOINT_STATES: joints}
-        for topic, samples in self._samples.items():
-            if samples and abs((nearest := _nearest(samples, stamp)).stamp - stamp) <= _USABLE:
-                chosen[topic] = nearest
+        for topic, log in self._logs.items():
+            if sample := log.usable(stamp):
+                chosen[topic] = sample
         base = chosen.get(self.base)
-        if base:
-            self._base_stamp = base.stamp
-        elif not self.cycles:
+        if not self.cycles and (cause or not base):
             return None
-        for topic, patience in self._patience.items():
-            self._patience[topic] = patience and patience - 1
+        for log in self._logs.values():
+            log.patience = log.patience and log.patience - 1
         if not self.cycles:
-            self._taken = _bits(joints.position)
+            self._taken = _bits(lead.position)
         self._joints = None
         self.cycles += 1
         if is_stuck:
-            return Batch(stamp, chosen, Health.STALE)
+            return Batch(stamp, chosen, Health.STALE, why_stuck(stamp))
+        if len(chosen) <= len(self._logs):
+            cause = cause or self._explain_absent(chosen, stamp)
         self.rate_limiter.begin_cycle(stamp)
-        # One wrong stamp of the joints, which nothing matches, is bridged like any other bad measurement.
-        is_lost = self._lacked_base and not base and stamp - self._base_stamp > BRIDGE
-        self._lacked_base = not base
-        return Batch(stamp, chosen, Health.INCOMPLETE if is_lost else Health.OK)
+        # Wrong stamps of the joints, which nothing matches, are bridged like any other bad measurement.
+        is_lost = self._lacked_base and not base and BRIDGE < stamp - self._base_stamp < JUMP
+        self._lacked_base, self._base_stamp = not base, base.stamp if base else self._base_stamp
+        return Batch(stamp, chosen, Health.INCOMPLETE if is_lost else Health.OK, cause)
 
     def restart(self) -> None:
         """Let any stamp start the next cycle."""
         self.rate_limiter.reset()
         self._repeats = 0
 
-    def _is_worth_waiting(self, stamp: int, now: float) -> bool:
-        first_stamp, since = self._due_since
+    def _is_worth_waiting(self, lead: Sample, now: float) -> bool:
+        stamp, (first_stamp, since) = lead.stamp, self._due_since
         if now >= since + self._wait or stamp >= first_stamp + self.rate_limiter.period:
             return False
-        for topic, samples in self._samples.items():
-            is_matched = samples and samples[-1].stamp == stamp
-            if (
-                not is_matched
-                and self._patience[topic]
-                and not any(0 <= s.stamp - stamp <= _USABLE for s in samples)
-            ):
+        for log in self._logs.values():
+            if log.is_awaited(stamp):
                 return True
-        return False
+        return not self._merger.is_whole(lead) and self._merger.awaits(lead)
+
+    def _explain_absent(self, chosen: dict[Topic, Sample], stamp: int) -> str:
+        """Why the base's sensor is absent, if it is. Absent foot sensors are only noted."""
+        if self.base not in chosen:
+            return self._logs[self.base].why_unusable(stamp)
+        if any(self._logs[topic].samples for topic in topics.WRENCHES) and self.cycles > 25:
+            absent = next(self._logs[topic] for topic in topics.WRENCHES if topic not in chosen)
+            why = absent.why_unusable(stamp) or f"nothing comes on {absent.topic.name}: publish both feet's"
+            self._notices.say("absent wrench", f"Doing without the foot sensors, since {why}")
+        return ""
 
 
-def _nearest(samples: deque[Sample], stamp: int) -> Sample:
-    if samples[-1].stamp == stamp:
-        return samples[-1]
-    return min(reversed(samples), key=lambda sample: abs(sample.stamp - stamp))
+def why_stuck(stamp: int) -> str:
+    return (
+        f"the stamps of joint_states do not get past {stamp / NANOSECONDS:.3f} s: its driver must set "
+        "header.stamp from a clock that runs (with use_sim_time, /clock must come as often as the samples)"
+    )
 
 
 def _bits(numbers: tuple[float, ...]) -> bytes:

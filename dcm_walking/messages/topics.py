@@ -31,6 +31,7 @@ PUSHES = _packets("pushes", packets.PushPacket)
 
 # The user.
 CMD_VEL = Topic("cmd_vel", "geometry_msgs/msg/Twist")
+CMD_VEL_STAMPED = Topic("cmd_vel", "geometry_msgs/msg/TwistStamped")
 GOAL_POSE = Topic("goal_pose", "geometry_msgs/msg/PoseStamped")
 PATH = Topic("path", "nav_msgs/msg/Path")
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
@@ -48,6 +49,10 @@ READY = Topic("whole_body_controller/ready", "std_msgs/msg/Empty", latched=True)
 COMMAND_RECEIVED = Topic("footstep_planner/received", "std_msgs/msg/Empty")
 RESET_REQUESTED = Topic("state_estimator/resetting", "std_msgs/msg/Empty")
 
+# Why the estimator stopped the robot, in detail; and that the watchdog has taken over.
+CAUSE = Topic("state_estimator/cause", "std_msgs/msg/String", latched=True)
+WATCHDOG_TRIPPED = Topic("watchdog/tripped", "std_msgs/msg/Empty")
+
 # What took effect, with the stamp of the first cycle that it bore on.
 APPLIED_COMMANDS = Topic("applied/commands", "trajectory_msgs/msg/JointTrajectory", latched=True)
 APPLIED_PARAMETERS = Topic("applied/parameters", "rcl_interfaces/msg/ParameterEvent", latched=True)
@@ -56,6 +61,7 @@ APPLIED_RESETS = Topic("applied/resets", "std_msgs/msg/Header", latched=True)
 RESET_SERVICE = "reset"
 WORLD_FRAME = "odom"
 
-SENSORS = (JOINT_STATES, ODOMETRY, IMU, LEFT_WRENCH, RIGHT_WRENCH)
+WRENCHES = (LEFT_WRENCH, RIGHT_WRENCH)
+SENSORS = (JOINT_STATES, ODOMETRY, IMU, *WRENCHES)
 OUTPUTS = (STATE, PLAN, GAIT, REFERENCE, VRP, EFFORT)
 APPLIED = (APPLIED_COMMANDS, APPLIED_PARAMETERS, APPLIED_RESETS)

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-import logging
 from collections import deque
+from functools import partial
 
 from std_msgs.msg import Empty
 
+from dcm_walking.core.data import RESET_JUMP, Health, RobotState
 from dcm_walking.messages import topics
-from dcm_walking.messages.applied import VelocityCommand, command_message, give_command
+from dcm_walking.messages.applied import AppliedCommand, VelocityCommand, command_message, give_command
 from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.factory import Message, Stamp, seconds
 from dcm_walking.messages.packets import PlanPacket
+from dcm_walking.messages.user_commands import path_command, velocity_command
 from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.common.frames import FrameError, Frames
 from dcm_walking.nodes.common.process import spin
+from dcm_walking.nodes.common.publishers import EitherType
+from dcm_walking.nodes.common.wiring import wrong_type
 from dcm_walking.planning.footstep_planner import FootstepPlanner
 
-_log = logging.getLogger(__name__)
+_VELOCITIES = topics.CMD_VEL, topics.CMD_VEL_STAMPED
+_LOOK_EVERY = 2.0  # seconds of wall time between looks at the publishers' types
 
 
 class FootstepPlannerNode(BlockNode):
@@ -27,25 +32,37 @@ class FootstepPlannerNode(BlockNode):
     def __init__(self) -> None:
         super().__init__("footstep_planner", FootstepPlanner, topics.PLAN)
         self._frames = Frames(self)
-        self._waiting: deque[Message] = deque(maxlen=100)
+        self._waiting: deque[tuple[str, Message]] = deque(maxlen=100)  # each with its topic's name
+        self._doubtful: deque[tuple[str, Message]] = deque(maxlen=100)  # since the stamps jumped back
+        self._time = self._looked = 0.0  # the latest stamp that had not, and the wall time of the latest look
         self._refusal = ""  # of the latest command
         self._applied = self.publisher(topics.APPLIED_COMMANDS)
         self._received = self.publisher(topics.COMMAND_RECEIVED)
-        self.subscribe(topics.RESET_REQUESTED, lambda _: self._waiting.clear())
-        self.subscribe(topics.CMD_VEL, self._on_twist, depth=10)
-        self.subscribe_twice(topics.GOAL_POSE, self._on_command)
-        self.subscribe_twice(topics.PATH, self._on_command)
+        self.subscribe(topics.RESET_REQUESTED, self._on_reset)
+        self._cmd_vel = EitherType(self, _VELOCITIES, partial(self._on_command, topics.CMD_VEL.name))
+        self.followers.append(self._cmd_vel)
+        for topic in (topics.GOAL_POSE, topics.PATH):
+            self.subscribe_once_said(topic, partial(self._on_command, topic.name))
         self.subscribe_packets(topics.STATE, self._on_state)
 
+    def check(self, now: float) -> None:
+        if now > self._looked + _LOOK_EVERY:
+            self._looked = now
+            for types in (_VELOCITIES, (topics.GOAL_POSE,), (topics.PATH,)):
+                if mismatch := wrong_type(self, *types):
+                    self.notices.say(f"type of {types[0].name}", mismatch)
+
     def condition(self) -> Condition:
-        return Condition(WARN, self._refusal) if self._refusal else Condition(OK, "running")
+        said = " | ".join(dict.fromkeys(filter(None, (self._refusal, *self.notices.current()))))
+        return Condition(WARN, said) if said else Condition(OK, "running")
 
-    def _on_twist(self, twist: Message) -> None:
-        self._on_command(VelocityCommand(twist.linear.x, twist.linear.y, twist.angular.z))
+    def _on_reset(self, _: Empty) -> None:
+        self._waiting.clear()
+        self._doubtful.clear()
 
-    def _on_command(self, command: Message) -> None:
-        if not self._waiting or command != self._waiting[-1]:
-            self._waiting.append(command)
+    def _on_command(self, topic: str, message: Message) -> None:
+        if not self._waiting or (topic, message) != self._waiting[-1]:
+            self._waiting.append((topic, message))
         self._received.publish(Empty())
 
     def _on_state(self, delivery: Delivery) -> None:
@@ -53,25 +70,54 @@ class FootstepPlannerNode(BlockNode):
         if packet is None:
             self.send(stamp, None)
             return
+        self._cmd_vel.take()
+        self._follow_clock(seconds(stamp), packet.state)
         self.begin(stamp, packet.state.epoch)
         while self._waiting:
-            self._give(self._waiting.popleft(), stamp, world)
+            self._give(*self._waiting.popleft(), packet.state, (stamp, world))
         plan = self.update(packet.state, packet.earlier)
         self.send(stamp, PlanPacket(plan, self.epoch, self.compute_time))
 
-    def _give(self, waiting: Message, stamp: Stamp, world: str) -> None:
+    def _follow_clock(self, time: float, state: RobotState) -> None:
+        """A command that comes after the clock has jumped back outlives the restart, a few cycles later."""
+        has_jumped = time < self._time - RESET_JUMP
+        if has_jumped and state.epoch == self.epoch:
+            self._doubtful.extend(self._waiting)
+            return
+        if has_jumped:
+            self._frames.forget()
+            self._waiting.extendleft(reversed(self._doubtful))
+        self._time = state.time
+        self._doubtful.clear()
+
+    def _give(self, topic: str, message: Message, state: RobotState, header: tuple[Stamp, str]) -> None:
+        stamp, world = header
         try:
-            command = waiting if isinstance(waiting, VelocityCommand) else self._frames.path(waiting, world)
-        except FrameError as error:
-            self._refusal = str(error)
-            _log.warning("%s", error)
-        else:
+            command = self._read(topic, message, state, world)
             if give_command(self.block, command, seconds(stamp)):
                 self._refusal = ""
                 self._applied.publish(command_message(self.factory, stamp, command))
+                self._note_if_unheeded(topic, command, state)
                 return
-            self._refusal = "ignored a command that is not finite, or is beyond the limits"
+            self._refusal = f"{topic}: ignored a command that is not finite, or is beyond the limits"
+        except FrameError as error:
+            self._refusal = f"{topic}: {error}"
+            self.notices.say(self._refusal[:80], self._refusal)
         self.diagnostics.report(self.condition())
+
+    def _read(self, topic: str, message: Message, state: RobotState, world: str) -> AppliedCommand:
+        if topic == topics.CMD_VEL.name:
+            return velocity_command(message, state, world)
+        place = partial(self._frames.placement, world=world)
+        return path_command(message, place, self.parameters.footstep_planner.face_path)
+
+    def _note_if_unheeded(self, topic: str, command: AppliedCommand, state: RobotState) -> None:
+        is_stop = isinstance(command, VelocityCommand) and not any(command[:3])
+        if state.health.halts and not is_stop:
+            cure = "lower it" if state.health is Health.AIRBORNE else "call reset"
+            self.notices.say(
+                "unheeded", f"{topic} has no effect while the status is {state.health.status}: {cure}"
+            )
 
 
 def main() -> int:

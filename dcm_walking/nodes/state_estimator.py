@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from functools import partial
 from time import monotonic, perf_counter
 
-from std_msgs.msg import Empty
+from std_msgs.msg import Empty, String
 from std_srvs.srv import Trigger
 
 from dcm_walking.core.data import Effort, Health, StepProgress
@@ -15,17 +16,21 @@ from dcm_walking.messages import topics
 from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.factory import NANOSECONDS, Stamp, nanoseconds
+from dcm_walking.messages.joint_merger import JointMerger
 from dcm_walking.messages.packets import StatePacket
+from dcm_walking.messages.rate_limiter import BRIDGE
 from dcm_walking.messages.sensors import SensorReader
-from dcm_walking.messages.synchronizer import BRIDGE, Batch, SensorSynchronizer
+from dcm_walking.messages.synchronizer import Batch, SensorSynchronizer, why_stuck
 from dcm_walking.messages.topics import Topic
 from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
+from dcm_walking.nodes.common.input_report import RateReport, Wait
 from dcm_walking.nodes.common.process import spin
+from dcm_walking.nodes.common.wiring import absent_nodes, why_silent
 
 _PATIENCE = 3  # periods for which a free-running plant may get ahead of the whole-body controller
 _SILENCE = 1.0  # seconds of wall time without a cycle that deserve a warning
-_WRENCHES = topics.LEFT_WRENCH, topics.RIGHT_WRENCH
+_WAITS = "waiting for", "no new measurement"
 
 
 class StateEstimatorNode(BlockNode):
@@ -36,23 +41,31 @@ class StateEstimatorNode(BlockNode):
 
     def __init__(self) -> None:
         super().__init__("state_estimator", StateEstimator, topics.STATE)
-        self._reader = SensorReader(self.robot)
-        self._synchronizer = SensorSynchronizer(self.robot.joint_names, self.parameters)
+        self.notices = self.block.notices
+        self._reader = SensorReader(self.robot, self.notices)
+        self._synchronizer = SensorSynchronizer(
+            JointMerger.for_robot(self.robot), self.parameters, self.notices
+        )
+        self._wait, self._rates = Wait(self), RateReport(self, self._synchronizer)
+        self._refusal = ""  # why the latest measurement could not be the first
+        self._cause = ""  # of a stop, as it was last published
         self._unheard = {topics.READY}  # where no probe has come out yet
         self._must_reset = False
-        self._world = topics.WORLD_FRAME
+        self._world = self.frame_prefix + topics.WORLD_FRAME
         self._earlier: StepProgress | None = None
         self._answer: Effort | None = None
         self._under_way: int | None = None  # the stamp of the cycle that has yet to be answered
-        self._epoch_began = self._latest = 0  # the stamps of the first cycle since a reset, and of the latest
-        self._began = self._heard = -math.inf  # wall times of the latest cycle, and of the latest joints
+        self._recent: deque[int] = deque(maxlen=16)  # the stamps of the latest cycles since a reset
+        self._began = -math.inf  # the wall time of the latest cycle
         self._clock_in_silence: int | None = None
         self._resets = self.publisher(topics.APPLIED_RESETS)
+        self._causes = self.publisher(topics.CAUSE)
         self._resetting = self.publisher(topics.RESET_REQUESTED)
         self.subscribe_packets(topics.EFFORT, self._on_effort)
-        for topic in (self._synchronizer.base, *_WRENCHES):
+        for topic in (self._synchronizer.base, *topics.WRENCHES):
             self.subscribe_sensor(topic, partial(self._on_sample, topic))
-        self.subscribe_sensor(topics.JOINT_STATES, self._on_joints)
+        self.subscribe_joints(self._on_joints, lambda: self._try_cycle(monotonic()))
+        self.subscribe(topics.WATCHDOG_TRIPPED, self._on_tripped)
         self.subscribe(topics.READY, lambda _: self._hear_ready(topics.READY))
         self.create_service(Trigger, topics.RESET_SERVICE, self._on_reset)
 
@@ -61,16 +74,39 @@ class StateEstimatorNode(BlockNode):
             self.send(Stamp(0, 0), None)
         self._check_clock(now)
         self._try_cycle(now)
+        self._rates.check(now)
+        self._explain_wait(now)
 
     def condition(self) -> Condition:
         values = {"cycles": self._synchronizer.cycles, "bridged": self.block.bridged}
-        if self._unheard:
-            return Condition(WARN, "waiting for the other nodes", values)
-        if not self._synchronizer.cycles:
-            return Condition(WARN, f"waiting for a whole measurement: {self._synchronizer.lacking}", values)
-        if monotonic() > self._began + _SILENCE:
-            return Condition(WARN, "no new measurement: the plant is paused or gone", values)
+        if self._wait.message:
+            return Condition(WARN, self._wait.message, values)
+        notices = [text for text in self.notices.current() if not text.startswith(_WAITS)]
+        if said := [*filter(None, [self._cause]), *notices]:
+            return Condition(WARN, " | ".join(said), values)
         return Condition(OK, "running", values)
+
+    def _explain_wait(self, now: float) -> None:
+        synchronizer, wait = self._synchronizer, self._wait
+        if self._unheard:
+            wait.note("waiting for the other nodes", lambda: absent_nodes(self), now)
+        elif self._refusal and now < synchronizer.heard_at + _SILENCE:
+            wait.note("waiting for a whole measurement", lambda: self._refusal, now)
+        elif not synchronizer.cycles:
+            topic, cause = synchronizer.lacking()
+            wait.note(
+                f"waiting for a whole measurement: {topic.name}",
+                lambda: cause or why_silent(self, topic),
+                now,
+            )
+        elif now < self._began + _SILENCE:
+            wait.end()
+        elif now < synchronizer.heard_at + _SILENCE:
+            wait.note("no new measurement", lambda: why_stuck(synchronizer.joints_stamp or 0), now)
+        else:
+            wait.note(
+                "no new measurement", lambda: "the plant is paused or gone, and joint_states is silent", now
+            )
 
     def _hear_ready(self, topic: Topic) -> None:
         self._unheard.discard(topic)
@@ -81,15 +117,17 @@ class StateEstimatorNode(BlockNode):
         self._try_cycle(monotonic())
 
     def _on_joints(self, joints: Sample) -> None:
-        now = self._heard = monotonic()
-        self._synchronizer.add_joints(joints, now, self._under_way is None)
-        self._try_cycle(now)
+        self._synchronizer.add_joints(joints, monotonic(), self._under_way is None)
+
+    def _on_tripped(self, _: Empty) -> None:
+        """A controller that comes back must not walk on from a robot that has been sinking."""
+        self.block.stop(Health.UNANSWERED, "a node died or was held up. See the log, and call reset")
 
     def _on_effort(self, delivery: Delivery) -> None:
         stamp, _, packet = delivery
         if packet is None:
             return
-        if self._epoch_began <= nanoseconds(stamp) <= self._latest:
+        if nanoseconds(stamp) in self._recent:
             self._earlier, self._answer = packet.progress, packet.effort
         if nanoseconds(stamp) == self._under_way:
             self._under_way = None
@@ -105,7 +143,7 @@ class StateEstimatorNode(BlockNode):
     def _check_clock(self, now: float) -> None:
         """If every sensor is silent, only the node's clock can tell a dead plant from a paused one."""
         clock, last = self.get_clock(), self._synchronizer.rate_limiter.last
-        if last is None or now < self._heard + BRIDGE / NANOSECONDS:
+        if last is None or now < self._synchronizer.heard_at + BRIDGE / NANOSECONDS:
             self._clock_in_silence = None
             return
         time, before = clock.now(), self._clock_in_silence
@@ -119,14 +157,14 @@ class StateEstimatorNode(BlockNode):
 
     def _try_cycle(self, now: float) -> None:
         synchronizer = self._synchronizer
-        if self._unheard:
+        if self._unheard or self.is_ending:
             return
         if self._under_way is not None:
             is_overdue = synchronizer.rate_limiter.lag >= _PATIENCE * synchronizer.rate_limiter.period
             if not (is_overdue or now > self._began + self.parameters.node_timeout):
                 return
         if not synchronizer.cycles:
-            for topic in (synchronizer.base, *_WRENCHES):
+            for topic in (synchronizer.base, *topics.WRENCHES):
                 if self.count_publishers(self.resolve_topic_name(topic.name)):
                     synchronizer.expect(topic)
         batch = synchronizer.take(now)
@@ -143,25 +181,32 @@ class StateEstimatorNode(BlockNode):
         began = perf_counter()
         self.block.parameters = self.parameters.state_estimator
         if batch.flaw:
-            self.block.stop(batch.flaw)
-        state = self.block.update(measurement, self._answer)
+            self.block.stop(batch.flaw, batch.cause)
+        state = self.block.update(measurement, self._answer, batch.cause or self._reader.refusal)
         self._answer = None
         compute_time = perf_counter() - began
         if state.health is Health.WAITING and self._synchronizer.cycles == 1:
+            self._refusal = self.block.cause
             self.block.reset()
             self._synchronizer.restart()
             self._synchronizer.cycles = 0
             return
+        self._refusal, cause = "", self.block.cause if state.health.reason else ""
+        if cause != self._cause:
+            self._cause = cause
+            self._causes.publish(String(data=cause))
         if state.epoch != epoch:
-            self._earlier, self._epoch_began = None, batch.stamp
+            self._earlier = None
+            self._recent.clear()
         if odometry := batch.samples.get(topics.ODOMETRY):
-            self._world = odometry.frame or topics.WORLD_FRAME
+            self._world = odometry.frame or self.frame_prefix + topics.WORLD_FRAME
         self.begin(stamp, self.epoch)  # this block counts the epochs itself
         self.compute_time = compute_time
         self.send(
             stamp, StatePacket(state, self._earlier, self._under_way is None, compute_time), self._world
         )
-        self._under_way, self._latest, self._began = batch.stamp, batch.stamp, now
+        self._under_way, self._began = batch.stamp, now
+        self._recent.append(batch.stamp)
 
 
 def main() -> int:

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-import contextlib
 import logging
 from time import monotonic
 
-import numpy as np
 from std_msgs.msg import Empty
 
 from dcm_walking.control.whole_body_controller import WholeBodyController
-from dcm_walking.core.data import Status
+from dcm_walking.controller import with_cause
+from dcm_walking.core.data import Health, Status
 from dcm_walking.messages import topics
-from dcm_walking.messages.coding import cdr
 from dcm_walking.messages.coding.packing import Delivery
-from dcm_walking.messages.coding.samples import SampleReader
-from dcm_walking.messages.factory import Stamp, nanoseconds
+from dcm_walking.messages.coding.samples import Sample
+from dcm_walking.messages.factory import Message, Stamp, nanoseconds
+from dcm_walking.messages.joint_monitor import JointMonitor
 from dcm_walking.messages.packets import EffortPacket
-from dcm_walking.messages.sensors import SensorReader
-from dcm_walking.messages.synchronizer import BRIDGE, RateLimiter
+from dcm_walking.messages.rate_limiter import BRIDGE, RateLimiter
 from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import ERROR, OK, WARN, Condition
+from dcm_walking.nodes.common.drives import DriveOutlet, WindDown
+from dcm_walking.nodes.common.input_report import Wait
 from dcm_walking.nodes.common.process import spin
+from dcm_walking.nodes.common.wiring import absent_nodes, why_unheard
 
 _ABANDONED = "a node is dead or too slow: joint_states came, and no reference followed"
 
@@ -29,51 +30,88 @@ _log = logging.getLogger(__name__)
 
 
 class WholeBodyControllerNode(BlockNode):
-    """Also listens to `joint_states`. If they go unanswered, it damps from them alone until a reset."""
+    """Also listens to `joint_states`. If they go unanswered, it damps from them alone until a reset.
+
+    Told to end, it damps until the joints are at rest, and leaves zero as its last command.
+    """
 
     def __init__(self) -> None:
         super().__init__("whole_body_controller", WholeBodyController, topics.EFFORT)
-        self._reader = SensorReader(self.robot)
-        self._read_joints = SampleReader(topics.JOINT_STATES.type)
+        self._joints, self._has_new_joints = JointMonitor(self.robot), False
         self._rate_limiter = RateLimiter(self.parameters.period)
-        self._joint_names = [name.encode() for name in self.robot.joint_names]
-        self._joints = b""  # the newest message, read only when it is needed
+        self._wind_down, self._wait = WindDown(), Wait(self)
         self._unanswered_since: float | None = None
         self._is_abandoned = self._awaits_reset = False
         self._state: tuple[Status, str] | None = None  # the status, and the reason for it
-        self._command = b""
+        self._health, self._cause = Health.OK, ""  # of the state, and what the estimator says of it
+        self._logged = ""
         self._answers, self._is_first_unheard = 0, False
-        self._commands = self.publisher(topics.EFFORT_COMMANDS)
+        self._drives = DriveOutlet(self, len(self.robot.joint_names))
         self._ready = self.publisher(topics.READY)
         self.subscribe_packets(topics.VRP, self._on_vrp)
-        self.subscribe(topics.JOINT_STATES, self._on_joints, raw=True)
+        self.subscribe_joints(self._on_joints, self._after_joints)
+        self.subscribe(topics.CAUSE, self._on_cause)
         self.subscribe(topics.RESET_REQUESTED, self._on_reset)
 
     def check(self, now: float) -> None:
         if self._unanswered_since is not None and now > self._unanswered_since + self.parameters.node_timeout:
             self._damp()
-        if self._is_first_unheard and self._commands.get_subscription_count():
+        if self._is_first_unheard and self._drives.publisher.get_subscription_count():
             self._is_first_unheard = False  # a plant that was discovered late still waits for it
-            self._commands.publish(self._command)
+            self._drives.repeat()
+        if self._answers and not self._drives.publisher.get_subscription_count():
+            self._note_if_unheard(now)
+        else:
+            self._wait.end()
+        if self._reason != self._logged:
+            self._logged = self._reason
+            if self._state and self._reason:
+                absent = absent_nodes(self) if self._is_abandoned else ""
+                _log.error(
+                    "Stopped until a reset (%s): %s",
+                    self._state[0],
+                    ": ".join(filter(None, (self._reason, absent))),
+                )
+
+    def close(self) -> None:
+        if self._answers:
+            self._drives.leave_zero(self._joints.stamp)
+
+    @property
+    def _reason(self) -> str:
+        return with_cause(self._state[1], self._health, self._cause) if self._state else ""
+
+    def _note_if_unheard(self, now: float) -> None:
+        """A plant in lock step may listen to the stamped copy instead."""
+        listeners = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topics.EFFORT.name))
+        if all(listener.node_name in ("state_estimator", "watchdog") for listener in listeners):
+            self._wait.note("the efforts go nowhere", lambda: why_unheard(self, topics.EFFORT_COMMANDS), now)
 
     def condition(self) -> Condition:
         if self._state is None:
-            return Condition(WARN, "waiting for the first cycle")
-        status, reason = self._state
+            return Condition(WARN, "waiting for the first cycle: state_estimator says why")
+        status, reason = self._state[0], self._reason
         values = {
             "status": status,
             "reason": reason,
             "qp_failures": self.block.failures,
             "cycles": self._answers,
         }
-        return (
-            Condition(ERROR, f"{status}: {reason}", values) if reason else Condition(OK, str(status), values)
-        )
+        if reason:
+            return Condition(ERROR, f"{status}: {reason}", values)
+        if self._wait.message:
+            return Condition(WARN, f"{status}, but {self._wait.message}", values)
+        return Condition(OK, str(status), values)
+
+    def _on_cause(self, message: Message) -> None:
+        self._cause = message.data
 
     def _on_vrp(self, delivery: Delivery) -> None:
         stamp, _, packet = delivery
         if packet is None:
             self._ready.publish(Empty())
+            return
+        if self.is_ending:
             return
         state, progress, reference, vrp, spent = packet
         was_abandoned = self._is_abandoned
@@ -82,7 +120,7 @@ class WholeBodyControllerNode(BlockNode):
         if self._is_abandoned:
             return
         effort = self.update(state, reference, vrp)
-        health = self.passed_on(state).health
+        health = self._health = self.passed_on(state).health
         if effort is None:
             effort = self.block.halt(state.velocity[6:][self.robot.to_file_order], health.status)
         if not (was_abandoned and nanoseconds(stamp) == self._rate_limiter.last):
@@ -95,42 +133,54 @@ class WholeBodyControllerNode(BlockNode):
         """Leave the next cycle to the other nodes, or a plant in lock step would run away from them."""
         self._awaits_reset = self._is_abandoned
 
-    def _on_joints(self, serialised: bytes) -> None:
-        if self._state is None or not any(name in serialised for name in self._joint_names):
+    def _on_joints(self, sample: Sample) -> None:
+        self._has_new_joints |= self._joints.add(sample)
+
+    def _after_joints(self) -> None:
+        is_new, self._has_new_joints = self._has_new_joints, False
+        if self._state is None or not is_new:
             return
-        stamp, rate_limiter = nanoseconds(cdr.stamp_of(serialised)), self._rate_limiter
+        stamp, rate_limiter = self._joints.newest.stamp, self._rate_limiter
         rate_limiter.see(stamp)
-        if rate_limiter.is_due(stamp):
-            self._joints = serialised
-            if (
-                self._is_abandoned and not self._awaits_reset
-            ) or rate_limiter.lag > BRIDGE + rate_limiter.period:
-                self._damp()
-            elif self._unanswered_since is None:
-                self._unanswered_since = monotonic()
+        if not rate_limiter.is_due(stamp):
+            return
+        if self.is_ending:
+            self._damp_to_the_end()
+        elif (
+            self._is_abandoned and not self._awaits_reset
+        ) or rate_limiter.lag > BRIDGE + rate_limiter.period:
+            self._damp()
+        elif self._unanswered_since is None:
+            self._unanswered_since = monotonic()
+
+    def is_winding_down(self, elapsed: float) -> bool:
+        if self._unanswered_since is not None:  # a plant in lock step waits for it
+            self._damp_to_the_end()
+        has_plant = self.count_publishers(self.resolve_topic_name(topics.JOINT_STATES.name)) > 0
+        return self._answers > 0 and has_plant and self._wind_down.goes_on(elapsed)
+
+    def _damp_to_the_end(self) -> None:
+        """The empty packet keeps the watchdog quiet, and puts no fault on the record of a run."""
+        stamp, velocities, self._unanswered_since = self._joints.stamp, self._joints.velocities(), None
+        self._drives.send(stamp, self.block.halt(velocities, Status.FAULT))
+        self.send(Stamp(0, 0), None)
+        self._rate_limiter.begin_cycle(nanoseconds(stamp))
+        self._wind_down.damped(stamp, velocities)
 
     def _damp(self) -> None:
         self._is_abandoned, self._awaits_reset, self.compute_time = True, False, 0.0
-        velocities: tuple[float, ...] = ()
-        with contextlib.suppress(cdr.CdrError):
-            velocities = self._reader.joints(self._read_joints(self._joints))[1]
-        effort = self.block.halt(
-            np.array(velocities) if velocities else np.zeros(len(self._joint_names)), Status.FAULT
-        )
-        self._answer(cdr.stamp_of(self._joints), EffortPacket(effort, None), _ABANDONED)
+        effort = self.block.halt(self._joints.velocities(), Status.FAULT)
+        self._answer(self._joints.stamp, EffortPacket(effort, None), _ABANDONED)
 
     def _answer(self, stamp: Stamp, packet: EffortPacket, reason: str) -> None:
-        self._is_first_unheard = not self._answers and not self._commands.get_subscription_count()
-        self._command = cdr.array_message(packet.effort.torques.tolist())
-        self._commands.handle.publish_raw(self._command)
+        self._is_first_unheard = not self._answers and not self._drives.publisher.get_subscription_count()
+        self._drives.send(stamp, packet.effort)
         self.send(stamp, packet)
         self._rate_limiter.begin_cycle(nanoseconds(stamp))
         self._answers, self._unanswered_since = self._answers + 1, None
         if (packet.effort.status, reason) != self._state:
             self._state = packet.effort.status, reason
             self.diagnostics.report(self.condition())
-            if reason:
-                _log.error("Stopped until a reset (%s): %s", *self._state)
 
 
 def main() -> int:

@@ -19,6 +19,11 @@ class StateEstimatorParameters:
     sensor_wait: float = parameter(
         0.2, "Wall time for which it waits, unless the plant moves on first.", "s", 0.0, 600.0, live=False
     )
+    cross_check: bool = parameter(
+        True,
+        "Compare velocities with positions, and foot forces with steps, and do without those that disagree.",
+        in_older_bags=False,
+    )
     fall_height: float = parameter(
         0.62, "The robot has fallen once its CoM is below this share of its standing height.", "", 0.1, 0.9
     )

@@ -25,6 +25,9 @@ class FootstepPlannerParameters:
     max_backward_speed: float = parameter(0.3, "Fastest walk backwards.", "m/s", 0.0, 2.0, scaled=True)
     cruise_speed: float = parameter(0.28, "Speed towards a goal and along a path.", "m/s", 0.02, 2.0)
     horizon: int = parameter(4, "Steps planned ahead, before the closing one.", "", 2, 10)
+    face_path: bool = parameter(
+        True, "Face along a path whose yaws a grid planner has left at 0.", in_older_bags=False
+    )
     command_timeout: float = parameter(0.5, "Stop if `cmd_vel` is quiet this long; 0: never.", "s", 0.0, 60.0)
 
 

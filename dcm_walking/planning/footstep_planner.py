@@ -10,6 +10,7 @@ from dcm_walking.core.data import Footstep, FootstepPlan, Phase, RestGait, Robot
 from dcm_walking.core.geometry import PlanarPose, clamp
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
+from dcm_walking.planning.headings import face_along
 from dcm_walking.planning.route import Route
 from dcm_walking.planning.unicycle import Move, PlanarVelocity, Unicycle, advance, next_move, place_foot
 
@@ -67,6 +68,7 @@ class FootstepPlanner:
         if not all(len(pose) == 3 and all(abs(value) < MAX_DISTANCE for value in pose) for pose in poses):
             _log.warning("Ignored a goal or path: each pose must be three finite numbers (x, y, yaw)")
             return False
+        poses = face_along(poses) if self.parameters.face_path else poses
         self._command = (
             Route([PlanarPose(complex(x, y), float(yaw)) for x, y, yaw in poses])
             if len(poses)

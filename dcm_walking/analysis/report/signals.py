@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pinocchio as pin
 
 from dcm_walking.bags.cycles import RecordedCycle
 from dcm_walking.bags.recorded_setup import RecordedSetup
@@ -23,7 +22,7 @@ from dcm_walking.core.data import (
 )
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.estimation.state_estimator import StateEstimator
-from dcm_walking.messages import topics
+from dcm_walking.estimation.zmp import MeasuredZmp
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
@@ -33,8 +32,6 @@ from dcm_walking.scenarios.summary import LoggedStep
 _POINTS = "com", "dcm", "reference", "zmp", "vrp", "left", "right"
 _SCALARS = "left_z", "right_z", "left_yaw", "right_yaw", "nominal_z", "adapted_z"
 _UNKNOWN = dict.fromkeys([*(f"{point}_{axis}" for point in _POINTS for axis in "xy"), *_SCALARS], math.nan)
-_WRENCHES = topics.LEFT_WRENCH, topics.RIGHT_WRENCH
-_LEAST_LOAD = 0.1  # of the weight: below it the ZMP is noise
 _LIFTED, _GROUNDED = 0.012, 0.002  # a sole's height above the other's, as a share of the CoM's height
 
 
@@ -48,8 +45,7 @@ class Sampler:
         self._bag, self._source, self._robot = bag, source, setup.robot
         self._sensors = SensorReader(setup.robot)
         self._estimator = StateEstimator(setup.robot, setup.parameters)
-        self._data = setup.robot.model.createData()
-        self._links = [setup.robot.model.getFrameId(s.link, pin.BODY) for s in setup.robot.description.soles]
+        self._measured_zmp = MeasuredZmp(setup.robot)
         self._swing: tuple[float, SwingFoot] | None = None
 
     def sample(self, cycle: RecordedCycle) -> tuple[dict[str, float], Array]:
@@ -81,8 +77,7 @@ class Sampler:
         return values, state.configuration
 
     def _estimate(self, cycle: RecordedCycle) -> RobotState | None:
-        samples = {t: self._bag.decode(t, cycle.messages[t]) for t in topics.SENSORS if t in cycle.messages}
-        measurement = self._sensors.measurement(samples, cycle.time)
+        measurement = self._sensors.measurement(cycle.samples, cycle.time)
         bridged = self._estimator.bridged
         state = self._estimator.update(measurement)
         if state.health.status is Status.FAULT and self._estimator.parameters.source != "imu":
@@ -92,26 +87,8 @@ class Sampler:
         return state if is_measured and bridged == self._estimator.bridged else None
 
     def _zmp(self, cycle: RecordedCycle, state: RobotState) -> complex:
-        """p = (h f + i τ) / f_z in x + iy, for the floor's height h and the wrench at the world's origin."""
-        unknown = complex(math.nan, math.nan)
-        if not all(topic in cycle.messages for topic in _WRENCHES):
-            return unknown
-        used = (topics.JOINT_STATES, *_WRENCHES)
-        samples = {t: self._bag.decode(t, cycle.messages[t]) for t in used if t in cycle.messages}
-        wrenches = self._sensors.measurement(samples, cycle.time).foot_wrenches
-        if wrenches is None:
-            return unknown
-        pin.framesForwardKinematics(self._robot.model, self._data, state.configuration)
-        left, right = (
-            self._data.oMf[link].act(pin.Force(w)) for link, w in zip(self._links, np.asarray(wrenches))
-        )
-        fx, fy, fz, tx, ty, _ = (left + right).vector.tolist()
-        floor = min(sole.height for sole in self.soles)
-        return (
-            complex(floor * fx - ty, floor * fy + tx) / fz
-            if fz > _LEAST_LOAD * self._robot.weight
-            else unknown
-        )
+        zmp = self._measured_zmp.at(state, self._sensors.measurement(cycle.samples, cycle.time).foot_wrenches)
+        return complex(math.nan, math.nan) if zmp is None else zmp
 
     def _swing_heights(
         self, time: float, progress: StepProgress, reference: BodyReference

@@ -78,7 +78,10 @@ class _Reader:
 
     def read(self) -> Walk:
         period, lap, last, index = self._setup.parameters.period, None, None, 0
-        for index, cycle in enumerate(recorded_cycles(self._bag, self._wanted, period)):
+        for index, cycle in enumerate(recorded_cycles(self._bag, self._wanted, self._setup)):
+            if cycle.is_stray:
+                self._take_events(cycle)
+                continue
             if lap is None:
                 self._offset = -cycle.time if cycle.time > _CALENDAR else 0.0
             elif cycle.lap != lap or cycle.time + self._offset <= self._time:

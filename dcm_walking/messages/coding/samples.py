@@ -10,7 +10,7 @@ from typing import NamedTuple
 from dcm_walking.messages.coding.cdr import AFTER_STAMP, START, CdrError
 from dcm_walking.messages.factory import NANOSECONDS
 
-_MOST_KNOWN = 256
+_MOST_KNOWN, _MOST_ALIKE = 256, 15
 
 
 class Sample(NamedTuple):
@@ -18,7 +18,7 @@ class Sample(NamedTuple):
 
     stamp: int  # nanoseconds
     frame: str
-    name: list[str]
+    name: list[str]  # of the joints; or the odometry's child frame
     position: tuple[float, ...]  # of the joints; or x, y, z and a quaternion (x, y, z, w)
     velocity: tuple[float, ...]  # of the joints; or linear and angular; or an IMU's angular
     effort: tuple[float, ...]  # force and torque; or an IMU's acceleration
@@ -96,7 +96,7 @@ def _joints(shape: _Shape) -> None:
 
 
 def _odometry(shape: _Shape) -> None:
-    shape.text()
+    shape.names = [shape.text()]
     for count, field in ((7, "position"), (36, ""), (6, "velocity"), (36, "")):
         shape.numbers(count, field)
 
@@ -121,11 +121,14 @@ _WALKS = {
 class SampleReader:
     def __init__(self, type_name: str) -> None:
         self._type = type_name
-        self._known: dict[int, Callable[[bytes], Sample | None]] = {}  # by the message's length
+        # By the message's length, which those of a left and a right limb's drivers may share.
+        self._known: dict[int, list[Callable[[bytes], Sample | None]]] = {}
 
     def __call__(self, data: bytes) -> Sample:
-        read = self._known.get(len(data))
-        return (read(data) if read else None) or self._learn(data)
+        for read in self._known.get(len(data), ()):
+            if sample := read(data):
+                return sample
+        return self._learn(data)
 
     def _learn(self, data: bytes) -> Sample:
         try:
@@ -135,5 +138,5 @@ class SampleReader:
             raise CdrError(f"cannot read a {self._type}: {error}") from None
         if len(self._known) >= _MOST_KNOWN:
             self._known.clear()
-        self._known[len(data)] = shape.reader()
+        self._known[len(data)] = [shape.reader(), *self._known.get(len(data), [])[:_MOST_ALIKE]]
         return self(data)

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from dcm_walking.core.notices import Notices
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding import cdr
 from dcm_walking.messages.coding.packing import Delivery, decode
 from dcm_walking.messages.coding.samples import Sample, SampleReader
 from dcm_walking.messages.factory import GeneratedFactory, Message
 from dcm_walking.messages.topics import Topic
+from dcm_walking.nodes.common.publishers import AnyReliability, EitherType
+from dcm_walking.nodes.common.settings import checked_prefix
 
 WATCH_PERIOD = 0.1  # seconds of wall time
 
 _KEPT_FOR_RECORDERS = 250  # messages that a publisher can send again to a subscriber that fell behind
-_FROM_OUTSIDE = (*topics.SENSORS, topics.CMD_VEL)
+_JOINTS_DEPTH = 64  # messages: other drivers share the topic, and must not push the body's out of the queue
+_FROM_OUTSIDE = (*topics.SENSORS, topics.CMD_VEL, topics.GOAL_POSE, topics.PATH)
 # A packet that is sent again comes too late for its cycle, and acknowledging each costs a quarter of a hop.
 _CHAIN = tuple(topic for topic in topics.OUTPUTS if topic is not topics.EFFORT)
 
@@ -30,7 +33,11 @@ class Endpoint(Node):
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.factory = GeneratedFactory()
         self.is_finished = False
+        self.is_ending = False  # the process has been told to end
         self.given: dict[str, Any] = {n: p.value for n, p in self.get_parameters_by_prefix("").items()}
+        self.frame_prefix = checked_prefix(self.given.get("frame_prefix", ""))
+        self.notices = Notices()
+        self.followers: list[AnyReliability | EitherType] = []  # subscriptions that follow their publishers
 
     def publisher(self, topic: Topic) -> Publisher:
         """Reliable, which suits every subscriber."""
@@ -62,7 +69,7 @@ class Endpoint(Node):
         assert kind is not None
         self.subscribe(topic, lambda serialised: callback(decode(kind, serialised)), raw=True)
 
-    def subscribe_sensor(self, topic: Topic, callback: Callable[[Sample], None]) -> None:
+    def subscribe_sensor(self, topic: Topic, callback: Callable[[Sample], None], depth: int = 1) -> Any:
         """A message that cannot be read counts as lost."""
         read = SampleReader(topic.type)
 
@@ -70,35 +77,50 @@ class Endpoint(Node):
             try:
                 sample = read(data)
             except cdr.CdrError as error:
-                self.get_logger().warning(f"{topic.name}: {error}", throttle_duration_sec=5.0)
+                self.notices.say(f"unreadable {topic.name}", f"{topic.name}: {error}. Check its publisher")
             else:
                 callback(sample)
 
-        self.subscribe(topic, receive, raw=True)
+        return self.subscribe(topic, receive, depth, raw=True)
 
-    def subscribe_twice(self, topic: Topic, callback: Callable[[Message], None]) -> None:
-        """For what is said once and must not be lost: reliably if the publisher can, and best effort anyway.
+    def subscribe_joints(self, each: Callable[[Sample], None], then: Callable[[], None]) -> None:
+        """Gives `each` every message that waits, and only `then` acts, so that no queue of cycles builds."""
+        is_draining = False
 
-        A message that comes both ways is passed on once.
-        """
-        twins: list[tuple[ReliabilityPolicy, Message]] = []
+        def receive(sample: Sample) -> None:
+            nonlocal is_draining
+            each(sample)
+            if not is_draining:
+                is_draining = True
+                drain(subscription)
+                is_draining = False
+                then()
 
-        def receive(way: ReliabilityPolicy, message: Message) -> None:
-            for index, (other_way, twin) in enumerate(twins):
-                if other_way != way and twin == message:
-                    del twins[index]
-                    return
-            twins[:] = [*twins[-3:], (way, message)]
-            callback(message)
+        subscription = self.subscribe_sensor(topics.JOINT_STATES, receive, _JOINTS_DEPTH)
 
-        for way in (ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT):
-            qos = QoSProfile(depth=4, reliability=way)
-            self.create_subscription(
-                self.factory.message_class(topic.type), topic.name, partial(receive, way), qos
-            )
+    def subscribe_once_said(
+        self, topic: Topic, callback: Callable[[Message], None], takes_latched: bool = False
+    ) -> None:
+        """For what is said once and must not be lost: see `AnyReliability`."""
+        self.followers.append(AnyReliability(self, topic, callback, takes_latched))
 
     def watch(self) -> None:
         """Called every `WATCH_PERIOD`, whatever the plant's clock does."""
 
     def close(self) -> None:
         """Called once, however the process ends."""
+
+    def is_winding_down(self, elapsed: float) -> bool:
+        """Called every `WATCH_PERIOD` from the signal to end. The process spins on while a node says so."""
+        return False
+
+    def destroy_node(self) -> Any:
+        for follower in self.followers:
+            follower.close()
+        return super().destroy_node()
+
+
+def drain(subscription: Any) -> None:
+    """Give the callback every message that waits in the queue, without going through the executor."""
+    while taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
+        subscription.callback(taken[0])

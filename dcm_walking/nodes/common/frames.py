@@ -1,19 +1,16 @@
-"""Goals and paths, from the frame that they name into the controller's world."""
+"""Where the frames of commands are in the controller's world."""
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
-import numpy as np
 import pinocchio as pin
-from rclpy.node import Node
 from rclpy.time import Time
 
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.messages.applied import PathCommand
-from dcm_walking.messages.factory import Message
 from dcm_walking.messages.topics import WORLD_FRAME
+from dcm_walking.messages.user_commands import rigid
+from dcm_walking.nodes.common.endpoint import Endpoint
 
 try:
     import tf2_ros
@@ -26,40 +23,30 @@ class FrameError(DcmWalkingError):
 
 
 class Frames:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Endpoint) -> None:
+        self._prefix = node.frame_prefix
         self._buffer: Any = None
         if tf2_ros is not None:
-            self._buffer = tf2_ros.Buffer()
+            self._buffer = tf2_ros.Buffer(node=node)
             self._listener = tf2_ros.TransformListener(self._buffer, node)
 
-    def path(self, message: Message, world: str) -> PathCommand:
-        """A PoseStamped or a Path, by tf2's latest transforms. A pose with no frame is in its path's."""
-        placements: dict[str, pin.SE3] = {}
-        poses = []
-        for stamped in getattr(message, "poses", (message,)):
-            frame = (stamped.header.frame_id or message.header.frame_id).lstrip("/")
-            if frame not in placements:
-                placements[frame] = self._placement(frame, world.lstrip("/"))
-            pose = placements[frame] * _rigid(stamped.pose.position, stamped.pose.orientation)
-            (xx, _, _, x), (yx, _, _, y), *_ = pose.homogeneous.tolist()
-            poses.append((x, y, math.atan2(yx, xx)))
-        return PathCommand(poses)
-
-    def _placement(self, frame: str, world: str) -> pin.SE3:
-        if frame in ("", world):
-            return pin.SE3.Identity()
-        why = f"tf2_ros is not installed, so only '{world}' is known"
+    def forget(self) -> None:
+        """For when the plant's time has jumped back. tf2 notices that only on /clock, and not in Humble."""
         if self._buffer is not None:
-            try:
-                transform = self._buffer.lookup_transform(world, frame, Time()).transform
-                return _rigid(transform.translation, transform.rotation)
-            except tf2_ros.TransformException as error:
-                why = f"tf2 cannot place it in '{world}': {error}"
-        if frame == WORLD_FRAME:  # the usual name of whatever frame the odometry is in
+            self._buffer.clear()
+
+    def placement(self, frame: str, world: str) -> pin.SE3:
+        """By tf2's latest transforms. The robot's own frames may be named without their prefix."""
+        frame, world = frame.lstrip("/"), world.lstrip("/")
+        if frame in ("", world) or self._prefix + frame == world:
             return pin.SE3.Identity()
-        raise FrameError(f"refused a goal or path in the frame '{frame}': {why}")
-
-
-def _rigid(p: Message, q: Message) -> pin.SE3:
-    """An orientation that was left all zero counts as none."""
-    return pin.SE3(pin.Quaternion(q.w, q.x, q.y, q.z).normalized().matrix(), np.array([p.x, p.y, p.z]))
+        why = f"tf2_ros is not installed, so only '{world}' is known. Send it in that frame"
+        for name in dict.fromkeys((self._prefix + frame, frame)) if self._buffer is not None else ():
+            try:
+                transform = self._buffer.lookup_transform(world, name, Time()).transform
+                return rigid(transform.translation, transform.rotation)
+            except tf2_ros.TransformException as error:
+                why = f"tf2 cannot place it in '{world}'. Publish that transform ({str(error).strip()})"
+        if frame in (WORLD_FRAME, self._prefix + WORLD_FRAME):  # the usual name of the odometry's frame
+            return pin.SE3.Identity()
+        raise FrameError(f"refused a command in the frame '{frame}': {why}")

@@ -19,7 +19,7 @@ from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.files.resources import share_directory
 from dcm_walking.messages import topics
 from dcm_walking.model.robot import Robot
-from dcm_walking.nodes.common.settings import node_parameters
+from dcm_walking.nodes.common.settings import checked_prefix, node_parameters
 from dcm_walking.nodes.display.description import displayed_urdf
 from dcm_walking.parameters.overrides import Overrides, read_overrides
 from dcm_walking.parameters.parameter_set import NODES
@@ -30,6 +30,7 @@ Arguments = Mapping[str, tuple[str, str]]  # name: default, meaning
 
 ARGUMENTS: Arguments = {
     "namespace": ("", "Namespace of every node and topic."),
+    "frame_prefix": ("", "Goes before every tf frame, as in robot1/, so that two robots can share a domain."),
     "robot": ("", "A shipped robot's name, or a robot file. Default: the scenario's, or icub."),
     "params": ("", "A ROS 2 parameter file, or a shipped one by name, such as paper."),
     "set": ("", "Parameters, as in 'dcm_controller.gain=3.5 step_adapter.enabled=false'."),
@@ -55,6 +56,7 @@ class LaunchSetup:
     def __init__(self, context: Any, arguments: Arguments) -> None:
         self._context = context
         self.text: dict[str, str] = {name: LaunchConfiguration(name).perform(context) for name in arguments}
+        self.frame_prefix = checked_prefix(self.text["frame_prefix"])
         params, name = self.text["params"], self.text.get("scenario")
         overrides = read_overrides([params] if params else [], shlex.split(self.text["set"]))
         scenario = load_scenario(name) if name else Scenario("free", MAX_DURATION)
@@ -77,6 +79,8 @@ class LaunchSetup:
     def node(
         self, executable: str, values: Mapping[str, Any], package: str = "dcm_walking", **options: Any
     ) -> Node:
+        if self.frame_prefix and package in ("dcm_walking", "robot_state_publisher"):
+            values = {**values, "frame_prefix": self.frame_prefix}
         # Left to itself, launch would read each string as YAML.
         typed = {k: ParameterValue(v, value_type=str) if isinstance(v, str) else v for k, v in values.items()}
         return Node(
@@ -90,9 +94,12 @@ class LaunchSetup:
         )
 
     def controller(self, defaults: Mapping[str, Any] | None = None, **shared: Any) -> list[Node]:
-        """The six nodes. The others outlive one that dies, because they are what stops the robot safely."""
+        """The six nodes and the watchdog. They outlive one that dies, since they stop the robot safely."""
         values = {**(defaults or {}), **self.scenario.parameters}
-        return [self.node(n, {**node_parameters(n, self.scenario.robot, values), **shared}) for n in NODES]
+        return [
+            *(self.node(n, {**node_parameters(n, self.scenario.robot, values), **shared}) for n in NODES),
+            self.node("watchdog", node_parameters("watchdog", self.scenario.robot, values)),
+        ]
 
     def display(self, use_sim_time: bool, urdf: str | None = None, publish_odom: bool = True) -> list[Node]:
         """tf, the markers, and RViz if it is asked for. `urdf` is the description to publish."""
@@ -106,7 +113,8 @@ class LaunchSetup:
         ]
         if self.flag("rviz"):
             config = str(share_directory() / "config" / "walking.rviz")
-            nodes.append(self.node("rviz2", clock, "rviz2", arguments=["-d", config]))
+            fixed = ["-f", self.frame_prefix + topics.WORLD_FRAME] if self.frame_prefix else []
+            nodes.append(self.node("rviz2", clock, "rviz2", arguments=["-d", config, *fixed]))
         return nodes
 
     def recorder(self, out: Path) -> ExecuteProcess:

@@ -45,8 +45,15 @@ class _ToRosLog(logging.Handler):
 def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) -> int:
     """`arguments` replace the command line. The exit status is 2 for bad input, and otherwise 0."""
     signals: list[int] = []
+    nodes: list[Endpoint] = []
+
+    def end(number: int, _: object) -> None:
+        signals.append(number)
+        for node in nodes:
+            node.is_ending = True
+
     for number in _ENDING_SIGNALS:
-        signal.signal(number, lambda number, _: signals.append(number))
+        signal.signal(number, end)
     try:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except Exception as error:  # rclpy's errors for bad arguments have no public base
@@ -54,7 +61,6 @@ def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) ->
     try:
         with contextlib.ExitStack() as stack:
             stack.callback(rclpy.try_shutdown)
-            nodes = []
             for make in makers:
                 nodes.append(make())
                 stack.callback(nodes[-1].destroy_node)
@@ -96,5 +102,12 @@ def _spin_until_ended(nodes: list[Endpoint], signals: list[int]) -> None:
             was_stalled = not was_stalled and monotonic() > began + 3 * WATCH_PERIOD
             for node in () if was_stalled else nodes:
                 node.watch()
+                for follower in node.followers:
+                    follower.follow()
+        ending = monotonic()
+        for node in nodes:
+            node.is_ending = True
+        while any(node.is_winding_down(monotonic() - ending) for node in nodes):
+            executor.spin_until_future_complete(Future(), timeout_sec=WATCH_PERIOD)
     finally:
         executor.shutdown()

@@ -6,7 +6,7 @@ import json
 import logging
 from collections.abc import Iterable, Mapping
 
-from dcm_walking.core.errors import suggest
+from dcm_walking.core.errors import ParameterError, shown, suggest
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.overrides import Overrides
 from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES, check_parameter, is_plugin_parameter
@@ -15,6 +15,7 @@ PARENT_VARIABLE = "DCM_WALKING_PARENT"  # a node ends when the process with this
 COMPLAINT_VARIABLE = "DCM_WALKING_COMPLAINT"  # a file for bad input, so that six nodes make one line
 
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_OF_EVERY_NODE = ("robot", "frame_prefix")
 _SHORT_NAMES = {name.rpartition(".")[2] for name in DECLARATIONS}
 
 _log = logging.getLogger(__name__)
@@ -45,9 +46,19 @@ def read_given(node: str, given: Mapping[str, object], extra: Iterable[str] = ()
             values[f"{node}.{name}"] = check_parameter(f"{node}.{name}", value)
         elif any(is_plugin_parameter(f"{block}.{name}") for block in NODES):
             continue
-        elif name not in (*values, *_SHORT_NAMES, "robot", *extra) and name.partition(".")[0] not in _OF_ROS:
+        elif (
+            name not in (*values, *_SHORT_NAMES, *_OF_EVERY_NODE, *extra)
+            and name.partition(".")[0] not in _OF_ROS
+        ):
             _log.warning("Ignored the unknown parameter '%s': %s", name, suggest(name, _SHORT_NAMES))
     return Overrides(values, str(given["robot"]) if given.get("robot") else None)
+
+
+def checked_prefix(prefix: object) -> str:
+    """What goes before the name of each tf frame: nothing, or a name and a slash."""
+    if not isinstance(prefix, str) or any(character.isspace() for character in prefix):
+        raise ParameterError(f"frame_prefix must be a name such as robot1/, not {shown(prefix)}")
+    return prefix.strip("/") and prefix.strip("/") + "/"
 
 
 def _is_parameter(name: str) -> bool:

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-import pinocchio as pin
-
-from dcm_walking.core.data import Array, Footstep, FootstepPlan, RobotState, StepProgress
+from dcm_walking.core.data import Array, Footstep, FootstepPlan, StepProgress
 from dcm_walking.core.geometry import PlanarPose, support_polygon
+from dcm_walking.estimation.zmp import MeasuredZmp
 from dcm_walking.messages.factory import Factory, Message
 from dcm_walking.messages.packets import VrpPacket
 from dcm_walking.model.robot import Robot
 
 _TRAIL = 20  # steps that stay in view
-_AIRBORNE = 0.05  # of the weight: with less on the feet there is no ZMP
 _ADD, _DELETE, _LINE_LIST, _SPHERE_LIST = 0, 2, 5, 7  # of visualization_msgs/Marker
 _STYLES = {  # kind, size in metres, red, green, blue
     "planned_footsteps": (_LINE_LIST, 0.003, 0.6, 0.6, 0.6),
@@ -32,7 +29,7 @@ class Markers:
     """Each entry of `_STYLES` is one marker, in a namespace that RViz can hide. All lie on the floor."""
 
     def __init__(self, robot: Robot, factory: Factory) -> None:
-        self._robot, self._factory, self._data = robot, factory, robot.model.createData()
+        self._robot, self._factory, self._zmp = robot, factory, MeasuredZmp(robot)
         self._trail: dict[int, StepProgress] = {}
         self._epoch = 0
 
@@ -49,6 +46,7 @@ class Markers:
     ) -> Message:
         state, reference, vrp = packet.state, packet.reference, packet.vrp
         floor = min(foot.pose.height for foot in state.feet)
+        zmp = self._zmp.at(state, foot_wrenches)
         wanted = reference.feet if reference else ()
         standing = [foot.pose for foot, aim in zip(state.feet, wanted) if aim.in_contact]
         points = {
@@ -58,7 +56,7 @@ class Markers:
             "support_polygon": self._outline(standing),
             "dcm": [state.dcm],
             "dcm_reference": [reference.dcm] if reference else [],
-            "zmp": [] if foot_wrenches is None else self._zmp(state, foot_wrenches, floor),
+            "zmp": [] if zmp is None else [zmp],
             "vrp": [vrp.position] if vrp else [],
         }
         header = self._factory.header(state.time, world)
@@ -71,17 +69,6 @@ class Markers:
     def _outline(self, soles: Sequence[PlanarPose]) -> list[complex]:
         corners = support_polygon(soles, self._robot.sole_half_size) if soles else []
         return [end for edge in zip(corners, corners[1:] + corners[:1]) for end in edge]
-
-    def _zmp(self, state: RobotState, wrenches: Array, floor: float) -> list[complex]:
-        """p = (-τy, τx) / fz, for the ground's whole wrench about a point of the floor."""
-        model, total = self._robot.model, pin.Force.Zero()
-        pin.framesForwardKinematics(model, self._data, state.configuration)
-        for sole, wrench in zip(self._robot.description.soles, wrenches):
-            total += self._data.oMf[model.getFrameId(sole.link, pin.BODY)].act(pin.Force(np.array(wrench)))
-        (fx, fy, fz), (tx, ty, _) = total.linear, total.angular
-        if not fz > _AIRBORNE * self._robot.weight:
-            return []
-        return [complex(floor * fx - ty, floor * fy + tx) / fz]
 
     def _marker(self, header: Message, name: str, points: Sequence[complex], floor: float) -> Message:
         make, (kind, size, red, green, blue) = self._factory.make, _STYLES[name]

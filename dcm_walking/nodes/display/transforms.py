@@ -15,9 +15,11 @@ FOOTPRINT = "base_footprint"
 
 
 class Transforms:
-    def __init__(self, robot: Robot, factory: Factory) -> None:
-        self._factory = factory
-        self._root = next(frame.name for frame in robot.model.frames if frame.type == pin.BODY)
+    """`prefix` goes before the names of the root link and the footprint."""
+
+    def __init__(self, robot: Robot, factory: Factory, prefix: str = "") -> None:
+        self._factory, self._footprint = factory, prefix + FOOTPRINT
+        self._root = prefix + next(frame.name for frame in robot.model.frames if frame.type == pin.BODY)
         self._forward = pin.XYZQUATToSE3(robot.standing_configuration[:7]).rotation[0].copy()
 
     def messages(self, state: RobotState, world: str) -> list[Message]:
@@ -34,7 +36,7 @@ class Transforms:
         footprint = pin.SE3(pin.rpy.rpyToMatrix(0.0, 0.0, math.atan2(y, x)), place)
         return [
             self._message(state.time, world, self._root, base),
-            self._message(state.time, self._root, FOOTPRINT, base.actInv(footprint)),
+            self._message(state.time, self._root, self._footprint, base.actInv(footprint)),
         ]
 
     def _message(self, time: float, parent: str, child: str, placement: pin.SE3) -> Message:

@@ -10,6 +10,7 @@ from visualization_msgs.msg import MarkerArray
 
 from dcm_walking.core.data import FootstepPlan
 from dcm_walking.core.geometry import clamp
+from dcm_walking.core.notices import Notices
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.coding.samples import Sample
@@ -31,13 +32,14 @@ _LONGEST_REST = 0.5
 
 
 class Visualizer(Endpoint):
-    """Parameters: `robot`, and `publish_odom`, which is false if another node places the root link."""
+    """Parameters: `robot`, `frame_prefix`, and `publish_odom`: false if another node places the root link."""
 
     def __init__(self) -> None:
         super().__init__("visualizer")
         robot = Robot.load(self.given.get("robot", "icub"))
-        self._reader = SensorReader(robot)
-        self._transforms, self._markers = Transforms(robot, self.factory), Markers(robot, self.factory)
+        self._reader = SensorReader(robot, Notices(is_logged=False))  # the estimator logs them
+        self._transforms = Transforms(robot, self.factory, self.frame_prefix)
+        self._markers = Markers(robot, self.factory)
         self._tf = TransformBroadcaster(self) if TransformBroadcaster else None
         if self._tf is None:
             self.get_logger().warning("tf2_ros is not installed: publishing markers only")
@@ -58,7 +60,7 @@ class Visualizer(Endpoint):
         if packet is None:
             return
         odometry = newest.get(topics.ODOMETRY)
-        world = (odometry and odometry.frame) or topics.WORLD_FRAME
+        world = (odometry and odometry.frame) or self.frame_prefix + topics.WORLD_FRAME
         if self._tf is not None:
             transforms = self._transforms.messages(packet.state, world)
             self._tf.sendTransform(transforms if self.given.get("publish_odom", True) else transforms[1:])

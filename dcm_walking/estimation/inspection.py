@@ -1,0 +1,90 @@
+"""Every check of a measurement: its numbers, and whether its sensors agree with each other."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dcm_walking.core.data import Array, Effort, Health, Measurement, RobotState
+from dcm_walking.core.notices import Notices
+from dcm_walking.estimation.fields import MAX_RATE
+from dcm_walking.estimation.foot_sensors import FootSensors
+from dcm_walking.estimation.imu_check import ImuCheck
+from dcm_walking.estimation.reading import BadMeasurement, Reader
+from dcm_walking.estimation.velocities import Velocities
+from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.estimation import StateEstimatorParameters
+from dcm_walking.parameters.parameter_set import Parameters
+
+_JUMP = 0.05  # metres or radians, beyond what the velocities explain
+
+
+class Inspection:
+    """A cycle is `read`, `repair`, and then `compare` with the state that came of it."""
+
+    def __init__(self, robot: Robot, parameters: Parameters, notices: Notices) -> None:
+        self._has_imu = imu = parameters.state_estimator.source == "imu"
+        self._nq, self._period = robot.model.nq, parameters.period
+        self._reader = Reader(robot, imu, notices)
+        self._velocities = Velocities(robot, imu, notices)
+        self._feet = FootSensors(notices)
+        self.imu = ImuCheck(robot, notices)
+        self.felt: list[float] | None = None  # the loads of the foot sensors, believed or not
+        self._salvaged = self._positions = np.full(len(robot.posture), np.nan)
+        doubted = "the frame_id of imu" if imu else "the orientation and child_frame_id on base/odometry"
+        self.why_fallen_at_once = (
+            f"it was down at the first measurement. If it is upright, check {doubted}, and the signs and "
+            "offsets on joint_states"
+        )
+
+    def reset(self) -> None:
+        for part in (self._reader, self._velocities, self._feet, self.imu):
+            part.reset()
+
+    def read(self, measurement: Measurement) -> Array:
+        return self._reader.read(measurement)
+
+    def repair(
+        self, values: Array, time: float, elapsed: float, parameters: StateEstimatorParameters
+    ) -> list[float] | None:
+        """Mends the velocities in a `Reader`'s vector. Returns the feet's loads, if they can be believed."""
+        self._positions = values[7 : self._nq]
+        self._velocities.repair(values, elapsed, parameters.cross_check)
+        if self._has_imu:
+            self.imu.check(values, time)
+        self.felt = felt = self._reader.loads(values) if self._reader.has_wrenches else None
+        return felt and self._feet.believed(felt, time)
+
+    def compare(self, state: RobotState, answer: Effort | None, parameters: StateEstimatorParameters) -> None:
+        if self.felt and parameters.cross_check:
+            self._feet.check(self.felt, state, answer)
+
+    def has_jumped(self, measurement: Measurement, good: RobotState | None, elapsed: float) -> bool:
+        """Whether the robot is somewhere else than it can have got to in `elapsed`, from the good state."""
+        try:
+            pose = self.read(measurement)[: self._nq]
+        except BadMeasurement:
+            return False
+        if good is None:
+            return False
+        gaps = np.abs(pose - good.configuration)
+        gap = max(gaps[7:].max(), 0.0 if self._has_imu else gaps[:3].max())
+        return bool(gap > _JUMP + elapsed * np.abs(good.velocity).max())
+
+    def salvage_joint_velocities(self, measurement: Measurement, flaw: Health) -> Array:
+        """What can be damped in a bad measurement, in the model's order, and zero for the rest."""
+        (positions, speeds), before = self._reader.salvage_joints(measurement), self._positions
+        self._positions = positions
+        with np.errstate(all="ignore"):
+            speeds = np.where(np.isnan(speeds).all(), (positions - before) / self._period, speeds)
+            speeds = np.where(np.abs(speeds) <= MAX_RATE, speeds, 0.0)
+        if flaw is Health.STALE and np.array_equal(speeds, self._salvaged):
+            return np.zeros(len(speeds))  # to damp a frozen reading would be to push for ever
+        self._salvaged = speeds
+        return speeds
+
+
+def why_gap(elapsed: float) -> str:
+    return (
+        f"joint_states had a gap of {elapsed:.3f} s: check its driver, the network and the computer's load, "
+        "and that nothing sets the clock"
+    )

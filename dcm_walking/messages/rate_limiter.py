@@ -1,0 +1,42 @@
+"""Which stamps start a cycle. Stamps are whole nanoseconds here."""
+
+from __future__ import annotations
+
+from dcm_walking.core.data import BRIDGE_TIME, RESET_JUMP
+from dcm_walking.messages.factory import NANOSECONDS
+
+BRIDGE = round(BRIDGE_TIME * NANOSECONDS)
+JUMP = round(RESET_JUMP * NANOSECONDS)
+
+
+class RateLimiter:
+    """Lets a stamp through once a period on average, however fast or unevenly stamps come.
+
+    Cycles keep to a grid of periods: one that comes late does not put off the next, unless a whole period
+    has been missed.
+    """
+
+    def __init__(self, period: float) -> None:
+        self.period = round(period * NANOSECONDS)
+        self.reset()
+
+    def reset(self) -> None:
+        self.last: int | None = None  # the latest cycle's stamp
+        self.lag = 0  # the plant's time that has passed since then, with any jump counted as a period
+        self._next = self._seen = 0
+
+    def is_due(self, stamp: int) -> bool:
+        last = self.last
+        return (
+            last is None or (stamp >= self._next - self.period // 5 and stamp > last) or stamp < last - JUMP
+        )
+
+    def see(self, stamp: int) -> None:
+        if self.last is not None and stamp > self._seen:
+            self.lag += min(stamp - self._seen, self.period)
+        self._seen = stamp
+
+    def begin_cycle(self, stamp: int) -> None:
+        is_on_grid = self.last is not None and self.last < stamp < self._next + 2 * self.period
+        self._next = (self._next if is_on_grid else stamp) + self.period
+        self.last, self.lag = stamp, 0

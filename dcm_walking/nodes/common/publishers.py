@@ -1,0 +1,130 @@
+"""Subscriptions that follow what a topic's publishers offer: their reliability, or their type."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import rclpy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from dcm_walking.messages.factory import Message
+from dcm_walking.messages.topics import Topic
+
+_RELIABLE, _BEST_EFFORT = ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT
+
+
+def publishers_of(node: Any, topic: Topic) -> list[Any]:
+    """rclpy's `TopicEndpointInfo` for each publisher under the topic's name, whatever its type."""
+    return list(node.get_publishers_info_by_topic(node.resolve_topic_name(topic.name)))
+
+
+class AnyReliability:
+    """For what is said once and should not be lost. A message that comes both ways is passed on once.
+
+    A best-effort subscription suits every publisher. A reliable one makes a best-effort publisher warn of
+    incompatible QoS, so it exists only while every publisher is reliable. With `takes_latched`, it also gets
+    what latched publishers said before.
+    """
+
+    def __init__(self, node: Any, topic: Topic, callback: Callable[[Message], None], takes_latched: bool):
+        self._node, self._topic, self._callback, self._takes_latched = node, topic, callback, takes_latched
+        self._twins: list[tuple[ReliabilityPolicy, Message]] = []
+        self._subscribe(QoSProfile(depth=4, reliability=_BEST_EFFORT))
+        self._reliable: Any = None
+        self._durability: DurabilityPolicy | None = None  # of the reliable subscription
+
+    def follow(self) -> None:
+        offers = [p.qos_profile for p in publishers_of(self._node, self._topic)]
+        durability = None
+        if offers and all(qos.reliability == _RELIABLE for qos in offers):
+            latched = DurabilityPolicy.TRANSIENT_LOCAL
+            is_latched = self._takes_latched and all(qos.durability == latched for qos in offers)
+            durability = latched if is_latched else DurabilityPolicy.VOLATILE
+        if durability == self._durability:
+            return
+        if self._reliable is not None:
+            self._node.destroy_subscription(self._reliable)
+        self._reliable, self._durability, self._twins = None, durability, []
+        if durability is not None:
+            self._reliable = self._subscribe(
+                QoSProfile(depth=4, reliability=_RELIABLE, durability=durability)
+            )
+
+    def close(self) -> None:
+        """The node destroys both subscriptions."""
+
+    def _subscribe(self, qos: QoSProfile) -> Any:
+        kind = self._node.factory.message_class(self._topic.type)
+        receive = partial(self._receive, qos.reliability)
+        return self._node.create_subscription(kind, self._topic.name, receive, qos)
+
+    def _receive(self, way: ReliabilityPolicy, message: Message) -> None:
+        for index, (other_way, twin) in enumerate(self._twins):
+            if other_way != way and twin == message:
+                del self._twins[index]
+                return
+        if self._reliable is not None:
+            self._twins = [*self._twins[-3:], (way, message)]
+        self._callback(message)
+
+
+class EitherType:
+    """A topic that comes in two types. The node subscribes to the one that is published.
+
+    `ros2 bag record` and `ros2 topic echo` refuse a topic with two types, so both are subscribed to only if
+    both are published. Fast DDS allows a context one type for each name, so that takes a second context.
+    It has no executor: `take` passes its messages on.
+    """
+
+    def __init__(self, node: Any, topics: tuple[Topic, Topic], callback: Callable[[Message], None]) -> None:
+        self._node, (self._own, self._other), self._callback = node, topics, callback
+        self._subscription = self._subscribe(node, self._own, self._own.name)
+        self._second_node: Any = None
+        self._second_subscription: Any = None
+
+    def follow(self) -> None:
+        published = {p.topic_type for p in publishers_of(self._node, self._own)}
+        if self._other.type in published and self._second_node is None:
+            if self._own.type in published:
+                self._open_second_context()
+            else:
+                self._node.destroy_subscription(self._subscription)
+                self._own, self._other = self._other, self._own
+                self._subscription = self._subscribe(self._node, self._own, self._own.name)
+        elif self._other.type not in published:
+            self.close()
+        self.take()
+
+    def take(self) -> None:
+        subscription = self._second_subscription
+        while subscription and (taken := subscription.handle.take_message(subscription.msg_type, False)):
+            self._callback(taken[0])
+
+    def close(self) -> None:
+        if self._second_node is not None:
+            self._second_node.destroy_node()
+            self._second_node.context.try_shutdown()
+            self._second_node = self._second_subscription = None
+
+    def _open_second_context(self) -> None:
+        node, context = self._node, rclpy.Context()
+        domain = node.context.get_domain_id()
+        rclpy.init(args=[], context=context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
+        self._second_node = rclpy.create_node(
+            f"_{node.get_name()}_second_type",
+            context=context,
+            namespace=node.get_namespace(),
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
+        name = node.resolve_topic_name(self._other.name)
+        self._second_subscription = self._subscribe(self._second_node, self._other, name)
+
+    def _subscribe(self, node: Any, topic: Topic, name: str) -> Any:
+        qos = QoSProfile(depth=10, reliability=_BEST_EFFORT)
+        return node.create_subscription(
+            self._node.factory.message_class(topic.type), name, self._callback, qos
+        )

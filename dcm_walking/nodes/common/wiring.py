@@ -1,0 +1,66 @@
+"""What the ROS graph shows of a topic that is silent or unheard, as a cause and a cure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from dcm_walking.messages import topics
+from dcm_walking.messages.topics import Topic
+from dcm_walking.nodes.common.endpoint import Endpoint
+from dcm_walking.nodes.common.publishers import publishers_of
+from dcm_walking.parameters.parameter_set import NODES
+
+_OTHER_SOURCE = {topics.ODOMETRY: (topics.IMU, "imu"), topics.IMU: (topics.ODOMETRY, "odometry")}
+
+
+def why_silent(node: Endpoint, topic: Topic) -> str:
+    name = node.resolve_topic_name(topic.name)
+    if mismatch := wrong_type(node, topic):
+        return mismatch
+    if publishers := publishers_of(node, topic):
+        return (
+            f"{publishers[0].node_name} advertises {name}, but nothing of this robot's has come: check that "
+            "it runs, that a simulator is not paused, and the names in its messages"
+        )
+    if topic in _OTHER_SOURCE and publishers_of(node, _OTHER_SOURCE[topic][0]):
+        other, source = _OTHER_SOURCE[topic]
+        return f"nobody publishes {name}, but {other.name} is there: set state_estimator.source to {source}"
+    alike = [other for other in _others_of_type(node, topic) if node.count_publishers(other)]
+    return f"nobody publishes {name}: {_cure(topic, alike)}"
+
+
+def why_unheard(node: Endpoint, topic: Topic) -> str:
+    alike = [other for other in _others_of_type(node, topic) if node.count_subscribers(other)]
+    return f"nobody subscribes to {node.resolve_topic_name(topic.name)}: {_cure(topic, alike)}"
+
+
+def wrong_type(node: Endpoint, *types: Topic) -> str:
+    """Of a topic that may have any of these types. Empty if every publisher has one of them."""
+    allowed = [topic.type for topic in types]
+    for publisher in publishers_of(node, types[0]):
+        if publisher.topic_type not in allowed:
+            return (
+                f"{publisher.node_name} publishes {node.resolve_topic_name(types[0].name)} as "
+                f"{publisher.topic_type}, which cannot be received: it must be {' or '.join(allowed)}"
+            )
+    return ""
+
+
+def absent_nodes(node: Endpoint) -> str:
+    """The controller's nodes whose output nobody publishes, in words. Empty if all are there."""
+    absent = [name for name, output in zip(NODES, topics.OUTPUTS) if not publishers_of(node, output)]
+    return f"start {', '.join(absent)} in the namespace {node.get_namespace()}" if absent else ""
+
+
+def _others_of_type(node: Endpoint, topic: Topic) -> Iterable[str]:
+    own = {node.resolve_topic_name(t.name) for t in (*topics.SENSORS, topic)}
+    for name, types in sorted(node.get_topic_names_and_types()):
+        is_between_nodes = any(f"/{block}/" in name for block in NODES) or name.endswith("/pushes")
+        if topic.type in types and name not in own and not is_between_nodes:
+            yield name
+
+
+def _cure(topic: Topic, alike: list[str]) -> str:
+    if alike:
+        return f"remap it, as in --ros-args -r {topic.name}:={alike[0]}"
+    return "start the driver, with the same namespace and ROS_DOMAIN_ID"
