@@ -103,6 +103,7 @@ setup(
         "console_scripts": [
             f"dcm-walking = {NAME}.cli.main:main",
             *(f"{node} = {NAME}.nodes.{node}:main" for node in NODES),
+            f"watchdog = {NAME}.nodes.watchdog:main",
             f"simulator = {NAME}.nodes.plants.simulator:main",
             f"gazebo_plant = {NAME}.nodes.plants.gazebo.plant:main",
             f"visualizer = {NAME}.nodes.display.visualizer:main",

@@ -123,7 +123,8 @@ def test_a_measurement_comes_back(store, robot, walking):
     )
     theirs[topics.JOINT_STATES].effort = store.factory.floats(np.ones(len(robot.joint_names)))
     read = store.measurement(robot, theirs, seconds(theirs[topics.JOINT_STATES].header.stamp))
-    for name, value in vars(sent).items():
+    assert read.imu_link is None
+    for name, value in list(vars(sent).items())[:-1]:
         np.testing.assert_allclose(getattr(read, name), value, atol=1e-12, err_msg=name)
 
 

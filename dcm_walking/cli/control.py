@@ -22,7 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Runs until Ctrl-C. The others outlive a dead node, because they are what stops the robot safely."""
+    """Runs until Ctrl-C. The others outlive a dead node, because they are what stops the robot safely.
+
+    Without the whole-body controller it ends, once the watchdog has damped the joints to rest.
+    """
     overrides = read_overrides(arguments.params, arguments.set)
     name = arguments.robot or overrides.robot or "icub"
     robot = Robot.load(name)
@@ -31,7 +34,7 @@ def main(arguments: argparse.Namespace) -> int:
     words = [*ros_arguments({"robot": name, **overrides.values}), *arguments.ros_args]
     status = 0
     with Processes() as processes:
-        for module in controller_modules(arguments.composed):
+        for module in (*controller_modules(arguments.composed), "watchdog"):
             processes.start(module, words)
         print(f"Controlling {robot.description.name} every {period * 1000:g} ms. Ctrl-C ends it.", flush=True)
         while ended := processes.wait():

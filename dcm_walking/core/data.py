@@ -124,7 +124,7 @@ class Measurement:
     foot_wrenches: ArrayLike | None = None
     imu_angular_velocity: ArrayLike | None = None
     imu_linear_acceleration: ArrayLike | None = None
-    imu_link: str = ""
+    imu_link: str | None = None
 
 
 class FootState(NamedTuple):

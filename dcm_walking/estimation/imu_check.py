@@ -37,7 +37,8 @@ class ImuCheck:
 
     def frame_of(self, measurement: Measurement) -> int:
         """Pinocchio's frame. It must stay the same until a reset, since the filter's state is in it."""
-        link = getattr(measurement, "imu_link", "")
+        link = getattr(measurement, "imu_link", None)
+        link = "" if link is None else link
         if not isinstance(link, str) or link not in self._frames:
             hint = suggest(link, filter(None, self._frames))
             cause = f"the IMU's link {shown(link)} is not in the URDF: {hint}"

@@ -13,6 +13,7 @@ from dcm_walking.messages.factory import NANOSECONDS
 from dcm_walking.model.robot import Robot
 
 _OLDEST = round(BRIDGE_TIME * NANOSECONDS)  # of a part that is still used
+_ENOUGH = 5  # samples, to know a sensor's rate
 _MOST_KNOWN = 256  # lists of names
 
 
@@ -145,4 +146,4 @@ def interval_of(samples: deque[Sample]) -> int:
 def is_next_due(samples: deque[Sample], stamp: int) -> bool:
     """Whether the sensor's next sample should bear this stamp, or one that is nearly as early."""
     interval = interval_of(samples)
-    return samples[-1].stamp + interval - stamp <= interval // 8
+    return len(samples) < _ENOUGH or samples[-1].stamp + interval - stamp <= interval // 8

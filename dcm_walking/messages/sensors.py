@@ -21,7 +21,7 @@ from dcm_walking.messages.sensor_frames import SensorFrames
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 
-_NO_BASE, _NO_IMU = (None, None, None, None), (None, None, "")
+_NO_BASE, _NO_IMU = (None, None, None, None), (None, None, None)
 _SWAPPED_TOPICS = (
     "left_foot/wrench and right_foot/wrench are swapped, to judge by their frames. Each is taken for the "
     "foot that its frame_id names: swap the topics"
@@ -108,12 +108,12 @@ class SensorReader:
             numbers = frames.odometry(numbers, frame, positions, velocities)
         return _base_in_world_axes(numbers)
 
-    def _inertial(self, imu: Sample) -> tuple[Any, Any, str]:
+    def _inertial(self, imu: Sample) -> tuple[Any, Any, Any]:
         frame = self._frames.find(imu.frame, self._imu)
         if frame is None:
             self.refusal = f"the frame_id of {topics.IMU.name}, {self._frames.why_unknown(imu.frame)}"
             return _NO_IMU
-        return imu.velocity, imu.effort, "" if frame == self._imu else self._frames.name_of(frame)
+        return imu.velocity, imu.effort, None if frame == self._imu else self._frames.name_of(frame)
 
     def _wrenches(self, left: Sample, right: Sample, positions: Sequence[float]) -> Array | None:
         """Each at its sole link's origin and in its axes, or None if a frame cannot be placed."""
