@@ -77,7 +77,9 @@ class SensorReader:
         joints, odometry, imu, left, right = map(samples.get, topics.SENSORS)
         positions, velocities = self.joints(joints) if joints else ((), ())
         self.refusal = ""
-        base = self._base(odometry, positions, velocities) if odometry else _NO_BASE
+        base: tuple[Any, Any, Any, Any] = _NO_BASE
+        if odometry:
+            base = self._base(odometry, positions, velocities)
         wrenches = self._wrenches(left, right, positions) if left and right else None
         rate, acceleration, link = self._inertial(imu) if imu else _NO_IMU
         return Measurement(time, positions, velocities, *base, wrenches, rate, acceleration, link)
