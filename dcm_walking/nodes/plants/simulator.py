@@ -65,7 +65,7 @@ class SimulatorNode(Endpoint):
         self._progress = Progress(self.player)
         self._plain = RosbagsFactory(typestore())  # serialized once, for the graph and the bag alike
         self._writer = SensorWriter(self.robot)
-        self._keeps_time = bool(self.given.get("real_time", not name))
+        self._pace = 1.0 if self.given.get("real_time", not name) else math.inf  # the most, over real time
         self._wall_offset = -math.inf  # wall time less the plant's
 
         self._answer = EffortPacket(Effort(np.zeros(len(self.robot.joint_names)), Status.STANDING), None)
@@ -106,16 +106,15 @@ class SimulatorNode(Endpoint):
 
     def close(self) -> None:
         self.plant.close()
-        self._conclude()
-
-    def _conclude(self) -> None:
-        """Close the bag, and write and print the summary."""
-        summary = self.player.summary()
         if self._recorder:
-            self._recorder.close(summary.outcome)
+            self._recorder.close(self.player.summary().outcome)
         if self._teleop:
             self._teleop.viewer.close()
+        self._write_summary()
+
+    def _write_summary(self) -> None:
         if self._has_begun:
+            summary = self.player.summary()
             if self.out is not None:
                 summary.write(self.out)
             print(*summary.lines(), sep="\n", flush=True)
@@ -203,11 +202,14 @@ class SimulatorNode(Endpoint):
         self._to_send.clear()
         self._resend_at, self._resends = monotonic() + _RESEND, 0
         self._answer = decode(EffortPacket, data).packet or self._answer
+        self._record_answer(data)
+        self._is_answered = True
+        self._go_on()
+
+    def _record_answer(self, data: bytes) -> None:
         if self._recorder:
             self._recorder.received(topics.EFFORT, data)
             self._recorder.efforts(self._answer.effort.torques)
-        self._is_answered = True
-        self._go_on()
 
     def _go_on(self, is_overdue: bool = False) -> None:
         """Once the cycle is answered and recorded, or the output of a dead node is overdue."""
@@ -251,9 +253,10 @@ class SimulatorNode(Endpoint):
             )
         self._progress.show(effort.status)
         plant.advance(effort.torques, period, effort.joint_command)
-        if self._keeps_time:
-            self._wall_offset = max(self._wall_offset, monotonic() - plant.time - WATCH_PERIOD)
-            sleep(max(plant.time + self._wall_offset - monotonic(), 0.0))
+        if self._pace < math.inf:
+            due = plant.time / self._pace
+            self._wall_offset = max(self._wall_offset, monotonic() - due - WATCH_PERIOD)
+            sleep(max(due + self._wall_offset - monotonic(), 0.0))
         return True
 
 

@@ -1,1 +1,1 @@
-"""Gazebo 11 as a plant: its robot description, and the node at its edge."""
+"""Gazebo Harmonic and later as a plant on the graph, through gz_ros2_control and the ros_gz bridge."""

@@ -10,6 +10,7 @@ from typing import Any
 
 from gazebo_msgs.srv import GetModelList
 
+from dcm_walking.core.errors import PlantError
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding import cdr
 from dcm_walking.messages.coding.packing import Delivery
@@ -18,13 +19,14 @@ from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import Endpoint
 from dcm_walking.nodes.common.process import spin
-from dcm_walking.nodes.plants.gazebo.conversions import to_ticks
-from dcm_walking.nodes.plants.gazebo.description import CLOCK_RATE, EFFORT_CONTROLLER, TICKS_PER_SECOND
-from dcm_walking.nodes.plants.gazebo.pacer import Pacer
-from dcm_walking.nodes.plants.gazebo.player import Player
-from dcm_walking.nodes.plants.gazebo.startup import GazeboError, Scene, Startup, wait_for
-from dcm_walking.nodes.plants.gazebo.synchronizer import GAZEBO_TOPICS, GazeboSynchronizer
-from dcm_walking.nodes.plants.gazebo.world_control import DEFAULT_MASTER, WorldControl
+from dcm_walking.nodes.plants.gazebo.stages import Stage, wait_for
+from dcm_walking.nodes.plants.gazebo11.conversions import to_ticks
+from dcm_walking.nodes.plants.gazebo11.description import CLOCK_RATE, EFFORT_CONTROLLER, TICKS_PER_SECOND
+from dcm_walking.nodes.plants.gazebo11.pacer import Pacer
+from dcm_walking.nodes.plants.gazebo11.player import Player
+from dcm_walking.nodes.plants.gazebo11.startup import Startup
+from dcm_walking.nodes.plants.gazebo11.synchronizer import GAZEBO_TOPICS, GazeboSynchronizer
+from dcm_walking.nodes.plants.gazebo11.world_control import DEFAULT_MASTER, WorldControl
 from dcm_walking.scenarios.scenario import load_scenario
 
 # In seconds of wall time.
@@ -39,7 +41,7 @@ class GazeboPlant(Endpoint):
         super().__init__("gazebo_plant")
         given = self.given
         if "urdf" not in given:
-            raise GazeboError("start this node with `ros2 launch dcm_walking gazebo.launch.py`")
+            raise PlantError("start this node with `ros2 launch dcm_walking gazebo.launch.py`")
         self.exit_status = 0
         self._robot, self._period = Robot.load(given["robot"]), given["period"]
         self._is_lock_step = given["lock_step"]
@@ -70,13 +72,13 @@ class GazeboPlant(Endpoint):
         if self._world is not None:
             self._world.close()
 
-    def _start(self, startup: Startup) -> Scene:
+    def _start(self, startup: Startup) -> Stage:
         """No time passes in Gazebo until all that will hold the robot up is there."""
         yield from startup.spawn(self._robot, Path(self.given["urdf"]).read_text(encoding="utf-8"))
         try:
             self._world = WorldControl(os.environ.get("GAZEBO_MASTER_URI") or DEFAULT_MASTER, _REMINDER)
         except OSError as error:
-            raise GazeboError(f"cannot reach Gazebo at GAZEBO_MASTER_URI: {error}") from None
+            raise PlantError(f"cannot reach Gazebo at GAZEBO_MASTER_URI: {error}") from None
         for topic in (topics.ODOMETRY, *self._sensors):
             name = self.resolve_topic_name(GAZEBO_TOPICS[topic])
             yield from wait_for(name, partial(self.count_publishers, name))

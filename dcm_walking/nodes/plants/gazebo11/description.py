@@ -2,32 +2,22 @@
 
 from __future__ import annotations
 
-import math
 import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import Any
 
 import xacro
 
-from dcm_walking.files.resources import share_directory
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.display.description import displayed_urdf
+from dcm_walking.simulation.gazebo.robot_model import root_link
+from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND, sensor_ticks
 
-TICKS_PER_SECOND = 1000  # physics steps, as in config/gazebo/floor.world
+WORLD_FILE = Path(__file__).with_name("floor.world")
 CLOCK_RATE = 50  # messages a second on /clock
 EFFORT_CONTROLLER, BROADCASTER = "effort_controller", "joint_state_broadcaster"
 SIDES = ("left", "right")
 _XACRO = "http://www.ros.org/wiki/xacro"
-
-
-def sensor_ticks(period: float) -> int:
-    """Physics steps between two readings. ros2_control keeps only rates that divide its own."""
-    return math.gcd(round(period * TICKS_PER_SECOND), TICKS_PER_SECOND)
-
-
-def root_link(urdf: ET.Element) -> str:
-    children = {child.get("link") for child in urdf.findall("joint/child")}
-    return next(link.attrib["name"] for link in urdf.findall("link") if link.get("name") not in children)
 
 
 def foot_joint(urdf: ET.Element, sole_link: str) -> tuple[str, str]:
@@ -55,7 +45,7 @@ def controller_parameters(robot: Robot, period: float) -> dict[str, Any]:
 
 
 def simulated_urdf(robot: Robot, period: float, controllers: Path) -> str:
-    """The published URDF with the macros of urdf/gazebo.xacro in place of its own Gazebo extensions.
+    """The published URDF with the macros of gazebo.xacro in place of its own Gazebo extensions.
 
     `controllers` is where `controller_parameters` are saved. The text has no XML declaration and no
     comment, because gazebo_ros2_control parses it as a YAML value.
@@ -66,7 +56,7 @@ def simulated_urdf(robot: Robot, period: float, controllers: Path) -> str:
     root = root_link(urdf)
     feet = [foot_joint(urdf, sole.link) for sole in description.soles]
 
-    _call(urdf, "include", filename=share_directory() / "urdf" / "gazebo.xacro")
+    _call(urdf, "include", filename=Path(__file__).with_name("gazebo.xacro"))
     joints = ET.SubElement(_call(urdf, "effort_system", controllers=controllers), "joints")
     for name, posture in description.posture.items():
         _call(joints, "effort_joint", name=name, posture=posture)

@@ -6,8 +6,8 @@ from dcm_walking.messages import topics
 from dcm_walking.messages.factory import Message
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
-from dcm_walking.nodes.plants.gazebo.conversions import FootSensor, convert_odometry, to_ticks
-from dcm_walking.nodes.plants.gazebo.description import BROADCASTER, TICKS_PER_SECOND, sensor_ticks
+from dcm_walking.nodes.plants.gazebo11.conversions import FootSensor, convert_odometry, to_ticks
+from dcm_walking.nodes.plants.gazebo11.description import BROADCASTER, TICKS_PER_SECOND, sensor_ticks
 
 GAZEBO_TOPICS = {
     topics.ODOMETRY: "gazebo/odometry",

@@ -6,12 +6,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-from dcm_walking.files.resources import share_directory
 from dcm_walking.model.robot import Robot
 
 pytest.importorskip("xacro", reason="the simulated URDF is made with xacro")
-from dcm_walking.nodes.plants.gazebo import description
-from dcm_walking.nodes.plants.gazebo.synchronizer import GAZEBO_TOPICS
+from dcm_walking.nodes.plants.gazebo11 import description
+from dcm_walking.nodes.plants.gazebo11.synchronizer import GAZEBO_TOPICS
 
 ICUB = Robot.load("icub")
 TEXT = description.simulated_urdf(ICUB, 0.004, Path("controllers.yaml"))
@@ -58,7 +57,7 @@ def test_the_effort_controller_has_the_urdf_s_joints_in_the_order_of_the_torques
 
 @pytest.mark.parametrize("milliseconds", [1, 3, 4, 6, 10])
 def test_the_joints_are_read_in_every_period(milliseconds):
-    step = float(ET.parse(share_directory() / "config/gazebo/floor.world").findtext(".//max_step_size"))
+    step = float(ET.parse(description.WORLD_FILE).findtext(".//max_step_size"))
     manager = parameters("controller_manager", milliseconds / 1000)["update_rate"]
     broadcaster = parameters(description.BROADCASTER, milliseconds / 1000)["update_rate"]
     assert manager * step == 1.0
@@ -93,4 +92,4 @@ def test_the_text_is_one_yaml_string_as_gazebo_ros2_control_needs():
 def test_nothing_has_to_be_looked_up_or_downloaded():
     meshes = [mesh.get("filename") for mesh in URDF.iter("mesh")]
     assert meshes and all(Path(name.removeprefix("file://")).is_file() for name in meshes)
-    assert not list(ET.parse(share_directory() / "config/gazebo/floor.world").iter("uri"))
+    assert not list(ET.parse(description.WORLD_FILE).iter("uri"))

@@ -12,6 +12,7 @@ import pinocchio as pin
 from gazebo_msgs.srv import ApplyLinkWrench
 from geometry_msgs.msg import Twist
 
+from dcm_walking.core.errors import PlantError
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.packing import pack
@@ -22,9 +23,9 @@ from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import Endpoint
-from dcm_walking.nodes.plants.gazebo.description import TICKS_PER_SECOND, root_link
-from dcm_walking.nodes.plants.gazebo.pushes import Pushes, Span
-from dcm_walking.nodes.plants.gazebo.startup import MODEL, GazeboError
+from dcm_walking.nodes.plants.gazebo11.description import TICKS_PER_SECOND, root_link
+from dcm_walking.nodes.plants.gazebo11.pushes import Pushes, Span
+from dcm_walking.nodes.plants.gazebo11.startup import MODEL
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 
@@ -70,7 +71,7 @@ class Player:
             self._push(time, push.time, push.force, push.duration)
         for reply in self._replies:
             if reply.done() and not reply.result().success:
-                raise GazeboError(f"Gazebo refused a push: {reply.result().status_message}")
+                raise PlantError(f"Gazebo refused a push: {reply.result().status_message}")
         self._replies = [reply for reply in self._replies if not reply.done()]
 
     @property

@@ -10,7 +10,7 @@ import pinocchio as pin
 
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.model.robot import Robot
-from dcm_walking.nodes.plants.gazebo.description import TICKS_PER_SECOND, foot_joint
+from dcm_walking.nodes.plants.gazebo11.description import TICKS_PER_SECOND, foot_joint
 
 _NANOSECONDS = 10**9 // TICKS_PER_SECOND
 
