@@ -74,7 +74,10 @@ setup(
     license="BSD-3-Clause",
     python_requires=">=3.9",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "*.html", "*.css", "*.js"], f"{NAME}.analysis.report": ["static/*"]},
+    package_data={
+        "": ["py.typed", "*.html", "*.css", "*.js", "*.world", "*.xacro"],
+        f"{NAME}.analysis.report": ["static/*"],
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -105,7 +108,9 @@ setup(
             *(f"{node} = {NAME}.nodes.{node}:main" for node in NODES),
             f"watchdog = {NAME}.nodes.watchdog:main",
             f"simulator = {NAME}.nodes.plants.simulator:main",
-            f"gazebo_plant = {NAME}.nodes.plants.gazebo.plant:main",
+            f"gazebo_plant = {NAME}.nodes.plants.gazebo11.plant:main",
+            f"gz_plant = {NAME}.nodes.plants.gazebo.node:main",
+            f"composed = {NAME}.nodes.composed:main",
             f"visualizer = {NAME}.nodes.display.visualizer:main",
         ]
     },
