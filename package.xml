@@ -7,7 +7,7 @@
   <maintainer email="maintainers@example.org">The dcm_walking developers</maintainer>
   <license>BSD-3-Clause</license>
 
-  <!-- docs/ros.md installs numba, osqp, daqp, icub-models, plotly and imageio-ffmpeg with pip. -->
+  <!-- docs/ros.md installs numba, osqp, daqp, icub-models, mcap, plotly and imageio-ffmpeg with pip. -->
   <exec_depend>pinocchio</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
@@ -39,12 +39,19 @@
 
   <exec_depend>controller_manager</exec_depend>
   <exec_depend>controller_manager_msgs</exec_depend>
-  <exec_depend>effort_controllers</exec_depend>
-  <exec_depend>gazebo_msgs</exec_depend>
-  <exec_depend>gazebo_plugins</exec_depend>
-  <exec_depend>gazebo_ros</exec_depend>
-  <exec_depend>gazebo_ros2_control</exec_depend>
   <exec_depend>joint_state_broadcaster</exec_depend>
+
+  <exec_depend condition="$ROS_DISTRO != humble">forward_command_controller</exec_depend>
+  <exec_depend condition="$ROS_DISTRO != humble">gz_ros2_control</exec_depend>
+  <exec_depend condition="$ROS_DISTRO != humble">ros_gz_bridge</exec_depend>
+  <exec_depend condition="$ROS_DISTRO != humble">ros_gz_interfaces</exec_depend>
+  <exec_depend condition="$ROS_DISTRO != humble">ros_gz_sim</exec_depend>
+
+  <exec_depend condition="$ROS_DISTRO == humble">effort_controllers</exec_depend>
+  <exec_depend condition="$ROS_DISTRO == humble">gazebo_msgs</exec_depend>
+  <exec_depend condition="$ROS_DISTRO == humble">gazebo_plugins</exec_depend>
+  <exec_depend condition="$ROS_DISTRO == humble">gazebo_ros</exec_depend>
+  <exec_depend condition="$ROS_DISTRO == humble">gazebo_ros2_control</exec_depend>
 
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-mujoco-pip</exec_depend>

@@ -1,6 +1,5 @@
 """The robot in the embedded MuJoCo simulator, driven by the controller's nodes."""
 
-from dcm_walking.files.results_folder import new_folder
 from dcm_walking.nodes.common.launching import SCENARIO_ARGUMENT, describe, end_launch
 
 ARGUMENTS = {**SCENARIO_ARGUMENT, "gui": ("false", "Open MuJoCo's window.")}
@@ -8,12 +7,11 @@ ARGUMENTS = {**SCENARIO_ARGUMENT, "gui": ("false", "Open MuJoCo's window.")}
 
 def actions(setup):
     scenario = setup.scenario
-    has_results = setup.text["scenario"] or setup.flag("record")
     simulator = {
         **scenario.parameters,
         "robot": scenario.robot,
         "scenario": setup.text["scenario"],
-        "out": str(new_folder(setup.text["out"], scenario.name)) if has_results else "",
+        "out": setup.results_folder(),
         "view": setup.flag("gui"),
     }
     return [

@@ -17,6 +17,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.files.resources import share_directory
+from dcm_walking.files.results_folder import new_folder
 from dcm_walking.messages import topics
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.settings import checked_prefix, node_parameters
@@ -34,6 +35,7 @@ ARGUMENTS: Arguments = {
     "robot": ("", "A shipped robot's name, or a robot file. Default: the scenario's, or icub."),
     "params": ("", "A ROS 2 parameter file, or a shipped one by name, such as paper."),
     "set": ("", "Parameters, as in 'dcm_controller.gain=3.5 step_adapter.enabled=false'."),
+    "composed": ("false", "Run the controller's six nodes in one process, which is faster."),
     "rviz": ("false", "Open RViz."),
     "record": ("false", "Record a bag into the folder out."),
     "out": ("", "Folder of the results. Default: runs/NAME-DATE."),
@@ -83,23 +85,29 @@ class LaunchSetup:
             values = {**values, "frame_prefix": self.frame_prefix}
         # Left to itself, launch would read each string as YAML.
         typed = {k: ParameterValue(v, value_type=str) if isinstance(v, str) else v for k, v in values.items()}
+        environment = {"OPENBLAS_NUM_THREADS": "1"}  # its threads only slow small matrices down
         return Node(
             package=package,
             executable=executable,
             namespace=self.text["namespace"] or None,
-            parameters=[typed],
-            additional_env={"OPENBLAS_NUM_THREADS": "1"},  # its threads only slow small matrices down
-            output="screen",
-            **options,
+            parameters=[typed] if typed else None,
+            **{"additional_env": environment, "output": "screen", **options},
         )
+
+    def results_folder(self) -> str:
+        """A new one if there is a scenario or a recording, and otherwise empty."""
+        has_results = self.text["scenario"] or self.flag("record")
+        return str(new_folder(self.text["out"], self.scenario.name)) if has_results else ""
 
     def controller(self, defaults: Mapping[str, Any] | None = None, **shared: Any) -> list[Node]:
         """The six nodes and the watchdog. They outlive one that dies, since they stop the robot safely."""
         values = {**(defaults or {}), **self.scenario.parameters}
-        return [
-            *(self.node(n, {**node_parameters(n, self.scenario.robot, values), **shared}) for n in NODES),
-            self.node("watchdog", node_parameters("watchdog", self.scenario.robot, values)),
-        ]
+        robot = self.scenario.robot
+        if self.flag("composed"):
+            nodes = [self.node("composed", {"robot": robot, **values, **shared})]
+        else:
+            nodes = [self.node(name, {**node_parameters(name, robot, values), **shared}) for name in NODES]
+        return [*nodes, self.node("watchdog", node_parameters("watchdog", robot, values))]
 
     def display(self, use_sim_time: bool, urdf: str | None = None, publish_odom: bool = True) -> list[Node]:
         """tf, the markers, and RViz if it is asked for. `urdf` is the description to publish."""

@@ -10,7 +10,6 @@ import yaml
 from launch.actions import ExecuteProcess
 
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.files.results_folder import new_folder
 from dcm_walking.nodes.common.launching import LaunchSetup, end_launch
 from dcm_walking.nodes.plants.gazebo11.description import (
     CLOCK_RATE,
@@ -32,7 +31,7 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
         raise DcmWalkingError(
             "Gazebo 11 offers no conditions and no ground: leave them out, or use a later Gazebo"
         )
-    robot, period, has_scenario = setup.robot, setup.parameters.period, bool(setup.text["scenario"])
+    robot, period = setup.robot, setup.parameters.period
     flags = {name: setup.flag(name) for name in ("lock_step", "keep_running", "record")}
     factor = setup.number("real_time_factor")
 
@@ -45,7 +44,7 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     world.findall("world/physics/real_time_update_rate")[0].text = str(rate)
     world.write(folder / "floor.world")
 
-    out = str(new_folder(setup.text["out"], setup.scenario.name)) if has_scenario or flags["record"] else ""
+    out = setup.results_folder()
     plant = {
         **flags,
         "robot": setup.scenario.robot,
