@@ -25,7 +25,7 @@ class DcmController:
         self.reset()
 
     def reset(self) -> None:
-        self._soles: list[PlanarPose] = []
+        self._soles: list[PlanarPose | None] = []
         self._polygon: list[complex] = []
 
     def update(self, state: RobotState, reference: BodyReference) -> Vrp:
@@ -42,7 +42,7 @@ class DcmController:
 
     def _limited(self, vrp: complex, state: RobotState, reference: BodyReference) -> complex:
         """The ZMP stops at the soles' edge. To put the VRP beyond it, the body must gain angular momentum."""
-        soles = [foot.pose for foot in reference.feet if foot.in_contact]
+        soles = [foot.pose if foot.in_contact else None for foot in reference.feet]
         if soles != self._soles:
             self._soles, self._polygon = soles, self._robot.usable_sole.polygon(soles)
         edge, p = nearest_in_polygon(vrp, self._polygon), self.parameters

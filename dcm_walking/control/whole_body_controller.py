@@ -42,7 +42,7 @@ class WholeBodyController:
         self.parameters = p = parameters.whole_body_controller
         self.solvers = tuple(make_solver(p.solver) for _ in range(2 if p.method == "paper" else 1))
         self.failures = 0
-        self._robot = robot
+        self._robot = robot.configured(parameters)
         self._period = parameters.period
         self._damper = Damper(robot, parameters.period)
         self._limits = -robot.torque_limits, robot.torque_limits

@@ -8,33 +8,37 @@ from typing import NamedTuple
 from dcm_walking.core.geometry import PlanarPose, clamp, support_polygon
 
 _NEARLY_WHOLE = 0.9  # the ground's force leans towards the CoM, which spares an ankle about this much
-_EDGE = 0.001  # m: half the width of a sole that can only roll
+_LINE = 0.002  # m: the width that an edge is given, so that it has an area
 
 
 class UsableSole(NamedTuple):
     """A rectangle in a sole's frame, in metres. The controller counts on the ZMP only within it."""
 
     half_size: complex
-    ahead: float = 0.0  # of the sole's centre
+    shift: complex = 0j  # of its centre from the sole's: forwards, and outwards as the imaginary part
 
     @classmethod
     def of(cls, half_size: complex, ankle: complex, levers: complex) -> UsableSole:
         """With the ZMP at the distance d from the ankle, the ankle needs the torque d · weight.
 
         `levers` are therefore the torque limits over the weight: of the pitch joint, and as the imaginary
-        part of the roll joint, or 0 if there is none. `ankle` is the ankle's place in the sole's frame.
+        part of the roll joint. `ankle` is the ankle's place in the left sole's frame. A sole with no roll
+        joint tips onto its outer edge as the robot leans over it, so that edge is all that it has.
         """
         heel, toe = held_span(half_size.real, ankle.real, levers.real)
-        right, left = held_span(half_size.imag, ankle.imag, levers.imag)
-        return cls(complex(max((toe - heel) / 2, _EDGE), max(min(left, -right), _EDGE)), (heel + toe) / 2)
+        inner, outer = held_span(half_size.imag, ankle.imag, levers.imag)
+        if not levers.imag:
+            inner = outer = half_size.imag
+        size = complex(max(toe - heel, _LINE), max(outer - inner, _LINE))
+        return cls(size / 2, complex(heel + toe, inner + outer) / 2)
 
-    def centre(self, sole: PlanarPose) -> complex:
-        return sole.to_world(self.ahead) if self.ahead else sole.position
+    def centre(self, sole: PlanarPose, side: int) -> complex:
+        return sole.to_world(self.shift.conjugate() if side else self.shift) if self.shift else sole.position
 
-    def polygon(self, soles: Iterable[PlanarPose]) -> list[complex]:
-        """Where the ZMP can be on these soles."""
-        centres = [sole.moved(self.ahead) for sole in soles] if self.ahead else soles
-        return support_polygon(centres, self.half_size)
+    def polygon(self, soles: Iterable[PlanarPose | None]) -> list[complex]:
+        """Where the ZMP can be, on the left and the right sole. One that is in the air is None."""
+        parts = (sole._replace(position=self.centre(sole, side)) for side, sole in enumerate(soles) if sole)
+        return support_polygon(parts, self.half_size)
 
 
 def held_span(half: float, ankle: float, lever: float) -> tuple[float, float]:

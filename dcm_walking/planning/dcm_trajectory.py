@@ -84,7 +84,7 @@ def stride_in_place(number: int, side: Side, stance: PlanarPose, gait: RestGait,
     """A step beside the stance foot, with the DCM offset of stepping in place: width / (1 + σ), inwards."""
     pose = stance.moved(1j * side.sign * gait.width)
     sigma = math.exp((gait.swing + gait.transfer) / robot.time_constant)
-    zmp = robot.usable_sole.centre(stance)
+    zmp = robot.usable_sole.centre(stance, side.other)
     offset = (stance.position - pose.position) / (1.0 + sigma) + (zmp - stance.position)
     step = Footstep(number, side, pose, gait.swing, gait.transfer)
     return Stride(step, zmp, zmp, gait.transfer / 2, offset)

@@ -32,6 +32,9 @@ class FootstepPlanner:
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         self.parameters = parameters.footstep_planner
         self._sole = robot.sole_half_size
+        # On a narrow sole every step is moved a little to keep the balance, and the last one may stay so.
+        slack = 0.08 * robot.size.leg_length - 4 * robot.usable_sole.half_size.imag
+        self._placed = max(_PLACED[0], slack * parameters.usable_sole), _PLACED[1]
         self.reset()
 
     def reset(self) -> None:
@@ -158,7 +161,7 @@ class FootstepPlanner:
                 move = Move(0j, 0.0, limits.step_duration, unicycle.progress)
             unicycle = advance(unicycle, move)
             step = place_foot(self._number + 1 + index, side, unicycle.pose, stance, move, limits, self._sole)
-            if move.is_still and not self._has_way_to_go(move) and swing.is_near(step.pose, *_PLACED):
+            if move.is_still and not self._has_way_to_go(move) and swing.is_near(step.pose, *self._placed):
                 break
             steps.append(step)
             self._unicycles.append(unicycle)
