@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV := .venv
 PY := $(VENV)/bin/python
 INSTALL := -m pip install --quiet --disable-pip-version-check --prefer-binary
+GET_GAZEBO := $(PY) -m dcm_walking.simulation.gazebo.installation
+WALK = $(PY) -m dcm_walking run straight_push $(if $(filter gazebo,$@),--plant gazebo)
 TSID := tsid==1.7.1 pin==3.4.0 cmeel-urdfdom==4.0.1 cmeel-tinyxml2==10.0.0
 
 export OPENBLAS_NUM_THREADS := 1
@@ -12,18 +14,24 @@ ifdef AMENT_PREFIX_PATH
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH RMW_IMPLEMENTATION ROS_DISTRO
 endif
 
-.PHONY: demo test lint benchmark clip clean
+.PHONY: demo gazebo test test-gazebo lint benchmark clip clean
 
-demo: $(VENV)/has-standalone
+demo gazebo: $(VENV)/has-standalone
+	@$(if $(filter gazebo,$@),$(GET_GAZEBO))
 	@if $(PY) -c "import importlib.util as u, sys; sys.exit(not u.find_spec('rclpy'))"; then \
-		$(PY) -m dcm_walking run straight_push $(ARGS); \
+		$(WALK) $(ARGS); \
 	else \
 		echo "ROS 2 has no wheels for this system and Python, so the controller runs in one process."; \
-		$(PY) -m dcm_walking run straight_push --in-process $(ARGS); \
+		$(WALK) --in-process $(ARGS); \
 	fi
 
 test: $(VENV)/has-test
 	$(PY) -m pytest $(ARGS)
+
+# The walks in Gazebo. Here a Gazebo that cannot be had is a failure.
+test-gazebo: $(VENV)/has-test
+	@$(GET_GAZEBO)
+	$(PY) -m pytest -m gazebo $(ARGS)
 
 lint: $(VENV)/has-lint
 	$(PY) -m ruff check .

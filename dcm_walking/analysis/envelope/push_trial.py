@@ -46,11 +46,17 @@ class PushTrials:
     """Walks up to the lift-off of a steady step once. Every trial goes on from a copy of that instant."""
 
     def __init__(
-        self, robot: Robot, parameters: Parameters, speed: float, conditions: Conditions = IDEAL
+        self,
+        robot: Robot,
+        parameters: Parameters,
+        speed: float,
+        conditions: Conditions = IDEAL,
+        plant: str = "mujoco",
     ) -> None:
         check_speed(speed, parameters)
         scenario = Scenario("envelope", _LONGEST_APPROACH, conditions=conditions)
-        self._pipeline, self._plant = Pipeline(robot, parameters), make_plant(robot, parameters, scenario)
+        self._pipeline = Pipeline(robot, parameters)
+        self._plant = make_plant(robot, parameters, scenario, plant)
         cycle = self._walk_up_to(speed)
         step = cycle.progress.nominal
         self.swing_foot = step.side

@@ -37,6 +37,7 @@ class Sweep:
     resolution: float  # N
     shift: float = 0.0
     conditions: Conditions = IDEAL
+    plant: str = "mujoco"
 
     def grid(self) -> list[tuple[float, float]]:
         """Directions in degrees and phases. A standing robot has one moment."""
@@ -79,7 +80,7 @@ def _trials(sweep: Sweep, code: str) -> PushTrials:
     parameters = robot.parameters(dict(sweep.overrides))
     if code and code != code_fingerprint(parameters.as_dict()):
         raise DcmWalkingError("a worker has other code than this command: install the same on every machine")
-    return PushTrials(robot, parameters, sweep.speed, sweep.conditions)
+    return PushTrials(robot, parameters, sweep.speed, sweep.conditions, sweep.plant)
 
 
 def measure_cell(sweep: Sweep, direction: float, phase: float, code: str = "") -> Cell:
