@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import argparse
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from dcm_walking.analysis.replay import Comparison, Torques, replay
-from dcm_walking.bags.recorded_setup import read_setup
+from dcm_walking.bags.recorded_setup import RecordedSetup, read_setup
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.cli.options import add_bag_options, add_parameter_options
 from dcm_walking.core.errors import DcmWalkingError, FileError
 from dcm_walking.files.results_folder import set_aside
 from dcm_walking.messages import topics
+from dcm_walking.parameters.declaration import Value
+from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.overrides import read_overrides
+from dcm_walking.parameters.parameter_set import check_parameter
+from dcm_walking.parameters.plugins import PLUGIN_KINDS
 
 _LISTED_JOINTS = 6
 _ROUNDING = 0.1  # Nm: rounding decides where OSQP stops, which is this near the optimum
@@ -36,6 +40,7 @@ def main(arguments: argparse.Namespace) -> int:
     overrides = read_overrides(arguments.params, arguments.set)
     with BagReader(arguments.bag, arguments.namespace) as bag:
         setup = read_setup(bag, overrides.robot or arguments.robot)
+        _check_parameters(setup, overrides.values)
         names = setup.robot.joint_names
         if not bag.count(topics.APPLIED_PARAMETERS):
             print(f"The bag has no {topics.APPLIED_PARAMETERS.name}: starting from the robot's defaults.")
@@ -54,6 +59,20 @@ def main(arguments: argparse.Namespace) -> int:
     elif comparison.first and comparison.largest.max() < _ROUNDING:
         print(f"Another computer or version can differ so, above all with OSQP: try --tolerance {_ROUNDING}.")
     return 1 if comparison.first else 0
+
+
+def _check_parameters(setup: RecordedSetup, overrides: Mapping[str, Value]) -> None:
+    """A replay with another method than the recorded one must be asked for."""
+    choosers = [f"{block}.{kind.chosen_by}" for block, kind in PLUGIN_KINDS.items()]
+    for name, value in setup.left_out.items():
+        if name in choosers and name not in overrides:
+            try:
+                check_parameter(name, value)
+            except DcmWalkingError as error:
+                raise FileError(f"the bag was recorded with a plug-in, and {error}") from None
+    for name in sorted(setup.left_out.keys() - overrides.keys()):
+        print(f"Left out the bag's {name} = {setup.left_out[name]}, which this installation does not take.")
+    warn_of_idle_changes(setup.parameters, setup.parameters.updated(overrides))
 
 
 def _lines(comparison: Comparison, names: Sequence[str]) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from dcm_walking.control.contact import CONE_ROWS
 from dcm_walking.control.joint_limits import JointLimits
 from dcm_walking.control.support import Support
-from dcm_walking.control.task_table import COM, ROW_SOURCES, posture_weights, row_weights
+from dcm_walking.control.task_table import ROW_SOURCES, posture_weights, row_weights
 from dcm_walking.control.tasks import Tasks
 from dcm_walking.core.compiled import AnyMatrix, Indices, Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, BodyReference, RobotState
@@ -88,7 +88,9 @@ class LimitedQp:
             self._table,
             (dynamics.jacobians, dynamics.bias_accelerations, tasks.frame_accelerations),
         )
-        _write_tasks(table, _FRAMES, _AXES, *frames, tasks.com_acceleration, self._support.in_contact)
+        _write_tasks(
+            table, _FRAMES, _AXES, *frames, tasks.com_acceleration, self._support.in_contact, GRAVITY
+        )
         if added:
             rows = table[ours : ours + count]
             rows[:, : 6 + self._joints], rows[:, -1], self._weights[ours:] = (
@@ -114,16 +116,17 @@ def _write_tasks(
     wanted: Matrix,
     com_acceleration: Vector,
     in_contact: Vector,
+    gravity: float,
 ) -> None:
     """A frame's error is J ν̇ + J̇ ν less its wanted acceleration. The CoM accelerates at g Σ F − g."""
     nv = jacobians.shape[2]
     table[:] = 0.0
     for row in range(len(frames)):
         frame, axis = frames[row], axes[row]
-        if frame == COM:
-            table[row, -1] = -(com_acceleration[axis] + (GRAVITY if axis == 2 else 0.0))
+        if frame < 0:  # the CoM
+            table[row, -1] = -(com_acceleration[axis] + (gravity if axis == 2 else 0.0))
             for force in (axis, 6 + axis):
-                table[row, nv + force] = GRAVITY * in_contact[force]
+                table[row, nv + force] = gravity * in_contact[force]
         else:
             for column in range(nv):
                 table[row, column] = jacobians[frame, axis, column]

@@ -12,6 +12,7 @@ from dcm_walking.analysis.report.walk import Walk
 from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import PlanarPose, wrap
 from dcm_walking.messages import topics
+from dcm_walking.parameters.declaration import Declaration
 from dcm_walking.parameters.parameter_set import declaration_of
 from dcm_walking.scenarios.summary import AppliedPush, LoggedStep
 
@@ -124,15 +125,18 @@ def _step_row(step: LoggedStep, walk: Walk) -> str:
     return f'<tr data-time="{step.lift_off:.3f}"{style}>{_cells(cells)}</tr>'
 
 
+_UNKNOWN = Declaration("", "Of a plug-in or a version that is not installed here.")
+
+
 def _parameters(walk: Walk) -> str:
     if topics.APPLIED_PARAMETERS in dict(walk.missing):
         return ""
     defaults, rows = walk.setup.robot.parameters().as_dict(), []
-    for name, first in walk.setup.parameters.as_dict().items():
+    for name, first in {**walk.setup.parameters.as_dict(), **walk.setup.left_out}.items():
         later = [
             f"{_shown(value)} from {time:.3f} s" for time, changed, value in walk.changes if changed == name
         ]
-        declared = declaration_of(name)
+        declared = _UNKNOWN if name in walk.setup.left_out else declaration_of(name)
         cells = _cells([name, ", ".join([_shown(first), *later]), declared.unit, declared.meaning])
         rows.append((not later and first == defaults.get(name, declared.default), cells))
     rows.sort(key=lambda row: row[0])
