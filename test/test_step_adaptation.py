@@ -17,9 +17,9 @@ B = ROBOT.time_constant
 LANDING, OFFSET, TIME, DELAY = 0.13 + 0.15j, 0.02 - 0.025j, 0.3, 0.04
 
 
-def pushed(error):
-    dcm = (LANDING + OFFSET) * math.exp(-(TIME + DELAY) / B) + error
-    return StepProblem(dcm, 0j, 0.05j, LANDING, OFFSET, TIME, DELAY, 0.08, -0.1 + 0.15j, 0.3, LANDING, TIME)
+def pushed(error, zmp=0j):
+    dcm = zmp + (LANDING + OFFSET - zmp) * math.exp(-(TIME + DELAY) / B) + error
+    return StepProblem(dcm, zmp, 0.05j, LANDING, OFFSET, TIME, DELAY, 0.08, -0.1 + 0.15j, 0.3, LANDING, TIME)
 
 
 def limits(**overrides):
@@ -28,12 +28,14 @@ def limits(**overrides):
 
 @pytest.mark.parametrize("solver", ["osqp", "daqp"])
 @pytest.mark.parametrize("seed", range(6))
-def test_the_qp_is_the_papers(seed, solver):
-    problem, p = pushed(complex(*np.random.default_rng(seed).normal(0, 0.07, 2))), limits(dcm_tolerance=0.0)
+@pytest.mark.parametrize("zmp", [0j, 0.05 - 0.02j])
+def test_the_qp_is_the_papers(seed, solver, zmp):
+    problem = pushed(complex(*np.random.default_rng(seed).normal(0, 0.07, 2)), zmp)
+    p = limits(dcm_tolerance=0.0)
 
     def cost(x):
         landing, sigma = complex(x[0], x[1]), math.exp((x[2] + DELAY) / B)
-        offset = problem.dcm * sigma - landing
+        offset = zmp + (problem.dcm - zmp) * sigma - landing
         return (
             p.position_weight * abs(landing - LANDING) ** 2
             + p.offset_weight * abs(offset - OFFSET) ** 2
@@ -70,6 +72,47 @@ def test_a_searched_step_is_clear_of_the_stance_foot_and_within_the_legs_means(s
     assert abs(landing) < math.hypot(p.max_length, gap)
     way = landing - problem.foot - problem.foot_velocity * time / 2
     assert 6 * max(abs(way.real), abs(way.imag)) / time**2 <= p.swing_acceleration + 1e-6
+
+
+def cost_of_steps(problem, p, landing, time):
+    """The search's cost, written out from docs/method.md, and by how far each step is beyond the leg."""
+    sigma, growth = math.exp((time + DELAY) / B), math.exp(time / B)
+    miss = problem.zmp + (problem.dcm - problem.zmp) * sigma - LANDING - OFFSET
+    ankles = p.ankle_share * ROBOT.sole_half_size * (sigma - 1) + p.dcm_tolerance * (1 + 1j)
+    miss -= complex(
+        np.clip(miss.real, -ankles.real, ankles.real), np.clip(miss.imag, -ankles.imag, ankles.imag)
+    )
+    cost = p.position_weight * abs(landing - LANDING) ** 2 + p.time_weight * (time - TIME) ** 2
+    cost += p.offset_weight * abs(LANDING + miss - landing) ** 2
+    com = (
+        problem.zmp + (problem.com - problem.zmp) / growth + (problem.dcm - problem.zmp) * math.sinh(time / B)
+    )
+    way = landing - problem.foot - problem.foot_velocity * time / 2
+    reach = min(p.swing_acceleration * time**2 / 6, p.swing_speed * time / 1.5)
+    excess = [
+        abs(landing) - p.max_length,
+        abs(landing - com - ROBOT.neutral_sole) - p.max_hip_distance,
+        np.maximum(abs(way.real), abs(way.imag)) - reach,
+        min_width(ROBOT, p) - landing.imag,
+    ]
+    return cost, np.max(excess, axis=0)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_search_agrees_with_brute_force(seed):
+    random, p = np.random.default_rng(seed), limits(several_steps=False)
+    error, zmp = (complex(*random.normal(0, spread, 2)) for spread in (0.08, 0.02))
+    problem = pushed(error, zmp)
+    grid = np.add.outer(np.arange(-0.55, 0.55, 0.01), 1j * np.arange(min_width(ROBOT, p), 0.55, 0.01))
+    best = math.inf
+    for time in np.arange(problem.earliest, TIME + p.max_delay, 0.004):
+        costs, excess = cost_of_steps(problem, p, grid, time)
+        best = min(best, costs[excess <= 0].min(initial=math.inf))
+    choice = StepSearch(ROBOT, p).solve(problem)
+    cost, excess = cost_of_steps(problem, p, np.complex128(choice.landing), choice.time)
+    assert excess < 0.01
+    assert choice.cost == pytest.approx(cost)
+    assert cost <= 1.02 * best + 1e-4
 
 
 def test_a_push_over_the_stance_leg_puts_the_foot_down_at_once_beside_it():
