@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from dcm_walking.core.errors import DcmWalkingError, suggest
+from dcm_walking.files.terminal import terminal_output
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 COMMANDS = {
     "run": "run a scenario on the node graph and the embedded simulator",
@@ -20,6 +21,7 @@ COMMANDS = {
     "envelope": "measure the largest pushes that the robot survives",
     "init": "write a robot file for a URDF, xacro or MJCF model",
     "check": "check that a robot is ready to walk",
+    "compile": "compile the controller's kernels now, and not at the first run",
 }
 
 
@@ -29,8 +31,14 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    with terminal_output() as output:
+        status = _status_of(list(sys.argv[1:] if argv is None else argv))
+    return BROKEN_PIPE if output.is_broken else status
+
+
+def _status_of(argv: list[str]) -> int:
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        return _dispatch(argv)
     except DcmWalkingError as error:
         print("dcm-walking:", *str(error).splitlines(), file=sys.stderr)
         return BAD_INPUT

@@ -15,7 +15,7 @@ import logging
 import pickle
 import sys
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -92,15 +92,49 @@ def _compile(dispatcher: Any) -> None:
     function = dispatcher.py_func
     names = (parameter.annotation for parameter in inspect.signature(function).parameters.values())
     signature = tuple(_numba_type(name, function.__globals__) for name in names)
-    try:
-        dispatcher.compile(signature)
-    except (EOFError, pickle.UnpicklingError):  # what was kept is damaged
-        dispatcher.recompile()
-        dispatcher.compile(signature)
-    except OSError:  # the disk is full
-        if not dispatcher.signatures:
-            raise
+    with _locked(inspect.getfile(function)), _announced():
+        try:
+            dispatcher.compile(signature)
+        except (EOFError, pickle.UnpicklingError):  # what was kept is damaged
+            dispatcher.recompile()
+            dispatcher.compile(signature)
+        except OSError:  # the disk is full
+            if not dispatcher.signatures:
+                raise
     dispatcher.disable_compile()
+
+
+@contextlib.contextmanager
+def _locked(source: str) -> Iterator[None]:
+    """Of the processes that start together, one compiles a file's kernel and the others then load it.
+
+    numba writes its index and its code as two files, with no lock. This one ends with its process.
+    """
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(ImportError, OSError):  # Windows, or a file system without locks
+            import fcntl
+
+            fcntl.flock(stack.enter_context(open(source, "rb")), fcntl.LOCK_EX)
+        yield
+
+
+def _announced() -> contextlib.AbstractContextManager[object]:
+    """Logs a notice the first time that this process finds no code to load."""
+    events = numba.core.event
+
+    class Announcer(events.Listener):  # type: ignore[name-defined]
+        def on_start(self, event: object) -> None:
+            _announce()
+
+        def on_end(self, event: object) -> None:
+            pass
+
+    return events.install_listener("numba:compile", Announcer())  # type: ignore[no-any-return]
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger(__name__).info("Compiling kernels, which takes some ten seconds and happens only once.")
 
 
 def _numba_type(name: str, scope: dict[str, Any]) -> Any:

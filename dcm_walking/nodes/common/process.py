@@ -18,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from dcm_walking.core.errors import DcmWalkingError
+from dcm_walking.files.terminal import terminal_output
 from dcm_walking.nodes.common.endpoint import WATCH_PERIOD, Endpoint
 from dcm_walking.nodes.common.executor import SubscriptionExecutor
 from dcm_walking.nodes.common.settings import COMPLAINT_VARIABLE, PARENT_VARIABLE
@@ -59,7 +60,7 @@ def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) ->
     except Exception as error:  # rclpy's errors for bad arguments have no public base
         return _complain(f"bad --ros-args: {error}")
     try:
-        with contextlib.ExitStack() as stack:
+        with terminal_output(), contextlib.ExitStack() as stack:
             stack.callback(rclpy.try_shutdown)
             for make in makers:
                 nodes.append(make())

@@ -1,0 +1,51 @@
+"""`dcm-walking compile`: compiles the kernels ahead of the first run, on every core."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import logging
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+
+from dcm_walking.control.whole_body_controller import WholeBodyController
+from dcm_walking.controller import Pipeline
+from dcm_walking.estimation.state_estimator import StateEstimator
+from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.parameter_set import Parameters
+from dcm_walking.planning.step_adapter import StepAdapter
+from dcm_walking.scenarios.scenario import Scenario
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Without this, the first run compiles them. Any robot uses the same kernels."
+
+
+def main(arguments: argparse.Namespace) -> int:
+    print("Compiling the controller's kernels, which takes some ten seconds the first time.", flush=True)
+    began = time.monotonic()
+    jobs = [(WholeBodyController, "odometry"), (StateEstimator, "imu"), (StepAdapter, "odometry")]
+    jobs += [(_plant, "imu"), (Pipeline, "odometry")]  # type: ignore[list-item]
+    with ProcessPoolExecutor(min(os.cpu_count() or 1, len(jobs)), initializer=_keep_quiet) as pool:
+        list(pool.map(_build, *zip(*jobs)))
+    print(f"The kernels are ready, after {time.monotonic() - began:.0f} s.")
+    return 0
+
+
+def _keep_quiet() -> None:
+    logging.disable(logging.INFO)
+
+
+def _build(block: Callable[[Robot, Parameters], object], source: str) -> None:
+    """Whatever has kernels compiles them when it is built."""
+    robot = Robot.load("icub")
+    block(robot, robot.parameters({"state_estimator.source": source}))
+
+
+def _plant(robot: Robot, parameters: Parameters) -> None:
+    if importlib.util.find_spec("mujoco"):
+        from dcm_walking.simulation.factory import make_plant
+
+        make_plant(robot, parameters, Scenario("compile", 0.0))

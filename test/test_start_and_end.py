@@ -1,0 +1,51 @@
+"""The first start, with no kernel compiled yet, and the end of a command whose output nobody reads."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from recorded import pushed_walk
+
+ONE_KERNEL = """
+from dcm_walking.core.compiled import prepare
+from dcm_walking.core.least_distance import add_solved
+from dcm_walking.files.terminal import terminal_output
+print("ready", flush=True)
+input()
+with terminal_output():
+    prepare(add_solved)
+print("loaded" if add_solved.stats.cache_hits else "compiled")
+"""
+
+
+def test_of_processes_that_start_together_one_compiles_and_says_so_and_the_others_load(tmp_path):
+    options = {"env": {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}, "text": True}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    processes = [subprocess.Popen([sys.executable, "-c", ONE_KERNEL], **pipes, **options) for _ in range(3)]
+    for process in processes:
+        process.stdout.readline()
+    for process in processes:
+        print(file=process.stdin, flush=True)
+    first, *others = sorted(process.communicate()[0] for process in processes)
+    assert (first.startswith("Compiling kernels"), first.endswith("\ncompiled\n")) == (True, True)
+    assert others == ["loaded\n", "loaded\n"]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["--help"],
+        ["replay", "BAG", "--set", "dcm_controller.gain=4"],
+        ["run", "--in-process", "--out", "out"],
+    ],
+    ids=lambda words: words[0],
+)
+def test_a_command_whose_reader_has_gone_ends_quietly(words, tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    words = [sys.executable, "-m", "dcm_walking", *(pushed_walk()[0] if w == "BAG" else w for w in words)]
+    done = subprocess.run(words, stdout=writing, stderr=subprocess.PIPE, text=True, cwd=tmp_path)
+    os.close(writing)
+    assert done.stderr == ""
+    assert done.returncode == 141 or (done.returncode == 0 and "--help" in words)
