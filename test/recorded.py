@@ -9,6 +9,7 @@ import pytest
 from rosbags import rosbag2
 
 from dcm_walking.bags.storage import typestore
+from dcm_walking.bags.writer import BagWriter
 from dcm_walking.cli.main import main
 from dcm_walking.scenarios.scenario import Push, Scenario, TimedCommand
 from dcm_walking.simulation.recording import RunRecorder
@@ -32,7 +33,7 @@ _scratch = tempfile.TemporaryDirectory()
 
 def record(scenario, folder, observers=(), storage="mcap"):
     runner = Runner(scenario)
-    recorder = RunRecorder(folder / "bag", runner, storage)
+    recorder = RunRecorder(BagWriter(folder / "bag", storage), runner)
     summary = runner.run([recorder, *(functools.partial(observer, runner) for observer in observers)])
     recorder.close(summary.outcome)
     return summary

@@ -7,7 +7,7 @@ from dcm_walking.messages.coding.cdr import stamp_of
 from dcm_walking.messages.factory import nanoseconds
 from dcm_walking.messages.topics import Topic
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Record = tuple[Topic, int, bytes]  # with the time of recording in nanoseconds, and the serialized message
 

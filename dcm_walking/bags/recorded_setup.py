@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -17,26 +16,26 @@ from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES, Parameters
 
 _DEFAULT_ROBOT = "icub"
 
-_log = logging.getLogger(__name__)
-
 
 class RecordedSetup(NamedTuple):
     about: dict[str, str]  # empty unless `run` recorded the bag
     robot: Robot
     parameters: Parameters  # at the start; the robot's defaults where the bag has none
+    left_out: Mapping[str, Value] = {}  # values that this installation does not take, as of a missing plug-in
 
 
 def read_setup(bag: BagReader, robot: str | None = None) -> RecordedSetup:
     """The robot is `robot` if given; or else the one in the bag, the one that it names, or the iCub."""
     about = {entry.key: entry.value for message in bag.messages(ABOUT) for entry in message.values}
-    if about.get("format_version", str(FORMAT_VERSION)) != str(FORMAT_VERSION):
+    if about.get("format_version", "1") not in map(str, range(1, FORMAT_VERSION + 1)):
         raise FileError(
             f"{bag.path} has format version {about['format_version']}: it needs a newer dcm_walking"
         )
     name = _DEFAULT_ROBOT
     values: dict[str, Value] = {}
+    left_out: dict[str, Value] = {}
     for message in bag.messages(topics.APPLIED_PARAMETERS):
-        name, own = recorded_parameters(message) or (name, {})
+        name, own = recorded_parameters(message, left_out) or (name, {})
         values = {**own, **values}
     if values:  # so that it replays as it ran
         older = {key: d.in_older_bags for key, d in DECLARATIONS.items() if d.in_older_bags is not None}
@@ -54,11 +53,13 @@ def read_setup(bag: BagReader, robot: str | None = None) -> RecordedSetup:
                 raise
             raise FileError(f"{bag.path} needs its robot, given with --robot: {error}") from None
     _check_joints(bag, loaded)
-    return RecordedSetup(about, loaded, loaded.parameters(values))
+    return RecordedSetup(about, loaded, loaded.parameters(values), left_out)
 
 
-def recorded_parameters(message: Message) -> tuple[str, Mapping[str, Value]] | None:
-    """The robot's name and a node's values, less any that this version does not take."""
+def recorded_parameters(
+    message: Message, left_out: dict[str, Value] | None = None
+) -> tuple[str, Mapping[str, Value]] | None:
+    """The robot's name and a node's values, less any that are not taken here, which go into `left_out`."""
     if message.node not in NODES or all(entry.name != "robot" for entry in message.new_parameters):
         return None
     robot, values = applied.read_parameters(message)
@@ -67,7 +68,8 @@ def recorded_parameters(message: Message) -> tuple[str, Mapping[str, Value]] | N
         try:
             taken[name] = check_parameter(name, value)
         except DcmWalkingError:
-            _log.warning("Left out the bag's %s = %s, which this version does not take", name, value)
+            if left_out is not None:
+                left_out.setdefault(name, value)
     return robot, taken
 
 

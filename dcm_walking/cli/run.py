@@ -9,6 +9,8 @@ import shlex
 import sys
 from pathlib import Path
 
+from dcm_walking.bags.pipes import PipeCollector
+from dcm_walking.bags.writer import STORAGES, BagWriter
 from dcm_walking.cli.isolation import isolated_environment
 from dcm_walking.cli.options import add_composed_option, add_parameter_options
 from dcm_walking.cli.processes import Processes, controller_modules, describe_end, require_ros
@@ -17,6 +19,7 @@ from dcm_walking.files.results_folder import new_folder
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.settings import ros_arguments
 from dcm_walking.parameters.declaration import Value
+from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.overrides import Overrides, read_overrides
 from dcm_walking.scenarios.progress import Progress
 from dcm_walking.scenarios.scenario import Scenario, load_scenario
@@ -44,6 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_composed_option(where)
     add_parameter_options(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="where the results go (default: under runs/)")
+    parser.add_argument(
+        "--storage",
+        type=str.lower,
+        choices=list(STORAGES),
+        default="mcap",
+        help="of the bag (default: %(default)s)",
+    )
     parser.add_argument("--view", action="store_true", help="watch in a window: keys steer, the mouse pushes")
     parser.add_argument(
         "--video", type=Path, metavar="FILE", help="render the run: .mp4, .webm, .gif or .webp"
@@ -54,8 +64,10 @@ def main(arguments: argparse.Namespace) -> int:
     overrides = read_overrides(arguments.params, arguments.set).then(Overrides(robot=arguments.robot))
     scenario = load_scenario(arguments.scenario).overridden(overrides)
     robot = Robot.load(scenario.robot)
-    robot.parameters(scenario.parameters)
-    if not arguments.in_process:
+    parameters = robot.parameters(scenario.parameters)
+    if arguments.in_process:  # on the graph, each node speaks of its own
+        warn_of_idle_changes(robot.parameters(), parameters)
+    else:
         require_ros("; or run with --in-process")
     check_outputs(arguments.view, arguments.video)
     folder = new_folder(arguments.out, scenario.name)
@@ -64,26 +76,28 @@ def main(arguments: argparse.Namespace) -> int:
         f"Running {scenario.name} with {robot.description.name} for {scenario.duration:g} s, {where}.",
         flush=True,
     )
-    if arguments.in_process:
-        status = _run_in_process(scenario, robot, folder, arguments.view)
-    else:
-        status = _run_on_graph(scenario, folder, arguments)
+    bag = BagWriter(folder / "bag", arguments.storage)
+    with contextlib.closing(bag):
+        if arguments.in_process:
+            status = _run_in_process(scenario, robot, folder, bag, arguments.view)
+        else:
+            status = _run_on_graph(scenario, folder, bag, arguments)
     print(f"Results are in {folder}", flush=True)
-    if status < _BY_SIGNAL:
+    if status < _BY_SIGNAL and not bag.failure:
         finish(folder, arguments.video)
-    else:  # whoever interrupts a run should not have to wait
+    else:  # whoever interrupts a run should not have to wait, and a full disk has no room
         print(f"For its report: dcm-walking report {shlex.quote(str(folder))}")
     return status
 
 
-def _run_in_process(scenario: Scenario, robot: Robot, folder: Path, view: bool) -> int:
+def _run_in_process(scenario: Scenario, robot: Robot, folder: Path, bag: BagWriter, view: bool) -> int:
     runner = Runner(scenario, robot)
     progress = Progress(runner.player)
     with Processes() as signals, contextlib.ExitStack() as stack:
         teleop = ViewerTeleop(robot, runner.plant, runner.player, runner.parameters.period) if view else None
         if teleop:
             stack.callback(teleop.viewer.close)
-        recorder = RunRecorder(folder / "bag", runner)
+        recorder = RunRecorder(bag, runner)
         stack.callback(lambda: recorder.close(runner.player.summary().outcome))
 
         def observe(tick: Tick) -> None:
@@ -103,14 +117,20 @@ def _run_in_process(scenario: Scenario, robot: Robot, folder: Path, view: bool) 
     return _BY_SIGNAL + signals.signal if signals.signal else summary.exit_status
 
 
-def _run_on_graph(scenario: Scenario, folder: Path, arguments: argparse.Namespace) -> int:
+def _run_on_graph(scenario: Scenario, folder: Path, bag: BagWriter, arguments: argparse.Namespace) -> int:
     values: dict[str, Value] = {"robot": scenario.robot, **_PATIENT, **scenario.parameters}
     values["state_estimator.sensors"] = "matched"
     for_simulator = {"scenario": arguments.scenario, "out": str(folder), "view": arguments.view}
-    with isolated_environment() as environment, Processes(environment) as processes:
-        processes.start("plants.simulator", ros_arguments({**values, **for_simulator}))
+    collector = PipeCollector(bag)
+    with (
+        contextlib.closing(collector),
+        isolated_environment() as environment,
+        Processes(environment) as processes,
+    ):
+        processes.start("plants.simulator", ros_arguments({**values, **for_simulator}), collector.new_pipe())
         for module in controller_modules(arguments.composed):
-            processes.start(module, ros_arguments(values))
+            processes.start(module, ros_arguments(values), collector.new_pipe())
+        collector.start()
         ended = processes.wait()
     if ended is None:
         return _BY_SIGNAL + (processes.signal or 0)

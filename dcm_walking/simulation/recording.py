@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from time import monotonic
 
 from dcm_walking.bags.bag_topics import ABOUT, FORMAT_VERSION, ROBOT_FILE, URDF, Record
@@ -95,9 +94,8 @@ class Recording:
 class RunRecorder(Recording):
     """An observer for a run in one process. It writes the messages that the graph would have sent."""
 
-    def __init__(self, path: Path, runner: Runner, storage: str = "mcap") -> None:
-        self.writer = BagWriter(path, storage)
-        super().__init__(self.writer, runner.robot, runner.scenario.name, "in process")
+    def __init__(self, bag: BagWriter, runner: Runner) -> None:
+        super().__init__(bag, runner.robot, runner.scenario.name, "in process")
         self._runner = runner
         self._sensors = SensorWriter(runner.robot)
         self._parameters: Parameters | None = None
