@@ -16,6 +16,7 @@ LAYERS = [
     "parameters",
     "model",
     "estimation",
+    "terrain",
     "planning",
     "control",
     "controller",

@@ -12,6 +12,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 
 _LOOK_AHEAD = 0.1  # seconds by which crouching anticipates the legs
+_LOAD_RANGE = 0.3, 2.0  # of the ground's force, over the weight
 _MAX_CROUCH = 0.25  # of the CoM height
 
 
@@ -31,14 +32,27 @@ class DcmController:
     def update(self, state: RobotState, reference: BodyReference) -> Vrp:
         p, b = self.parameters, self._robot.time_constant
         position = reference.dcm - b * reference.dcm_velocity + p.gain * (state.dcm - reference.dcm)
-        if p.limit_vrp:
-            position = self._limited(position, state, reference)
         left, right = reference.feet
         floor = left.share * left.pose.height + right.share * right.pose.height
+        if reference.vertical is not None:
+            planned, speed = reference.vertical
+            error = state.com_height + b * state.com_vertical_speed - planned
+            vrp = Vrp(position, planned - b * speed + p.vertical_gain * error)
+            return self._limited_in_space(vrp, floor, state, reference) if p.limit_vrp else vrp
+        if p.limit_vrp:
+            position = self._limited(position, state, reference)
         height = floor + self._robot.size.com_height - (self._crouch(state, reference) if p.crouch else 0.0)
         return Vrp(
             position, height + p.vertical_gain * (state.com_height + b * state.com_vertical_speed - height)
         )
+
+    def _limited_in_space(self, vrp: Vrp, floor: float, state: RobotState, reference: BodyReference) -> Vrp:
+        """The ground's force points from the ZMP through the CoM. It is the ZMP that the soles limit."""
+        standing = self._robot.size.com_height
+        load = clamp(1.0 + (state.com_height - vrp.height) / standing, *_LOAD_RANGE)
+        ratio = load * standing / max(state.com_height - floor, standing / 2)
+        zmp = self._limited(state.com + (vrp.position - state.com) / ratio, state, reference)
+        return Vrp(state.com + (zmp - state.com) * ratio, state.com_height - (load - 1.0) * standing)
 
     def _limited(self, vrp: complex, state: RobotState, reference: BodyReference) -> complex:
         """The ZMP stops at the soles' edge. To put the VRP beyond it, the body must gain angular momentum."""

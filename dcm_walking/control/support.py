@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from dcm_walking.control.contact import CONE_ROWS, to_sole_axes, wrench_cone
-from dcm_walking.core.data import FootReference
+from dcm_walking.control.uneven import to_contact_axes
+from dcm_walking.core.data import Array, FootReference
 from dcm_walking.core.qp import UNBOUNDED
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
 
 _LEAST_SHARE = 0.003
+_TOE_DEPTH = 0.003  # m: half the length of the patch on which the toes stand
 
 
 class Support:
@@ -24,9 +26,11 @@ class Support:
         half = robot.sole_half_size
         margin = min(parameters.sole_margin, half.imag / 2)
         self._cone = wrench_cone(half - margin * (1 + 1j), parameters.friction)
+        self._toe = robot.sole_half_size.real
+        self._toe_cone = wrench_cone(complex(_TOE_DEPTH, half.imag - margin), parameters.friction)
         # A moment costs what the forces at the sole's edges would.
         self._cost = [1.0] * 3 + [abs(half) ** -2 * 4] * 3
-        self._stances: tuple[float | None, ...] = ()
+        self._stances: tuple[object, ...] = ()
         self._left_share = -1.0
         self.cones = np.zeros((2 * CONE_ROWS, 12))
         self.upper = np.zeros(2 * CONE_ROWS)
@@ -41,13 +45,22 @@ class Support:
             self.costs = np.array(
                 [cost / (foot.share + _LEAST_SHARE) for foot in feet for cost in self._cost]
             )
-        stances = left.pose.yaw if left.in_contact else None, right.pose.yaw if right.in_contact else None
+        stances = _stance(left), _stance(right)
         if stances == self._stances:
             return False
         self._stances = stances
         for side, foot in enumerate(feet):
             rows, columns = slice(side * CONE_ROWS, (side + 1) * CONE_ROWS), slice(6 * side, 6 * side + 6)
-            self.cones[rows, columns] = self._cone.dot(to_sole_axes(foot.pose.yaw))
+            self.cones[rows, columns] = self._cone_of(foot)
             self.upper[rows] = 0.0 if foot.in_contact else UNBOUNDED
             self.in_contact[columns] = foot.in_contact
         return True
+
+    def _cone_of(self, foot: FootReference) -> Array:
+        if foot.in_contact and (foot.slope or foot.heel_lift):
+            return (self._toe_cone if foot.heel_lift else self._cone).dot(to_contact_axes(foot, self._toe))
+        return self._cone.dot(to_sole_axes(foot.pose.yaw))
+
+
+def _stance(foot: FootReference) -> tuple[float, complex, float] | None:
+    return (foot.pose.yaw, foot.slope, foot.heel_lift) if foot.in_contact else None

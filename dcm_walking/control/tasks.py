@@ -8,6 +8,7 @@ import numpy as np
 
 from dcm_walking.control.plugin_tasks import StackedRows
 from dcm_walking.control.task_table import TORSO
+from dcm_walking.control.uneven import add_tilt, roll_on_toes
 from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare, typed
 from dcm_walking.core.data import Array, BodyReference, RobotState, Vrp
 from dcm_walking.core.geometry import PlanarPose, wrap
@@ -35,12 +36,18 @@ class Tasks:
     ) -> None:
         robot, dynamics, g = self._robot, self._dynamics, gains
         frames = self.frame_accelerations, dynamics.placements, dynamics.twists
-        for side, (pose, velocity, acceleration, in_contact, _) in enumerate(reference.feet):
-            if in_contact:
+        for side, foot in enumerate(reference.feet):
+            if foot.in_contact:
                 _stand(*frames, side, g.stance_levelling, g.stance_damping)
             else:
-                motion = typed(pose), typed(velocity), typed(acceleration)
+                motion = typed(foot.pose), typed(foot.velocity), typed(foot.acceleration)
                 _swing(*frames, side, *motion, g.swing_stiffness, g.swing_damping)
+            if foot.slope:
+                stiffness = g.stance_levelling if foot.in_contact else g.swing_stiffness
+                add_tilt(self.frame_accelerations[side], foot.slope, stiffness)
+            if foot.heel_lift:
+                motion_now = dynamics.placements[side], dynamics.twists[side]
+                roll_on_toes(self.frame_accelerations[side], foot, *motion_now, robot.sole_half_size.real)
         left, right = reference.feet
         yaw = left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2
         yaw_rate = (left.velocity.yaw + right.velocity.yaw) / 2

@@ -131,6 +131,8 @@ class FootState(NamedTuple):
     pose: PlanarPose
     vertical_speed: float
     load: float  # force along the sole's normal, over the robot's weight; 0 unless the state `has_loads`
+    velocity: complex = 0j
+    slope: complex = 0j  # of the sole: dz/dx + i dz/dy
 
 
 class DriveEstimate(NamedTuple):
@@ -177,10 +179,22 @@ class Footstep(NamedTuple):
     pose: PlanarPose
     swing: float
     transfer: float
+    slope: complex = 0j  # of the ground there: dz/dx + i dz/dy
+    crest: float = 0.0  # by how much the ground on the way rises above both ends of the swing
+    is_seen: bool = False  # the height and the slope are known, from a map or from the user
 
     @property
     def duration(self) -> float:
         return self.swing + self.transfer
+
+
+class Foothold(NamedTuple):
+    """A piece of a plane on which a sole's centre may land: a box around `pose`, in its axes."""
+
+    pose: PlanarPose
+    half_size: complex
+    slope: complex
+    is_mapped: bool = True  # if not, the ground around it is unknown, and is better than a fall
 
 
 class RestGait(NamedTuple):
@@ -196,6 +210,7 @@ class FootstepPlan(NamedTuple):
 
     steps: tuple[Footstep, ...]
     rest: RestGait
+    footholds: tuple[Foothold, ...] = ()  # for the step under way; none: it may land anywhere
 
 
 class Stride(NamedTuple):
@@ -225,6 +240,8 @@ class GaitPlan(NamedTuple):
     dcm: complex
     dcm_velocity: complex
     left_share: float  # of the weight
+    slopes: tuple[complex, complex] = (0j, 0j)  # of the ground under `feet`
+    footholds: tuple[Foothold, ...] = ()
 
 
 class StepProgress(NamedTuple):
@@ -250,6 +267,15 @@ class FootReference(NamedTuple):
     acceleration: PlanarPose
     in_contact: bool
     share: float  # of the weight
+    slope: complex = 0j  # of the sole in the air, and else of the ground under it
+    heel_lift: float = 0.0  # radians by which a foot in contact is to stand on its toes
+
+
+class VerticalDcm(NamedTuple):
+    """The height of the three-dimensional DCM, and its rate."""
+
+    height: float
+    speed: float
 
 
 class BodyReference(NamedTuple):
@@ -259,6 +285,7 @@ class BodyReference(NamedTuple):
     feet: tuple[FootReference, FootReference]
     dcm: complex
     dcm_velocity: complex
+    vertical: Optional[VerticalDcm] = None  # on level ground there is none: the CoM keeps its height
 
 
 class Vrp(NamedTuple):

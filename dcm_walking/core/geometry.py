@@ -33,6 +33,11 @@ def clamp_box(point: complex, half_size: complex) -> complex:
     return complex(clamp(point.real, -x, x), clamp(point.imag, -y, y))
 
 
+def rise_along(slope: complex, way: complex) -> float:
+    """The height gained along `way` on a plane whose `slope` is dz/dx + i dz/dy."""
+    return slope.real * way.real + slope.imag * way.imag
+
+
 class PlanarPose(NamedTuple):
     """A level frame: a sole's centre, or the point between the soles. Its x axis is where the toes point."""
 

@@ -151,10 +151,11 @@ class StateEstimator:
         x, y, z = dynamics.data.com[0].tolist()
         vx, vy, vz = dynamics.data.vcom[0].tolist()
         left, right = loads or (0.0, 0.0)
-        (left_at, right_at, _), rising = dynamics.placements.tolist(), dynamics.twists.item
+        left_at, right_at, _ = dynamics.placements.tolist()
+        left_twist, right_twist, _ = dynamics.twists.tolist()
         feet = (
-            FootState(_level(left_at), rising(0, 2), left),
-            FootState(_level(right_at), rising(1, 2), right),
+            _foot(left_at, left_twist, left),
+            _foot(right_at, right_twist, right),
         )
         com, com_velocity = complex(x, y), complex(vx, vy)
         dcm = com + robot.time_constant * com_velocity
@@ -164,6 +165,7 @@ class StateEstimator:
         )  # fmt: skip
 
 
-def _level(placement: list[list[float]]) -> PlanarPose:
-    (xx, _, _, x), (yx, _, _, y), (_, _, _, z), _ = placement
-    return PlanarPose(complex(x, y), math.atan2(yx, xx), z)
+def _foot(placement: list[list[float]], twist: list[float], load: float) -> FootState:
+    (xx, _, xz, x), (yx, _, yz, y), (_, _, zz, z), _ = placement
+    pose, slope = PlanarPose(complex(x, y), math.atan2(yx, xx), z), complex(xz, yz) / -max(zz, 0.1)
+    return FootState(pose, twist[2], load, complex(twist[0], twist[1]), slope)

@@ -12,11 +12,13 @@ from dcm_walking.core.data import (
     StepProgress,
     Stride,
 )
-from dcm_walking.core.geometry import clamp
+from dcm_walking.core.geometry import PlanarPose, clamp
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.planning.cubic import Cubic
 from dcm_walking.planning.dcm_trajectory import Stance, ZmpPattern, plan_stride, stride_in_place
+from dcm_walking.planning.felt_ground import FeltGround, expected
+from dcm_walking.planning.reflexes import finds_no_floor
 from dcm_walking.planning.touchdown import has_landed
 
 _SLIP = (0.01, 0.05)  # metres, radians
@@ -29,6 +31,11 @@ class DcmPlanner:
     it follows a cubic that matches position and velocity at each end, so the ZMP is continuous.
     """
 
+    _feet: tuple[PlanarPose, PlanarPose]  # where each last stood
+    _stride: Stride
+    _lift_off: float
+    _touchdown: float
+
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         self.parameters = parameters.dcm_planner
         self._b = robot.time_constant
@@ -40,6 +47,7 @@ class DcmPlanner:
         self._started = False
         self._phase = Phase.STANDING
         self._steps_taken = 0
+        self._ground = FeltGround(self._robot.size.com_height)
         self._upcoming: tuple[Footstep, ...] = ()
 
     def update(self, state: RobotState, plan: FootstepPlan, progress: StepProgress | None) -> GaitPlan:
@@ -60,6 +68,10 @@ class DcmPlanner:
         else:
             self._shift_weight(state, progress is not None and progress.hold, replanned)
         dcm, dcm_velocity, left_share = self._reference(state.time)
+        if self.parameters.feel_ground:
+            # The foot that swings, or is about to, says nothing of the ground.
+            lifted = None if self._phase is Phase.STANDING else self._stride.step.side
+            self._feet = self._ground.feel(state, self._feet, lifted, dcm)
         return GaitPlan(
             self._phase,
             self._stride,
@@ -71,6 +83,8 @@ class DcmPlanner:
             dcm,
             dcm_velocity,
             left_share,
+            self._ground.slopes,
+            plan.footholds,
         )
 
     def _start(self, state: RobotState, plan: FootstepPlan) -> None:
@@ -122,9 +136,12 @@ class DcmPlanner:
 
     def _lift(self, state: RobotState, stride: Stride, time: float) -> None:
         self._is_last = stride is self._stride and len(self._upcoming) == 1
+        before, self._feet = self._feet, (state.feet[0].pose, state.feet[1].pose)
+        if not stride.step.is_seen:
+            slope = self._ground.slope_ahead(before) if self.parameters.feel_ground else 0j
+            stride = stride._replace(step=expected(stride.step, self._feet[stride.step.side.other], slope))
         self._phase, self._stride, self._lift_off = Phase.SINGLE_SUPPORT, stride, time
         self._steps_taken = stride.step.number
-        self._feet = state.feet[0].pose, state.feet[1].pose
         self._follow(stride.step)
 
     def _follow(self, step: Footstep) -> None:
@@ -149,6 +166,8 @@ class DcmPlanner:
         p, elapsed = self.parameters, state.time + self._half_period - self._lift_off
         if not p.sense_touchdown:
             return elapsed >= step.swing
+        if p.feel_ground and elapsed >= step.swing and finds_no_floor(state, step):
+            return True  # the step adapter reaches down from here, and holds back the other foot
         # A robot whose DCM is past the new foot has no time to feel for the floor.
         stance = self._feet[step.side.other].position
         is_urgent = abs(state.dcm - stance) > abs(step.pose.position - stance)
@@ -157,6 +176,7 @@ class DcmPlanner:
     def _land(self, state: RobotState, step: Footstep) -> None:
         time = self._touchdown = state.time
         self._feet = state.feet[0].pose, state.feet[1].pose
+        self._ground.set_slope(step.side, step.slope)
         start = self._reference(time)
         if self._is_last or not self._upcoming:
             self._settle(time, start, step.transfer if self._is_last else self.parameters.start_duration / 2)

@@ -6,17 +6,29 @@ import logging
 import math
 from collections.abc import Sequence
 
-from dcm_walking.core.data import Footstep, FootstepPlan, Phase, RestGait, RobotState, Side, StepProgress
+from dcm_walking.core.data import (
+    Foothold,
+    FootState,
+    Footstep,
+    FootstepPlan,
+    Phase,
+    RestGait,
+    RobotState,
+    Side,
+    StepProgress,
+)
 from dcm_walking.core.geometry import PlanarPose, clamp
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
+from dcm_walking.planning.given_steps import GivenStep, GivenSteps, check_footsteps
 from dcm_walking.planning.headings import face_along
 from dcm_walking.planning.route import Route
-from dcm_walking.planning.unicycle import Move, PlanarVelocity, Unicycle, advance, next_move, place_foot
+from dcm_walking.planning.sampler import PLACED, Command, Feet, Sampler, has_way_to_go
+from dcm_walking.planning.unicycle import PlanarVelocity, Unicycle, next_move
+from dcm_walking.terrain.cloud import Tiles
 
 MAX_PATH_POSES = 100_000
 MAX_DISTANCE = 1e7  # metres from the origin: beyond any map
-_PLACED = (0.015, 0.04)  # a foot this many metres and radians from its place needs no step
 _MOVED = 0.005  # metres by which an adapted step must move for the next ones to be planned anew
 
 _log = logging.getLogger(__name__)
@@ -32,15 +44,13 @@ class FootstepPlanner:
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         self.parameters = parameters.footstep_planner
         self._sole = robot.sole_half_size
-        # On a narrow sole every step is moved a little to keep the balance, and the last one may stay so.
-        slack = 0.08 * robot.size.leg_length - 4 * robot.usable_sole.half_size.imag
-        self._placed = max(_PLACED[0], slack * parameters.usable_sole), _PLACED[1]
+        self._sampler = Sampler(robot, parameters)
         self.reset()
 
     def reset(self) -> None:
-        self._command: PlanarVelocity | Route = PlanarVelocity()
+        self._command: Command = PlanarVelocity()
         self._expiry = math.inf
-        self._followed: PlanarVelocity | Route = self._command
+        self._followed: Command = self._command
         self._limits = self.parameters
         self._plan = FootstepPlan((), self._rest_gait())
         self._unicycles: list[Unicycle] = []  # one for each step of the plan
@@ -48,6 +58,33 @@ class FootstepPlanner:
         self._number = 0
         self._landing = self._planned_landing = self._anchor.pose  # of that step
         self._at_rest = True
+        self._feet: tuple[FootState, FootState] | None = None
+        self._footholds: tuple[Foothold, ...] = ()
+        self._obstacle = ""
+        self.set_terrain(None)
+        self._map_version = self._sampler.survey.map.version
+
+    @property
+    def obstacle(self) -> str:
+        """Why the robot stands although it is told to walk; otherwise empty."""
+        return "" if self._plan.steps else self._obstacle
+
+    def set_terrain(self, tiles: Tiles | None) -> None:
+        """Add to the map; None clears it. Like a command, it enters the plan at the next lift-off."""
+        survey = self._sampler.survey
+        survey.map.update(tiles, self._feet[0].pose.position if self._feet else 0j)
+        if tiles is None:
+            survey.offset = 0.0
+
+    def set_footsteps(self, steps: Sequence[GivenStep]) -> None:
+        """Walk these, and stand after the last; none stops. If one cannot be reached, nothing changes.
+
+        Unless the robot stands, the first is judged when its turn comes, and `obstacle` says if it fails.
+        """
+        stands = self._feet and self._at_rest and not self._plan.steps
+        stance = self._feet[steps[0].side.other].pose if self._feet and stands and steps else None
+        check_footsteps(steps, self._sampler.limits(self.parameters), stance)
+        self._command, self._expiry = GivenSteps(steps) if steps else PlanarVelocity(), math.inf
 
     def set_velocity(self, forward: float, left: float, turn: float, stamp: float | None = None) -> bool:
         """Walk at this velocity. With a `stamp` it lapses after `command_timeout`. False if it is ignored."""
@@ -82,10 +119,13 @@ class FootstepPlanner:
 
     def update(self, state: RobotState, progress: StepProgress | None) -> FootstepPlan:
         """`progress` is the step adapter's output of the previous cycle."""
+        self._feet = state.feet
         if state.time > self._expiry:
             self._command, self._expiry = PlanarVelocity(), math.inf
         if progress is not None and progress.adapted.number != self._number:
-            self._begin_step(progress.nominal)
+            step = progress.nominal
+            self._begin_step(step)
+            self._survey(step, Feet(step.number, step.side, *_poses(state, step.side)))
             self._replan_after(progress.adapted, state)
         elif progress is not None and progress.phase is Phase.SINGLE_SUPPORT:
             if not progress.adapted.pose.is_near(self._landing, _MOVED, math.pi):
@@ -94,7 +134,7 @@ class FootstepPlanner:
             self._plan_from_rest(state)
         elif progress is not None and progress.adapted.number:
             landed = state.feet[progress.adapted.side].pose
-            if not landed.is_near(self._landing, 2 * _PLACED[0], math.pi):
+            if not landed.is_near(self._landing, 2 * PLACED[0], math.pi):
                 self._replan_after(
                     progress.adapted._replace(pose=self._landing._replace(position=landed.position)), state
                 )
@@ -117,6 +157,8 @@ class FootstepPlanner:
     def _take_command(self) -> None:
         if isinstance(self._command, Route) and self._command is not self._followed:
             self._anchor = self._anchor._replace(progress=self._command.entry(self._anchor.pose))
+        elif self._command is not self._followed:
+            self._anchor = self._anchor._replace(progress=0.0)
         self._followed, self._limits = self._command, self.parameters
 
     def _replan_after(self, step: Footstep, state: RobotState) -> None:
@@ -124,46 +166,56 @@ class FootstepPlanner:
         self._landing = step.pose
         pose = self._anchor.pose
         moved = pose._replace(position=pose.position + step.pose.position - self._planned_landing.position)
-        self._sample(
-            self._anchor._replace(pose=moved), step.side.other, state.feet[step.side.other].pose, step.pose
-        )
+        start = state.feet[step.side.other].pose
+        feet = Feet(self._number + 1, step.side.other, start, step.pose, step.slope)
+        self._sample(self._anchor._replace(pose=moved), feet)
 
     def _plan_from_rest(self, state: RobotState) -> None:
         self._at_rest = True
-        if isinstance(self._command, Route) and self._command is self._followed and not self._plan.steps:
+        is_over = self._command is self._followed and not self._plan.steps and not self._obstacle
+        if is_over and not isinstance(self._command, PlanarVelocity):
             self._command = self._followed = PlanarVelocity()  # arrived
-        if self._command == self._followed and self.parameters is self._limits:
+        is_mapped = self._map_version == self._sampler.survey.map.version
+        if self._command == self._followed and self.parameters is self._limits and is_mapped:
             return
         feet = state.feet[0].pose, state.feet[1].pose
         self._anchor = Unicycle(feet[0].towards(feet[1], 0.5), 0.0, self._anchor.progress)
         self._take_command()
-        move = next_move(self._anchor, self._followed, self._limits)
-        if move.is_still and not self._has_way_to_go(move):
-            self._plan = FootstepPlan((), self._rest_gait())
-            return
-        if self._plan.steps:
-            side = self._plan.steps[0].side  # the weight is already moving off it
+        side = self._first_foot()
+        first = Feet(self._number + 1, side or Side.LEFT, *_poses(state, side or Side.LEFT))
+        self._survey(Footstep(first.number, first.side, first.start, 0.0, 0.0), first)
+        if side is None:
+            self._plan, self._obstacle = FootstepPlan((), self._rest_gait(), self._footholds), ""
         else:
+            self._sample(self._anchor, first)
+
+    def _first_foot(self) -> Side | None:
+        """Of a robot at rest. None if the command needs no step."""
+        command = self._followed
+        if isinstance(command, GivenSteps):
+            side = command.steps[min(int(self._anchor.progress), len(command.steps) - 1)].side
+        else:
+            move = next_move(self._anchor, command, self._limits)
+            if move.is_still and not has_way_to_go(command, move):
+                return None
             side = Side.LEFT if move.shift.imag + self._sole.real * move.turn > 0.0 else Side.RIGHT
-        self._sample(self._anchor, side, feet[side], feet[side.other])
+        return self._plan.steps[0].side if self._plan.steps else side  # the weight is already moving off it
 
-    def _has_way_to_go(self, move: Move) -> bool:
-        return isinstance(self._followed, Route) and move.progress < self._followed.length
+    def _sample(self, unicycle: Unicycle, feet: Feet) -> None:
+        steps, self._unicycles, self._obstacle = self._sampler.sample(
+            self._followed, unicycle, feet, self._limits
+        )
+        self._plan = FootstepPlan(tuple(steps), self._rest_gait(), self._footholds)
 
-    def _sample(self, unicycle: Unicycle, side: Side, swing: PlanarPose, stance: PlanarPose) -> None:
-        limits = self._limits
-        steps: list[Footstep] = []
-        self._unicycles = []
-        for index in range(limits.horizon + 1):
-            if index < limits.horizon:
-                move = next_move(unicycle, self._followed, limits)
-            else:
-                move = Move(0j, 0.0, limits.step_duration, unicycle.progress)
-            unicycle = advance(unicycle, move)
-            step = place_foot(self._number + 1 + index, side, unicycle.pose, stance, move, limits, self._sole)
-            if move.is_still and not self._has_way_to_go(move) and swing.is_near(step.pose, *self._placed):
-                break
-            steps.append(step)
-            self._unicycles.append(unicycle)
-            side, swing, stance = side.other, stance, step.pose
-        self._plan = FootstepPlan(tuple(steps), self._rest_gait())
+    def _survey(self, step: Footstep, feet: Feet) -> None:
+        """Once a step, and for each new map at rest: where a push may send `step`."""
+        survey = self._sampler.survey
+        self._map_version = survey.map.version
+        if survey.map:
+            survey.stand_on(feet.stance)
+        self._footholds = self._sampler.footholds(self._followed, step, feet, self._limits)
+
+
+def _poses(state: RobotState, side: Side) -> tuple[PlanarPose, PlanarPose]:
+    """Of the foot of `side`, then of the other."""
+    return state.feet[side].pose, state.feet[side.other].pose

@@ -6,7 +6,6 @@ import math
 
 from dcm_walking.core.data import (
     BodyReference,
-    FootReference,
     Footstep,
     GaitPlan,
     Phase,
@@ -21,12 +20,11 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.parameters.plugins import build_plugins, failure_of
 from dcm_walking.planning.dcm_trajectory import Stance, stride_in_place
+from dcm_walking.planning.footwork import Footwork
 from dcm_walking.planning.step_problem import StepChoice, StepMethod, StepProblem
 from dcm_walking.planning.step_qp import StepQp
 from dcm_walking.planning.step_search import StepSearch
-from dcm_walking.planning.swing_foot import SwingFoot
 
-_AT_REST = PlanarPose(0j, 0.0)
 _COMMITTED = 0.04  # seconds before touchdown from which the step stays as it is
 _DESCENT_SPEED = 0.6  # m/s, on average, of a foot that hurries down
 _MIN_DOUBLE_SUPPORT = 0.02  # seconds for the new foot to take the weight
@@ -35,13 +33,13 @@ _ABSURD = 10.0  # metres to a landing, or seconds to a touchdown
 
 
 class StepAdapter:
-    """Owns the swing foot, and asks the chosen `StepMethod` where and when it shall land."""
+    """Asks the chosen `StepMethod` where and when the swing foot shall land. `Footwork` takes it there."""
 
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         self.parameters = parameters.step_adapter
         self._robot = robot.configured(parameters)
         self._b = robot.time_constant
-        self._period = parameters.period
+        self._footwork = Footwork(self._robot)
         for method in (StepSearch, StepQp):  # their kernels compile now, in case one is chosen in mid-walk
             method(robot, self.parameters)
         self._build_method()
@@ -59,52 +57,48 @@ class StepAdapter:
 
     def reset(self) -> None:
         self._built_for = None
-        self._nominal = self._adapted = Footstep(0, Side.LEFT, _AT_REST, 0.0, 0.0)
+        self._footwork.reset()
+        self._nominal = self._footwork.step
         self._lift_off = 0.0
 
     def update(self, state: RobotState, gait: GaitPlan) -> tuple[StepProgress, BodyReference]:
         if self._built_for is not self.parameters:
             self._build_method()
-        left = FootReference(gait.feet[0], _AT_REST, _AT_REST, True, gait.left_share)
-        right = FootReference(gait.feet[1], _AT_REST, _AT_REST, True, 1.0 - gait.left_share)
-        lift, hold = None, False
+        footwork, p = self._footwork, self.parameters
         if gait.phase is Phase.SINGLE_SUPPORT:
             if gait.stride.step.number != self._nominal.number:
-                self._begin_swing(state, gait)
-            if self.parameters.enabled:
+                self._nominal, self._lift_off = gait.stride.step, gait.lift_off
+                footwork.lift(state, gait, p)
+            if p.enabled:
                 self._adapt_swing(state, gait)
-            swing = FootReference(*self._swing.at(state.time), False, 0.0)
-            left, right = (left, swing) if self._nominal.side else (swing, right)
-        elif self.parameters.enabled:
+        reference = footwork.references(state, gait, p)
+        lift, hold = None, footwork.waits
+        if p.enabled and not hold and gait.phase is not Phase.SINGLE_SUPPORT:
             lift, hold = self._decide_on_both_feet(state, gait)
         lifts = lift is Side.LEFT, lift is Side.RIGHT
-        progress = StepProgress(gait.phase, self._nominal, self._adapted, self._lift_off, lifts, hold)
-        return progress, BodyReference(gait.phase, (left, right), gait.dcm, gait.dcm_velocity)
-
-    def _begin_swing(self, state: RobotState, gait: GaitPlan) -> None:
-        step = self._nominal = gait.stride.step
-        self._lift_off = gait.lift_off
-        self._swing = SwingFoot(state.time, gait.feet[step.side])
-        self._floor = gait.feet[step.side.other].height
-        self._aim(state.time, step)
-
-    def _aim(self, time: float, step: Footstep) -> None:
-        self._adapted = step
-        target, p = step.pose._replace(height=self._floor), self.parameters
-        self._swing.aim(time, target, self._lift_off + step.swing, p.step_height, p.landing_speed)
+        return StepProgress(gait.phase, self._nominal, footwork.step, self._lift_off, lifts, hold), reference
 
     def _adapt_swing(self, state: RobotState, gait: GaitPlan) -> None:
-        elapsed, step = state.time - self._lift_off, self._adapted
-        if step.swing - elapsed < _COMMITTED:
+        footwork, p = self._footwork, self.parameters
+        elapsed, step = state.time - self._lift_off, footwork.step
+        if step.swing - elapsed < _COMMITTED or footwork.swing.is_committed(state.time, _COMMITTED):
             return
         if step is self._nominal and self._is_on_course(state, gait, step.swing - elapsed):
             return
-        foot, velocity, _ = self._swing.at(state.time)
-        choice = self._solve(self._problem(state, gait.stride, elapsed, step, foot, velocity.position))
-        if choice is not None:
-            landing = choice.landing.conjugate() if step.side else choice.landing
-            pose = step.pose._replace(position=state.feet[step.side.other].pose.to_world(landing))
-            self._aim(state.time, step._replace(pose=pose, swing=elapsed + choice.time))
+        foot, velocity = footwork.swing.at(state.time)[:2]
+        problem = self._problem(state, gait.stride, elapsed, step, foot, velocity.position)
+        if step.slope or footwork.swing.crosses_edge:
+            descent = _COMMITTED + footwork.swing.least_time(state.time, _DESCENT_SPEED)
+            problem = problem._replace(earliest=min(max(descent, p.min_swing - elapsed), problem.time))
+        choice = self._solve(problem)
+        if choice is None:
+            return
+        stance = state.feet[step.side.other].pose
+        landing = stance.to_world(choice.landing.conjugate() if step.side else choice.landing)
+        wanted = footwork.moved(landing)._replace(swing=elapsed + choice.time)
+        if footwork.is_confined(gait):
+            wanted = footwork.confined(wanted, problem, stance, gait, state.time, p)
+        footwork.aim(state.time, wanted, p)
 
     def _is_on_course(self, state: RobotState, gait: GaitPlan, time_left: float) -> bool:
         step = self._nominal

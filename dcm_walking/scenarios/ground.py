@@ -69,7 +69,10 @@ class Ground(NamedTuple):
         return heights
 
     def height_at(self, point: complex) -> float:
-        return float(self.heights(point.real, point.imag)) if self.boxes else self.floor
+        near = (
+            box for box in self.boxes if abs(point - complex(*box.centre[:2])) < math.hypot(*box.size) / 2
+        )
+        return max([self.floor, *(float(box.top_at(point.real, point.imag)) for box in near)])
 
     def cloud(self, centre: complex, radius: float, seed: int = 0) -> Array:
         """N × 3 points in a square around `centre`, with the faults of a depth camera."""

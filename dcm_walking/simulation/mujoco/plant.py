@@ -55,8 +55,8 @@ class Plant(SimulatedPlant):
 
     @property
     def has_fallen(self) -> bool:
-        x, _, z = self.data.subtree_com[PELVIS].tolist()
-        return not z - self.conditions.floor_at(x) > self._fallen_height
+        x, y, z = self.data.subtree_com[PELVIS].tolist()
+        return not z - self.conditions.solid_ground.height_at(complex(x, y)) > self._fallen_height
 
     def sole_pose(self, side: Side) -> PlanarPose:
         xx, _, xz, yx, _, yz, _, _, zz = self.data.geom_xmat[self._soles[side]].tolist()

@@ -9,13 +9,13 @@ import numpy as np
 
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
+from dcm_walking.scenarios.ground import Ground
 from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.mujoco.bodies import robot_spec
 
 PELVIS = 1  # the body of the URDF's root link
 _FLOOR, _LEFT_LEG, _RIGHT_LEG = 1, 2, 4
 _STIFFNESS_TIME = 0.005  # s: time constant of contacts and end stops
-_SLAB_LENGTH, _SLAB_WIDTH, _SLAB_DEPTH = 100.0, 100.0, 0.2  # m
 _ARENA = 4 << 20  # bytes for contacts: ample for a fall, and quick to copy
 
 
@@ -25,7 +25,7 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
     spec.option.timestep = TIME_STEP
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
     spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
-    _add_floor(spec, conditions)
+    _add_ground(spec, conditions.solid_ground)
     model = spec.compile()
     model.geom_friction[:, 0] = conditions.friction
     model.geom_solref[:, 0] = model.jnt_solref[:, 0] = _STIFFNESS_TIME
@@ -36,25 +36,20 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
     return model
 
 
-def _add_floor(spec: mujoco.MjSpec, conditions: Conditions) -> None:
+def _add_ground(spec: mujoco.MjSpec, ground: Ground) -> None:
     """A plane at the lowest level, and slabs on it for whatever is higher.
 
     Each slab is both a box and a mesh. A sole that tips over an edge should rest on a line, but gets only
     one point from a box in MuJoCo 4, and only one from a mesh in MuJoCo 3.3.
     """
     world, shapes = spec.worldbody, mujoco.mjtGeom
-    height, start = conditions.floor_height, conditions.floor_start
-    end = start + conditions.floor_length
-    world.add_geom(name="floor", type=shapes.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, min(height, 0)])
-    spans = [(start, end)] if height > 0 else [(start - _SLAB_LENGTH, start), (end, end + _SLAB_LENGTH)]
-    depth = abs(height) + _SLAB_DEPTH
-    for index, (near, far) in enumerate(spans if height else ()):
-        half = np.array([far - near, _SLAB_WIDTH, depth]) / 2
-        centre = [(near + far) / 2, 0, max(height, 0) - depth / 2]
+    world.add_geom(name="floor", type=shapes.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, ground.floor])
+    for index, box in enumerate(ground.boxes):
+        half, place = np.array(box.size) / 2, {"pos": box.centre, "quat": box.quaternion[[3, 0, 1, 2]]}
         corners = half * list(itertools.product((-1, 1), repeat=3))
         mesh = spec.add_mesh(name=f"slab_{index}", uservert=corners.ravel().tolist())
-        world.add_geom(type=shapes.mjGEOM_BOX, size=half, pos=centre)
-        world.add_geom(type=shapes.mjGEOM_MESH, meshname=mesh.name, pos=centre, rgba=[0, 0, 0, 0])
+        world.add_geom(type=shapes.mjGEOM_BOX, size=half, **place)
+        world.add_geom(type=shapes.mjGEOM_MESH, meshname=mesh.name, rgba=[0, 0, 0, 0], **place)
 
 
 def _choose_collisions(model: mujoco.MjModel) -> None:

@@ -1,0 +1,124 @@
+"""Moves a planned footstep to where its sole fits on the map."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from dcm_walking.core.data import Foothold, Footstep
+from dcm_walking.core.geometry import PlanarPose, rise_along, rotor
+from dcm_walking.model.robot import Robot
+from dcm_walking.planning.edge_swing import EDGE
+from dcm_walking.planning.pace import StepLimits, edge_between, paced
+from dcm_walking.planning.survey import PLANNED, PUSHED, SEED_SPACING, Survey, nearest_on
+
+FOOTHOLDS = 6  # that the step adapter is given: always as many, so that their message keeps its layout
+_HEADWAY = 0.04  # m: a foot that gains less than this, or than half of the body's step, is held up
+_SIDEWAYS_COST = 4.0  # against moving a step along the way
+_HIGH_EDGE = 0.08  # of the leg's length: both feet stand on a stair this high before either goes on
+_LANES = (0, 1, -1, 2, -2, 3, -3)
+
+
+class Way(NamedTuple):
+    """A step's surroundings: where the foot starts, where the other one stands, and how the body moves."""
+
+    start: PlanarPose
+    stance: PlanarPose
+    slope: complex  # under the stance foot
+    shift: complex  # of the body in this step, in the world
+    remaining: float = math.inf  # to the goal, before this step
+
+
+class FootPlacement:
+    def __init__(self, robot: Robot, survey: Survey) -> None:
+        self._robot, self._survey = robot, survey
+
+    def place(self, nominal: Footstep, way: Way, limits: StepLimits) -> Footstep | None:
+        """The nearest step that fits and makes headway. None if there is none."""
+        expected = way.stance.height + rise_along(way.slope, nominal.pose.position - way.stance.position)
+        nominal = nominal._replace(pose=nominal.pose._replace(height=expected))
+        heading = way.shift / abs(way.shift) if way.shift else rotor(nominal.pose.yaw)
+        along = heading / rotor(nominal.pose.yaw) * SEED_SPACING
+        reach = round(limits.length / SEED_SPACING)
+        rows = sorted(range(-reach // 2, reach + 1), key=abs)
+        best = None
+        for seeds in ([0j], [complex(row, lane) * along for lane in _LANES for row in rows]):
+            options = []
+            for foothold, is_seen in self._survey.footholds(nominal.pose, way.slope, seeds, PLANNED):
+                step = nearest_on(foothold, nominal)._replace(is_seen=is_seen)
+                if self._makes_headway(step, nominal, way, heading) and not limits.fault(step, way.stance):
+                    options.append((self._cost(step, nominal, way, heading), step))
+            options.sort(key=lambda option: option[0])
+            best = next(filter(None, (self._cleared(step, way, limits) for _, step in options)), None)
+            if best is not None and best.pose.position == nominal.pose.position and not options[0][0]:
+                break
+        if best is None:
+            return None
+        is_plain = max(abs(edge_between(way.start, best)), best.crest, abs(best.slope) / 4) < EDGE
+        is_moved = abs(best.pose.position - nominal.pose.position) > _HEADWAY
+        return paced(best, way.start, way.stance, self._robot) if is_moved or not is_plain else best
+
+    def obstacle(self, stance: PlanarPose, heading: complex, limits: StepLimits) -> str:
+        """What stops a robot that stands on `stance`, in words."""
+        steps = range(1, round(1.5 * limits.length / SEED_SPACING))
+        probes = (stance._replace(position=stance.position + n * SEED_SPACING * heading) for n in steps)
+        changes = [change for change in map(self._survey.height_near, probes) if math.isfinite(change)]
+        highest, lowest = max(changes, default=0.0), min(changes, default=0.0)
+        if highest > limits.rise:
+            return f"a wall of {highest:.2f} m is in the way, and the highest step is {limits.rise:.2f} m"
+        if lowest < -limits.rise:
+            return f"a drop of {-lowest:.2f} m is in the way, and the deepest step is {limits.rise:.2f} m"
+        return "the ground in the way is too steep, too uneven or too near a wall for a sole"
+
+    def footholds(self, step: Footstep, stance: PlanarPose, limits: StepLimits) -> tuple[Foothold, ...]:
+        """For the recovery from a push: around `step` first, then around the feet."""
+        centre = stance._replace(height=step.pose.height)
+        reach, width = round(1.3 * limits.length / SEED_SPACING), self._robot.size.stance_width
+        seeds = [stance.to_local(step.pose.position)] + [
+            complex(row * SEED_SPACING, lane * step.side.sign * width)
+            for lane in (1, 0, 2, -1, 3, -2)
+            for row in sorted(range(-reach, reach + 1), key=abs)
+        ]
+        surveyed = self._survey.footholds(centre, step.slope, seeds, PUSHED)
+        if not any(is_seen for _, is_seen in surveyed):
+            return ()
+        found = [
+            foothold
+            for foothold, _ in surveyed
+            if abs(nearest_on(foothold, step).pose.height - stance.height) <= limits.rise
+        ]
+        return padded(found)
+
+    def _makes_headway(self, step: Footstep, nominal: Footstep, way: Way, heading: complex) -> bool:
+        if not way.shift or step.pose.position == nominal.pose.position:
+            return True
+        gained = ((step.pose.position - way.start.position) / heading).real
+        body = abs(way.shift) + ((step.pose.position - nominal.pose.position) / heading).real
+        return gained >= min(_HEADWAY, abs(way.shift) / 2) and body < 2 * way.remaining
+
+    def _cost(self, step: Footstep, nominal: Footstep, way: Way, heading: complex) -> float:
+        moved = (step.pose.position - nominal.pose.position) / heading
+        first, second = (
+            edge_between(way.start, step) - edge_between(way.stance, step),
+            edge_between(way.stance, step),
+        )
+        takes_two = (
+            first * second > 0.0 and min(abs(first), abs(second)) > _HIGH_EDGE * self._robot.size.leg_length
+        )
+        return moved.real**2 + _SIDEWAYS_COST * moved.imag**2 + takes_two
+
+    def _cleared(self, step: Footstep, way: Way, limits: StepLimits) -> Footstep | None:
+        """With the crest on its way. None if that is too high, or if the step leads nearer to a wall."""
+        crest = self._survey.crest(way.start, step)
+        if crest > limits.rise:
+            return None
+        if way.shift and self._survey.wall(step) > 1.5 * limits.rise:
+            behind = step.pose._replace(position=way.stance.position)
+            is_leading = ((step.pose.position - way.stance.position) / way.shift).real > 0.1
+            if is_leading and self._survey.wall(step._replace(pose=behind)) <= 1.5 * limits.rise:
+                return None
+        return step._replace(crest=crest)
+
+
+def padded(footholds: list[Foothold]) -> tuple[Foothold, ...]:
+    return tuple((footholds + footholds[:1] * FOOTHOLDS)[:FOOTHOLDS])

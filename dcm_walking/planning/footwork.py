@@ -1,0 +1,164 @@
+"""The references of the feet and of the CoM's height, for the step that the adapter chooses."""
+
+from __future__ import annotations
+
+from dcm_walking.core.data import (
+    BodyReference,
+    Foothold,
+    FootReference,
+    Footstep,
+    GaitPlan,
+    Phase,
+    RobotState,
+    Side,
+)
+from dcm_walking.core.geometry import PlanarPose, rise_along
+from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.planning import StepAdapterParameters
+from dcm_walking.planning.com_height import ComHeight
+from dcm_walking.planning.landing import best_time, on_footholds
+from dcm_walking.planning.reflexes import ReachDown, Riser, RiserReflex
+from dcm_walking.planning.step_problem import StepProblem
+from dcm_walking.planning.swing import Swing
+
+AT_REST = PlanarPose(0j, 0.0)
+_LATE = 0.6  # share of the swing after which a foot keeps to the level that it is heading for
+_TOO_LATE_TO_LIFT = 0.62  # share of the swing after which a foot that hits a riser lands before it
+_REACH_AHEAD = 0.1  # s by which the CoM anticipates a foot that reaches down
+_LANDING_TIME = 0.06  # s for a foot that lands before a riser
+_HOPELESS = 0.2  # of the leg's length: a DCM that misses a given footstep by more is caught elsewhere
+_MAX_HITS = 3  # in one swing
+
+
+class Footwork:
+    """`step` is the latest that has begun, as the ground lets it be made."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._height, self._reach, self._risers = ComHeight(robot), ReachDown(robot), RiserReflex(robot)
+        self._robot = robot
+        self._least_width = 2 * robot.sole_half_size.imag + 0.005
+        self.reset()
+
+    def reset(self) -> None:
+        self._height.reset()
+        self._reach.reset()
+        self.step = Footstep(0, Side.LEFT, AT_REST, 0.0, 0.0)
+        self._riser: Riser | None = None  # that a foot landed before
+        self._felt: tuple[Foothold, ...] = ()  # what a riser leaves to this step
+        self._minds_ground = self.waits = False
+
+    def lift(self, state: RobotState, gait: GaitPlan, p: StepAdapterParameters) -> None:
+        step = self.step = gait.stride.step
+        self._lift_off, self._hits, self._felt = gait.lift_off, 0, ()
+        self._is_free = self.waits = False
+        self._minds_ground = p.reflexes or step.is_seen or bool(gait.footholds)
+        start = gait.feet[step.side]
+        tilt = state.feet[step.side].slope if self._minds_ground and self._height.is_active else 0j
+        toe = self._robot.sole_half_size.real if self._minds_ground else None
+        self.swing = Swing(state.time, start, tilt, step, toe)
+        riser, self._riser = self._riser, None
+        if riser is not None and riser.ahead_of(start.position) > 0.0 > riser.ahead_of(step.pose.position):
+            self._step_over(state.time, gait, riser, p)
+        elif gait.footholds and not step.is_seen:
+            self.aim(state.time, self.on_footholds(state.time, step, gait), p)
+        else:
+            self.aim(state.time, step, p)
+
+    def is_confined(self, gait: GaitPlan) -> bool:
+        return bool(self._felt or gait.footholds) and not self._is_free
+
+    def on_footholds(self, time: float, wanted: Footstep, gait: GaitPlan) -> Footstep:
+        is_early = time - self._lift_off < _LATE * self.step.swing
+        stance, footholds = gait.feet[wanted.side.other], self._felt or gait.footholds
+        return on_footholds(wanted, self.step, stance, footholds, self._least_width, is_early)
+
+    def confined(
+        self,
+        wanted: Footstep,
+        problem: StepProblem,
+        stance: PlanarPose,
+        gait: GaitPlan,
+        time: float,
+        p: StepAdapterParameters,
+    ) -> Footstep:
+        """`wanted` on a foothold, at the time that suits it there."""
+        step = self.on_footholds(time, wanted, gait)
+        if step.pose.position == wanted.pose.position:
+            return step
+        landing = stance.to_local(step.pose.position)
+        left, miss = best_time(problem, landing.conjugate() if step.side else landing, self._robot, p)
+        if not (self._felt or gait.footholds)[0].is_mapped and miss > _HOPELESS * self._robot.size.leg_length:
+            self._is_free = True
+            return wanted
+        return step._replace(swing=time + left - self._lift_off)
+
+    def moved(self, position: complex) -> Footstep:
+        """The step at another place on the same plane."""
+        step = self.step
+        height = step.pose.height + rise_along(step.slope, position - step.pose.position)
+        return step._replace(pose=PlanarPose(position, step.pose.yaw, height))
+
+    def aim(self, time: float, step: Footstep, p: StepAdapterParameters) -> None:
+        wanted = self._lift_off + step.swing
+        touchdown = self.swing.aim(time, step, wanted, p)
+        self.step = step if touchdown == wanted else step._replace(swing=touchdown - self._lift_off)
+
+    def references(self, state: RobotState, gait: GaitPlan, p: StepAdapterParameters) -> BodyReference:
+        """Also sets `waits`: whether the trailing foot must stay, because the other has no floor yet."""
+        step, time_left, moving = self.step, 0.0, None
+        if gait.phase is Phase.SINGLE_SUPPORT:
+            moving = self.swing.at(state.time)
+            if p.reflexes and self._hits < _MAX_HITS:
+                riser = self._risers.hit(state, gait, step.side, moving)
+                if riser is not None:
+                    self._meet(state, gait, riser, p)
+                    step, moving = self.step, self.swing.at(state.time)
+            time_left = self._lift_off + step.swing - state.time
+        elif p.reflexes and step.number:
+            moving = self._reach.update(state, gait, step)
+            if moving is not None:
+                depth = moving.pose.height + _REACH_AHEAD * moving.velocity.height
+                step, time_left = step._replace(pose=moving.pose._replace(height=depth)), _REACH_AHEAD
+            self.waits = moving is not None or self._reach.is_settling(state.time)
+        share = gait.left_share if moving is None else float(step.side)
+        feet = [
+            FootReference(gait.feet[0], AT_REST, AT_REST, True, share, gait.slopes[0]),
+            FootReference(gait.feet[1], AT_REST, AT_REST, True, 1.0 - share, gait.slopes[1]),
+        ]
+        vertical = None
+        if self._minds_ground or p.reflexes:
+            vertical = self._height.update(state, gait, step, time_left)
+        if moving is not None:
+            feet[step.side] = moving
+        elif vertical is not None and gait.phase is Phase.DOUBLE_SUPPORT:
+            side = gait.stride.step.side
+            feet[side] = self._height.with_heel_lift(state, side, feet[side])
+        return BodyReference(gait.phase, (feet[0], feet[1]), gait.dcm, gait.dcm_velocity, vertical)
+
+    def _meet(self, state: RobotState, gait: GaitPlan, riser: Riser, p: StepAdapterParameters) -> None:
+        """Early in the swing the foot goes over the riser. Later there is no time, and the other one will."""
+        time, step = state.time, self.step
+        self._hits += 1
+        backed_off = riser.sole._replace(position=riser.sole.position - 0.005 * riser.heading)
+        self.swing.restart(time, backed_off)
+        if time - self._lift_off < _TOO_LATE_TO_LIFT * step.swing:
+            self._step_over(time, gait, riser, p)
+            return
+        self._riser, self._hits = riser, _MAX_HITS
+        self._felt = (self._risers.before(riser, step.pose.height),)
+        pose = backed_off._replace(height=step.pose.height, yaw=step.pose.yaw)
+        self.aim(time, step._replace(pose=pose, swing=time + _LANDING_TIME - self._lift_off, is_seen=True), p)
+
+    def _step_over(self, time: float, gait: GaitPlan, riser: Riser, p: StepAdapterParameters) -> None:
+        stance = gait.feet[self.step.side.other]
+        if self.step.is_seen and not self._felt and self.step.pose.height > riser.sole.height - p.step_height:
+            self.aim(time, self.step._replace(crest=self.step.crest + p.step_height), p)  # the map is off
+            return
+        top = riser.sole._replace(height=max(riser.sole.height, stance.height))
+        self._felt = (self._risers.beyond(riser._replace(sole=top)),)
+        self.step = self.step._replace(is_seen=False)
+        self.aim(
+            time,
+            self.on_footholds(time, self.step, gait)._replace(crest=self._risers.lift - p.step_height / 2),
+            p,
+        )

@@ -1,0 +1,93 @@
+"""What a leg can do, from the robot's own lengths and limits. The leg is two links in the sagittal plane."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+import pinocchio as pin
+
+from dcm_walking.core.data import Side
+from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
+from dcm_walking.model.robot import Robot
+
+MAX_HEEL_LIFT = 0.7  # rad
+_EXTENSION = 0.975  # share of its length that a leg is planned to use
+_ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
+_ANKLE_MARGIN = 0.08  # rad
+
+
+class Leg:
+    """Points in the sagittal plane are complex here: forwards + i·up."""
+
+    def __init__(self, robot: Robot) -> None:
+        model, data, standing = robot.model, robot.model.createData(), robot.standing_configuration
+        jacobian = pin.computeFrameJacobian(model, data, standing, robot.sole_frames[0])
+        pitches = [joint for joint in robot.leg_joints.tolist() if abs(jacobian[4, 6 + joint]) > _ALONG]
+        pitches = pitches or [int(np.abs(jacobian[4, 6:]).argmax())]
+        knee, ankle = pitches[max(len(pitches) - 2, 0)], pitches[-1]
+        ankle_axis = jacobian[4, 6 + ankle]
+        ankle_height = robot.size.leg_length - robot.hip_to_ankle
+        self._ankle = complex(jacobian[2, 6 + ankle] / ankle_axis, ankle_height)  # from the sole's centre
+        self._toe = robot.sole_half_size.real
+        self._length = robot.hip_to_ankle
+        self._neutral = robot.neutral_sole
+        self._com_above_hip = robot.size.com_height - ankle_height - robot.hip_above_ankle
+        self._standing = robot.hip_above_ankle
+        # How far the shin may lean over the toes, and over the heel.
+        stops = np.array([robot.lower_limits[ankle], robot.upper_limits[ankle]]) - robot.posture[ankle]
+        leans = self._bend(robot.hip_above_ankle) - math.copysign(1.0, ankle_axis) * stops
+        self._most_lean, self._least_lean = float(leans.max()) - _ANKLE_MARGIN, float(leans.min())
+        self._knee_lever = float(robot.torque_limits[knee]) / robot.weight
+
+    @property
+    def highest_step(self) -> float:
+        """How far the hip can be below a straight leg's, while the knee still bears the robot."""
+        lever = min(self._knee_lever, 0.45 * self._length)
+        lowest = math.sqrt(self._length**2 - 4 * lever**2)
+        return max(_EXTENSION * self._length - lowest, 0.0) + self._toe * math.sin(MAX_HEEL_LIFT)
+
+    @property
+    def steepest_slope(self) -> float:
+        """In radians: what the ankle can lie flat on, with the leg as bent as it is when standing or less."""
+        return self._most_lean + _ANKLE_MARGIN - self._bend(_EXTENSION * self._length) / 2
+
+    def highest_com(
+        self, side: Side, sole: PlanarPose, slope: complex, com: complex, heel_lift: float = 0.0
+    ) -> float:
+        """The height of the CoM over `com` at which this leg is stretched."""
+        hip, ankle = self._hip(side, sole, com), self._ankle_at(sole, slope, heel_lift)
+        spread = abs(hip - ankle.real)
+        above = math.sqrt(max((_EXTENSION * self._length) ** 2 - spread**2, (0.5 * self._length) ** 2))
+        return sole.height + ankle.imag + above + self._com_above_hip
+
+    def heel_lift(self, side: Side, sole: PlanarPose, slope: complex, com: complex, height: float) -> float:
+        """The least angle about the toes at which the leg is long enough, and the ankle within its range."""
+        hip = complex(self._hip(side, sole, com).real, height - self._com_above_hip - sole.height)
+        incline = math.atan(rise_along(slope, rotor(sole.yaw)))
+
+        def suffices(lift: float) -> bool:
+            leg = hip - self._ankle_at(sole, slope, lift)
+            lean = math.atan2(leg.real, leg.imag) + self._bend(abs(leg)) + incline - lift
+            return lean <= self._most_lean and self.highest_com(side, sole, slope, com, lift) >= height
+
+        if hip.real <= self._ankle.real or suffices(0.0):
+            return 0.0
+        low, high = 0.0, MAX_HEEL_LIFT
+        for _ in range(7):
+            middle = (low + high) / 2
+            low, high = (low, middle) if suffices(middle) else (middle, high)
+        return high
+
+    def _bend(self, length: float) -> float:
+        """The angle between the shin and the line from ankle to hip."""
+        return math.acos(clamp(length / self._length, 0.0, 1.0))
+
+    def _hip(self, side: Side, sole: PlanarPose, com: complex) -> complex:
+        """Seen from above, in the sole's frame, with y counted from the ankle."""
+        return sole.to_local(com) + (self._neutral.conjugate() if side else self._neutral) + self._ankle.real
+
+    def _ankle_at(self, sole: PlanarPose, slope: complex, heel_lift: float) -> complex:
+        flat = self._toe + (self._ankle - self._toe) * cmath.rect(1.0, -heel_lift)
+        return flat * cmath.rect(1.0, math.atan(rise_along(slope, rotor(sole.yaw)))) if slope else flat

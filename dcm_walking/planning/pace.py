@@ -1,0 +1,78 @@
+"""How long a step on uneven ground takes, and which steps a robot can make at all."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from dcm_walking.core.data import Footstep
+from dcm_walking.core.geometry import PlanarPose, rise_along, wrap
+from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.planning import FootstepPlannerParameters
+from dcm_walking.planning.edge_swing import EDGE, Timing
+from dcm_walking.planning.leg import Leg
+
+_ACCELERATION = 14.0  # m/s², of a foot that is placed with care
+_CLEARANCE = 0.07  # of the leg's length
+_TRANSFER_SPEED = 0.85  # of √(g z), at which the weight moves from foot to foot
+_LONGEST, _WIDEST = 1.35, 0.7  # of `max_step_length`, and of the leg's length
+_MOST_TURN = 2.0  # of `max_step_angle`
+_LEAST_GAP = 0.01  # m between the soles
+
+
+class StepLimits(NamedTuple):
+    """Of a step from the stance foot, in metres and radians."""
+
+    length: float
+    width: float
+    rise: float
+    slope: float
+    turn: float
+    sole: complex  # half size
+
+    @classmethod
+    def of(cls, robot: Robot, leg: Leg, p: FootstepPlannerParameters) -> StepLimits:
+        return cls(
+            _LONGEST * p.max_step_length,
+            max(_WIDEST * robot.size.leg_length, p.step_width + p.max_side_step),
+            min(p.max_step_rise, leg.highest_step),
+            min(p.max_slope, leg.steepest_slope),
+            _MOST_TURN * p.max_step_angle,
+            robot.sole_half_size,
+        )
+
+    def fault(self, step: Footstep, stance: PlanarPose) -> str:
+        """Why `step` cannot be made with the other foot at `stance`; empty if it can."""
+        local, turn = stance.to_local(step.pose.position), abs(wrap(step.pose.yaw - stance.yaw))
+        rise, width = step.pose.height - stance.height, step.side.sign * local.imag
+        least = self.sole.imag * (1 + math.cos(turn)) + self.sole.real * math.sin(turn) + _LEAST_GAP
+        if turn > self.turn:
+            return f"it turns {turn:.2f} rad from the other foot, and the limit is {self.turn:.2f}"
+        if abs(local.real) > self.length:
+            return f"it is {abs(local.real):.2f} m long, and the limit is {self.length:.2f}"
+        if width > self.width:
+            return f"it is {width:.2f} m to the side of the other foot, and the limit is {self.width:.2f}"
+        if width < least:
+            return f"it crosses or touches the other foot: keep their centres {least:.2f} m apart"
+        if abs(rise) > self.rise:
+            way = "above" if rise > 0.0 else "below"
+            return f"it is {abs(rise):.2f} m {way} the other foot, and the limit is {self.rise:.2f}"
+        if math.atan(abs(step.slope)) > self.slope:
+            return f"it is tilted by {math.atan(abs(step.slope)):.2f} rad, and the limit is {self.slope:.2f}"
+        return ""
+
+
+def edge_between(start: PlanarPose, step: Footstep) -> float:
+    """How far the landing is above `start`, beyond what its slope explains."""
+    return step.pose.height - start.height - rise_along(step.slope, step.pose.position - start.position)
+
+
+def paced(step: Footstep, start: PlanarPose, stance: PlanarPose, robot: Robot) -> Footstep:
+    """The step, no quicker than its foot can be placed with care from `start`, and the weight be moved."""
+    rise, way = edge_between(start, step), abs(step.pose.position - start.position)
+    up, down = max(rise, 0.0) + step.crest, max(-rise, 0.0) + step.crest
+    swing = Timing.of(up, way, down, _CLEARANCE * robot.size.leg_length, _ACCELERATION).lands
+    climb = abs(step.pose.height - stance.height)
+    stride = abs(stance.to_local(step.pose.position).real) + (climb if climb > EDGE else 0.0)
+    transfer = stride * robot.time_constant / (_TRANSFER_SPEED * robot.size.com_height)
+    return step._replace(swing=max(step.swing, swing), transfer=max(step.transfer, transfer))

@@ -1,0 +1,173 @@
+"""Turns a command into the next few footsteps: on level ground, on a map, or as they were given."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, Union
+
+from dcm_walking.core.data import Foothold, Footstep, Side
+from dcm_walking.core.geometry import PlanarPose, rotor
+from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.parameter_set import Parameters
+from dcm_walking.parameters.planning import FootstepPlannerParameters
+from dcm_walking.planning.foot_placement import FootPlacement, Way, padded
+from dcm_walking.planning.given_steps import GivenSteps, refusal
+from dcm_walking.planning.leg import Leg
+from dcm_walking.planning.pace import StepLimits, paced
+from dcm_walking.planning.route import Route
+from dcm_walking.planning.survey import Survey
+from dcm_walking.planning.unicycle import Move, PlanarVelocity, Unicycle, advance, next_move, place_foot
+
+PLACED = (0.015, 0.04)  # a foot this many metres and radians from its place needs no step
+_NEAR = 0.04  # m: the same, for a place that the map or a user's planner has chosen
+_REPEATED = 4  # given steps among which the one under way is looked for
+
+Command = Union[PlanarVelocity, Route, GivenSteps]
+
+
+class Feet(NamedTuple):
+    """Before the step `number`, which the foot of `side` makes from `start`."""
+
+    number: int
+    side: Side
+    start: PlanarPose
+    stance: PlanarPose
+    slope: complex = 0j  # under the stance foot
+
+    def after(self, step: Footstep) -> Feet:
+        return Feet(self.number + 1, self.side.other, self.stance, step.pose, step.slope)
+
+
+class Samples(NamedTuple):
+    steps: list[Footstep]
+    unicycles: list[Unicycle]  # one for each step. With given steps, its progress counts those that are made
+    obstacle: str = ""  # why the steps end before the command does
+
+
+def has_way_to_go(command: Command, move: Move) -> bool:
+    return isinstance(command, Route) and move.progress < command.length
+
+
+class Sampler:
+    def __init__(self, robot: Robot, parameters: Parameters) -> None:
+        # On a narrow sole every step is moved a little to keep the balance, and the last one may stay so.
+        slack = 0.08 * robot.size.leg_length - 4 * robot.usable_sole.half_size.imag
+        self._placed = max(PLACED[0], slack * parameters.usable_sole), PLACED[1]
+        self.survey = Survey(robot)
+        self._robot, self._leg = robot, Leg(robot)
+        self._placement = FootPlacement(robot, self.survey)
+
+    def limits(self, parameters: FootstepPlannerParameters) -> StepLimits:
+        return StepLimits.of(self._robot, self._leg, parameters)
+
+    def sample(
+        self, command: Command, unicycle: Unicycle, feet: Feet, p: FootstepPlannerParameters
+    ) -> Samples:
+        if isinstance(command, GivenSteps):
+            return self._follow(command, unicycle, feet, p)
+        samples = self._roll(command, unicycle, feet, p)
+        careful = p.easy_step_length / p.step_duration
+        if self.survey.map and isinstance(command, PlanarVelocity) and command.linear.real > careful:
+            is_hampered = any(step.duration > p.step_duration + 1e-6 for step in samples.steps)
+            if is_hampered or samples.obstacle:
+                slower = command._replace(linear=complex(careful, command.linear.imag))
+                return self._roll(slower, unicycle, feet, p)
+        return samples
+
+    def footholds(
+        self, command: Command, step: Footstep, feet: Feet, p: FootstepPlannerParameters
+    ) -> tuple[Foothold, ...]:
+        """Where `step` may land instead. Without a map, only given steps are confined."""
+        found = self._placement.footholds(step, feet.stance, self.limits(p)) if self.survey.map else ()
+        if found or not isinstance(command, GivenSteps):
+            return found
+        places = [(feet.start, 0j), (feet.stance, feet.slope)]
+        places = [(step.pose, step.slope)] * step.is_seen + places
+        return padded(
+            [Foothold(pose, p.footstep_tolerance * (1 + 1j), slope, False) for pose, slope in places]
+        )
+
+    def _roll(
+        self, command: PlanarVelocity | Route, unicycle: Unicycle, feet: Feet, p: FootstepPlannerParameters
+    ) -> Samples:
+        samples, sole = Samples([], []), self._robot.sole_half_size
+        for index in range(p.horizon + 1):
+            move = next_move(unicycle, command, p) if index < p.horizon else _halt(unicycle, p)
+            before, unicycle = unicycle, advance(unicycle, move)
+            step = place_foot(feet.number, feet.side, unicycle.pose, feet.stance, move, p, sole)
+            is_done = move.is_still and not has_way_to_go(command, move)
+            if is_done and feet.start.is_near(step.pose, *self._placed):
+                break
+            if self.survey.map:
+                placed, unicycle, obstacle = self._fit(command, before, move, feet, p)
+                samples = samples._replace(obstacle=samples.obstacle or obstacle or "")
+                is_done = is_done or (obstacle is not None and abs(move.turn) < PLACED[1] / 2)
+                if placed is None or (is_done and feet.start.is_near(placed.pose, _NEAR, PLACED[1])):
+                    break
+                step = placed
+            samples.steps.append(step)
+            samples.unicycles.append(unicycle)
+            feet = feet.after(step)
+        return samples
+
+    def _fit(
+        self, command: Command, before: Unicycle, move: Move, feet: Feet, p: FootstepPlannerParameters
+    ) -> tuple[Footstep | None, Unicycle, str | None]:
+        """The step on the map, and the unicycle beside it. If the way ends, also why: "" at the goal."""
+        limits, unicycle, obstacle = self.limits(p), advance(before, move), None
+        shift = 0j if abs(move.shift) < 1e-3 else unicycle.pose.position - before.pose.position
+        remaining = math.inf
+        if isinstance(command, Route):
+            remaining = command.length - before.progress
+            remaining += abs(command.at(before.progress).position - before.pose.position)
+        way = Way(feet.start, feet.stance, feet.slope, shift, remaining)
+        nominal = place_foot(feet.number, feet.side, unicycle.pose, feet.stance, move, p, limits.sole)
+        step = self._placement.place(nominal, way, limits)
+        if step is None and shift:
+            is_there = remaining < limits.length / 2
+            obstacle = "" if is_there else self._placement.obstacle(feet.stance, shift / abs(shift), limits)
+            move = move._replace(shift=0j, progress=before.progress)
+            unicycle = advance(before, move)
+            nominal = place_foot(feet.number, feet.side, unicycle.pose, feet.stance, move, p, limits.sole)
+            step = self._placement.place(nominal, way._replace(shift=0j), limits)
+        if step is None or not shift or obstacle is not None:
+            return step, unicycle, obstacle
+        heading = shift / abs(shift)
+        gained = ((step.pose.position - nominal.pose.position) / heading).real
+        pose = unicycle.pose._replace(position=unicycle.pose.position + gained * heading)
+        progress = max(unicycle.progress + gained, 0.0)
+        progress = min(progress, command.length) if isinstance(command, Route) else unicycle.progress
+        return step, Unicycle(pose, unicycle.speed, progress), None
+
+    def _follow(
+        self, command: GivenSteps, unicycle: Unicycle, feet: Feet, p: FootstepPlannerParameters
+    ) -> Samples:
+        samples, given, made = Samples([], []), command.steps, int(unicycle.progress)
+
+        def is_stood_on(index: int) -> bool:
+            step = given[index].as_footstep(0)
+            return step.side is not feet.side and step.pose.is_near(feet.stance, _NEAR, math.pi)
+
+        if not made and unicycle.speed:  # a planner that sends its steps again may include those under way
+            made = next((n + 1 for n in range(min(_REPEATED, len(given))) if is_stood_on(n)), 0)
+        transfer = p.double_support_ratio * p.step_duration
+        while made < len(given) and len(samples.steps) <= p.horizon:
+            step = given[made].as_footstep(feet.number, p.step_duration - transfer, transfer)
+            if step.side is not feet.side:  # it is the other foot's turn: that one steps on the spot
+                step = step._replace(side=feet.side, pose=feet.start, slope=0j)
+            elif not (made and is_stood_on(made - 1)) and (why := self.limits(p).fault(step, feet.stance)):
+                return samples._replace(obstacle=refusal(made + 1, why))
+            else:
+                made += 1
+            if self.survey.map:
+                step = step._replace(crest=self.survey.crest(feet.start, step))
+            samples.steps.append(paced(step, feet.start, feet.stance, self._robot))
+            middle = step.pose.position - 0.5j * step.side.sign * p.step_width * rotor(step.pose.yaw)
+            speed = feet.stance.to_local(step.pose.position).real / samples.steps[-1].duration
+            samples.unicycles.append(Unicycle(step.pose._replace(position=middle), speed, made))
+            feet = feet.after(step)
+        return samples
+
+
+def _halt(unicycle: Unicycle, p: FootstepPlannerParameters) -> Move:
+    return Move(0j, 0.0, p.step_duration, unicycle.progress)

@@ -1,0 +1,97 @@
+"""The footholds that the height map offers around the robot."""
+
+from __future__ import annotations
+
+from dcm_walking.core.data import Foothold, Footstep
+from dcm_walking.core.geometry import PlanarPose, clamp_box, rise_along, rotor
+from dcm_walking.model.robot import Robot
+from dcm_walking.terrain.footholds import Margins, foothold_on
+from dcm_walking.terrain.height_map import HeightMap, Window
+from dcm_walking.terrain.patches import FLATNESS, Patch, PatchFinder
+
+PLANNED = Margins(riser=0.035, drop=0.025)  # for a map that is 2 cm off
+PUSHED = Margins(riser=0.015, drop=-0.005)
+SEED_SPACING = 0.04  # m
+_BODY = 0.35  # of the leg's length: the room that knees and arms need around a sole's centre
+
+
+class Survey:
+    """Heights are the map's, plus `offset`, which makes the map agree with the foot that stands on it."""
+
+    def __init__(self, robot: Robot) -> None:
+        self.map = HeightMap()
+        self.offset = 0.0
+        self._finder = PatchFinder(robot.sole_half_size)
+        self._sole, self._leg_length = robot.sole_half_size, robot.size.leg_length
+
+    def stand_on(self, sole: PlanarPose) -> None:
+        patch = self._finder.grow(self._window(sole), sole, 0j, self._sole)
+        if patch is not None and patch.is_seen:
+            self.offset = sole.height - patch.pose.height
+
+    def footholds(
+        self, centre: PlanarPose, slope: complex, seeds: list[complex], margins: Margins
+    ) -> list[tuple[Foothold, bool]]:
+        """Those at `seeds`, which are in the frame of `centre`, each with whether it is seen.
+
+        Only at the first seed does ground without points count, as the plane of `centre` and `slope`.
+        """
+        window, found = self._window(centre), []
+        extent = complex(max(abs(seed.real) for seed in seeds), max(abs(seed.imag) for seed in seeds))
+        room = extent + self._sole + (margins.riser + 0.01) * (1 + 1j)
+        axes = rotor(centre.yaw)
+        covered: list[tuple[float, float, float, float]] = []
+        for index, seed in enumerate(seeds):
+            if any(a <= seed.real <= b and c <= seed.imag <= d for a, b, c, d in covered):
+                continue
+            at = PlanarPose(centre.position + seed * axes, centre.yaw, centre.height - self.offset)
+            patch = self._finder.grow(window, at, slope, room + complex(abs(seed.real), abs(seed.imag)))
+            if patch is None or (index and not patch.is_seen):
+                continue
+            foothold = foothold_on(patch, self._sole, margins)
+            if foothold is not None:
+                covered.append(_bounds(patch, seed))
+                pose = foothold.pose._replace(height=foothold.pose.height + self.offset)
+                found.append((foothold._replace(pose=pose), patch.is_seen))
+        return found
+
+    def crest(self, start: PlanarPose, step: Footstep) -> float:
+        """How far the ground under a swing rises above both of its ends, on the landing's slope."""
+        way = step.pose.position - start.position
+        level = max(start.height + rise_along(step.slope, way), step.pose.height)
+        middle = PlanarPose(
+            start.position + way / 2, step.pose.yaw, level - rise_along(step.slope, way / 2) - self.offset
+        )
+        half = way / 2 / rotor(middle.yaw)
+        box = complex(abs(half.real), abs(half.imag)) + self._sole
+        crest = self._finder.highest(self._window(middle), middle, step.slope, box)
+        return crest if crest > 2 * FLATNESS else 0.0
+
+    def wall(self, step: Footstep) -> float:
+        """How far the ground near a landing rises above its plane, where the body would be."""
+        pose = step.pose._replace(height=step.pose.height - self.offset)
+        return self._finder.highest(self._window(pose), pose, step.slope, _BODY * self._leg_length * (1 + 1j))
+
+    def height_near(self, pose: PlanarPose) -> float:
+        """The highest ground under a sole at `pose`, above that pose; −∞ if none is seen."""
+        lowered = pose._replace(height=pose.height - self.offset)
+        return self._finder.highest(self._window(pose), lowered, 0j, self._sole / 2)
+
+    def _window(self, pose: PlanarPose) -> Window:
+        return self.map.window(pose.position, 1.5 * self._leg_length)
+
+
+def nearest_on(foothold: Foothold, step: Footstep) -> Footstep:
+    """`step`, moved as little as it takes to be on `foothold`."""
+    centre = foothold.pose
+    local = centre.to_local(step.pose.position)
+    inside = clamp_box(local, foothold.half_size)
+    position = step.pose.position if inside == local else centre.to_world(inside)
+    height = centre.height + rise_along(foothold.slope, position - centre.position)
+    return step._replace(pose=PlanarPose(position, step.pose.yaw, height), slope=foothold.slope)
+
+
+def _bounds(patch: Patch, seed: complex) -> tuple[float, float, float, float]:
+    """The least and the most x, then y, in the frame in which the patch's seed is `seed`."""
+    ahead, behind, left, right = (edge.distance for edge in patch.edges)
+    return seed.real - behind, seed.real + ahead, seed.imag - right, seed.imag + left

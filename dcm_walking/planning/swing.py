@@ -1,0 +1,90 @@
+"""One swing of a foot, over level ground, a slope or an edge."""
+
+from __future__ import annotations
+
+from dcm_walking.core.data import FootReference, Footstep
+from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
+from dcm_walking.parameters.planning import StepAdapterParameters
+from dcm_walking.planning.edge_swing import EDGE, EdgeSwing, Timing
+from dcm_walking.planning.swing_foot import SwingFoot
+
+_HURRIED = 0.4  # share of `swing_acceleration` with which a foot may cross an edge
+_TILT_SHARE = 0.35  # of the swing, in which the sole turns to its landing's slope
+
+
+class Swing:
+    """Heights are planned above the plane of the landing's slope, so a slope is walked as level ground is.
+
+    `toe` is the distance from the sole's centre to its front. Without it, edges are ignored, and the
+    foot takes the one arc of `SwingFoot` whatever the ground.
+    """
+
+    def __init__(
+        self, time: float, start: PlanarPose, tilt: complex, step: Footstep, toe: float | None
+    ) -> None:
+        self._toe_drop = max(-rise_along(tilt - step.slope, rotor(start.yaw)), 0.0) * (toe or 0.0)
+        self._lift_off, self._origin, self._tilt = time, start.position, tilt
+        self._slope, self._minds_edges = step.slope, toe is not None
+        self._path: SwingFoot | EdgeSwing = SwingFoot(time, start)
+        self._level = start.height  # of the landing for which the path was chosen
+        self._step, self._crest = step, 0.0
+        self._soonest = time
+
+    @property
+    def crosses_edge(self) -> bool:
+        return isinstance(self._path, EdgeSwing)
+
+    def least_time(self, time: float, descent_speed: float) -> float:
+        """Seconds until the foot can be down."""
+        return max(self._soonest - time, (self._path.at(time)[0].height - self._level) / descent_speed, 0.0)
+
+    def is_committed(self, time: float, within: float) -> bool:
+        """Whether a foot that crosses an edge has only to sink, `within` seconds from now."""
+        return isinstance(self._path, EdgeSwing) and self._path.has_arrived(time, within)
+
+    def aim(self, time: float, step: Footstep, touchdown: float, p: StepAdapterParameters) -> float:
+        """Returns the time of the touchdown, which an edge may put off."""
+        self._step, target = step, self._flattened(step.pose)
+        if self._minds_edges and (abs(target.height - self._level) > EDGE or step.crest > self._crest + EDGE):
+            self._cross(time, target, max(self._level, target.height) + step.crest, p)
+        if isinstance(self._path, SwingFoot):
+            self._path.aim(time, target, touchdown, p.step_height, p.landing_speed)
+        else:
+            touchdown = max(touchdown, self._soonest)
+            self._path.aim(time, target, touchdown, p.landing_speed)
+        self._touchdown = touchdown
+        return touchdown
+
+    def restart(self, time: float, foot: PlanarPose) -> None:
+        """From where the foot was stopped."""
+        start = self._flattened(foot)
+        self._path, self._level, self._crest = SwingFoot(time, start), start.height, 0.0
+
+    def at(self, time: float) -> FootReference:
+        pose, velocity, acceleration = self._path.at(time)
+        if self._slope:
+            pose = pose._replace(height=pose.height + rise_along(self._slope, pose.position - self._origin))
+            velocity, acceleration = (
+                rate._replace(height=rate.height + rise_along(self._slope, rate.position))
+                for rate in (velocity, acceleration)
+            )
+        tilt = self._step.slope
+        if tilt != self._tilt:
+            done = clamp(
+                (time - self._lift_off) / (_TILT_SHARE * (self._touchdown - self._lift_off)), 0.0, 1.0
+            )
+            tilt += (1.0 - done) * (self._tilt - tilt)
+        return FootReference(pose, velocity, acceleration, False, 0.0, tilt)
+
+    def _cross(self, time: float, target: PlanarPose, top: float, p: StepAdapterParameters) -> None:
+        foot, velocity, _ = self._path.at(time)
+        lowest = foot.height - (self._toe_drop if time == self._lift_off else 0.0)
+        ways = max(top - lowest, 0.0), abs(target.position - foot.position), top - target.height
+        timing = Timing.of(*ways, p.step_height, _HURRIED * p.swing_acceleration)
+        self._path = EdgeSwing(time, foot, velocity, top + p.step_height, timing)
+        self._level, self._crest, self._soonest = target.height, self._step.crest, time + timing.lands
+
+    def _flattened(self, pose: PlanarPose) -> PlanarPose:
+        if not self._slope:
+            return pose
+        return pose._replace(height=pose.height - rise_along(self._slope, pose.position - self._origin))

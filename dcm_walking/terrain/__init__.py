@@ -1,0 +1,1 @@
+"""The height map, and where a sole fits on it."""

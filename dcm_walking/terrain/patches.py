@@ -1,0 +1,190 @@
+"""Finds flat rectangles in a height map, by growing each from a seed until the ground leaves its plane.
+
+The kernels work in a frame at the seed: x along the sole, y to its left. A plane is (height, dz/dx, dz/dy).
+A cell without a height never ends a rectangle, but a rectangle that does end, ends at a cell with one.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dcm_walking.core.compiled import Matrix32, Vector, kernel, prepare
+from dcm_walking.core.geometry import PlanarPose, rotor
+from dcm_walking.terrain.cloud import CELL
+from dcm_walking.terrain.height_map import Window
+
+FLATNESS = 0.012  # m from its plane, within which ground counts as flat
+_ROW = 0.01  # m by which a rectangle grows at a time
+_RAGGED = 0.03  # m at each end that growth to the sides ignores: an edge is not straight in cells
+_LEVEL_PRIOR = 2e-4  # m²: draws a plane through very few points towards level
+
+Plane = tuple[float, float, float]
+
+
+class Edge(NamedTuple):
+    distance: float  # from the seed
+    change: float  # of the ground beyond it: above 0 it rises, below 0 it drops, and at 0 it goes on
+
+
+class Patch(NamedTuple):
+    """A flat rectangle around a seed, in the seed's axes."""
+
+    pose: PlanarPose  # the seed, at the plane's height
+    slope: complex  # dz/dx + i dz/dy, in the world
+    is_seen: bool  # if not, the map has no points at the seed, and the plane is the one that was assumed
+    edges: tuple[Edge, Edge, Edge, Edge]  # ahead, behind, left, right
+
+
+class PatchFinder:
+    def __init__(self, sole_half_size: complex) -> None:
+        prepare(_grow, _highest)
+        self._sole = sole_half_size
+        self._seed = complex(max(0.6 * sole_half_size.real, 0.04), max(sole_half_size.imag, 0.03))
+        self._found = np.empty(11)
+
+    def grow(self, window: Window, seed: PlanarPose, slope: complex, reach: complex) -> Patch | None:
+        """The rectangle at `seed`, to at most `reach` along and across; None if the ground is uneven there.
+
+        Where the map has no points, the ground is assumed at the seed's height and `slope`.
+        """
+        axes, found = rotor(seed.yaw), self._found
+        assumed = slope / axes
+        found[:3] = seed.height, assumed.real, assumed.imag
+        points = _grow(window.heights, seed.position - window.corner, axes, self._seed, reach, found)
+        if points < 0:
+            return None
+        height, along, across, *edges = found.tolist()
+        ahead, behind, left, right = map(Edge, edges[:4], edges[4:])
+        pose = PlanarPose(seed.position, seed.yaw, height)
+        return Patch(pose, complex(along, across) * axes, points > 0, (ahead, behind, left, right))
+
+    def highest(self, window: Window, frame: PlanarPose, slope: complex, half_size: complex) -> float:
+        """How far the ground in a box around `frame` rises above the plane through it; −∞ if none is seen."""
+        axes = rotor(frame.yaw)
+        origin = frame.position - window.corner
+        return _highest(window.heights, origin, axes, half_size, frame.height, slope / axes)
+
+
+@kernel
+def _height(heights: Matrix32, point: complex) -> float:
+    """NaN for a cell that is empty, or is a stray point: unlike every one of two or more neighbours."""
+    i, j = math.floor(point.real / CELL), math.floor(point.imag / CELL)
+    if not (0 < i < heights.shape[0] - 1 and 0 < j < heights.shape[1] - 1):
+        return math.nan
+    height, unlike = float(heights[i, j]), 0
+    if math.isnan(height):
+        return height
+    for row in (i, i - 1, i + 1):
+        for column in (j - 1, j + 1, j):
+            difference = abs(heights[row, column] - height)
+            if difference <= 2 * FLATNESS and (row != i or column != j):
+                return height
+            unlike += difference > 2 * FLATNESS
+    # On a wall's face or a thin post too, no neighbour is alike. But there they are unlike each other.
+    across = abs(heights[i - 1, j] - heights[i + 1, j]), abs(heights[i, j - 1] - heights[i, j + 1])
+    return height if unlike < 2 or across[0] > 2 * FLATNESS or across[1] > 2 * FLATNESS else math.nan
+
+
+@kernel
+def _add(sums: Vector, x: float, y: float, z: float) -> None:
+    for index, term in enumerate((1.0, x, y, z, x * x, x * y, y * y, x * z, y * z)):
+        sums[index] += term
+
+
+@kernel
+def _fit(sums: Vector) -> Plane:
+    """Least squares."""
+    count = sums[0]
+    x, y, z = sums[1] / count, sums[2] / count, sums[3] / count
+    xx, yy = sums[4] - count * x * x + _LEVEL_PRIOR, sums[6] - count * y * y + _LEVEL_PRIOR
+    xy, xz, yz = sums[5] - count * x * y, sums[7] - count * x * z, sums[8] - count * y * z
+    along, across = (xz * yy - yz * xy) / (xx * yy - xy * xy), (yz * xx - xz * xy) / (xx * yy - xy * xy)
+    return z - along * x - across * y, along, across
+
+
+@kernel
+def _inspect(
+    heights: Matrix32,
+    frame: tuple[complex, complex],
+    row: tuple[complex, complex],
+    plane: Plane,
+    sums: Vector,
+) -> tuple[int, float]:
+    """The points on the line `row`, and how far the ground there leaves the plane: 0 if it is flat.
+
+    The points that are on the plane go into `sums`.
+    """
+    start, end = row
+    samples = max(round(abs(end - start) / CELL), 1)
+    points, off, worst = 0, 0, 0.0
+    for sample in range(samples + 1):
+        at = start + (end - start) * (sample / samples)
+        height = _height(heights, frame[0] + at * frame[1])
+        if not math.isnan(height):
+            error = height - plane[0] - plane[1] * at.real - plane[2] * at.imag
+            points, worst = points + 1, error if abs(error) > abs(worst) else worst
+            if abs(error) > FLATNESS:
+                off += 1
+            else:
+                _add(sums, at.real, at.imag, height)
+    return points, worst if abs(worst) > 2 * FLATNESS or 2 * off > points > 1 else 0.0
+
+
+@kernel
+def _grow(
+    heights: Matrix32, origin: complex, axes: complex, seed: complex, reach: complex, found: Vector
+) -> int:
+    """Fills `found` with the plane, then the distance of each edge, then the change beyond each.
+
+    Returns the number of points under the seed, or −1 if they are not flat.
+    """
+    frame, sums, plane = (origin, axes), np.zeros(9), (found[0], found[1], found[2])
+    along = np.arange(-seed.real, seed.real + 1e-9, CELL)
+    for x in along:
+        for y in np.arange(-seed.imag, seed.imag + 1e-9, CELL):
+            height = _height(heights, origin + complex(x, y) * axes)
+            if not math.isnan(height):
+                _add(sums, x, y, height)
+    under_seed = int(sums[0])
+    if under_seed:
+        plane, sums[:] = _fit(sums), 0.0
+        for x in along:
+            if _inspect(heights, frame, (complex(x, -seed.imag), complex(x, seed.imag)), plane, sums)[1]:
+                return -1
+        if sums[0] < 0.85 * under_seed:
+            return -1
+    distances, changes = found[3:7], found[7:]
+    for edge, outwards in enumerate((1 + 0j, -1 + 0j, 1j, -1j)):
+        if edge < 2:
+            first, last, ends = seed.real, reach.real, (-1j * seed.imag, 1j * seed.imag)
+        else:
+            behind, ahead = max(distances[1] - _RAGGED, 0.0), max(distances[0] - _RAGGED, 0.0)
+            first, last, ends = seed.imag, reach.imag, (complex(-behind, 0.0), complex(ahead, 0.0))
+        flat, changes[edge] = first, 0.0
+        for distance in np.arange(first + _ROW, last + _ROW, _ROW):
+            row = ends[0] + distance * outwards, ends[1] + distance * outwards
+            points, changes[edge] = _inspect(heights, frame, row, plane, sums)
+            if changes[edge]:
+                break
+            if points or not under_seed:
+                flat = distance
+            if points and under_seed:
+                plane = _fit(sums)
+        distances[edge] = flat + _ROW / 2 if changes[edge] else last
+    found[0], found[1], found[2] = plane
+    return under_seed
+
+
+@kernel
+def _highest(
+    heights: Matrix32, origin: complex, axes: complex, half_size: complex, level: float, slope: complex
+) -> float:
+    highest = -math.inf
+    for x in np.arange(-half_size.real, half_size.real + CELL / 2, 0.7 * CELL):
+        for y in np.arange(-half_size.imag, half_size.imag + CELL / 2, 0.7 * CELL):
+            above = _height(heights, origin + complex(x, y) * axes) - level - slope.real * x - slope.imag * y
+            highest = above if above > highest else highest
+    return highest
