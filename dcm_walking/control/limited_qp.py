@@ -6,6 +6,7 @@ import numpy as np
 
 from dcm_walking.control.contact import CONE_ROWS
 from dcm_walking.control.joint_limits import JointLimits
+from dcm_walking.control.rolling_soles import RollingSoles
 from dcm_walking.control.support import Support
 from dcm_walking.control.task_table import ROW_SOURCES, posture_weights, row_weights
 from dcm_walking.control.tasks import Tasks
@@ -41,6 +42,7 @@ class LimitedQp:
         self._robot, self._dynamics, self._parameters, self._solver = robot, dynamics, parameters, solver
         self._joints = n = len(robot.posture)
         self._support = Support(robot, parameters)
+        self._rolling = None if robot.has_ankle_roll else RollingSoles(robot, dynamics)
         self._posture_weights = posture_weights(robot, parameters)
         self._joint_limits = JointLimits(robot, parameters.limit_horizon)
         self._weights = np.zeros(len(_FRAMES))
@@ -66,8 +68,11 @@ class LimitedQp:
         )
         if support.update(reference.feet):
             self._switch_contacts(reference)
-        table = self._table_of(tasks)
-        motion = dynamics.data.M, dynamics.data.nle, dynamics.jacobians, state.velocity, robot.damping
+        frames = dynamics.jacobians, dynamics.bias_accelerations, tasks.frame_accelerations
+        if self._rolling:
+            frames = self._rolling.frames(frames[2], reference.feet, self._parameters.stance_damping)
+        table = self._table_of(tasks, frames)
+        motion = dynamics.data.M, dynamics.data.nle, frames[0], state.velocity, robot.damping
         _write_motion(table, *motion, self._parameters.damping_lead, support.in_contact, robot.weight)
         posture = self._posture_weights, tasks.joint_acceleration
         _write_cost(hessian, gradient, table, self._weights, *posture, support.costs)
@@ -79,18 +84,13 @@ class LimitedQp:
             solution = self._solver.solve(hessian, gradient, rows, lower, upper)
         return None if solution is None else _torques(table, solution)
 
-    def _table_of(self, tasks: Tasks) -> Array:
+    def _table_of(self, tasks: Tasks, frames: tuple[Array, Array, Array]) -> Array:
         """With the tasks' rows filled in."""
-        added, ours, dynamics = tasks.plugin_rows, len(_FRAMES), self._dynamics
+        added, ours = tasks.plugin_rows, len(_FRAMES)
         if len(self._weights) != ours + (count := len(added.target) if added else 0):
             self._make_room(count)
-        table, frames = (
-            self._table,
-            (dynamics.jacobians, dynamics.bias_accelerations, tasks.frame_accelerations),
-        )
-        _write_tasks(
-            table, _FRAMES, _AXES, *frames, tasks.com_acceleration, self._support.in_contact, GRAVITY
-        )
+        table, in_contact = self._table, self._support.in_contact
+        _write_tasks(table, _FRAMES, _AXES, *frames, tasks.com_acceleration, in_contact, GRAVITY)
         if added:
             rows = table[ours : ours + count]
             rows[:, : 6 + self._joints], rows[:, -1], self._weights[ours:] = (
