@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -34,6 +35,7 @@ class ScenarioPlayer:
         self._commands = deque(sorted(scenario.commands, key=lambda command: command.at))
         self._extra_commands: list[TimedCommand] = []
         self._extra_pushes = 0
+        self._speeds = [(0.0, 0.0)]
         timed = (AppliedPush(p.at, p.force, p.duration) for p in scenario.pushes if p.at is not None)
         self._timed_pushes = sorted(timed, reverse=True)
         self._step_pushes = [push for push in scenario.pushes if push.at is None]
@@ -71,6 +73,10 @@ class ScenarioPlayer:
         while self._commands and self._commands[0].at <= time - self._start + _ROUNDING:
             due.append(self._commands.popleft())
         due, self._extra_commands = due + self._extra_commands, []
+        for command in due:
+            speed = math.hypot(*command.velocity[:2]) if command.velocity else 0.0
+            if speed != self._speeds[-1][1]:
+                self._speeds.append((time - self._start, speed))
         return due
 
     def pushes_due(self, until: float) -> list[AppliedPush]:
@@ -110,6 +116,7 @@ class ScenarioPlayer:
             steps=tuple(self.steps),
             pushes=tuple(self.pushes),
             pushes_not_given=len(self.scenario.pushes) + self._extra_pushes - len(self.pushes),
+            commanded_speeds=tuple(self._speeds),
         )
 
     def _follow_step(self, progress: StepProgress) -> None:

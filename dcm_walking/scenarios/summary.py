@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from dcm_walking.core.data import Footstep
 from dcm_walking.core.errors import FileError
 from dcm_walking.core.geometry import PlanarPose, wrap
+from dcm_walking.scenarios.pace import HeldSpeed, Landing, held_speeds
 
 FORMAT_VERSION = 1
 _RECOVERY = 1.0  # seconds after a push in which a step's change is put down to it
@@ -67,6 +68,7 @@ class Summary:
     steps: tuple[LoggedStep, ...]
     pushes: tuple[AppliedPush, ...]
     pushes_not_given: int = 0
+    commanded_speeds: tuple[tuple[float, float], ...] = ()  # each change's time and speed; 0 for a route
 
     @property
     def exit_status(self) -> int:
@@ -81,6 +83,13 @@ class Summary:
             if a.nominal.side == b.nominal.side and b.touchdown > a.touchdown
         ]
         return statistics.median(speeds) if speeds else 0.0
+
+    @property
+    def missed_speed(self) -> HeldSpeed | None:
+        """Of the speeds that were held far from their commands, the furthest."""
+        landings = [Landing(step.touchdown, step.landed.position) for step in self.steps]
+        missed = (speed for speed in held_speeds(self.commanded_speeds, landings) if speed.is_far)
+        return max(missed, key=lambda speed: abs(speed.held - speed.told), default=None)
 
     def step_after(self, push: AppliedPush) -> LoggedStep | None:
         """Of the next two steps to land after a push, the first that was adapted, or else the first."""
@@ -139,6 +148,7 @@ class Summary:
             f"{ending.get(self.outcome, 'The controller faulted at')} {self.duration:.2f} s.",
             f"It took {len(self.steps)} step{'s' * (len(self.steps) != 1)}{pace} and ended at "
             f"x {x:.2f} m, y {y:.2f} m, yaw {yaw:.2f} rad.",
+            *([f"Warning: it {missed}."] if (missed := self.missed_speed) else []),
             *map(self.push_line, self.pushes[:_MAX_PUSH_LINES]),
         ]
         if len(self.pushes) > _MAX_PUSH_LINES:
