@@ -20,9 +20,11 @@ from typing import Any
 from dcm_walking.analysis.envelope.plot import plot_envelopes
 from dcm_walking.analysis.envelope.push_trial import PUSH_DURATION
 from dcm_walking.analysis.envelope.sweep import Cell, Envelope, Sweep
+from dcm_walking.cli.options import add_conditions_option
 from dcm_walking.core.errors import DcmWalkingError, FileError
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.overrides import read_overrides
+from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
 
 _RESOLUTION = 0.03  # m/s, as a change of the robot's velocity
 _RESULT = "envelope.json"
@@ -42,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--robot", help="a shipped robot's name, or a robot file (icub)")
     add("--params", action="append", default=[], metavar="FILE", help="a parameter file, or `paper`")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
+    add_conditions_option(parser)
     add("--speed", type=_within(float, -3, 3), default=0.28, help="forwards, in m/s (0.28)")
     add("--standing", action="store_const", dest="speed", const=0.0, help="the same as --speed 0")
     add("--directions", type=_within(int, 1, 360), default=8, help="how many (8)")
@@ -103,14 +106,16 @@ def _sweep(arguments: argparse.Namespace) -> Sweep:
     overrides = read_overrides(arguments.params, arguments.set)
     robot = arguments.robot or overrides.robot or "icub"
     resolution = arguments.resolution or max(round(_RESOLUTION * Robot.load(robot).mass / PUSH_DURATION), 1)
+    conditions, sensors = CONDITION_SETS[arguments.conditions or "ideal"]
     return Sweep(
         str(Path(robot).resolve()) if Path(robot).is_file() else robot,
-        tuple(overrides.values.items()),
+        tuple({**sensors, **overrides.values}.items()),
         arguments.speed,
         arguments.directions,
         arguments.moments,
         float(resolution),
         arguments.shift,
+        Conditions(**conditions),
     )
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from dcm_walking.scenarios.conditions import CONDITION_SETS
+
 
 def add_parameter_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -20,6 +22,14 @@ def add_parameter_options(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="KEY=VALUE",
         help="one parameter, such as step_adapter.enabled=false; may be repeated",
+    )
+
+
+def add_conditions_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--conditions",
+        choices=CONDITION_SETS,
+        help="`realistic` gives the robot imperfect sensors and drives",
     )
 
 

@@ -1,9 +1,12 @@
 """How a simulated robot and its floor differ from what the controller assumes."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
-from dcm_walking.parameters.declaration import parameter
+from dcm_walking.parameters.declaration import Value, parameter
 from dcm_walking.scenarios.ground import LEVEL, Box, Ground
 
 _SLAB_LENGTH, _SLAB_WIDTH, _SLAB_DEPTH = 100.0, 100.0, 0.2  # m
@@ -11,7 +14,7 @@ _SLAB_LENGTH, _SLAB_WIDTH, _SLAB_DEPTH = 100.0, 100.0, 0.2  # m
 
 @dataclass(frozen=True)
 class Conditions:
-    """A noise is the standard deviation of each sample. A bias is per axis, with a seeded sign."""
+    """A noise is the standard deviation of each sample. A bias, offset or gain error has a seeded sign."""
 
     seed: int = parameter(0, "Seed of the noise, the biases and the losses.", "", 0, 2**31 - 1)
     joint_position_noise: float = parameter(0.0, "Noise of the encoders.", "rad", 0.0, 1.0)
@@ -32,6 +35,17 @@ class Conditions:
     floor_height: float = parameter(0.0, "Height of a part of the floor; below 0, a dip.", "m", -0.5, 0.5)
     floor_start: float = parameter(0.5, "The x at which that part begins.", "m", 0.2, 100.0)
     floor_length: float = parameter(100.0, "Its length along x.", "m", 0.01, 100.0)
+    contact_time: float = parameter(0.005, "Time constant of contacts: longer is softer.", "s", 0.002, 0.1)
+    rotor_inertia: float = parameter(0.0, "Inertia that each drive adds to its joint.", "kg m²", 0.0, 10.0)
+    dry_friction: float = parameter(0.0, "Friction in each joint.", "Nm", 0.0, 100.0)
+    torque_lag: float = parameter(0.0, "Time constant with which a torque builds up.", "s", 0.0, 0.2)
+    gain_error: float = parameter(0.0, "Share by which each drive's torque is off.", "", 0.0, 0.9)
+    encoder_offset: float = parameter(0.0, "Angle by which each encoder is off.", "rad", 0.0, 0.5)
+    joint_loop: bool = parameter(False, "Whether the drives follow `joint_command`, or take torques only.")
+    pull_x: float = parameter(0.0, "Steady force on the pelvis, along x.", "N", -1e4, 1e4)
+    pull_y: float = parameter(0.0, "The same, along y.", "N", -1e4, 1e4)
+    pull_start: float = parameter(2.0, "When that pull begins.", "s", 0.0, 86_400.0)
+    pull_duration: float = parameter(86_400.0, "How long it lasts.", "s", 0.0, 86_400.0)
     ground: Ground = LEVEL  # the scenario's `ground`
 
     @cached_property
@@ -53,3 +67,33 @@ class Conditions:
 
 
 IDEAL = Conditions()
+
+
+class ConditionSet(NamedTuple):
+    """Conditions that go by a name, and the parameters that choose the sensors of such a robot."""
+
+    conditions: dict[str, Any]
+    parameters: dict[str, Value]
+
+
+CONDITION_SETS = {
+    "ideal": ConditionSet({}, {}),
+    "realistic": ConditionSet(
+        {
+            "joint_position_noise": 0.0005,
+            "joint_velocity_noise": 0.02,
+            "foot_force_noise": 3.0,
+            "gyroscope_noise": 0.005,
+            "gyroscope_bias": 0.005,
+            "accelerometer_noise": 0.05,
+            "accelerometer_bias": 0.05,
+            "delay": 0.004,
+            "torque_lag": 0.008,
+            "dry_friction": 1.0,
+            "rotor_inertia": 0.03,
+            "gain_error": 0.05,
+            "encoder_offset": 0.005,
+        },
+        {"state_estimator.source": "imu"},
+    ),
+}

@@ -12,7 +12,7 @@ from dcm_walking.files.text import find_file, shipped_files
 from dcm_walking.parameters.declaration import Declaration, Value, declarations_of
 from dcm_walking.parameters.overrides import Overrides, read_parameters, robot_named_in
 from dcm_walking.planning.footstep_planner import MAX_PATH_POSES
-from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
 from dcm_walking.scenarios.course import read_ground
 
 MAX_DURATION = 86_400.0  # seconds
@@ -21,6 +21,7 @@ _MAX_SPEED = 10.0  # m/s and rad/s
 _MAX_DISTANCE = 1e6  # metres
 _MAX_FORCE = 1e5  # newtons
 _STEP_NUMBER = Declaration(1, "", "", 1, 1_000_000)
+_SET_NAME = Declaration("ideal", "", choices=tuple(CONDITION_SETS))
 
 Triple = tuple[float, ...]
 
@@ -58,20 +59,32 @@ class Scenario:
         values = {**self.parameters, **overrides.values}
         return dataclasses.replace(self, robot=overrides.robot or self.robot, parameters=values)
 
+    def under(self, name: str | None) -> Scenario:
+        """With a named set of conditions in place of those that it names. The scenario's parameters win."""
+        if not name:
+            return self
+        conditions, parameters = CONDITION_SETS[str(_SET_NAME.check("conditions", name))]
+        return dataclasses.replace(
+            self,
+            conditions=dataclasses.replace(self.conditions, **conditions),
+            parameters={**parameters, **self.parameters},
+        )
+
 
 def load_scenario(scenario: str | Path) -> Scenario:
     """Read a shipped scenario by name, or a scenario file."""
     path = find_file(scenario, "scenario", shipped_files("scenarios"))
     optional = "robot", "commands", "pushes", "parameters", "conditions", "ground"
     keys = Entry.read(path).fields(("duration",), optional)
+    conditions, sensors = _conditions(keys["conditions"], keys["ground"])
     return Scenario(
         name=path.stem,
         duration=keys["duration"].number(0.001, MAX_DURATION, "s"),
         robot=robot_named_in(keys["robot"]) if keys["robot"].is_given else Scenario.robot,
         commands=tuple(map(_command, keys["commands"].items(MAX_EVENTS))),
         pushes=tuple(map(_push, keys["pushes"].items(MAX_EVENTS))),
-        parameters=read_parameters(keys["parameters"]),
-        conditions=_conditions(keys["conditions"], keys["ground"]),
+        parameters={**sensors, **read_parameters(keys["parameters"])},
+        conditions=conditions,
     )
 
 
@@ -106,10 +119,14 @@ def _push(entry: Entry) -> Push:
     return Push(force, duration, step=int(keys["step"].checked(_STEP_NUMBER.check)), phase=phase)
 
 
-def _conditions(entry: Entry, ground: Entry) -> Conditions:
-    declared = declarations_of(Conditions)
+def _conditions(entry: Entry, ground: Entry) -> tuple[Conditions, dict[str, Value]]:
+    """A set's name, or single conditions, which may start from the set that `like` names."""
+    if isinstance(entry.value, str):
+        entry = entry._replace(value={"like": entry.checked(_SET_NAME.check)})
+    declared = {**declarations_of(Conditions), "like": _SET_NAME}
     keys = entry.fields(optional=declared)
     values: dict[str, Any] = {name: keys[name].checked(declared[name].check) for name in entry.mapping()}
     if ground.mapping() and values.get("floor_height"):
         raise ground.error("cannot go with conditions.floor_height: give that part of the floor as a `step`")
-    return Conditions(**values, ground=read_ground(ground))
+    named = CONDITION_SETS[values.pop("like", "ideal")]
+    return Conditions(**{**named.conditions, **values}, ground=read_ground(ground)), named.parameters

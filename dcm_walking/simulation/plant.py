@@ -27,9 +27,12 @@ class SimulatedPlant(ABC):
 
     def __init__(self, conditions: Conditions, drives: Drives, imu: bool) -> None:
         self.conditions = conditions
-        self._drives, self._sensors = drives, Sensors(conditions, imu)
+        self._drives, self._sensors = drives, Sensors(conditions, imu, drives.encoder_offsets)
         self._ticks = 0
         self._pushes: list[tuple[int, int, Array]] = []  # first tick, the tick after the last, force
+        if conditions.pull_x or conditions.pull_y:
+            pull = conditions.pull_x, conditions.pull_y, 0.0
+            self.push(pull, conditions.pull_duration, conditions.pull_start)
 
     @property
     def time(self) -> float:

@@ -17,14 +17,14 @@ _BASE = ("base_position", "base_orientation", "base_linear_velocity", "base_angu
 class Sensors:
     """Seeded noise, biases and losses. A robot with an IMU gets no word of its base."""
 
-    def __init__(self, conditions: Conditions, imu: bool) -> None:
+    def __init__(self, conditions: Conditions, imu: bool, encoder_offsets: ArrayLike = 0.0) -> None:
         c = conditions
         self._random = np.random.default_rng(c.seed)
         self._loss = c.message_loss
         self._absent = dict.fromkeys((_BASE if imu else ()) + (() if c.foot_sensors else ("foot_wrenches",)))
         signs = self._random.choice((-1.0, 1.0), (2, 3))
         errors: dict[str, tuple[ArrayLike, ArrayLike]] = {
-            "joint_positions": (0.0, c.joint_position_noise),
+            "joint_positions": (encoder_offsets, c.joint_position_noise),
             "joint_velocities": (0.0, c.joint_velocity_noise),
             "base_linear_velocity": (0.0, c.base_linear_velocity_noise),
             "base_angular_velocity": (0.0, c.base_angular_velocity_noise),

@@ -49,12 +49,22 @@ class SimulatorNode(Endpoint):
     `plant` is `mujoco` or `gazebo`.
     """
 
-    own_parameters: tuple[str, ...] = ("scenario", "out", "record", "storage", "view", "real_time", "plant")
+    own_parameters: tuple[str, ...] = (
+        "scenario",
+        "out",
+        "record",
+        "storage",
+        "view",
+        "real_time",
+        "conditions",
+        "plant",
+    )
 
     def __init__(self, node_name: str = "simulator") -> None:
         super().__init__(node_name)
         name = self.given.get("scenario")
         scenario = load_scenario(name) if name else Scenario("free", MAX_DURATION)
+        scenario = scenario.under(self.given.get("conditions"))
         self.scenario = scenario = scenario.overridden(read_given(node_name, self.given, self.own_parameters))
         self.robot = Robot.load(scenario.robot)
         self.parameters = self.robot.parameters(scenario.parameters)
