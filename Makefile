@@ -26,7 +26,7 @@ demo gazebo: $(VENV)/has-standalone
 	fi
 
 test: $(VENV)/has-test
-	$(PY) -m pytest $(ARGS)
+	$(PY) -m pytest -n 2 --dist loadfile $(ARGS)
 
 # The walks in Gazebo. Here a Gazebo that cannot be had is a failure.
 test-gazebo: $(VENV)/has-test
@@ -54,6 +54,7 @@ clean:
 $(VENV)/has-%: setup.py | $(VENV)/has-pip
 	@echo "Installing dcm_walking[$*] into $(VENV), which takes a few minutes the first time."
 	@PYTHONWARNINGS="ignore:Editable installation" $(PY) $(INSTALL) --editable ".[$*]"
+	@$(if $(filter-out lint,$*),$(PY) -m dcm_walking compile)
 	@touch $@
 
 $(VENV)/has-pip:

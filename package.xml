@@ -4,6 +4,7 @@
   <name>dcm_walking</name>
   <version>0.1.0</version>
   <description>Walking and push recovery for torque-controlled humanoids, by the divergent component of motion.</description>
+  <!-- ament requires an address. This one is a placeholder: write to the project's issue tracker. -->
   <maintainer email="maintainers@example.org">The dcm_walking developers</maintainer>
   <license>BSD-3-Clause</license>
 

@@ -12,6 +12,7 @@ def actions(setup):
         "robot": scenario.robot,
         "scenario": setup.text["scenario"],
         "out": setup.results_folder(),
+        "storage": setup.text["storage"] or "mcap",
         "view": setup.flag("gui"),
     }
     return [

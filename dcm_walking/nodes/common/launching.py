@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import shlex
 import xml.etree.ElementTree as ET
 from collections.abc import Callable, Mapping
@@ -38,6 +39,7 @@ ARGUMENTS: Arguments = {
     "composed": ("false", "Run the controller's six nodes in one process, which is faster."),
     "rviz": ("false", "Open RViz."),
     "record": ("false", "Record a bag into the folder out."),
+    "storage": ("", "The bag's format, mcap or sqlite3. Default: mcap, where ros2 bag has it."),
     "out": ("", "Folder of the results. Default: runs/NAME-DATE."),
 }
 SCENARIO_ARGUMENT: Arguments = {
@@ -58,6 +60,8 @@ class LaunchSetup:
     def __init__(self, context: Any, arguments: Arguments) -> None:
         self._context = context
         self.text: dict[str, str] = {name: LaunchConfiguration(name).perform(context) for name in arguments}
+        if self.text["storage"] not in ("", "mcap", "sqlite3"):
+            raise DcmWalkingError(f"storage must be mcap or sqlite3, not '{self.text['storage']}'")
         self.frame_prefix = checked_prefix(self.text["frame_prefix"])
         params, name = self.text["params"], self.text.get("scenario")
         overrides = read_overrides([params] if params else [], shlex.split(self.text["set"]))
@@ -130,7 +134,11 @@ class LaunchSetup:
         prefix = "".join(f"/{part}" for part in self.text["namespace"].split("/") if part)
         wanted = (*topics.SENSORS, *topics.OUTPUTS, *topics.APPLIED, topics.EFFORT_COMMANDS, topics.PUSHES)
         names = [f"{prefix}/{topic.name}" for topic in wanted] + [topics.DIAGNOSTICS.name]
-        return ExecuteProcess(cmd=["ros2", "bag", "record", "-o", str(out / "bag"), *names], output="log")
+        storage = self.text["storage"] or ("sqlite3" if os.environ.get("ROS_DISTRO") == "humble" else "mcap")
+        options = ["--storage", storage, *["--storage-preset-profile", "zstd_fast"] * (storage == "mcap")]
+        return ExecuteProcess(
+            cmd=["ros2", "bag", "record", "-o", str(out / "bag"), *options, *names], output="log"
+        )
 
 
 def end_launch(event: Any, context: Any) -> Any:

@@ -22,7 +22,6 @@ from dcm_walking.simulation.gazebo.installation import find_gazebo
 from dcm_walking.simulation.gazebo.process import START_PATIENCE, GazeboProcess
 from dcm_walking.simulation.gazebo.robot_model import MODEL, SENSOR_TOPICS, RobotModel
 from dcm_walking.simulation.gazebo.sdf import add_system
-from dcm_walking.simulation.gazebo.server import UNSEEN
 from dcm_walking.simulation.gazebo.truth import Truth
 from dcm_walking.simulation.gazebo.world import (
     TICKS_PER_SECOND,
@@ -34,6 +33,7 @@ from dcm_walking.simulation.gazebo.world import (
 from dcm_walking.simulation.plant import SimulatedPlant
 
 _UNPACED = 1000.0  # a real-time factor that is never reached
+_FIRST_PICTURE = 3.0  # s for a window that is open to load the meshes
 _ALOFT = 5.0  # m
 _PLACING_STEPS, _PLACED = 40, 1e-9  # the most steps to reach a base twist, and the error that will do
 
@@ -149,11 +149,14 @@ class GazeboPlant(SimulatedPlant):
         return GazeboProcess(write_world(world, folder), settings)
 
     def _wait_for_window(self) -> None:
-        """Gazebo serves a window only while it steps, so the robot is put back after each step."""
-        request, deadline = np.zeros_like(self._request), monotonic() + START_PATIENCE
-        request[self._place] = self._placement()
-        while self.gazebo.step(request)[0] == UNSEEN and monotonic() < deadline:
-            sleep(0.02)
+        """Gazebo serves a window only while it steps, so the robot waits in the air."""
+        deadline = monotonic() + START_PATIENCE
+        while monotonic() < deadline:
+            self._take_over()
+            if not self.gazebo.is_unseen:
+                deadline = min(deadline, monotonic() + _FIRST_PICTURE)
+            sleep(0.2)
+        self.gazebo.occupant = None
 
     def _take_over(self) -> Array:
         """Give the base this copy's twist, and return the part of a request that restores the rest.

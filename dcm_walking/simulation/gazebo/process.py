@@ -19,7 +19,7 @@ import numpy as np
 from dcm_walking.core.data import Array
 from dcm_walking.core.errors import PlantError
 from dcm_walking.simulation.gazebo.installation import SERVER, find_gazebo, own_partition
-from dcm_walking.simulation.gazebo.server import PAUSED, REWOUND
+from dcm_walking.simulation.gazebo.server import PAUSED, REWOUND, UNSEEN
 
 START_PATIENCE, STEP_PATIENCE = 180.0, 8.0  # seconds of wall time without a reply
 _FIRST_STEPS = 3  # which load the shapes and make the sensors
@@ -50,6 +50,11 @@ class GazeboProcess:
         self._bytes = self._reply.data.cast("B")
         self._socket.settimeout(START_PATIENCE)
         self._exchange(b"")
+
+    @property
+    def is_unseen(self) -> bool:
+        """Whether it has a window that does not show the scene yet."""
+        return bool(self._reply[0] == UNSEEN)
 
     def step(self, request: Array) -> Array:
         """The reply, which holds until the next step."""

@@ -31,7 +31,12 @@ def make_world(conditions: Conditions, real_time_factor: float) -> ET.Element:
     add(world, "gravity", (0.0, 0.0, -GRAVITY))
     add_system(world, "physics")
     add(world, "scene", {"ambient": (0.6, 0.6, 0.6, 1), "background": (0.8, 0.85, 0.9, 1), "grid": True})
-    sun = {"cast_shadows": True, "diffuse": (0.8, 0.8, 0.8, 1), "direction": (-0.5, 0.3, -0.9)}
+    sun = {
+        "cast_shadows": True,
+        "visualize": False,
+        "diffuse": (0.8, 0.8, 0.8, 1),
+        "direction": (-0.5, 0.3, -0.9),
+    }
     add(world, "light", sun, name="sun", type="directional")
 
     ground = conditions.solid_ground
