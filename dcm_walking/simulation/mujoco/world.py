@@ -12,10 +12,10 @@ from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.scenarios.ground import Ground
 from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.mujoco.bodies import robot_spec
+from dcm_walking.simulation.mujoco.collisions import choose_collisions
 
 PELVIS = 1  # the body of the URDF's root link
-_FLOOR, _LEFT_LEG, _RIGHT_LEG = 1, 2, 4
-_STIFFNESS_TIME = 0.005  # s: time constant of contacts and end stops
+_END_STOP_TIME = 0.005  # s: their time constant
 _ARENA = 4 << 20  # bytes for contacts: ample for a fall, and quick to copy
 
 
@@ -28,11 +28,13 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
     _add_ground(spec, conditions.solid_ground)
     model = spec.compile()
     model.geom_friction[:, 0] = conditions.friction
-    model.geom_solref[:, 0] = model.jnt_solref[:, 0] = _STIFFNESS_TIME
-    if conditions.payload:
+    model.geom_solref[:, 0], model.jnt_solref[:, 0] = conditions.contact_time, _END_STOP_TIME
+    model.dof_frictionloss[6:] += conditions.dry_friction
+    if conditions.payload or conditions.rotor_inertia:
         model.body(robot.description.torso).mass += conditions.payload
+        model.dof_armature[6:] += conditions.rotor_inertia
         mujoco.mj_setConst(model, mujoco.MjData(model))
-    _choose_collisions(model)
+    choose_collisions(model, robot)
     return model
 
 
@@ -50,29 +52,3 @@ def _add_ground(spec: mujoco.MjSpec, ground: Ground) -> None:
         mesh = spec.add_mesh(name=f"slab_{index}", uservert=corners.ravel().tolist())
         world.add_geom(type=shapes.mjGEOM_BOX, size=half, **place)
         world.add_geom(type=shapes.mjGEOM_MESH, meshname=mesh.name, rgba=[0, 0, 0, 0], **place)
-
-
-def _choose_collisions(model: mujoco.MjModel) -> None:
-    """Everything meets the floor, and each leg meets the other. Of a foot, only the sole meets the floor."""
-    floor = model.geom_bodyid == 0
-    model.geom_contype[:] = np.where(floor, _FLOOR, 0)
-    model.geom_conaffinity[:] = np.where(floor, 0, _FLOOR)
-    rigid_part = model.body_weldid[model.geom_bodyid]
-    soles = [model.geom(f"{side}_sole").id for side in ("left", "right")]
-    left, right = (_parts_above(model, model.geom_bodyid[sole]) for sole in soles)
-    for sole, parts, own, other in zip(
-        soles, (left - right, right - left), (_LEFT_LEG, _RIGHT_LEG), (_RIGHT_LEG, _LEFT_LEG)
-    ):
-        leg = np.isin(rigid_part, list(parts))
-        model.geom_contype[leg] = own
-        model.geom_conaffinity[leg] = _FLOOR | other
-        model.geom_conaffinity[rigid_part == rigid_part[sole]] = other
-        model.geom_conaffinity[sole] = _FLOOR | other
-    for body in range(model.nbody):
-        geoms = model.geom_bodyid == body
-        model.body_contype[body] = np.bitwise_or.reduce(model.geom_contype[geoms])
-        model.body_conaffinity[body] = np.bitwise_or.reduce(model.geom_conaffinity[geoms])
-
-
-def _parts_above(model: mujoco.MjModel, body: int) -> set[int]:
-    return {int(model.body_weldid[body])} | _parts_above(model, model.body_parentid[body]) if body else set()

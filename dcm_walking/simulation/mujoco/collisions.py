@@ -1,0 +1,67 @@
+"""Which of a MuJoCo model's shapes can meet."""
+
+from __future__ import annotations
+
+import mujoco
+import numpy as np
+
+from dcm_walking.model.robot import Robot
+
+# A shape is of one kind, and lists the kinds that it meets. Each arm is a kind, from `_FIRST_ARM` on.
+_GROUND, _LEFT_LEG, _RIGHT_LEG, _PELVIS, _TORSO, _FIRST_ARM = (1 << bit for bit in range(6))
+_MOST_ARMS = 24
+_TOUCHING = 0.015  # of the leg's length
+
+
+def choose_collisions(model: mujoco.MjModel, robot: Robot) -> None:
+    """Everything meets the ground, each leg the other, the torso the legs, and an arm all but itself.
+
+    Of a foot, only the sole meets the ground. A shape of the upper body does not meet a part that it touches
+    in the standing posture, since the convex hulls around a joint overlap.
+    """
+    rigid_part = model.body_weldid[model.geom_bodyid]
+    soles = [model.geom(f"{side}_sole").id for side in ("left", "right")]
+    kinds = _kinds(model, [model.geom_bodyid[sole] for sole in soles], model.body(robot.description.torso).id)
+    kinds = kinds[rigid_part]
+    meets = np.where(kinds == _GROUND, 0, _GROUND)
+    for sole, own, other in zip(soles, (_LEFT_LEG, _RIGHT_LEG), (_RIGHT_LEG, _LEFT_LEG)):
+        meets[kinds == own] |= other
+        meets[rigid_part == rigid_part[sole]] = other
+        meets[sole] |= _GROUND
+
+    data, near = mujoco.MjData(model), _TOUCHING * robot.size.leg_length
+    for name, angle in robot.description.posture.items():
+        data.joint(name).qpos = angle
+    mujoco.mj_kinematics(model, data)
+    for shape in np.flatnonzero(kinds >= _TORSO):
+        lower = (kinds > _GROUND) & (kinds < (_PELVIS if kinds[shape] == _TORSO else kinds[shape]))
+        for kind in set(kinds[lower].tolist()):
+            others = np.flatnonzero(kinds == kind)
+            if all(
+                mujoco.mj_geomDistance(model, data, shape, other, 2 * near, None) > near for other in others
+            ):
+                meets[shape] |= kind
+
+    model.geom_contype[:], model.geom_conaffinity[:] = kinds, meets
+    for body in range(model.nbody):
+        geoms = model.geom_bodyid == body
+        model.body_contype[body] = np.bitwise_or.reduce(model.geom_contype[geoms])
+        model.body_conaffinity[body] = np.bitwise_or.reduce(model.geom_conaffinity[geoms])
+
+
+def _kinds(model: mujoco.MjModel, feet: list[int], torso: int) -> np.ndarray:
+    """Of each rigid part. A limb that is no leg counts as an arm, and so does a neck."""
+    left, right, spine = (_parts_above(model, body) for body in (*feet, torso))
+    kinds, arms = np.full(model.nbody, _GROUND), 0
+    named = (left - right, _LEFT_LEG), (right - left, _RIGHT_LEG), (left & right, _PELVIS), (spine, _TORSO)
+    for body in range(1, model.nbody):
+        parent = kinds[model.body_parentid[body]]
+        kind = next((kind for parts, kind in named if model.body_weldid[body] in parts), None)
+        if kind is None and parent in (_PELVIS, _TORSO):
+            kind, arms = _FIRST_ARM << min(arms, _MOST_ARMS), arms + 1
+        kinds[body] = parent if kind is None else kind
+    return kinds
+
+
+def _parts_above(model: mujoco.MjModel, body: int) -> set[int]:
+    return {int(model.body_weldid[body])} | _parts_above(model, model.body_parentid[body]) if body else set()
