@@ -6,6 +6,7 @@ import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.data import Array
+from dcm_walking.core.errors import listed
 from dcm_walking.model.description import SIDES, RobotDescription, Sole
 
 _ALONG = 0.8  # least cosine between two directions that count as one
@@ -25,9 +26,9 @@ def stance_problems(
         return ["the model has no mass: give its links <inertial> elements in the URDF"]
     inertias = np.diag(pin.crba(model, data, standing))[6:]
     if inertias.min() < 1e-10:
-        cure = "leave it out, or give its link an <inertial> in the URDF"
-        names = np.array(list(model.names)[2:])[inertias < 1e-10]
-        return [f"joints: '{name}' moves no mass: {cure}" for name in names]
+        names = [f"'{name}'" for name in np.array(list(model.names)[2:])[inertias < 1e-10]]
+        cure = "leave out such a joint, or give its link an <inertial> in the URDF"
+        return [f"joints: {listed(names)} {'move' if names[1:] else 'moves'} no mass: {cure}"]
 
     links = [sole.link for sole in description.soles]
     left, right = (set(model.supports[joint_of(model.frames[sole])]) for sole in soles)
@@ -68,8 +69,8 @@ def _turned_soles(
     across = data.oMf[soles[0]].translation - data.oMf[soles[1]].translation
     for side, sole, frame, hip in zip(SIDES, description.soles, soles, hips):
         placement, given = data.oMf[frame], sole_placement(sole).rotation
-        up = _nearest_axis(placement.actInv(data.oMi[hip].translation))
-        left = _nearest_axis(placement.rotation.T @ across)
+        up = nearest_axis(placement.actInv(data.oMi[hip].translation))
+        left = nearest_axis(placement.rotation.T @ across)
         if not up @ left and (up[2] < 1.0 or not left[1]):
             rpy = pin.rpy.matrixToRpy(given @ np.column_stack((np.cross(left, up), left, up)))
             problems.append(
@@ -79,7 +80,7 @@ def _turned_soles(
     return problems
 
 
-def _nearest_axis(vector: Array) -> Array:
+def nearest_axis(vector: Array) -> Array:
     axis = int(np.argmax(np.abs(vector)))
     return np.eye(3)[axis] * np.sign(vector[axis])
 

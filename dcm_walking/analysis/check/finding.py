@@ -15,7 +15,7 @@ class Level(Enum):
 class Finding(NamedTuple):
     level: Level
     subject: str
-    text: str  # unless all is well, it says what to change
+    text: str
 
     def __str__(self) -> str:
         return f"{self.level.value:8}{self.subject}: {self.text}"

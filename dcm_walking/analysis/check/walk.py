@@ -1,8 +1,9 @@
-"""Checks a robot in the simulator: it stands, takes a few steps and stops."""
+"""Tries a robot in the simulator: it stands, takes a few steps and stops."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,38 +17,55 @@ from dcm_walking.simulation.runner import Runner, Tick
 
 _STANDING = 1.0  # s
 _SPEED = 0.3  # leg lengths a second
-_WALKING, _STOPPING = 7, 5  # step durations
-_MAX_MISS = 0.05  # leg lengths between a foot's planned and true landing
+_WALKING, _STOPPING = 9, 8  # step durations
+_STILL = 1.0  # s of standing that end a trial early
 
 
-def check_walk(robot: Robot, plant: str = "mujoco") -> Iterator[Finding]:
+class Trial(NamedTuple):
+    subject: str  # "standing" or "walking"
+    has_passed: bool
+    text: str
+
+
+def try_walk(robot: Robot, plant: str = "mujoco") -> Trial:
+    """It passes if the robot stays up, holds its speed and comes to rest."""
     step, speed = robot.parameters().footstep_planner.step_duration, _SPEED * robot.size.leg_length
     stop = _STANDING + _WALKING * step
     commands = TimedCommand(_STANDING, (speed, 0.0, 0.0)), TimedCommand(stop, (0.0, 0.0, 0.0))
-    touching = list(_touching(Plant(robot)))  # only MuJoCo names the shapes that touch
-    yield from (Finding(Level.PROBLEM, "standing", text) for text in touching)
-    if touching:
-        return
-    runner = Runner(Scenario("check", stop + _STOPPING * step, commands=commands), robot, plant)
+    runner = Runner(Scenario("check", stop + _STOPPING * step + _STILL, commands=commands), robot, plant)
     ticks: list[Tick] = []
-    summary = runner.run([ticks.append])
+    moved_at = stop
+
+    def watch(tick: Tick) -> None:
+        nonlocal moved_at
+        ticks.append(tick)
+        if tick.cycle.effort.status is not Status.STANDING:
+            moved_at = max(tick.time, stop)
+        elif tick.time > moved_at + _STILL:
+            runner.player.finish()
+
+    summary = runner.run([watch])
     if runner.plant_failure:
         raise PlantError(runner.plant_failure)
     if summary.outcome != "stood":
         event = "it fell" if summary.outcome == "fell" else f"it faulted ({runner.pipeline.reason})"
-        subject = "standing" if summary.duration <= _STANDING else "walking"
-        yield Finding(Level.PROBLEM, subject, f"{event} at {summary.duration:.2f} s. {_advice(robot, ticks)}")
-        return
-    yield Finding(Level.OK, "standing", f"it stood for {_STANDING:g} s")
-    miss = max((abs(s.landed.position - s.nominal.pose.position) for s in summary.steps), default=0.0)
-    walk = f"{len(summary.steps)} steps at {speed:.2f} m/s, each within {miss * 1000:.1f} mm of its plan"
-    if miss > _MAX_MISS * robot.size.leg_length or ticks[-1].cycle.effort.status is not Status.STANDING:
-        yield Finding(Level.PROBLEM, "walking", f"it stumbled: {walk}. {_advice(robot, ticks)}")
+        failure = f"{event} at {summary.duration:.2f} s"
+    elif summary.missed_speed:
+        failure = f"it {summary.missed_speed}"
+    elif summary.duration < moved_at + _STILL:
+        failure = "it did not come to rest"
+    elif len(summary.steps) < _WALKING / 2:
+        failure = f"it took only {len(summary.steps)} steps"
     else:
-        yield Finding(Level.OK, "walking", f"{walk}, and it stopped")
+        text = f"it stood, took {len(summary.steps)} steps at {speed:.2f} m/s, and stopped"
+        return Trial("walking", True, text)
+    subject = "standing" if summary.duration <= _STANDING else "walking"
+    return Trial(subject, False, f"{failure}. {_first_limit(robot, ticks)}")
 
 
-def _touching(plant: Plant) -> Iterator[str]:
+def check_contacts(robot: Robot) -> Iterator[Finding]:
+    """What touches in the posture, beside the soles. Only MuJoCo names the shapes, whatever the plant."""
+    plant = Plant(robot)
     model, data = plant.model, plant.data
     soles = {model.geom("left_sole").id, model.geom("right_sole").id}
     on_floor, on_leg = set(), set()
@@ -58,34 +76,24 @@ def _touching(plant: Plant) -> Iterator[str]:
         elif soles.isdisjoint(geoms):
             on_floor.update(links)
     if on_floor:
-        yield f"the floor cuts through {listed(sorted(on_floor))}: lower the soles' 'offset'"
+        yield Finding(Level.NOTE, "standing", f"the floor cuts through {listed(sorted(on_floor))}")
     if on_leg:
-        yield f"the legs touch at {listed(sorted(on_leg))}: roll the hips outwards, and the ankles back"
+        yield Finding(Level.NOTE, "standing", f"the legs touch at {listed(sorted(on_leg))}")
 
 
-def _advice(robot: Robot, ticks: list[Tick]) -> str:
-    """Name the limit that a leg met first, since those met in the fall say nothing of its cause."""
+def _first_limit(robot: Robot, ticks: list[Tick]) -> str:
+    """The limit that a leg met first, since those met in a fall say nothing of its cause."""
     order = robot.to_file_order
     is_leg = np.isin(order, robot.leg_joints)
     for tick in ticks:
         angles, speeds = np.asarray(tick.measurement.joint_positions), tick.measurement.joint_velocities
         margins = np.minimum(angles - robot.lower_limits[order], robot.upper_limits[order] - angles)
-        for what, met, cure in (
-            ("the end of its range", margins < 0.02, "move its posture away from that end"),
-            (
-                "its speed limit",
-                np.abs(speeds) > 0.9 * robot.speed_limits[order],
-                "raise footstep_planner.step_duration or lower step_adapter.step_height under 'parameters'",
-            ),
-            (
-                "its torque limit",
-                np.abs(tick.cycle.effort.torques) > 0.99 * robot.torque_limits[order],
-                "straighten the knees a little, or raise footstep_planner.step_duration under 'parameters'",
-            ),
+        for what, met in (
+            ("the end of its range", margins < 0.02),
+            ("its speed limit", np.abs(speeds) > 0.9 * robot.speed_limits[order]),
+            ("its torque limit", np.abs(tick.cycle.effort.torques) > 0.99 * robot.torque_limits[order]),
         ):
             if (met & is_leg).any():
                 name = robot.joint_names[int(np.argmax(met & is_leg))]
-                return f"'{name}' met {what} first, at {tick.time:.2f} s: {cure}, or correct its 'limits'"
-    return (
-        "No leg met a limit: check the soles' offsets and sizes, and try a shorter period under 'parameters'"
-    )
+                return f"'{name}' met {what} first, at {tick.time:.2f} s"
+    return "No leg met a limit"

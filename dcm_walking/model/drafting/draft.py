@@ -49,7 +49,7 @@ def draft_robot(model: Path, xacro_arguments: dict[str, str] | None = None) -> D
     )
     urdf = read_model(model, blank.xacro_arguments)
     skeleton = Skeleton(urdf, blank)
-    legs = _facing_forwards(skeleton, find_legs(skeleton))
+    legs = find_forward_legs(skeleton)
     left, right = (measure_sole(skeleton, legs, leg) for leg in legs.both)
     body = find_upper_body(skeleton, legs)
     groups = {"left leg": legs.left.joints, "right leg": legs.right.joints, "waist": body.waist}
@@ -69,7 +69,7 @@ def draft_robot(model: Path, xacro_arguments: dict[str, str] | None = None) -> D
     imu, is_imu_declared = find_imu(skeleton, legs, body)
     description = dataclasses.replace(
         blank,
-        torso=skeleton.link_name(body.torso),
+        torso=skeleton.link_names(body.torso)[0],
         soles=(left.sole, right.sole),
         posture=named_angles(skeleton, joints, angles),
         limits=shortened(limits),
@@ -83,10 +83,11 @@ def named_angles(skeleton: Skeleton, joints: list[int], angles: Array) -> dict[s
     return {skeleton.names[joint]: round(float(angles[joint - 1]), 3) + 0.0 for joint in joints}
 
 
-def _facing_forwards(skeleton: Skeleton, legs: Legs) -> Legs:
+def find_forward_legs(skeleton: Skeleton) -> Legs:
     """Knees bend forwards, toes are longer than heels, and x is usually ahead. Any one may be wrong."""
+    legs = find_legs(skeleton)
     sole, source = measure_sole(skeleton, legs, legs.left)
-    centre = skeleton.frames[legs.left.foot].act(sole_placement(sole).translation)
+    centre = skeleton.frame_of(sole.link).act(sole_placement(sole).translation)
     toes = (centre - skeleton.places[legs.left.ankle]) @ legs.axes[:, 0] / sole.size[0]
     knees = sum(bend_range(skeleton, legs))
     votes = 2 * _clear_sign(knees, 0.5) + (2 if source else 0.5) * _clear_sign(toes, 0.05)

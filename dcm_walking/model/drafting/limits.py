@@ -30,15 +30,25 @@ class _Torques(NamedTuple):
     arm: float = 0.1
 
 
-def estimate_drives(skeleton: Skeleton, legs: Legs, joints: list[int], waist: list[int]) -> Limits:
-    """A torque and a speed limit for each of `joints` that has no true one."""
-    scale, usual = skeleton.masses.sum() * GRAVITY * legs.length, _Torques()
-    shares = dict.fromkeys(waist, usual.waist)
+def usual_drives(
+    skeleton: Skeleton, legs: Legs, joints: list[int], waist: list[int]
+) -> dict[int, dict[str, float]]:
+    """The torque and the speed limit that each of `joints` would have on a usual robot of this size."""
+    torques = _Torques()
+    shares = dict.fromkeys(waist, torques.waist)
     for leg in legs.both:
         knee = leg.joints.index(leg.knee)
-        shares.update({j: usual.hip if index < knee else usual.ankle for index, j in enumerate(leg.joints)})
-        shares[leg.knee] = usual.knee
-    speed = _SPEED * math.sqrt(GRAVITY / legs.length)
+        shares.update(
+            {j: torques.hip if index < knee else torques.ankle for index, j in enumerate(leg.joints)}
+        )
+        shares[leg.knee] = torques.knee
+    speed, scale = _rounded(_SPEED * math.sqrt(GRAVITY / legs.length)), _torque_scale(skeleton, legs)
+    return {j: {"effort": _rounded(shares.get(j, torques.arm) * scale), "velocity": speed} for j in joints}
+
+
+def estimate_drives(skeleton: Skeleton, legs: Legs, joints: list[int], waist: list[int]) -> Limits:
+    """The usual limits, for each of `joints` that has no true ones."""
+    scale, usual = _torque_scale(skeleton, legs), usual_drives(skeleton, legs, joints, waist)
     estimates: Limits = {skeleton.names[joint]: {} for joint in joints}
     for key, token, most in (
         ("effort", _TOKEN_TORQUE * scale, PLACEHOLDER_TORQUE * scale),
@@ -49,9 +59,16 @@ def estimate_drives(skeleton: Skeleton, legs: Legs, joints: list[int], waist: li
         for joint in joints:
             given = skeleton.limits[joint][key]
             if not 0.0 < given <= most or given in filler:
-                value = speed if key == "velocity" else shares.get(joint, usual.arm) * scale
-                estimates[skeleton.names[joint]][key] = float(f"{value:.2g}")
+                estimates[skeleton.names[joint]][key] = usual[joint][key]
     return estimates
+
+
+def _torque_scale(skeleton: Skeleton, legs: Legs) -> float:
+    return float(skeleton.masses.sum()) * GRAVITY * legs.length
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")
 
 
 def estimate_ranges(skeleton: Skeleton, joints: list[int], angles: Array) -> Limits:
@@ -68,7 +85,7 @@ def estimate_ranges(skeleton: Skeleton, joints: list[int], angles: Array) -> Lim
 
 def shortened(limits: Limits) -> Limits:
     """The same by patterns: what every joint shares stands once, under `*`."""
-    first, *others = limits.values()
+    first, *others = limits.values() or [{}]
     shared = {key: value for key, value in first.items() if all(other.get(key) == value for other in others)}
     own = {
         glob.escape(name): {key: value for key, value in values.items() if key not in shared}

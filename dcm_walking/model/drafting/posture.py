@@ -77,7 +77,7 @@ def bent(skeleton: Skeleton, legs: Legs, soles: Sequence[Sole], angles: Array, b
     low, high = bend_range(skeleton, legs)
     bend = -bend if high < BENDS[-1] and -low > high else bend
     axes, length, everything = legs.axes, legs.length, (ROOT, *skeleton.joints)
-    in_feet = [_in_foot(skeleton, sole) for sole in soles]
+    in_feet = [_in_foot(skeleton, leg, sole) for leg, sole in zip(legs.both, soles)]
     ahead = _balance_point(skeleton, legs, soles[0])
     left, right = (skeleton.frames[leg.foot].act(s.translation) @ axes for leg, s in zip(legs.both, in_feet))
     width = max(min(left[1] - right[1], _WIDEST * length), soles[0].size[1] + _SOLE_GAP * length)
@@ -107,16 +107,15 @@ def bent(skeleton: Skeleton, legs: Legs, soles: Sequence[Sole], angles: Array, b
     return _solve(skeleton, ranges, start, errors)
 
 
-def _in_foot(skeleton: Skeleton, sole: Sole) -> pin.SE3:
-    model = skeleton.model
-    return model.frames[model.getFrameId(sole.link, pin.BODY)].placement * sole_placement(sole)
+def _in_foot(skeleton: Skeleton, leg: Leg, sole: Sole) -> pin.SE3:
+    return skeleton.frames[leg.foot].actInv(skeleton.frame_of(sole.link) * sole_placement(sole))
 
 
 def _balance_point(skeleton: Skeleton, legs: Legs, sole: Sole) -> float:
     """How far ahead of a sole's centre the middle of its usable part is."""
     leg = legs.left
-    ankle = (skeleton.frames[leg.foot] * _in_foot(skeleton, sole)).actInv(skeleton.places[leg.ankle])[0]
-    lever = skeleton.limits[leg.ankle]["effort"] / (skeleton.masses.sum() * GRAVITY)
+    ankle = (skeleton.frame_of(sole.link) * sole_placement(sole)).actInv(skeleton.places[leg.ankle])[0]
+    lever = (skeleton.limits[leg.ankle]["effort"] or np.inf) / (skeleton.masses.sum() * GRAVITY)
     return sum(held_span(sole.size[0] / 2, ankle, lever)) / 2
 
 
@@ -124,7 +123,7 @@ def _is_easy(skeleton: Skeleton, legs: Legs, sole: Sole, angles: Array) -> bool:
     leg, forwards = legs.left, legs.axes[:, 0]
     skeleton.move(angles)
     frames = skeleton.data.oMi
-    centre = frames[leg.foot].act(_in_foot(skeleton, sole).translation)
+    centre = frames[leg.foot].act(_in_foot(skeleton, leg, sole).translation)
     lever = (frames[leg.knee].translation - centre) @ forwards - _balance_point(skeleton, legs, sole)
     torque = abs(lever) * skeleton.masses.sum() * GRAVITY
     low, high = _roomy_range(skeleton, leg.ankle)

@@ -24,23 +24,24 @@ _ANY_LIMITS = {"effort": 1.0, "velocity": 1.0, "lower": -1.0, "upper": 1.0}
 class Skeleton:
     """A joint is an index into `model`, and stands for the rigid part that it moves too.
 
-    Places and axes are in the root link's frame, with every joint at zero. The joints are those of
-    `description`, or if it names none, all that could be controlled.
+    Places and axes are in the root link's frame, with every joint at zero. The joints are all that could be
+    controlled, but for those that `description` holds `fixed`.
     """
 
     def __init__(self, urdf: ET.Element, description: RobotDescription) -> None:
         self.urdf, self.file = copy.deepcopy(urdf), description.file
-        names = description.posture or _drivable(urdf)
         elements = {joint.attrib["name"]: joint for joint in urdf.findall("joint")}
-        nowhere = Sole(urdf.findall("link")[-1].attrib["name"], (0.0, 0.0, 0.0), (0.0, 0.0))
-        if names:
-            nowhere = dataclasses.replace(nowhere, link=link_of(elements[next(iter(names))], "child"))
+        names = [name for name in _drivable(urdf) if name not in description.fixed]
+        if not names:
+            raise RobotError(f"{self.file} is no biped that can walk here: it has no joints to drive")
+        anywhere = Sole(link_of(elements[names[0]], "child"), (), ())
         loose = dataclasses.replace(
             description,
-            torso=nowhere.link,
-            soles=(nowhere, nowhere),
+            torso=anywhere.link,
+            imu=None,
+            soles=(anywhere, anywhere),
             posture=dict.fromkeys(names, 0.0),
-            limits={"*": _ANY_LIMITS} if elements else {},
+            limits={"*": _ANY_LIMITS},
         )
         fit_urdf(self.urdf, loose)
         try:
@@ -96,8 +97,13 @@ class Skeleton:
         frames = (frame for frame in self.model.frames if frame.type == pin.FrameType.BODY)
         return [(links[frame.name], frame.placement) for frame in frames if joint_of(frame) == joint]
 
-    def link_name(self, joint: int) -> str:
-        return self.links(joint)[0][0].attrib["name"]
+    def link_names(self, joint: int) -> list[str]:
+        """Those that the joint carries, from its own link on."""
+        return [link.attrib["name"] for part in self.below(joint) for link, _ in self.links(part)]
+
+    def frame_of(self, link: str) -> pin.SE3:
+        frame = self.model.frames[self.model.getFrameId(link, pin.BODY)]
+        return self.frames[joint_of(frame)] * frame.placement
 
     def part_of(self, link: str) -> int:
         return joint_of(self.model.frames[self.model.getFrameId(link, pin.BODY)])

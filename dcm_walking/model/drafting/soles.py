@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import xml.etree.ElementTree as ET
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from dcm_walking.model.urdf_file import numbers
 
 _FLAT = 0.006  # leg lengths above the lowest point within which a foot touches the floor
 _STEEPEST = 0.75  # least cosine between a sole's normal and up, with the joints at zero
-_SHORTEST, _NARROWEST = 0.1, 0.02  # leg lengths: a smaller shape only stands in for a foot
+_SHORTEST, _NARROWEST = 0.1, 0.02  # leg lengths
 _LEAST_SIZE = 0.005  # m: the narrowest sole that a robot file takes
 _USUAL_SIZE, _USUAL_DEPTH = (0.3, 0.13), 0.1  # leg lengths
 
@@ -45,23 +46,33 @@ class _Shape(NamedTuple):
         return self.core - self.radius * up if self.radius and not is_on_end else self.hull
 
 
-def measure_sole(skeleton: Skeleton, legs: Legs, leg: Leg) -> MeasuredSole:
-    """The largest rectangle on the underside of the foot's collision shapes, or else of its visual ones."""
+def measure_sole(skeleton: Skeleton, legs: Legs, leg: Leg, links: Collection[str] = ()) -> MeasuredSole:
+    """The largest rectangle on the underside of the foot's collision shapes, or else of its visual ones.
+
+    It is given in the one of `links` that is on this foot, or else in the foot's first link.
+    """
     found = []
     for source in ("collision", "visual"):
         shapes = _shapes(skeleton, legs, leg, source)
         if shapes:
             placement, size = _underside(shapes, _FLAT * legs.length)
-            if size[0] > _SHORTEST * legs.length:
+            if not is_stand_in(size[0], legs.length):
                 found.append((placement, size, source))
                 if size[1] > _NARROWEST * legs.length or leg.foot == leg.ankle:
                     break
     placement, size, source = found[-1] if found else _guess(skeleton, legs, leg)
-    in_link = skeleton.frames[leg.foot].actInv(pin.SE3(legs.axes, np.zeros(3)) * placement)
+    on_foot = skeleton.link_names(leg.foot)
+    link = next((name for name in links if name in on_foot), on_foot[0])
+    in_link = skeleton.frame_of(link).actInv(pin.SE3(legs.axes, np.zeros(3)) * placement)
     offset, rpy = in_link.translation.round(4) + 0.0, _angles(in_link.rotation).round(4) + 0.0
     size = np.maximum(size.round(3), _LEAST_SIZE)
-    sole = Sole(skeleton.link_name(leg.foot), *(tuple(values.tolist()) for values in (offset, size, rpy)))
+    sole = Sole(link, *(tuple(values.tolist()) for values in (offset, size, rpy)))
     return MeasuredSole(sole, source)
+
+
+def is_stand_in(length: float, leg_length: float) -> bool:
+    """Whether a shape is too short to be a foot's."""
+    return bool(length <= _SHORTEST * leg_length)
 
 
 def _angles(rotation: Array) -> Array:
