@@ -6,10 +6,11 @@ import tempfile
 from pathlib import Path
 
 from dcm_walking.nodes.common.launching import SCENARIO_ARGUMENT, describe
-from dcm_walking.nodes.plants.gazebo11.launching import gazebo_actions
+from dcm_walking.nodes.plants.gazebo.versions import choose_gazebo
 
 ARGUMENTS = {
     **SCENARIO_ARGUMENT,
+    "gazebo": ("auto", "harmonic for that or a later one, 11, or auto for the one that is installed."),
     "gui": ("true", "Open Gazebo's window."),
     "lock_step": ("true", "Physics waits for each answer of the controller. If false, it runs freely."),
     "real_time_factor": ("1.0", "Most simulated seconds for each second of wall time."),
@@ -18,6 +19,10 @@ ARGUMENTS = {
 
 
 def actions(setup):
+    if choose_gazebo(setup.text["gazebo"]) == "11":
+        from dcm_walking.nodes.plants.gazebo11.launching import gazebo_actions
+    else:
+        from dcm_walking.nodes.plants.gazebo.launching import gazebo_actions
     folder = Path(tempfile.mkdtemp(prefix="dcm_walking_"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return gazebo_actions(setup, folder)

@@ -6,17 +6,19 @@ import argparse
 
 from dcm_walking.analysis.check.finding import Level
 from dcm_walking.analysis.check.robot import check_robot
+from dcm_walking.cli.options import add_plant_option
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("robot", metavar="ROBOT", help="a shipped robot's name, or a robot file")
+    add_plant_option(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:
     problems = 0
-    for finding in check_robot(arguments.robot):
+    for finding in check_robot(arguments.robot, arguments.plant):
         print(finding, flush=True)
         problems += finding.level is Level.PROBLEM
     verdict = f"not ready: {problems} problem{'s' * (problems > 1)}" if problems else "ready to walk"
-    print(f"{arguments.robot} is {verdict}.")
+    print(f"{arguments.robot} is {verdict}{' in Gazebo' * (arguments.plant == 'gazebo')}.")
     return 1 if problems else 0

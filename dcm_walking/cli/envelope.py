@@ -20,11 +20,12 @@ from typing import Any
 from dcm_walking.analysis.envelope.plot import plot_envelopes
 from dcm_walking.analysis.envelope.push_trial import PUSH_DURATION
 from dcm_walking.analysis.envelope.sweep import Cell, Envelope, Sweep
-from dcm_walking.cli.options import add_conditions_option
+from dcm_walking.cli.options import add_conditions_option, add_plant_option
 from dcm_walking.core.errors import DcmWalkingError, FileError
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
+from dcm_walking.simulation.factory import check_plant
 
 _RESOLUTION = 0.03  # m/s, as a change of the robot's velocity
 _RESULT = "envelope.json"
@@ -45,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--params", action="append", default=[], metavar="FILE", help="a parameter file, or `paper`")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
     add_conditions_option(parser)
+    add_plant_option(parser)
     add("--speed", type=_within(float, -3, 3), default=0.28, help="forwards, in m/s (0.28)")
     add("--standing", action="store_const", dest="speed", const=0.0, help="the same as --speed 0")
     add("--directions", type=_within(int, 1, 360), default=8, help="how many (8)")
@@ -59,6 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     sweep = _sweep(arguments)
+    if not arguments.scheduler:
+        check_plant(sweep.plant, sweep.conditions)
     others = {
         path.name: Envelope.load(path / _RESULT if path.is_dir() else path) for path in arguments.compare
     }
@@ -116,6 +120,7 @@ def _sweep(arguments: argparse.Namespace) -> Sweep:
         float(resolution),
         arguments.shift,
         Conditions(**conditions),
+        arguments.plant,
     )
 
 

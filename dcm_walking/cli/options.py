@@ -6,6 +6,7 @@ import argparse
 from pathlib import Path
 
 from dcm_walking.scenarios.conditions import CONDITION_SETS
+from dcm_walking.simulation.factory import PLANTS
 
 
 def add_parameter_options(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +31,16 @@ def add_conditions_option(parser: argparse.ArgumentParser) -> None:
         "--conditions",
         choices=CONDITION_SETS,
         help="`realistic` gives the robot imperfect sensors and drives",
+    )
+
+
+def add_plant_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plant",
+        type=str.lower,
+        choices=PLANTS,
+        default=PLANTS[0],
+        help="the simulator; gazebo is Harmonic or later, without ros2_control (default: %(default)s)",
     )
 
 

@@ -5,10 +5,23 @@ from __future__ import annotations
 from dcm_walking.core.errors import DcmWalkingError, suggest
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
+from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.scenarios.scenario import Scenario
 from dcm_walking.simulation.plant import SimulatedPlant
 
 PLANTS = ("mujoco", "gazebo")
+
+
+def check_plant(name: str, conditions: Conditions, view: bool = False) -> None:
+    """Refuse now what `make_plant` would, before a command has started or written anything."""
+    if name == "gazebo":
+        from dcm_walking.simulation.gazebo.installation import find_gazebo, window_program
+        from dcm_walking.simulation.gazebo.world import refuse_soft_contacts
+
+        refuse_soft_contacts(conditions)
+        find_gazebo()
+        if view:
+            window_program()
 
 
 def make_plant(

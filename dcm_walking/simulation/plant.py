@@ -13,6 +13,7 @@ from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import TIME_STEP, Drives, JointArrays
 from dcm_walking.simulation.sensors import Sensors
 
+SOLE_THICKNESS = 0.02  # m, upwards from the underside, so that a sole cannot tunnel
 FALLEN_HEIGHT = 0.6  # of the standing CoM height
 _TICKS_A_SECOND = round(1 / TIME_STEP)
 _NO_FORCE = np.zeros(3)
@@ -21,8 +22,7 @@ _NO_FORCE = np.zeros(3)
 class SimulatedPlant(ABC):
     """Starts standing at the origin with its toes along +x. Joint vectors are in the robot file's order.
 
-    The drives, the pushes and the sensors' errors are the same for every simulator, which adds only the
-    physics. `factory.make_plant` builds one.
+    The pushes and the sensors' errors are the same for every simulator. `factory.make_plant` builds one.
     """
 
     def __init__(self, conditions: Conditions, drives: Drives, imu: bool) -> None:
@@ -43,24 +43,16 @@ class SimulatedPlant(ABC):
         start = self._ticks + round(delay / TIME_STEP)
         self._pushes.append((start, start + round(duration / TIME_STEP), np.array(force, dtype=float)))
 
-    def advance(self, torques: Array, duration: float, joint_command: JointCommand | None = None) -> None:
-        """Hold `torques` at the drives for `duration`, or `joint_command` if they close their own loop."""
-        ticks, joints = round(duration / TIME_STEP), self._joints()
-        self._drives.command(torques, ticks, joint_command)
-        for _ in range(ticks):
-            self._drives.apply(joints)
-            if self._pushes:
-                self._pushes = [push for push in self._pushes if self._ticks < push[1]]
-                self._set_push(sum((f for start, _, f in self._pushes if start <= self._ticks), _NO_FORCE))
-            self._step()
-            self._ticks += 1
-
     def sense(self) -> Measurement | None:
         """What the controller gets: `measure` with the conditions' errors, or None for a lost message."""
         return self._sensors.read(self.measure())
 
     def close(self) -> None:  # noqa: B027
         """End whatever the simulator has started."""
+
+    @abstractmethod
+    def advance(self, torques: Array, duration: float, joint_command: JointCommand | None = None) -> None:
+        """Hold `torques` at the drives for `duration`, or `joint_command` if they close their own loop."""
 
     @abstractmethod
     def measure(self) -> Measurement:
@@ -74,6 +66,28 @@ class SimulatedPlant(ABC):
     @abstractmethod
     def sole_pose(self, side: Side) -> PlanarPose:
         """The true pose of the centre of a sole's underside."""
+
+    def _force_at(self, tick: int) -> Array:
+        return sum((force for start, end, force in self._pushes if start <= tick < end), _NO_FORCE)
+
+    def _forget_pushes(self) -> None:
+        """Those that are over."""
+        self._pushes = [push for push in self._pushes if self._ticks < push[1]]
+
+
+class SteppedPlant(SimulatedPlant):
+    """A plant whose drives act before each step of the physics, which is all that its simulator adds."""
+
+    def advance(self, torques: Array, duration: float, joint_command: JointCommand | None = None) -> None:
+        ticks, joints = round(duration / TIME_STEP), self._joints()
+        self._drives.command(torques, ticks, joint_command)
+        for _ in range(ticks):
+            self._drives.apply(joints)
+            if self._pushes:
+                self._set_push(self._force_at(self._ticks))
+                self._forget_pushes()
+            self._step()
+            self._ticks += 1
 
     @abstractmethod
     def _joints(self) -> JointArrays:

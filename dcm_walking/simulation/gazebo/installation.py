@@ -46,6 +46,16 @@ def find_gazebo() -> Installation:
     )
 
 
+def window_program() -> str:
+    """The `gz` that belongs to `find_gazebo`. Raises if it could open no window."""
+    if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        raise DcmWalkingError("--view needs a display, and there is none: --video FILE works without one")
+    program = shutil.which("gz", path=find_gazebo().environment.get("PATH"))
+    if program is None:
+        raise DcmWalkingError("--view needs Gazebo's program `gz`, which is not on the PATH")
+    return program
+
+
 @functools.cache
 def _search(chosen: str) -> Installation | None:
     for candidate in _candidates(chosen):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import shutil
 import tempfile
 from pathlib import Path
 from time import monotonic, sleep
@@ -13,12 +12,11 @@ import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.data import Array, Measurement, Side
-from dcm_walking.core.errors import PlantError
 from dcm_walking.core.geometry import GRAVITY, PlanarPose
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.simulation.drives import TIME_STEP, Drives, JointArrays
-from dcm_walking.simulation.gazebo.installation import find_gazebo
+from dcm_walking.simulation.gazebo.installation import window_program
 from dcm_walking.simulation.gazebo.process import START_PATIENCE, GazeboProcess
 from dcm_walking.simulation.gazebo.robot_model import MODEL, SENSOR_TOPICS, RobotModel
 from dcm_walking.simulation.gazebo.sdf import add_system
@@ -30,7 +28,7 @@ from dcm_walking.simulation.gazebo.world import (
     window_arguments,
     write_world,
 )
-from dcm_walking.simulation.plant import SimulatedPlant
+from dcm_walking.simulation.plant import SteppedPlant
 
 _UNPACED = 1000.0  # a real-time factor that is never reached
 _FIRST_PICTURE = 3.0  # s for a window that is open to load the meshes
@@ -38,7 +36,7 @@ _ALOFT = 5.0  # m
 _PLACING_STEPS, _PLACED = 40, 1e-9  # the most steps to reach a base twist, and the error that will do
 
 
-class GazeboPlant(SimulatedPlant):
+class GazeboPlant(SteppedPlant):
     """Gazebo's sensors are read once in each `period`. `view` opens its window, and keeps to real time.
 
     `copy.deepcopy` gives a snapshot. The copies take turns in one Gazebo: whichever advances first puts the
@@ -122,12 +120,10 @@ class GazeboPlant(SimulatedPlant):
         self._state[:] = self.gazebo.step(request)
 
     def _start(self, view: bool) -> GazeboProcess:
-        program = shutil.which("gz", path=find_gazebo().environment.get("PATH"))
-        if view and not program:
-            raise PlantError("--view needs Gazebo's program `gz`, which is not on the PATH")
+        window = [window_program(), *window_arguments()] if view else None
+        world = make_world(self.conditions, 1.0 if view else _UNPACED)
         folder, rate = Path(tempfile.mkdtemp(prefix="dcm_walking_")), TICKS_PER_SECOND / self._sensor_ticks
         model = RobotModel(self._robot, self.conditions, folder)
-        world = make_world(self.conditions, 1.0 if view else _UNPACED)
         model.add_foot_sensors(rate)
         add_system(world, "force-torque")
         if self._has_imu:
@@ -144,7 +140,7 @@ class GazeboPlant(SimulatedPlant):
             "joints": self._robot.joint_names,
             "sensors": SENSOR_TOPICS[: 2 + self._has_imu],
             "sensor_steps": self._sensor_ticks,
-            "window": [program, *window_arguments()] if view else None,
+            "window": window,
         }
         return GazeboProcess(write_world(world, folder), settings)
 

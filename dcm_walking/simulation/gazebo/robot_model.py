@@ -20,10 +20,10 @@ from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.gazebo.collisions import SOLES, body_masks, body_shapes, primitive
 from dcm_walking.simulation.gazebo.sdf import add, surface
+from dcm_walking.simulation.plant import SOLE_THICKNESS
 
 MODEL = "robot"  # its name in Gazebo
 SENSOR_TOPICS = ("/left_foot", "/right_foot", "/imu")  # in Gazebo's own transport
-SOLE_THICKNESS = 0.02  # upwards from the underside, as in the embedded simulator
 _LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-10
 _STABLE_DAMPING = 0.5  # the most of a velocity that an explicit damping torque may take away in a step
 _GREY = (0.7, 0.7, 0.7, 1.0)
@@ -38,7 +38,7 @@ class RobotModel:
     """`element` stands at the origin once its joints are in the posture. Its hulls go into `folder`."""
 
     def __init__(self, robot: Robot, conditions: Conditions, folder: Path) -> None:
-        self._robot, self._friction = robot, conditions.friction
+        self._robot, self._conditions = robot, conditions
         self._urdf = urdf = ET.fromstring(robot.urdf)
         self.element = ET.Element("model", name=MODEL)
         add(self.element, "pose", pin.XYZQUATToSE3(robot.standing_configuration[:7]))
@@ -56,6 +56,10 @@ class RobotModel:
         for body in range(1, model.njoints):
             joint = joints[model.names[body]] if body > 1 else None
             name = root_link(urdf) if joint is None else link_of(joint, "child")
+            if joint is not None and joint.get("type") == "revolute":
+                inertias[body] += _rotor(
+                    numbers(joint.find("axis"), "xyz", "1 0 0"), conditions.rotor_inertia
+                )
             self._links[body] = self._add_link(name, data.oMi[body], inertias[body])
             if joint is not None:
                 self._add_joint(joint, self._links[model.parents[body]], self._links[body])
@@ -145,13 +149,16 @@ class RobotModel:
         axis = {
             "xyz": numbers(joint.find("axis"), "xyz", "1 0 0"),
             "limit": {key: limit.attrib[key] for key in ("lower", "upper", "effort")},
-            "dynamics": {key: numbers(dynamics, key, "0") for key in ("damping", "friction")},
+            "dynamics": {
+                "damping": numbers(dynamics, "damping", "0"),
+                "friction": numbers(dynamics, "friction", "0")[0] + self._conditions.dry_friction,
+            },
         }
         content = {"parent": parent.get("name"), "child": child.get("name"), "axis": axis}
         add(self.element, "joint", content, name=joint.attrib["name"], type=joint.attrib["type"])
 
     def _add_collision(self, link: ET.Element, pose: pin.SE3, geometry: dict, mask: int) -> None:
-        content = {"pose": pose, "geometry": geometry, "surface": surface(self._friction, mask)}
+        content = {"pose": pose, "geometry": geometry, "surface": surface(self._conditions.friction, mask)}
         add(link, "collision", content, name=f"collision_{len(link)}")
 
     def _add_sole(self, side: int, data: pin.Data, masks: dict[int, int]) -> ET.Element:
@@ -165,6 +172,11 @@ class RobotModel:
         )
         ends = {"parent": self._links[body].get("name"), "child": link.get("name")}
         return add(self.element, "joint", ends, name=self._unique(f"{SIDES[side]}_sole_sensor"), type="fixed")
+
+
+def _rotor(axis: list[float], inertia: float) -> pin.Inertia:
+    """DART has no inertia in a joint, so a rotor is a disc without mass on the link that the joint turns."""
+    return pin.Inertia(0.0, np.zeros(3), inertia * np.outer(axis, axis))
 
 
 def _visual_geometry(shape: ET.Element) -> dict:

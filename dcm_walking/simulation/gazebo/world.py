@@ -6,9 +6,10 @@ import math
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
+from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.files.resources import share_directory
-from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.gazebo.collisions import GROUND
 from dcm_walking.simulation.gazebo.sdf import add, add_system, surface
@@ -23,8 +24,16 @@ def sensor_ticks(period: float) -> int:
     return math.gcd(round(period * TICKS_PER_SECOND), TICKS_PER_SECOND)
 
 
+def refuse_soft_contacts(conditions: Conditions) -> None:
+    if conditions.contact_time != IDEAL.contact_time:
+        raise DcmWalkingError(
+            "Gazebo's contacts are rigid: leave contact_time out of the conditions, or use MuJoCo"
+        )
+
+
 def make_world(conditions: Conditions, real_time_factor: float) -> ET.Element:
     """With physics on DART, which is Gazebo's default, and no robot yet."""
+    refuse_soft_contacts(conditions)
     world = ET.Element("world", name=WORLD)
     pace = {"max_step_size": TIME_STEP, "real_time_factor": real_time_factor}
     add(world, "physics", pace, name="physics", type="dart")

@@ -17,8 +17,8 @@ from dcm_walking.model.robot import Robot, sole_placement
 from dcm_walking.model.shapes import outline
 from dcm_walking.model.urdf import INERTIA_NAMES, inertia_of, origin_of
 from dcm_walking.model.urdf_file import link_of
+from dcm_walking.simulation.plant import SOLE_THICKNESS
 
-SOLE_THICKNESS = 0.02  # upwards from the underside, so that a sole cannot tunnel
 _LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-10  # of a massless link between two joints, which MuJoCo refuses
 _COMPILER = {"fusestatic": "false", "discardvisual": "true", "inertiafromgeom": "false"}
 

@@ -18,13 +18,13 @@ from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.simulation.drives import Drives, JointArrays
 from dcm_walking.simulation.mujoco.bodies import SOLE_THICKNESS
 from dcm_walking.simulation.mujoco.world import PELVIS, build_model
-from dcm_walking.simulation.plant import FALLEN_HEIGHT, SimulatedPlant
+from dcm_walking.simulation.plant import FALLEN_HEIGHT, SteppedPlant
 
 _XYZW, _WXYZ = [0, 1, 2, 4, 5, 6, 3], [0, 1, 2, 6, 3, 4, 5]  # a pose, from MuJoCo's order and to it
 _LINK = int(mujoco.mjtObj.mjOBJ_XBODY)
 
 
-class Plant(SimulatedPlant):
+class Plant(SteppedPlant):
     """`copy.deepcopy` gives a snapshot that runs on exactly as the original would, and shares its model."""
 
     def __init__(self, robot: Robot, conditions: Conditions = IDEAL, imu: bool = False) -> None:

@@ -1,0 +1,72 @@
+"""What `gazebo.launch.py` starts for Gazebo Harmonic and later."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from launch.actions import ExecuteProcess, LogInfo
+
+from dcm_walking.core.errors import DcmWalkingError
+from dcm_walking.nodes.common.launching import LaunchSetup, end_launch
+from dcm_walking.nodes.plants.gazebo.description import (
+    LaunchedWorld,
+    bridge_arguments,
+    controlled_urdf,
+    refuse_drive_conditions,
+)
+from dcm_walking.simulation.gazebo.installation import own_partition
+from dcm_walking.simulation.gazebo.world import window_arguments, write_world
+
+_NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
+# A paused Gazebo goes round its loop at the same rate as a running one, so more only wastes the processor.
+_LOCK_STEP_HEADROOM = 2.0
+
+
+def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
+    """`folder` takes the files that Gazebo reads."""
+    scenario, factor = setup.scenario, setup.number("real_time_factor")
+    refuse_drive_conditions(scenario.conditions)
+    flags = {name: setup.flag(name) for name in ("lock_step", "keep_running", "record")}
+    world = LaunchedWorld(setup.robot, setup.parameters, scenario.conditions, folder)
+    if setup.flag("gui"):
+        world.show()
+    headroom = _LOCK_STEP_HEADROOM if flags["lock_step"] else 1.0
+    file = write_world(world.element(setup.text["namespace"], headroom * factor), folder)
+    plant = {
+        **scenario.parameters,
+        **flags,
+        "robot": scenario.robot,
+        "scenario": setup.text["scenario"],
+        "out": setup.results_folder(),
+        "real_time_factor": factor,
+        "storage": setup.text["storage"] or "mcap",
+        "root": world.model.root,
+        "push_point": world.model.push_point.tolist(),
+        "end_notice": str(folder / "ended"),
+    }
+
+    def on_gazebo_exit(event: Any, context: Any) -> None:
+        if not context.is_shutdown:
+            (folder / "ended").touch()
+            raise DcmWalkingError(f"Gazebo ended with status {event.returncode}: its output is in the log")
+
+    # gz_ros2_control is among ROS's libraries, where Gazebo does not look by itself.
+    plugins = (os.environ.get(name) for name in ("GZ_SIM_SYSTEM_PLUGIN_PATH", "LD_LIBRARY_PATH"))
+    environment = {**own_partition(), "GZ_SIM_SYSTEM_PLUGIN_PATH": os.pathsep.join(filter(None, plugins))}
+    quietly = {"additional_env": environment, "output": {"both": "log"}}
+    partition = environment["GZ_PARTITION"]
+    arguments, remappings = bridge_arguments(setup.parameters)
+    bridge = {"arguments": arguments, "remappings": remappings, "on_exit": end_launch, **quietly}
+    started = [
+        LogInfo(msg=f"For `gz topic` and the like: export GZ_IP=127.0.0.1 GZ_PARTITION={partition}"),
+        ExecuteProcess(cmd=["gz", "sim", "-s", str(file)], name="gazebo", on_exit=on_gazebo_exit, **quietly),
+        setup.node("parameter_bridge", {}, "ros_gz_bridge", **bridge),
+        setup.node("gz_plant", plant, on_exit=end_launch),
+        *setup.controller({"node_timeout": _NODE_TIMEOUT}),
+        *setup.display(use_sim_time=True, urdf=controlled_urdf(setup.robot)),
+    ]
+    if setup.flag("gui"):
+        started.append(ExecuteProcess(cmd=["gz", *window_arguments()], name="gazebo_window", **quietly))
+    return started
