@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
+
+from numpy.typing import ArrayLike
 
 from dcm_walking.control.dcm_controller import DcmController
 from dcm_walking.control.whole_body_controller import WholeBodyController
@@ -31,7 +33,9 @@ from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.parameter_set import NODES, Parameters
 from dcm_walking.planning.dcm_planner import DcmPlanner
 from dcm_walking.planning.footstep_planner import FootstepPlanner
+from dcm_walking.planning.given_steps import read_footsteps
 from dcm_walking.planning.step_adapter import StepAdapter
+from dcm_walking.terrain.cloud import CloudReducer
 
 _log = logging.getLogger(__name__)
 
@@ -135,6 +139,7 @@ class WalkingController:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
+        self._clouds = CloudReducer()
         self._doubtful: list[tuple[str, tuple]] = []  # commands given while the clock may have jumped back
 
     @classmethod
@@ -170,8 +175,8 @@ class WalkingController:
 
     @property
     def reason(self) -> str:
-        """Why the status is `fallen` or `fault`; otherwise empty."""
-        return self._pipeline.reason
+        """Why the status is `fallen` or `fault`, or why the robot stands before an obstacle; else empty."""
+        return self._pipeline.reason or self._pipeline.footstep_planner.obstacle
 
     def set_velocity(self, forward: float, left: float, turn: float) -> None:
         """Walk at `forward` and `left` m/s, turning at `turn` rad/s, until told otherwise."""
@@ -184,6 +189,21 @@ class WalkingController:
     def set_path(self, poses: Iterable[Iterable[float]]) -> None:
         """Walk along poses (x, y, yaw) of that point, and stop at the last. No poses: stop now."""
         self._command("set_path", [_numbers(pose, "a pose") for pose in poses])
+
+    def set_footsteps(self, footsteps: Iterable[Sequence[object]]) -> None:
+        """Step to each (side, x, y, z, yaw), and stand after the last. No footsteps: stop now.
+
+        The side is "left" or "right", and the rest is the sole's centre in the world; pitch and roll may
+        follow. If a step cannot be reached, a `DcmWalkingError` names it, and the robot goes on as before.
+        """
+        self._command("set_footsteps", read_footsteps(footsteps))
+
+    def set_terrain(self, points: ArrayLike | None) -> None:
+        """Add N × 3 points on the ground, in the world, to the map. None, or no points, clears it.
+
+        A cloud that is malformed or too large raises a `DcmWalkingError`, and leaves the map as it was.
+        """
+        self._command("set_terrain", self._clouds.reduce(points))
 
     def set_parameters(self, parameters: Mapping[str, object]) -> None:
         """Change parameters from the next step on. If one is refused, none changes."""

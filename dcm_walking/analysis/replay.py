@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -15,14 +16,17 @@ from dcm_walking.bags.recorded_setup import RecordedSetup, recorded_parameters
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Array
-from dcm_walking.core.errors import FileError
+from dcm_walking.core.errors import DcmWalkingError, FileError
 from dcm_walking.messages import applied, topics
+from dcm_walking.messages.clouds import read_cloud, read_tiles
 from dcm_walking.messages.factory import Message
+from dcm_walking.messages.footsteps import footsteps_command
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.messages.user_commands import path_command, velocity_command
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.parameter_set import declaration_of
+from dcm_walking.terrain.cloud import CloudReducer
 
 # Within a cycle, as the nodes do it: a reset must not undo the command that came with it.
 _PRECEDENCE = {topics.APPLIED_RESETS: 0, topics.APPLIED_PARAMETERS: 1}
@@ -81,8 +85,10 @@ def replay(bag: BagReader, setup: RecordedSetup, overrides: Mapping[str, Value])
             raise FileError(f"{bag.path} cannot be replayed: it has no {topic.name}")
     pipeline, sensors = Pipeline(setup.robot, parameters), SensorReader(setup.robot)
     commands = (topics.APPLIED_COMMANDS,) if bag.count(topics.APPLIED_COMMANDS) else USER_COMMANDS
+    has_record = bag.count(topics.APPLIED_COMMANDS) or bag.count(topics.APPLIED_TERRAIN)
+    terrain, clouds = topics.APPLIED_TERRAIN if has_record else topics.TERRAIN, CloudReducer()
     outputs = topics.STATE, topics.EFFORT, topics.EFFORT_COMMANDS
-    wanted = (*topics.SENSORS, *commands, *_PRECEDENCE, *outputs)
+    wanted = (*topics.SENSORS, *commands, terrain, *_PRECEDENCE, *outputs)
     # Where both are there, the stamp pairs an effort with its cycle best, unless `run` recorded the bag.
     is_stamped = bag.count(topics.EFFORT) and not (setup.about and bag.count(topics.EFFORT_COMMANDS))
     has_begun, lap, last_of_lap = False, 0, None
@@ -93,7 +99,13 @@ def replay(bag: BagReader, setup: RecordedSetup, overrides: Mapping[str, Value])
             pipeline.reset()
         last_of_lap = cycle if cycle.lap == lap else last_of_lap
         for topic, data in sorted(cycle.events, key=lambda event: _PRECEDENCE.get(event[0], 2)):
-            _apply(pipeline, topic, bag.decode(topic, data), cycle.time, overrides)
+            if topic is topics.APPLIED_TERRAIN:
+                pipeline.footstep_planner.set_terrain(read_tiles(data))
+            elif topic is topics.TERRAIN:
+                with contextlib.suppress(DcmWalkingError):  # the planner refused it too
+                    pipeline.footstep_planner.set_terrain(clouds.reduce(read_cloud(data).points))
+            else:
+                _apply(pipeline, topic, bag.decode(topic, data), cycle.time, overrides)
         measurement = sensors.measurement(cycle.samples, cycle.time)
         has_begun = has_begun or (np.size(measurement.joint_positions) > 0 and base in cycle.samples)
         if has_begun:
@@ -134,13 +146,18 @@ def _apply(
         if changes:
             pipeline.set_parameters(changes)
     else:
-        applied.give_command(pipeline.footstep_planner, _command(pipeline, topic, message), time)
+        with contextlib.suppress(DcmWalkingError):  # footsteps that the planner refused too
+            applied.give_command(pipeline.footstep_planner, _command(pipeline, topic, message), time)
 
 
 def _command(pipeline: Pipeline, topic: Topic, message: Message) -> applied.AppliedCommand:
-    """Without the planner's own record, a goal or a path is taken to be in the world's frame."""
+    """Without the planner's own record, a command is taken to be in the world's frame."""
     if topic is topics.APPLIED_COMMANDS:
         return applied.read_command(message)
     if topic.name == topics.CMD_VEL.name:
         return velocity_command(message, pipeline.cycle.state if pipeline.cycle else None)
+    if topic is topics.FOOTSTEPS:
+        return footsteps_command(
+            message, lambda _: pin.SE3.Identity(), pipeline.cycle.state if pipeline.cycle else None
+        )
     return path_command(message, lambda _: pin.SE3.Identity(), faces_along=False)  # the planner does that

@@ -15,10 +15,11 @@ ABOUT = Topic("recording/about", "diagnostic_msgs/msg/DiagnosticStatus")
 ROBOT_FILE = Topic("recording/robot_file", "std_msgs/msg/String")
 URDF = Topic("recording/urdf", "std_msgs/msg/String")
 
-USER_COMMANDS = (topics.CMD_VEL, topics.GOAL_POSE, topics.PATH)
+USER_COMMANDS = (topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS)
 KNOWN = (
     *topics.SENSORS,
     *USER_COMMANDS,
+    topics.TERRAIN,
     *topics.OUTPUTS,
     *topics.APPLIED,
     topics.EFFORT_COMMANDS,

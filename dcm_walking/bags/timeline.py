@@ -23,7 +23,8 @@ REGULAR = frozenset((*topics.SENSORS, *topics.OUTPUTS))
 _HELD = 4000  # messages: how far out of order a recorder may have written them
 _GAP = BRIDGE + USABLE // 2  # nanoseconds, as are all stamps here
 _OTHER_CLOCK = 20 * JUMP
-_UNSTAMPED = frozenset((*USER_COMMANDS, topics.EFFORT_COMMANDS))  # a goal's own stamp is not its arrival
+# A goal's own stamp is not its arrival.
+_UNSTAMPED = frozenset((*USER_COMMANDS, topics.TERRAIN, topics.EFFORT_COMMANDS))
 
 Instant = tuple[int, int]  # the stretch, and the stamp
 Entry = tuple[Instant, Topic, Any]  # a sensor's message is a Sample, and any other is still serialized

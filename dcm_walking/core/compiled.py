@@ -74,6 +74,11 @@ def kernel(function: Function) -> Function:
     return function if numba is None else numba.njit(error_model="numpy")(function)
 
 
+def background_kernel(function: Function) -> Function:
+    """A long kernel, during which other threads may run."""
+    return function if numba is None else numba.njit(error_model="numpy", nogil=True)(function)
+
+
 def prepare(*kernels: Callable[..., Any]) -> None:
     """Compile or load these now. From then on, an argument of another type raises a TypeError."""
     for function in kernels:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Union
 
+from dcm_walking.core.data import Side
 from dcm_walking.messages.factory import Factory, Message, Time
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.parameter_set import NODES, Parameters
 from dcm_walking.planning.footstep_planner import FootstepPlanner
+from dcm_walking.planning.given_steps import GivenStep
 
 _VELOCITY_FIELDS, _POSE_FIELDS = ["forward", "left", "turn"], ["x", "y", "yaw"]
 # The codes and fields of rcl_interfaces/ParameterValue.
@@ -31,11 +33,23 @@ class PathCommand(NamedTuple):
     poses: Sequence[Sequence[float]]
 
 
-AppliedCommand = Union[VelocityCommand, PathCommand]
+class FootstepsCommand(NamedTuple):
+    """For `FootstepPlanner.set_footsteps`."""
+
+    steps: Sequence[GivenStep]
+
+
+AppliedCommand = Union[VelocityCommand, PathCommand, FootstepsCommand]
 
 
 def give_command(planner: FootstepPlanner, command: AppliedCommand, time: float) -> bool:
-    """Give a command just before the cycle at `time`. False if the planner ignores it."""
+    """Give a command just before the cycle at `time`. False if the planner ignores it.
+
+    Footsteps that cannot be reached raise a `DcmWalkingError`.
+    """
+    if isinstance(command, FootstepsCommand):
+        planner.set_footsteps(command.steps)
+        return True
     if isinstance(command, PathCommand):
         return planner.set_path(command.poses)
     return planner.set_velocity(command.forward, command.left, command.turn, time if command.lapses else None)
@@ -45,6 +59,8 @@ def command_message(factory: Factory, time: Time, command: AppliedCommand) -> Me
     rows: Sequence[Sequence[float]]
     if isinstance(command, VelocityCommand):
         names, rows = [*_VELOCITY_FIELDS, "lapses"], [command]
+    elif isinstance(command, FootstepsCommand):
+        names, rows = list(GivenStep._fields), command.steps
     else:
         names, rows = _POSE_FIELDS, command.poses
     points = [
@@ -60,6 +76,8 @@ def read_command(message: Message) -> AppliedCommand:
     rows = [tuple(point.positions.tolist()) for point in message.points]
     if list(message.joint_names) == _POSE_FIELDS:
         return PathCommand(rows)
+    if tuple(message.joint_names) == GivenStep._fields:
+        return FootstepsCommand([GivenStep(Side(int(side)), *pose) for side, *pose in rows])
     forward, left, turn, lapses = rows[0]
     return VelocityCommand(forward, left, turn, bool(lapses))
 

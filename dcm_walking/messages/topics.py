@@ -34,6 +34,8 @@ CMD_VEL = Topic("cmd_vel", "geometry_msgs/msg/Twist")
 CMD_VEL_STAMPED = Topic("cmd_vel", "geometry_msgs/msg/TwistStamped")
 GOAL_POSE = Topic("goal_pose", "geometry_msgs/msg/PoseStamped")
 PATH = Topic("path", "nav_msgs/msg/Path")
+FOOTSTEPS = Topic("footsteps", "trajectory_msgs/msg/MultiDOFJointTrajectory")
+TERRAIN = Topic("terrain", "sensor_msgs/msg/PointCloud2")
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
 
 # Each block's output, once a cycle.
@@ -56,6 +58,7 @@ WATCHDOG_TRIPPED = Topic("watchdog/tripped", "std_msgs/msg/Empty")
 # What took effect, with the stamp of the first cycle that it bore on.
 APPLIED_COMMANDS = Topic("applied/commands", "trajectory_msgs/msg/JointTrajectory", latched=True)
 APPLIED_PARAMETERS = Topic("applied/parameters", "rcl_interfaces/msg/ParameterEvent", latched=True)
+APPLIED_TERRAIN = Topic("applied/terrain", "sensor_msgs/msg/PointCloud2", latched=True)
 APPLIED_RESETS = Topic("applied/resets", "std_msgs/msg/Header", latched=True)
 
 RESET_SERVICE = "reset"
@@ -64,4 +67,4 @@ WORLD_FRAME = "odom"
 WRENCHES = (LEFT_WRENCH, RIGHT_WRENCH)
 SENSORS = (JOINT_STATES, ODOMETRY, IMU, *WRENCHES)
 OUTPUTS = (STATE, PLAN, GAIT, REFERENCE, VRP, EFFORT)
-APPLIED = (APPLIED_COMMANDS, APPLIED_PARAMETERS, APPLIED_RESETS)
+APPLIED = (APPLIED_COMMANDS, APPLIED_PARAMETERS, APPLIED_RESETS, APPLIED_TERRAIN)

@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
+import logging
 from collections import deque
 from functools import partial
 
 from std_msgs.msg import Empty
 
 from dcm_walking.core.data import RESET_JUMP, Health, RobotState
+from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.messages import topics
 from dcm_walking.messages.applied import AppliedCommand, VelocityCommand, command_message, give_command
 from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.factory import Message, Stamp, seconds
+from dcm_walking.messages.footsteps import footsteps_command
 from dcm_walking.messages.packets import PlanPacket
 from dcm_walking.messages.user_commands import path_command, velocity_command
 from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
-from dcm_walking.nodes.common.frames import FrameError, Frames
+from dcm_walking.nodes.common.frames import Frames
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.publishers import EitherType
+from dcm_walking.nodes.common.terrain_inlet import TerrainInlet
 from dcm_walking.nodes.common.wiring import wrong_type
 from dcm_walking.planning.footstep_planner import FootstepPlanner
 
 _VELOCITIES = topics.CMD_VEL, topics.CMD_VEL_STAMPED
 _LOOK_EVERY = 2.0  # seconds of wall time between looks at the publishers' types
+
+_log = logging.getLogger(__name__)
 
 
 class FootstepPlannerNode(BlockNode):
@@ -36,27 +42,42 @@ class FootstepPlannerNode(BlockNode):
         self._doubtful: deque[tuple[str, Message]] = deque(maxlen=100)  # since the stamps jumped back
         self._time = self._looked = 0.0  # the latest stamp that had not, and the wall time of the latest look
         self._refusal = ""  # of the latest command
+        self._logged = "", ""
         self._applied = self.publisher(topics.APPLIED_COMMANDS)
         self._received = self.publisher(topics.COMMAND_RECEIVED)
         self.subscribe(topics.RESET_REQUESTED, self._on_reset)
         self._cmd_vel = EitherType(self, _VELOCITIES, partial(self._on_command, topics.CMD_VEL.name))
         self.followers.append(self._cmd_vel)
-        for topic in (topics.GOAL_POSE, topics.PATH):
+        for topic in (topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS):
             self.subscribe_once_said(topic, partial(self._on_command, topic.name))
+        self._terrain = TerrainInlet(self, self.robot, self._frames, partial(self._received.publish, Empty()))
         self.subscribe_packets(topics.STATE, self._on_state)
 
+    def close(self) -> None:
+        self._terrain.close()
+        super().close()
+
     def check(self, now: float) -> None:
+        troubles = self._terrain.refusal, self.block.obstacle
+        for trouble in set(troubles) - {"", *self._logged}:
+            _log.warning("%s", trouble)
+        self._logged = troubles
         if now > self._looked + _LOOK_EVERY:
             self._looked = now
-            for types in (_VELOCITIES, (topics.GOAL_POSE,), (topics.PATH,)):
+            for types in (
+                _VELOCITIES,
+                *zip((topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS, topics.TERRAIN)),
+            ):
                 if mismatch := wrong_type(self, *types):
                     self.notices.say(f"type of {types[0].name}", mismatch)
 
     def condition(self) -> Condition:
-        said = " | ".join(dict.fromkeys(filter(None, (self._refusal, *self.notices.current()))))
+        troubles = self._refusal, self._terrain.refusal, self.block.obstacle, *self.notices.current()
+        said = " | ".join(dict.fromkeys(filter(None, troubles)))
         return Condition(WARN, said) if said else Condition(OK, "running")
 
     def _on_reset(self, _: Empty) -> None:
+        self._terrain.forget()
         self._waiting.clear()
         self._doubtful.clear()
 
@@ -73,6 +94,8 @@ class FootstepPlannerNode(BlockNode):
         self._cmd_vel.take()
         self._follow_clock(seconds(stamp), packet.state)
         self.begin(stamp, packet.state.epoch)
+        for tiles in self._terrain.take(packet.state, stamp, world):
+            self.block.set_terrain(tiles)
         while self._waiting:
             self._give(*self._waiting.popleft(), packet.state, (stamp, world))
         plan = self.update(packet.state, packet.earlier)
@@ -100,7 +123,7 @@ class FootstepPlannerNode(BlockNode):
                 self._note_if_unheeded(topic, command, state)
                 return
             self._refusal = f"{topic}: ignored a command that is not finite, or is beyond the limits"
-        except FrameError as error:
+        except DcmWalkingError as error:
             self._refusal = f"{topic}: {error}"
             self.notices.say(self._refusal[:80], self._refusal)
         self.diagnostics.report(self.condition())
@@ -109,6 +132,8 @@ class FootstepPlannerNode(BlockNode):
         if topic == topics.CMD_VEL.name:
             return velocity_command(message, state, world)
         place = partial(self._frames.placement, world=world)
+        if topic == topics.FOOTSTEPS.name:
+            return footsteps_command(message, place, state)
         return path_command(message, place, self.parameters.footstep_planner.face_path)
 
     def _note_if_unheeded(self, topic: str, command: AppliedCommand, state: RobotState) -> None:

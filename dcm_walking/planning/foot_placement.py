@@ -63,11 +63,11 @@ class FootPlacement:
         steps = range(1, round(1.5 * limits.length / SEED_SPACING))
         probes = (stance._replace(position=stance.position + n * SEED_SPACING * heading) for n in steps)
         changes = [change for change in map(self._survey.height_near, probes) if math.isfinite(change)]
-        highest, lowest = max(changes, default=0.0), min(changes, default=0.0)
-        if highest > limits.rise:
-            return f"a wall of {highest:.2f} m is in the way, and the highest step is {limits.rise:.2f} m"
-        if lowest < -limits.rise:
-            return f"a drop of {-lowest:.2f} m is in the way, and the deepest step is {limits.rise:.2f} m"
+        first = next((change for change in changes if abs(change) > limits.rise), 0.0)
+        if first > 0.0:
+            return f"a wall of {first:.2f} m is in the way, and the highest step is {limits.rise:.2f} m"
+        if first < 0.0:
+            return f"a drop of {-first:.2f} m is in the way, and the deepest step is {limits.rise:.2f} m"
         return "the ground in the way is too steep, too uneven or too near a wall for a sole"
 
     def footholds(self, step: Footstep, stance: PlanarPose, limits: StepLimits) -> tuple[Foothold, ...]:

@@ -12,6 +12,7 @@ from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush, LoggedStep, Summary
 
 _SETTLING = 0.1  # seconds after touchdown at which a foot's place is taken, unless a foot lifts sooner
+_SIGHT, _LOOK_EVERY = 2.5, 1.0  # metres
 _ROUNDING = 1e-9  # seconds
 
 
@@ -34,7 +35,8 @@ class ScenarioPlayer:
         self.pushes: list[AppliedPush] = []
         self._commands = deque(sorted(scenario.commands, key=lambda command: command.at))
         self._extra_commands: list[TimedCommand] = []
-        self._extra_pushes = 0
+        self._extra_pushes = self._looks = 0
+        self._viewpoint = complex("inf")
         self._speeds = [(0.0, 0.0)]
         timed = (AppliedPush(p.at, p.force, p.duration) for p in scenario.pushes if p.at is not None)
         self._timed_pushes = sorted(timed, reverse=True)
@@ -69,7 +71,7 @@ class ScenarioPlayer:
 
     def commands_due(self, time: float) -> list[TimedCommand]:
         """The commands to give before the cycle at `time`, each once. A velocity holds until the next."""
-        due = []
+        due = self._look(time) if self.scenario.conditions.ground.seen else []
         while self._commands and self._commands[0].at <= time - self._start + _ROUNDING:
             due.append(self._commands.popleft())
         due, self._extra_commands = due + self._extra_commands, []
@@ -118,6 +120,15 @@ class ScenarioPlayer:
             pushes_not_given=len(self.scenario.pushes) + self._extra_pushes - len(self.pushes),
             commanded_speeds=tuple(self._speeds),
         )
+
+    def _look(self, time: float) -> list[TimedCommand]:
+        """A cloud of the ground around the robot: at the start, and after each metre."""
+        here, conditions = self._soles[0].position, self.scenario.conditions
+        if abs(here - self._viewpoint) < _LOOK_EVERY:
+            return []
+        self._viewpoint, self._looks = here, self._looks + 1
+        cloud = conditions.ground.cloud(here, _SIGHT, conditions.seed + self._looks)
+        return [TimedCommand(time - self._start, terrain=cloud.astype("f4"))]
 
     def _follow_step(self, progress: StepProgress) -> None:
         swing = self._swing

@@ -7,11 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dcm_walking.core.data import Array
+from dcm_walking.core.errors import DcmWalkingError, FileError
 from dcm_walking.files.entry import Entry
 from dcm_walking.files.text import find_file, shipped_files
 from dcm_walking.parameters.declaration import Declaration, Value, declarations_of
 from dcm_walking.parameters.overrides import Overrides, read_parameters, robot_named_in
 from dcm_walking.planning.footstep_planner import MAX_PATH_POSES
+from dcm_walking.planning.given_steps import GivenStep, read_footsteps
 from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
 from dcm_walking.scenarios.course import read_ground
 
@@ -27,12 +30,14 @@ Triple = tuple[float, ...]
 
 
 class TimedCommand(NamedTuple):
-    """One of a velocity (forward, left, turn), a goal (x, y, yaw) and a path of such poses."""
+    """One of a velocity (forward, left, turn), a goal (x, y, yaw), a path of those, footsteps and a cloud."""
 
     at: float
     velocity: Triple | None = None
     goal: Triple | None = None
     path: tuple[Triple, ...] | None = None
+    footsteps: tuple[GivenStep, ...] | None = None
+    terrain: Array | None = None  # only the player makes these
 
 
 class Push(NamedTuple):
@@ -89,14 +94,23 @@ def load_scenario(scenario: str | Path) -> Scenario:
 
 
 def _command(entry: Entry) -> TimedCommand:
-    keys = entry.fields(("at",), ("velocity", "goal", "path"))
+    keys = entry.fields(("at",), ("velocity", "goal", "path", "footsteps"))
     at = keys["at"].number(0.0, MAX_DURATION, "s")
     if len(entry.value) != 2:
-        raise entry.error("needs exactly one of 'velocity', 'goal' and 'path'")
+        raise entry.error("needs exactly one of 'velocity', 'goal', 'path' and 'footsteps'")
     if "velocity" in entry.value:
         return TimedCommand(
             at, keys["velocity"].numbers(("forward", "left", "turn"), -_MAX_SPEED, _MAX_SPEED)
         )
+    if "footsteps" in entry.value:
+        try:
+            return TimedCommand(
+                at, footsteps=read_footsteps(step.value for step in keys["footsteps"].items())
+            )
+        except FileError:
+            raise
+        except DcmWalkingError as error:
+            raise keys["footsteps"].error(str(error)) from None
     if "goal" in entry.value:
         return TimedCommand(at, goal=_pose(keys["goal"]))
     return TimedCommand(at, path=tuple(map(_pose, keys["path"].items(MAX_PATH_POSES))))

@@ -13,6 +13,7 @@ from dcm_walking.bags.storage import serialized
 from dcm_walking.bags.writer import BagWriter
 from dcm_walking.core.data import Array, Status, StepProgress
 from dcm_walking.messages import applied, packets, topics
+from dcm_walking.messages.clouds import tiles_message
 from dcm_walking.messages.coding import cdr, packing
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
 from dcm_walking.messages.factory import NANOSECONDS, Message, RosbagsFactory, Stamp
@@ -20,6 +21,7 @@ from dcm_walking.messages.sensors import SensorWriter
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import NODES, Parameters
+from dcm_walking.scenarios.publishing import as_published
 from dcm_walking.scenarios.scenario import TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush
 from dcm_walking.simulation.runner import Runner, Tick
@@ -129,12 +131,20 @@ class RunRecorder(Recording):
             self._parameters = parameters
 
     def _write_command(self, command: TimedCommand) -> None:
+        if command.terrain is not None:
+            tiles = self._runner.clouds.reduce(command.terrain)
+            self.write(*as_published(self.factory, command))
+            self.write(topics.APPLIED_TERRAIN, tiles_message(Stamp.of(self.time), topics.WORLD_FRAME, tiles))
+            return
         self._velocity = command.velocity
         taken: applied.AppliedCommand
         if command.velocity is not None:
             forward, left, turn = command.velocity
             taken = applied.VelocityCommand(forward, left, turn, lapses=False)
             self._write_twist(forward, left, turn)
+        elif command.footsteps is not None:
+            taken = applied.FootstepsCommand(command.footsteps)
+            self.write(*as_published(self.factory, command))
         elif command.goal:
             taken = applied.PathCommand([command.goal])
             self.write(topics.GOAL_POSE, goal_message(self.factory, command.goal))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterable
 from time import perf_counter
 from typing import NamedTuple
@@ -10,13 +11,16 @@ import numpy as np
 
 from dcm_walking.controller import Cycle, Pipeline
 from dcm_walking.core.data import Effort, Measurement, Side, Status
-from dcm_walking.core.errors import PlantError
+from dcm_walking.core.errors import DcmWalkingError, PlantError
 from dcm_walking.messages.sensors import as_received
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush, Summary
 from dcm_walking.simulation.factory import make_plant
+from dcm_walking.terrain.cloud import CloudReducer
+
+_log = logging.getLogger(__name__)
 
 
 class Tick(NamedTuple):
@@ -48,6 +52,7 @@ class Runner:
         self.pipeline = Pipeline(self.robot, self.parameters)
         self.plant = make_plant(self.robot, self.parameters, scenario, plant, view)
         self.plant_failure = ""  # how the simulator ended the run, if it did
+        self.clouds, self._obstacle = CloudReducer(), ""
         self.player = ScenarioPlayer(scenario)
 
     def run(self, observers: Iterable[Observer] = ()) -> Summary:
@@ -92,11 +97,21 @@ class Runner:
         received = as_received(measurement)
         began = perf_counter()
         cycle = self.pipeline.step(received)
+        if (obstacle := self.pipeline.footstep_planner.obstacle) != self._obstacle and obstacle:
+            _log.warning("%s", obstacle)
+        self._obstacle = obstacle
         return Tick(self.plant.time, commands, measurement, cycle, perf_counter() - began, [])
 
     def _give(self, command: TimedCommand) -> None:
         planner = self.pipeline.footstep_planner
-        if command.velocity is not None:
+        if command.terrain is not None:
+            planner.set_terrain(self.clouds.reduce(command.terrain))
+        elif command.footsteps is not None:
+            try:
+                planner.set_footsteps(command.footsteps)
+            except DcmWalkingError as error:  # as on the graph, the run goes on
+                _log.warning("%s", error)
+        elif command.velocity is not None:
             forward, left, turn = command.velocity
             planner.set_velocity(forward, left, turn)
         else:

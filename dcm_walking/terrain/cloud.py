@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dcm_walking.core.compiled import Cloud32, Cloud64, Indices, Matrix32, kernel, prepare
+from dcm_walking.core.compiled import Cloud32, Cloud64, Indices, Matrix32, background_kernel, kernel, prepare
+from dcm_walking.core.data import Array
 from dcm_walking.core.errors import DcmWalkingError, shown
 
 CELL = 0.02  # m
@@ -27,9 +28,6 @@ class Tiles(NamedTuple):
     heights: NDArray[np.float32]  # K × TILE²: y runs fastest
 
 
-NO_TILES = Tiles(np.empty((0, 2), np.intp), np.empty((0, TILE * TILE), np.float32))
-
-
 class CloudReducer:
     """Keeps its working memory from one cloud to the next, so each thread needs its own."""
 
@@ -37,11 +35,17 @@ class CloudReducer:
         prepare(_add_singles, _add_doubles, _average)
         self._sums = np.empty((0, 2 * TILE * TILE), np.float32)  # of each cell: heights, and points
 
-    def reduce(self, points: ArrayLike | None) -> Tiles | None:
-        """None if there are no points at all, which clears a map. Points that are not finite are left out."""
+    def reduce(self, points: ArrayLike | None, placement: Array | None = None) -> Tiles | None:
+        """None if there are no points at all, which clears a map. Points that are not finite are left out.
+
+        `placement` is the homogeneous matrix from the points' frame to the world.
+        """
         cloud = _checked(points)
         if not len(cloud):
             return None
+        if placement is not None and not np.array_equal(placement, np.eye(4)):
+            with np.errstate(invalid="ignore", over="ignore"):
+                cloud = cloud.dot(placement[:3, :3].T) + placement[:3, 3]
         add = _add_singles if cloud.dtype == np.float32 else _add_doubles
         for room in (max(_FEW_TILES, len(self._sums)), MAX_TILES):
             if len(self._sums) < room:
@@ -72,12 +76,12 @@ def _checked(points: ArrayLike | None) -> NDArray[Any]:
     return np.require(cloud, np.float32 if cloud.dtype == np.float32 else np.float64, "A")
 
 
-@kernel
+@background_kernel
 def _add_singles(cloud: Cloud32, sums: Matrix32, places: Indices) -> int:
     return _add(cloud, sums, places)
 
 
-@kernel
+@background_kernel
 def _add_doubles(cloud: Cloud64, sums: Matrix32, places: Indices) -> int:
     return _add(cloud, sums, places)
 
@@ -110,7 +114,7 @@ def _add(cloud: NDArray[np.floating], sums: Matrix32, places: Indices) -> int:
     return count
 
 
-@kernel
+@background_kernel
 def _average(sums: Matrix32, heights: Matrix32) -> None:
     for tile in range(len(heights)):
         for cell in range(TILE * TILE):

@@ -8,6 +8,7 @@ import pinocchio as pin
 from rclpy.time import Time
 
 from dcm_walking.core.errors import DcmWalkingError
+from dcm_walking.messages.factory import Stamp, nanoseconds
 from dcm_walking.messages.topics import WORLD_FRAME
 from dcm_walking.messages.user_commands import rigid
 from dcm_walking.nodes.common.endpoint import Endpoint
@@ -35,15 +36,17 @@ class Frames:
         if self._buffer is not None:
             self._buffer.clear()
 
-    def placement(self, frame: str, world: str) -> pin.SE3:
-        """By tf2's latest transforms. The robot's own frames may be named without their prefix."""
+    def placement(self, frame: str, world: str, stamp: Stamp | None = None) -> pin.SE3:
+        """By tf2, at `stamp` if it can, or else its latest. The robot's frames may lack their prefix."""
         frame, world = frame.lstrip("/"), world.lstrip("/")
         if frame in ("", world) or self._prefix + frame == world:
             return pin.SE3.Identity()
         why = f"tf2_ros is not installed, so only '{world}' is known. Send it in that frame"
         for name in dict.fromkeys((self._prefix + frame, frame)) if self._buffer is not None else ():
             try:
-                transform = self._buffer.lookup_transform(world, name, Time()).transform
+                time = Time(nanoseconds=max(nanoseconds(stamp), 0)) if stamp else Time()
+                time = time if stamp and self._buffer.can_transform(world, name, time) else Time()
+                transform = self._buffer.lookup_transform(world, name, time).transform
                 return rigid(transform.translation, transform.rotation)
             except tf2_ros.TransformException as error:
                 why = f"tf2 cannot place it in '{world}'. Publish that transform ({str(error).strip()})"

@@ -26,13 +26,22 @@ class AnyReliability:
 
     A best-effort subscription suits every publisher. A reliable one makes a best-effort publisher warn of
     incompatible QoS, so it exists only while every publisher is reliable. With `takes_latched`, it also gets
-    what latched publishers said before.
+    what latched publishers said before. A topic that `is_bulky` is passed on serialized, and comes only one
+    way once the reliable one works.
     """
 
-    def __init__(self, node: Any, topic: Topic, callback: Callable[[Message], None], takes_latched: bool):
+    def __init__(
+        self,
+        node: Any,
+        topic: Topic,
+        callback: Callable[[Message], None],
+        takes_latched: bool,
+        is_bulky: bool = False,
+    ):
         self._node, self._topic, self._callback, self._takes_latched = node, topic, callback, takes_latched
         self._twins: list[tuple[ReliabilityPolicy, Message]] = []
-        self._subscribe(QoSProfile(depth=4, reliability=_BEST_EFFORT))
+        self._is_bulky, self._has_come_reliably = is_bulky, False
+        self._best_effort = self._subscribe(QoSProfile(depth=4, reliability=_BEST_EFFORT))
         self._reliable: Any = None
         self._durability: DurabilityPolicy | None = None  # of the reliable subscription
 
@@ -44,7 +53,14 @@ class AnyReliability:
             is_latched = self._takes_latched and all(qos.durability == latched for qos in offers)
             durability = latched if is_latched else DurabilityPolicy.VOLATILE
         if durability == self._durability:
+            if self._is_bulky and self._has_come_reliably and self._best_effort is not None:
+                self._node.destroy_subscription(self._best_effort)
+                self._best_effort = None
             return
+        self._has_come_reliably = False
+        self._best_effort = self._best_effort or self._subscribe(
+            QoSProfile(depth=4, reliability=_BEST_EFFORT)
+        )
         if self._reliable is not None:
             self._node.destroy_subscription(self._reliable)
         self._reliable, self._durability, self._twins = None, durability, []
@@ -59,15 +75,16 @@ class AnyReliability:
     def _subscribe(self, qos: QoSProfile) -> Any:
         kind = self._node.factory.message_class(self._topic.type)
         receive = partial(self._receive, qos.reliability)
-        return self._node.create_subscription(kind, self._topic.name, receive, qos)
+        return self._node.create_subscription(kind, self._topic.name, receive, qos, raw=self._is_bulky)
 
     def _receive(self, way: ReliabilityPolicy, message: Message) -> None:
+        self._has_come_reliably |= way == _RELIABLE
         for index, (other_way, twin) in enumerate(self._twins):
             if other_way != way and twin == message:
                 del self._twins[index]
                 return
-        if self._reliable is not None:
-            self._twins = [*self._twins[-3:], (way, message)]
+        is_doubled = self._reliable is not None and self._best_effort is not None
+        self._twins = [*self._twins[-3:], (way, message)] if is_doubled else []
         self._callback(message)
 
 

@@ -11,8 +11,9 @@ from time import monotonic, sleep
 
 import numpy as np
 
+from dcm_walking.bags.bag_topics import USER_COMMANDS
 from dcm_walking.bags.pipes import inherited_pipe
-from dcm_walking.bags.storage import serialized, typestore
+from dcm_walking.bags.storage import typestore
 from dcm_walking.bags.writer import BagWriter
 from dcm_walking.core.data import Effort, Side, Status
 from dcm_walking.core.errors import PlantError
@@ -20,7 +21,6 @@ from dcm_walking.files.results_folder import make_room
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding import cdr
 from dcm_walking.messages.coding.packing import decode, encode
-from dcm_walking.messages.commands import goal_message, path_message, twist_message
 from dcm_walking.messages.factory import Message, RosbagsFactory, Stamp, seconds
 from dcm_walking.messages.packets import EffortPacket, PushPacket, StatePacket
 from dcm_walking.messages.sensors import SensorWriter
@@ -32,6 +32,7 @@ from dcm_walking.nodes.common.settings import read_given
 from dcm_walking.nodes.plants.recorder import GraphRecorder
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.progress import Progress
+from dcm_walking.scenarios.publishing import as_published
 from dcm_walking.scenarios.scenario import MAX_DURATION, Scenario, TimedCommand, load_scenario
 from dcm_walking.simulation.factory import make_plant
 from dcm_walking.simulation.plant import SimulatedPlant
@@ -92,7 +93,7 @@ class SimulatorNode(Endpoint):
             topics.IMU if has_imu else topics.ODOMETRY,
             topics.JOINT_STATES,
         )
-        sent = (*self._sensors, topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.CLOCK, topics.PUSHES)
+        sent = (*self._sensors, *USER_COMMANDS, topics.TERRAIN, topics.CLOCK, topics.PUSHES)
         self._outlets = {topic: self.publisher(topic) for topic in sent}
         self.subscribe(topics.EFFORT, self._on_effort, raw=True)
         self.subscribe(topics.COMMAND_RECEIVED, self._on_received)
@@ -178,14 +179,10 @@ class SimulatorNode(Endpoint):
         self._soles = self.plant.sole_pose(Side.LEFT), self.plant.sole_pose(Side.RIGHT)
 
     def _command_messages(self, command: TimedCommand) -> dict[Topic, bytes]:
-        self._held, self._held_at = None, self.plant.time
-        if command.velocity is not None:
-            twist = serialized(topics.CMD_VEL, twist_message(self._plain, *command.velocity))
-            self._held = twist if any(command.velocity) else None
-            return {topics.CMD_VEL: twist}
-        if command.goal is not None:
-            return {topics.GOAL_POSE: serialized(topics.GOAL_POSE, goal_message(self._plain, command.goal))}
-        return {topics.PATH: serialized(topics.PATH, path_message(self._plain, command.path or ()))}
+        topic, data = as_published(self._plain, command)
+        if command.terrain is None:
+            self._held, self._held_at = data if any(command.velocity or ()) else None, self.plant.time
+        return {topic: data}
 
     def _send_next(self) -> None:
         # At the start, a subscriber may not have discovered this node yet.

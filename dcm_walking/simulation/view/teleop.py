@@ -31,7 +31,8 @@ class ViewerTeleop:
 
     def follow(self, commands: Iterable[TimedCommand]) -> None:
         for command in commands:
-            self.viewer.steer_from(command.velocity or (0.0, 0.0, 0.0))
+            if command.terrain is None:
+                self.viewer.steer_from(command.velocity or (0.0, 0.0, 0.0))
 
     def cycle(self, state: RobotState | None, progress: StepProgress | None) -> AppliedPush | None:
         """Call before the plant advances. A drag is returned when it ends, as one push of its mean force."""

@@ -12,12 +12,14 @@ import pinocchio as pin
 from gazebo_msgs.srv import ApplyLinkWrench
 from geometry_msgs.msg import Twist
 
+from dcm_walking.bags.bag_topics import USER_COMMANDS
 from dcm_walking.core.errors import PlantError
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.packing import pack
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
 from dcm_walking.messages.factory import Message
+from dcm_walking.messages.footsteps import footsteps_message
 from dcm_walking.messages.packets import EffortPacket, PushPacket
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
@@ -48,7 +50,7 @@ class Player:
         self._pushes = Pushes()
         self._replies: list[Any] = []
         self._push_service = node.create_client(ApplyLinkWrench, "/apply_link_wrench")
-        self._commands = {t: node.publisher(t) for t in (topics.CMD_VEL, topics.GOAL_POSE, topics.PATH)}
+        self._commands = {t: node.publisher(t) for t in USER_COMMANDS}
         self._push_log = node.publisher(topics.PUSHES)
 
     def is_heard(self) -> bool:
@@ -108,6 +110,8 @@ class Player:
             self._twist = twist if any(command.velocity) else None
         elif command.goal is not None:
             self._commands[topics.GOAL_POSE].publish(goal_message(factory, command.goal))
+        elif command.footsteps is not None:
+            self._commands[topics.FOOTSTEPS].publish(footsteps_message(factory, command.footsteps))
         else:
             self._commands[topics.PATH].publish(path_message(factory, command.path or ()))
 

@@ -1,0 +1,144 @@
+"""PointCloud2, straight in CDR: a cloud's points are read in place, with no copy.
+
+`terrain` carries points. `applied/terrain` carries the map's tiles, each as one point with many heights.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcm_walking.core.errors import DcmWalkingError
+from dcm_walking.messages.coding.cdr import AFTER_STAMP, START, CdrError, stamp_of, stamped
+from dcm_walking.messages.factory import Stamp
+from dcm_walking.terrain.cloud import CELL, TILE, Tiles
+
+_FLOAT32, _FLOAT64 = 7, 8  # PointField's codes
+_TILE = np.dtype([("x", "<f8"), ("y", "<f8"), ("z", "<f4", (TILE * TILE,))])
+_MAX_FIELDS = 1000
+
+
+class Field(NamedTuple):
+    name: str
+    offset: int
+    code: int
+    length: int = 1
+
+
+class Cloud(NamedTuple):
+    stamp: Stamp
+    frame: str
+    points: NDArray[Any]  # N × 3
+
+
+class _Cursor:
+    def __init__(self, data: bytes) -> None:
+        self._data, self._order, self._at = data, "<" if data[1] & 1 else ">", AFTER_STAMP
+
+    def number(self, code: str = "I") -> int:
+        size = struct.calcsize(code)
+        self._at += -(self._at - START) % size + size
+        return int(struct.unpack_from(self._order + code, self._data, self._at - size)[0])
+
+    def block(self) -> memoryview:
+        length = self.number()
+        self._at += length
+        if self._at > len(self._data):
+            raise struct.error
+        return memoryview(self._data)[self._at - length : self._at]
+
+    def text(self) -> str:
+        return bytes(self.block()).rstrip(b"\0").decode(errors="replace")
+
+
+class _Parts(NamedTuple):
+    frame: str
+    shape: tuple[int, int]
+    fields: dict[str, Field]
+    order: str  # of the points' bytes
+    steps: tuple[int, int]  # bytes from row to row, and from point to point
+    data: memoryview
+
+
+def _parts(message: bytes) -> _Parts:
+    try:
+        cursor = _Cursor(message)
+        frame, shape = cursor.text(), (cursor.number(), cursor.number())
+        fields = [
+            Field(cursor.text(), cursor.number(), cursor.number("B"), cursor.number())
+            for _ in range(min(cursor.number(), _MAX_FIELDS))
+        ]
+        order, point_step, row_step = ">" if cursor.number("B") else "<", cursor.number(), cursor.number()
+        steps = row_step or point_step * shape[1], point_step
+        return _Parts(frame, shape, {field.name: field for field in fields}, order, steps, cursor.block())
+    except (struct.error, IndexError):
+        raise CdrError("the cloud's message is cut short") from None
+
+
+def read_cloud(message: bytes) -> Cloud:
+    """Any layout that has x, y and z as floats. Raises a `DcmWalkingError` that says what is wrong."""
+    frame, (rows, columns), fields, order, (row_step, point_step), data = _parts(message)
+    if not rows * columns and not len(data):
+        return Cloud(stamp_of(message), frame, np.empty((0, 3)))
+    axes = [fields.get(name, Field(name, 0, 0)) for name in "xyz"]
+    if any(axis.code not in (_FLOAT32, _FLOAT64) for axis in axes):
+        raise DcmWalkingError("the cloud must have the fields x, y and z, as FLOAT32 or FLOAT64")
+    types = [np.dtype(order + ("f4" if axis.code == _FLOAT32 else "f8")) for axis in axes]
+    if any(axis.offset + kind.itemsize > point_step for axis, kind in zip(axes, types)):
+        raise DcmWalkingError(f"the cloud's x, y and z do not fit in its point_step of {point_step} bytes")
+    needed = (rows - 1) * row_step + columns * point_step
+    if not rows * columns or row_step < columns * point_step or len(data) < needed:
+        raise DcmWalkingError(
+            f"the cloud's {len(data)} bytes are not {rows} rows of {columns} points of {point_step} bytes"
+        )
+    x, y, z = (axis.offset for axis in axes)
+    points: NDArray[Any]
+    if len(set(types)) == 1 and y - x == z - y > 0:
+        points = np.ndarray((rows, columns, 3), types[0], data, x, (row_step, point_step, y - x))
+    else:
+        each = (
+            np.ndarray((rows, columns), t, data, a.offset, (row_step, point_step))
+            for a, t in zip(axes, types)
+        )
+        points = np.stack(list(each), axis=-1)
+    return Cloud(stamp_of(message), frame, points.reshape(-1, 3))
+
+
+def cloud_message(stamp: Stamp, frame: str, points: NDArray[Any]) -> bytes:
+    fields = [Field(name, 4 * index, _FLOAT32) for index, name in enumerate("xyz")]
+    return _message(stamp, frame, fields, 12, np.asarray(points, "<f4").tobytes())
+
+
+def tiles_message(stamp: Stamp, frame: str, tiles: Tiles | None) -> bytes:
+    """x and y are a tile's corner, and z its heights. None, which clears the map, has no fields."""
+    if tiles is None:
+        return _message(stamp, frame, [], 1, b"")
+    records = np.empty(len(tiles.places), _TILE)
+    records["x"], records["y"], records["z"] = *(tiles.places.T * (TILE * CELL)), tiles.heights
+    fields = [Field("x", 0, _FLOAT64), Field("y", 8, _FLOAT64), Field("z", 16, _FLOAT32, TILE * TILE)]
+    return _message(stamp, frame, fields, _TILE.itemsize, records.tobytes())
+
+
+def read_tiles(message: bytes) -> Tiles | None:
+    parts = _parts(message)
+    if not parts.fields:
+        return None
+    if len(parts.data) != parts.shape[1] * _TILE.itemsize:
+        raise CdrError("the recorded terrain is not in tiles")
+    records = np.frombuffer(parts.data, _TILE)
+    places = np.column_stack((records["x"], records["y"])) / (TILE * CELL)
+    return Tiles(places.round().astype(np.intp), records["z"].copy())
+
+
+def _message(stamp: Stamp, frame: str, fields: Sequence[Field], point_step: int, data: bytes) -> bytes:
+    def text(words: str) -> bytes:
+        encoded = words.encode() + b"\0"
+        return struct.pack("<I", len(encoded)) + encoded + bytes(-len(encoded) % 4)
+
+    start = stamped(stamp) + text(frame) + struct.pack("<3I", 1, len(data) // point_step, len(fields))
+    start += b"".join(text(field.name) + struct.pack("<IB3xI", *field[1:]) for field in fields)
+    return b"".join((start, struct.pack("<4x3I", point_step, len(data), len(data)), data, b"\0"))
