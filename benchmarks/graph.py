@@ -10,7 +10,10 @@ from __future__ import annotations
 import argparse
 import contextlib
 import io
+import multiprocessing
 import os
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -19,6 +22,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
+from dcm_walking.bags.pipes import PIPE_VARIABLE, PipeCollector, inherited_pipe
+from dcm_walking.bags.writer import BagWriter
 from dcm_walking.cli.isolation import isolated_environment
 from dcm_walking.cli.processes import Processes, controller_modules, has_ros
 from dcm_walking.messages import topics
@@ -27,9 +32,10 @@ from dcm_walking.scenarios.scenario import load_scenario
 
 WARM_UP = 1.0  # simulated seconds
 LAYOUTS = {
-    "separate": "Separate nodes",
-    "recorded": "Separate nodes, recorded to a bag",
-    "composed": "Six nodes in one process",
+    "recorded": "Separate nodes, recorded as by `run`",
+    "composed-recorded": "Six nodes in one process, recorded as by `run --composed`",
+    "separate": "Separate nodes, not recorded",
+    "composed": "Six nodes in one process, not recorded",
 }
 
 
@@ -37,6 +43,13 @@ def cpu_seconds(process: int) -> float:
     """What all the threads of a process have used."""
     fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def record(collector: PipeCollector, plant_pipe: int, bag: Path) -> None:
+    """What `run` does in its own process, which here is the simulator's."""
+    os.close(plant_pipe)
+    with contextlib.closing(BagWriter(bag)) as writer, contextlib.closing(collector):
+        collector.start(writer)
 
 
 def measure(scenario_name: str, layout: str, folder: str) -> None:
@@ -68,28 +81,44 @@ def measure(scenario_name: str, layout: str, folder: str) -> None:
             self.is_finished |= any(child.poll() is not None for child in processes.running.values())
 
         def mark(self):
-            ids = {name: child.pid for name, child in processes.running.items()} | {"simulator": os.getpid()}
+            ids = {name: child.pid for name, child in processes.running.items()} | {
+                "simulator": os.getpid(),
+                "recorder": recorder.pid,
+            }
             marks.append((time.perf_counter(), self.plant.time, {n: cpu_seconds(i) for n, i in ids.items()}))
 
     scenario = load_scenario(scenario_name)
     values = {"robot": scenario.robot, "node_timeout": 60.0, **scenario.parameters}
+    is_recorded, bag = "recorded" in layout, Path(folder, layout, "bag")
+    collector = PipeCollector()
+    plant_pipe = collector.new_pipe()
     with Processes() as processes, contextlib.redirect_stdout(io.StringIO()):
-        for module in controller_modules(layout == "composed"):
-            processes.start(module, ros_arguments(values))
-        out = {"out": folder} if layout == "recorded" else {}
+        for module in controller_modules("composed" in layout):
+            processes.start(module, ros_arguments(values), collector.new_pipe() if is_recorded else None)
+        recorder = multiprocessing.get_context("fork").Process(
+            target=record, args=(collector, plant_pipe, bag)
+        )
+        recorder.start()
+        os.environ[PIPE_VARIABLE] = str(plant_pipe)
+        out = {"out": str(bag.parent)} if is_recorded else {}
         spin(TimedSimulator, arguments=ros_arguments({**values, **out, "scenario": scenario_name}))
+    inherited_pipe().close()
+    recorder.join()
     if len(marks) < 2:
         raise SystemExit("The run did not finish.")
 
     (wall_0, time_0, cpu_0), (wall_1, time_1, cpu_1) = marks
     cpu = {name: cpu_1[name] - cpu_0[name] for name in cpu_0}
     median, p99 = 1e3 * np.percentile(latencies, [50, 99])
-    controller = sum(cpu.values()) - cpu["simulator"]
+    controller = sum(cpu.values()) - cpu["simulator"] - cpu["recorder"]
     print(f"{LAYOUTS[layout]}: {scenario.name}, {outcomes[0]}")
     print(f"  state to effort    {median:.2f} ms median, {p99:.2f} ms p99")
     print(f"  of which blocks    {1e3 * np.median(blocks):.2f} ms median")
     print(f"  real-time factor   {(time_1 - time_0) / (wall_1 - wall_0):.2f} on {os.cpu_count()} cores")
-    print(f"  CPU at real time   {controller / (time_1 - time_0):.2f} cores, without the simulator")
+    print(f"  CPU at real time   {controller / (time_1 - time_0):.2f} cores for the controller alone")
+    if is_recorded:
+        size = sum(file.stat().st_size for file in bag.iterdir())
+        print(f"  bag                {size / time_1 * 60 / 1e6:.1f} MB a simulated minute")
     print("  CPU a cycle, ms   ", ", ".join(f"{n} {1e3 * s / len(latencies):.2f}" for n, s in cpu.items()))
 
 
@@ -101,11 +130,14 @@ def main() -> None:
     if not has_ros():
         print("Skipped: the node graph needs rclpy.")
         return
+    if not arguments.only:  # a process inherits one pipe, so each layout gets a process
+        for layout in LAYOUTS:
+            subprocess.run([sys.executable, __file__, arguments.scenario, "--only", layout], check=True)
+        return
     with isolated_environment() as environment, tempfile.TemporaryDirectory() as folder:
         os.environ.clear()
         os.environ.update(environment)
-        for layout in [arguments.only] if arguments.only else LAYOUTS:
-            measure(arguments.scenario, layout, folder)
+        measure(arguments.scenario, arguments.only, folder)
 
 
 if __name__ == "__main__":

@@ -48,6 +48,7 @@ class PipeWriter:
 
     def close(self) -> None:
         self.flush()
+        self._pipe.close()
 
 
 @functools.cache
@@ -60,10 +61,9 @@ def inherited_pipe() -> PipeWriter | None:
 class PipeCollector:
     """The other end of every pipe. The first is the plant's, and nothing is written before its cycle is."""
 
-    def __init__(self, bag: BagWriter) -> None:
-        self._bag = bag
+    def __init__(self) -> None:
         self._pipes: list[Connection] = []
-        self._thread = threading.Thread(target=self._collect, name="recorder", daemon=True)
+        self._thread: threading.Thread | None = None
 
     def new_pipe(self) -> int:
         """The descriptor for a node to inherit."""
@@ -75,16 +75,23 @@ class PipeCollector:
         self._pipes.append(Connection(reading, writable=False))
         return writing
 
-    def start(self) -> None:
+    def start(self, bag: BagWriter) -> None:
+        self._thread = threading.Thread(target=self._run, args=(bag,), name="recorder", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
         """Waits until every node has ended."""
-        if self._thread.is_alive():
+        if self._thread:
             self._thread.join()
-        self._bag.close()
 
-    def _collect(self) -> None:
+    def _run(self, bag: BagWriter) -> None:
+        try:
+            self._collect(bag)
+        finally:  # a node must never wait at a pipe that nobody reads
+            for pipe in self._pipes:
+                pipe.close()
+
+    def _collect(self, bag: BagWriter) -> None:
         plant, plant_time, early = self._pipes[0], -1, list[Record]()
         while self._pipes:
             ready = wait(self._pipes)
@@ -98,5 +105,5 @@ class PipeCollector:
                 if pipe is plant:
                     plant_time = max(plant_time, *(time for _, time, _ in batch))
                 early += batch
-            self._bag.write([record for record in early if record[1] <= plant_time])
+            bag.write([record for record in early if record[1] <= plant_time])
             early = [record for record in early if record[1] > plant_time]

@@ -121,7 +121,7 @@ def _run_on_graph(scenario: Scenario, folder: Path, bag: BagWriter, arguments: a
     values: dict[str, Value] = {"robot": scenario.robot, **_PATIENT, **scenario.parameters}
     values["state_estimator.sensors"] = "matched"
     for_simulator = {"scenario": arguments.scenario, "out": str(folder), "view": arguments.view}
-    collector = PipeCollector(bag)
+    collector = PipeCollector()
     with (
         contextlib.closing(collector),
         isolated_environment() as environment,
@@ -130,7 +130,7 @@ def _run_on_graph(scenario: Scenario, folder: Path, bag: BagWriter, arguments: a
         processes.start("plants.simulator", ros_arguments({**values, **for_simulator}), collector.new_pipe())
         for module in controller_modules(arguments.composed):
             processes.start(module, ros_arguments(values), collector.new_pipe())
-        collector.start()
+        collector.start(bag)
         ended = processes.wait()
     if ended is None:
         return _BY_SIGNAL + (processes.signal or 0)

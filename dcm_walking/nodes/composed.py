@@ -1,7 +1,12 @@
-"""The controller's six nodes in one process, on one thread. They still talk through their topics."""
+"""The controller's six nodes in one process, on one thread.
+
+They hand their packets to each other directly, and publish them after the effort, for whoever else listens.
+"""
 
 from __future__ import annotations
 
+from dcm_walking.nodes.common.block import BlockNode
+from dcm_walking.nodes.common.intra_process import IntraProcess
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.dcm_controller import DcmControllerNode
 from dcm_walking.nodes.dcm_planner import DcmPlannerNode
@@ -12,6 +17,7 @@ from dcm_walking.nodes.whole_body_controller import WholeBodyControllerNode
 
 
 def main() -> int:
+    BlockNode.intra_process = IntraProcess()
     return spin(
         StateEstimatorNode,
         FootstepPlannerNode,

@@ -202,11 +202,10 @@ class StateEstimatorNode(BlockNode):
             self._world = odometry.frame or self.frame_prefix + topics.WORLD_FRAME
         self.begin(stamp, self.epoch)  # this block counts the epochs itself
         self.compute_time = compute_time
-        self.send(
-            stamp, StatePacket(state, self._earlier, self._under_way is None, compute_time), self._world
-        )
+        packet = StatePacket(state, self._earlier, self._under_way is None, compute_time)
         self._under_way, self._began = batch.stamp, now
         self._recent.append(batch.stamp)
+        self.send(stamp, packet, self._world)
 
 
 def main() -> int:

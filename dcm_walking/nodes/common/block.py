@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from time import monotonic, perf_counter
-from typing import Any
+from typing import Any, ClassVar
 
 from dcm_walking.bags.pipes import inherited_pipe
 from dcm_walking.controller import crash_reason
 from dcm_walking.core.data import Health, RobotState
 from dcm_walking.messages import applied, topics
 from dcm_walking.messages.coding import packing
+from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.factory import Stamp, nanoseconds
 from dcm_walking.messages.topics import Topic
 from dcm_walking.nodes.common.diagnostics import ERROR, OK, Condition, Diagnostics
+from dcm_walking.nodes.common.intra_process import IntraProcess
 from dcm_walking.nodes.common.tunable import TunableNode
 
 _log = logging.getLogger(__name__)
@@ -22,6 +25,8 @@ _log = logging.getLogger(__name__)
 class BlockNode(TunableNode):
     """A cycle is `begin`, then `update` unless the state halts, then `send`."""
 
+    intra_process: ClassVar[IntraProcess | None] = None  # set if the nodes share a process
+
     def __init__(self, name: str, block: type, output: Topic) -> None:
         super().__init__(name)
         self.block: Any = block(self.robot, self.parameters)
@@ -29,8 +34,8 @@ class BlockNode(TunableNode):
         self.epoch = 0
         self.has_crashed, self._crash = False, ""
         self.compute_time = 0.0  # of this block, in this cycle
-        self._publish = self.outlet(output)
-        self._output = output
+        self._output, self._output_name = output, self.resolve_topic_name(output.name)
+        self._publisher = self.publisher(output).handle  # without rclpy's checks, which cost a tenth of a hop
         self._pipe = None if output is topics.EFFORT else inherited_pipe()  # the plant records that one
         self._applied_parameters = self.publisher(topics.APPLIED_PARAMETERS)
         self._in_effect: object = None
@@ -69,13 +74,32 @@ class BlockNode(TunableNode):
         """The state for the next node, which halts if this block has raised."""
         return state._replace(health=Health.CRASHED) if self.has_crashed else state
 
+    def subscribe_packets(self, topic: Topic, callback: Callable[[Delivery], None]) -> None:
+        if self.intra_process:
+            self.intra_process.subscribe(self.resolve_topic_name(topic.name), callback)
+        else:
+            super().subscribe_packets(topic, callback)
+
     def send(self, stamp: Stamp, packet: tuple | None, frame: str = "") -> None:
-        data = packing.encode(stamp, packet, frame)
-        self._publish(data)
-        if self._pipe and packet:
-            self._pipe.add((self._output, nanoseconds(stamp), data))
+        """With `intra_process`, the other nodes may have answered by the time that this returns."""
+        delivery = Delivery(stamp, frame, packet)
         if self.compute_time:
             self.diagnostics.cycle_times.append(self.compute_time)
+        can_wait = self.intra_process and self._output is not topics.EFFORT
+        if not can_wait:
+            self._publish(delivery)
+        if self.intra_process:
+            self.intra_process.send(self._output_name, delivery, self._publish if can_wait else None)
+
+    def _publish(self, delivery: Delivery) -> None:
+        stamp, frame, packet = delivery
+        is_heard = not self.intra_process or self._publisher.get_subscription_count()
+        if is_heard or self._pipe:
+            data = packing.encode(stamp, packet, frame)
+            if is_heard:
+                self._publisher.publish_raw(data)
+            if self._pipe and packet:
+                self._pipe.add((self._output, nanoseconds(stamp), data))
 
     def check(self, now: float) -> None:
         """Look for what is overdue in wall time."""
