@@ -2,6 +2,11 @@
 /**:
   ros__parameters:
     usable_sole: false
+state_estimator:
+  ros__parameters:
+    feel_contact: false
+    learn_drives: false
+    outside_forces: false
 footstep_planner:
   ros__parameters:
     step_duration: 0.53

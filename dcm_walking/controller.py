@@ -19,6 +19,7 @@ from dcm_walking.core.data import (
     FootstepPlan,
     GaitPlan,
     Health,
+    JointCommand,
     Measurement,
     RobotState,
     Status,
@@ -177,6 +178,15 @@ class WalkingController:
     def reason(self) -> str:
         """Why the status is `fallen` or `fault`, or why the robot stands before an obstacle; else empty."""
         return self._pipeline.reason or self._pipeline.footstep_planner.obstacle
+
+    @property
+    def joint_command(self) -> JointCommand:
+        """The latest `step`'s answer for drives that close their own loop. Before the first, no torque."""
+        cycle, posture = self._pipeline.cycle, self.initial_joint_positions
+        command = cycle and cycle.effort.joint_command
+        if not command:
+            return JointCommand.of_torques(cycle.effort.torques if cycle else 0.0 * posture, posture)
+        return JointCommand._make(array.copy() for array in command)
 
     def set_velocity(self, forward: float, left: float, turn: float) -> None:
         """Walk at `forward` and `left` m/s, turning at `turn` rad/s, until told otherwise."""

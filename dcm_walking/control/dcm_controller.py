@@ -51,8 +51,9 @@ class DcmController:
         standing = self._robot.size.com_height
         load = clamp(1.0 + (state.com_height - vrp.height) / standing, *_LOAD_RANGE)
         ratio = load * standing / max(state.com_height - floor, standing / 2)
-        zmp = self._limited(state.com + (vrp.position - state.com) / ratio, state, reference)
-        return Vrp(state.com + (zmp - state.com) * ratio, state.com_height - (load - 1.0) * standing)
+        com = state.leaning_com
+        zmp = self._limited(com + (vrp.position - com) / ratio, state, reference)
+        return Vrp(com + (zmp - com) * ratio, state.com_height - (load - 1.0) * standing)
 
     def _limited(self, vrp: complex, state: RobotState, reference: BodyReference) -> complex:
         """The ZMP stops at the soles' edge. To put the VRP beyond it, the body must gain angular momentum."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from dcm_walking.control.compensation import Compensation
 from dcm_walking.control.contact import CONE_ROWS
 from dcm_walking.control.joint_limits import JointLimits
 from dcm_walking.control.rolling_soles import RollingSoles
@@ -45,6 +46,8 @@ class LimitedQp:
         self._rolling = None if robot.has_ankle_roll else RollingSoles(robot, dynamics)
         self._posture_weights = posture_weights(robot, parameters)
         self._joint_limits = JointLimits(robot, parameters.limit_horizon)
+        self._compensation = Compensation(robot, dynamics)
+        self.acceleration: Array | None = None  # the ν̇ of the latest answer
         self._weights = np.zeros(len(_FRAMES))
         self._make_room(0)
         self._hessian, self._gradient = np.zeros((n + 12, n + 12)), np.zeros(n + 12)
@@ -71,8 +74,9 @@ class LimitedQp:
         frames = dynamics.jacobians, dynamics.bias_accelerations, tasks.frame_accelerations
         if self._rolling:
             frames = self._rolling.frames(frames[2], reference.feet, self._parameters.stance_damping)
-        table = self._table_of(tasks, frames)
-        motion = dynamics.data.M, dynamics.data.nle, frames[0], state.velocity, robot.damping
+        inertia, bias, com_acceleration = self._compensation.terms(state, tasks.com_acceleration)
+        table = self._table_of(tasks, frames, com_acceleration)
+        motion = inertia, bias, frames[0], state.velocity, robot.damping
         _write_motion(table, *motion, self._parameters.damping_lead, support.in_contact, robot.weight)
         posture = self._posture_weights, tasks.joint_acceleration
         _write_cost(hessian, gradient, table, self._weights, *posture, support.costs)
@@ -82,15 +86,19 @@ class LimitedQp:
         if solution is None:  # no motor can stop a joint in time: leave that to its end stop
             lower[: self._joints], upper[: self._joints] = -UNBOUNDED, UNBOUNDED
             solution = self._solver.solve(hessian, gradient, rows, lower, upper)
-        return None if solution is None else _torques(table, solution)
+        if solution is None:
+            return None
+        torques, self.acceleration = _torques(table, solution)
+        self._compensation.add_friction(torques, state, self.acceleration)
+        return torques
 
-    def _table_of(self, tasks: Tasks, frames: tuple[Array, Array, Array]) -> Array:
+    def _table_of(self, tasks: Tasks, frames: tuple[Array, Array, Array], com_acceleration: Array) -> Array:
         """With the tasks' rows filled in."""
         added, ours = tasks.plugin_rows, len(_FRAMES)
         if len(self._weights) != ours + (count := len(added.target) if added else 0):
             self._make_room(count)
         table, in_contact = self._table, self._support.in_contact
-        _write_tasks(table, _FRAMES, _AXES, *frames, tasks.com_acceleration, in_contact, GRAVITY)
+        _write_tasks(table, _FRAMES, _AXES, *frames, com_acceleration, in_contact, GRAVITY)
         if added:
             rows = table[ours : ours + count]
             rows[:, : 6 + self._joints], rows[:, -1], self._weights[ours:] = (
@@ -208,11 +216,13 @@ def _write_torque_limits(rows: Matrix, lower: Vector, upper: Vector, table: Matr
 
 
 @kernel
-def _torques(table: Matrix, solution: Vector) -> Array:
-    torques = np.empty(len(solution) - 12)
-    rows = table[-len(torques) :]
-    for joint in range(len(torques)):
-        torques[joint] = rows[joint, -1]
+def _torques(table: Matrix, solution: Vector) -> tuple[Array, Array]:
+    """τ from the joints' rows, and ν̇ with the help of the base's."""
+    nv = len(solution) - 6
+    rows, forces, acceleration = table[-nv:], np.empty(nv), np.empty(nv)
+    for row in range(nv):
+        forces[row] = rows[row, -1]
         for column in range(len(solution)):
-            torques[joint] += rows[joint, 6 + column] * solution[column]
-    return torques
+            forces[row] += rows[row, 6 + column] * solution[column]
+        acceleration[row] = -forces[row] / rows[row, row] if row < 6 else solution[row - 6]
+    return forces[6:], acceleration

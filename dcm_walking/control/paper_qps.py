@@ -18,6 +18,8 @@ _CONDITIONING = 1e3
 
 
 class PaperQps:
+    acceleration: Array | None = None  # the method gives torques only
+
     def __init__(
         self, robot: Robot, dynamics: Dynamics, parameters: WholeBodyParameters, solvers: tuple[QpSolver, ...]
     ) -> None:

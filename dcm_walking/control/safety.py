@@ -35,6 +35,11 @@ class Damper:
         standing = gravity[6:] - wrenches.dot(jacobian[:, 6:])
         self.standing_torques: Array = np.clip(standing, -robot.torque_limits, robot.torque_limits)
 
+    def gains(self, joint_velocities: Array) -> Array:
+        """For a drive that damps by itself: D, lowered to keep the same bound at these velocities."""
+        speeds = np.where(np.isfinite(joint_velocities), np.abs(joint_velocities), 0.0)
+        return self._limits / np.maximum(speeds, self._limits / self._gains)
+
     def torques(self, joint_velocities: Array) -> Array:
         speeds = np.where(np.isfinite(joint_velocities), joint_velocities, 0.0)
         saturating = self._limits / self._gains

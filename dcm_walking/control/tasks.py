@@ -56,7 +56,7 @@ class Tasks:
         _hold_posture(self.joint_acceleration, *posture, g.posture_stiffness, g.posture_damping)
         # ẍ = (x − r) / b²
         rate = robot.time_constant**-2
-        planar = rate * (state.com - vrp.position)
+        planar = rate * (state.leaning_com - vrp.position)
         self.com_acceleration[:] = planar.real, planar.imag, rate * (state.com_height - vrp.height)
 
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from dcm_walking.control.joint_loop import JointLoop
 from dcm_walking.control.limited_qp import LimitedQp
 from dcm_walking.control.paper_qps import PaperQps
 from dcm_walking.control.plugin_tasks import PluginTasks
@@ -18,6 +19,8 @@ from dcm_walking.core.data import (
     BodyReference,
     Effort,
     Health,
+    Intent,
+    JointCommand,
     Phase,
     RobotState,
     Status,
@@ -47,6 +50,7 @@ class WholeBodyController:
         self._damper = Damper(robot, parameters.period)
         self._limits = -robot.torque_limits, robot.torque_limits
         self._dynamics = dynamics or Dynamics(robot)
+        self._joint_loop = JointLoop(robot, parameters.period)
         self._tasks = Tasks(robot, self._dynamics)
         self._build_method()
         self.reset()
@@ -87,7 +91,12 @@ class WholeBodyController:
                 self._give_up(state, reference)
                 return self.halt(state.velocity[6:][order], self._stopped)
         status = Status.STANDING if reference.phase is Phase.STANDING else Status.WALKING
-        return Effort(self._torques[order], status)
+        torques, acceleration = self._torques[order], self._method.acceleration
+        if acceleration is None or self._unanswered:
+            return Effort(torques, status, JointCommand.of_torques(torques, state.configuration[7:][order]))
+        command = self._joint_loop.command(state, acceleration, torques, self.parameters)
+        intent = Intent(acceleration, (reference.feet[0].in_contact, reference.feet[1].in_contact))
+        return Effort(torques, status, command, intent)
 
     def reason(self, health: Health) -> str:
         """Why the robot is stopped, on a state of this health; empty if it is not."""
@@ -109,10 +118,13 @@ class WholeBodyController:
         robot = self._robot
         if self.fault and status is not Status.FAULT:
             status = self._stopped
-        torques = self._damper.torques(joint_velocities[robot.to_model_order])
+        speeds, order = joint_velocities[robot.to_model_order], robot.to_file_order
+        torques, bearing = self._damper.torques(speeds), np.zeros(len(order))
         if status is Status.STANDING:
-            torques = np.clip(torques + self._damper.standing_torques, *self._limits)
-        return Effort(torques[robot.to_file_order], status)
+            bearing = self._damper.standing_torques
+            torques = np.clip(torques + bearing, *self._limits)
+        command = JointCommand.of_torques(bearing[order], robot.posture[order])
+        return Effort(torques[order], status, command._replace(damping=self._damper.gains(speeds)[order]))
 
 
 @kernel

@@ -13,7 +13,7 @@ from typing import NamedTuple, Optional
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.core.geometry import GRAVITY, PlanarPose
 
 Array = NDArray[np.float64]
 
@@ -150,6 +150,11 @@ class OutsideWrench(NamedTuple):
     moment: tuple[float, float, float]
     lean: complex  # the robot is balanced when the ZMP is this far from the CoM
 
+    @property
+    def carried_mass(self) -> float:
+        """A force downwards is taken for the weight of a load, which also has inertia."""
+        return max(-self.force[2], 0.0) / GRAVITY
+
 
 class RobotState(NamedTuple):
     """Output of the state estimator."""
@@ -169,6 +174,11 @@ class RobotState(NamedTuple):
     has_loads: bool = False  # from the foot sensors, or else from the legs' torques
     drives: Optional[DriveEstimate] = None
     outside: Optional[OutsideWrench] = None
+
+    @property
+    def leaning_com(self) -> complex:
+        """The point that moves as the CoM would without outside forces."""
+        return self.com + self.outside.lean if self.outside else self.com
 
 
 class Footstep(NamedTuple):
@@ -308,6 +318,13 @@ class JointCommand(NamedTuple):
     damping: Array
     torques: Array
 
+    @classmethod
+    def of_torques(cls, torques: Array, positions: Array) -> JointCommand:
+        """With gains of zero, so that `positions` have no effect."""
+        return cls(
+            positions, np.zeros(len(torques)), np.zeros(len(torques)), np.zeros(len(torques)), torques.copy()
+        )
+
 
 class Intent(NamedTuple):
     """What the torques are meant to do. The state estimator compares it with what happens."""
@@ -322,4 +339,4 @@ class Effort(NamedTuple):
     torques: Array
     status: Status
     joint_command: Optional[JointCommand] = None
-    intent: Optional[Intent] = None  # none while the robot is stopped
+    intent: Optional[Intent] = None  # none from the paper's QPs, or while the robot is stopped

@@ -19,6 +19,7 @@ from dcm_walking.core.data import (
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.core.notices import Notices
 from dcm_walking.estimation.fall import FallDetector
+from dcm_walking.estimation.force_observer import ForceObserver
 from dcm_walking.estimation.inertial_odometry import InertialOdometry
 from dcm_walking.estimation.inspection import Inspection, why_gap
 from dcm_walking.estimation.odometry import Odometry
@@ -49,6 +50,7 @@ class StateEstimator:
             InertialOdometry(robot) if imu else Odometry(len(robot.posture))
         )
         self._falls = FallDetector(robot)
+        self.forces = ForceObserver(robot, self._dynamics, parameters.period)
         self._forget()
         rest = robot.standing_configuration.copy(), np.zeros(robot.model.nv)
         self.standing_state = self._state = self._describe(0.0, *rest, None)
@@ -61,6 +63,7 @@ class StateEstimator:
     def _forget(self) -> None:
         self._base.reset()
         self._falls.reset()
+        self.forces.reset()
         self.clock.reset()
         self._inspection.reset()
         self._stopped = Health.OK
@@ -78,6 +81,8 @@ class StateEstimator:
     def update(self, measurement: Measurement, answer: Effort | None = None, lack: str = "") -> RobotState:
         """`answer` is the whole-body controller's, to the state before. `lack` says why a field is absent."""
         time, inspection = None, self._inspection
+        if answer is not None and self._good:
+            self.forces.sent.add(self._state.time, answer)
         try:
             time = self._advance_clock(measurement)
             values = inspection.read(measurement)
@@ -95,13 +100,32 @@ class StateEstimator:
         if isinstance(self._base, Odometry):
             configuration, velocity = self._base.update(values)
         else:
-            configuration, velocity = self._base.update(values, elapsed, loads, self.parameters)
+            bearing = loads or (self.forces.loads if self.parameters.feel_contact else None)
+            configuration, velocity = self._base.update(values, elapsed, bearing, self.parameters)
         self._state = self._good = self._describe(time, configuration, velocity, loads)
+        self.forces.update(self._good, self.parameters)
         self._misses = 0
         inspection.compare(self._state, answer, self.parameters)
         if not self._stopped and self._falls.has_fallen(self._state, elapsed, self.parameters):
             self.stop(Health.FALLEN, "" if elapsed else inspection.why_fallen_at_once)
+        self._state = self._as_commands_find_it(self._state)
         return self._state
+
+    def _as_commands_find_it(self, state: RobotState) -> RobotState:
+        """With what the torques reveal, and moved on to the moment at which the next command will act."""
+        forces, p = self.forces, self.parameters
+        drives, outside = forces.drives(p), forces.steady.estimate if p.outside_forces else None
+        loads = [state.feet[0].load, state.feet[1].load] if state.has_foot_forces else None
+        if drives and drives.delay and not (forces.sent.is_empty or state.health.halts):
+            displacement, velocity = forces.sent.motion_ahead(state.time, drives.delay, state.velocity)
+            configuration = pin.integrate(self._robot.model, state.configuration, displacement)
+            state = self._describe(state.time, configuration, velocity, loads)._replace(health=state.health)
+        feet, has_loads = state.feet, state.has_foot_forces
+        if p.feel_contact and forces.loads and not has_loads:
+            feet = feet[0]._replace(load=forces.loads[0]), feet[1]._replace(load=forces.loads[1])
+            has_loads = True
+        dcm = state.dcm + outside.lean if outside else state.dcm
+        return state._replace(dcm=dcm, feet=feet, has_loads=has_loads, drives=drives, outside=outside)
 
     def _advance_clock(self, measurement: Measurement) -> float:
         stamp, clock = read_time(measurement), self.clock
@@ -126,7 +150,7 @@ class StateEstimator:
         if good and not self._stopped:
             self.bridged += 1
             self.notices.say(flaw.name, f"Bridging bad measurements, for up to 50 ms: {cause}")
-            self._state = self._predict(good, time)
+            self._state = self._as_commands_find_it(self._predict(good, time))
             return self._state
         velocity = np.zeros(self._robot.model.nv)
         velocity[6:] = self._inspection.salvage_joint_velocities(measurement, flaw)

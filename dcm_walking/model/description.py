@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,11 @@ _LIMIT_RANGES = {
     "lower": (-_MAX_POSITION, _MAX_POSITION),
     "upper": (-_MAX_POSITION, _MAX_POSITION),
 }
+_DRIVE_RANGES = {
+    "rotor_inertia": (0.0, 100.0, "kg m²"),
+    "friction": (0.0, 1e3, "Nm"),
+    "delay": (0.0, 0.08, "s"),
+}
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ class RobotDescription:
     limits: dict[str, dict[str, float]]  # by a pattern of joint names
     imu: str | None  # None: the root link
     parameters: dict[str, Value]
+    drives: dict[str, dict[str, float]] = field(default_factory=dict)  # by a pattern of joint names
 
     @property
     def name(self) -> str:
@@ -63,6 +69,8 @@ class RobotDescription:
         content: dict[str, Any] = {"urdf": self.urdf, "soles": soles, "joints": self.posture}
         for key in ("xacro_arguments", "torso", "imu", "fixed", "limits", "parameters"):
             content[key] = getattr(self, key)
+        if self.drives:
+            content["drives"] = self.drives
         return str(yaml.safe_dump(content, sort_keys=False, default_flow_style=None))
 
 
@@ -86,7 +94,8 @@ def parse_description(text: str, name: str) -> RobotDescription:
 
 def _description(content: Entry) -> RobotDescription:
     keys = content.fields(
-        ("urdf", "torso", "soles", "joints"), ("imu", "fixed", "limits", "parameters", "xacro_arguments")
+        ("urdf", "torso", "soles", "joints"),
+        ("imu", "fixed", "limits", "drives", "parameters", "xacro_arguments"),
     )
     left, right = map(_sole, keys["soles"].fields(SIDES).values())
     posture, fixed = _positions(keys["joints"]), _positions(keys["fixed"])
@@ -105,6 +114,7 @@ def _description(content: Entry) -> RobotDescription:
         limits={pattern: _limits(entry) for pattern, entry in keys["limits"].mapping().items()},
         imu=keys["imu"].text() if keys["imu"].is_given else None,
         parameters=read_parameters(keys["parameters"]),
+        drives={pattern: _drive(entry) for pattern, entry in keys["drives"].mapping().items()},
     )
 
 
@@ -130,6 +140,11 @@ def _positions(entry: Entry) -> dict[str, float]:
 def _limits(entry: Entry) -> dict[str, float]:
     keys = entry.fields(optional=_LIMIT_RANGES)
     return {name: keys[name].number(*_LIMIT_RANGES[name]) for name in entry.mapping()}
+
+
+def _drive(entry: Entry) -> dict[str, float]:
+    keys = entry.fields(optional=_DRIVE_RANGES)
+    return {name: keys[name].number(*_DRIVE_RANGES[name]) for name in entry.mapping()}
 
 
 def _argument(entry: Entry) -> str:

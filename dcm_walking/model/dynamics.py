@@ -27,8 +27,8 @@ class Dynamics:
         self.jacobians = np.zeros((3, 6, model.nv))
         self.twists = np.zeros((3, 6))
         self.bias_accelerations = np.zeros((3, 6))  # J̇ ν: the accelerations when ν̇ = 0
-        self._moved_by = np.zeros((3, model.nv))
-        for moved_by, frame in zip(self._moved_by, self.frames):
+        self.moved_by = np.zeros((3, model.nv))
+        for moved_by, frame in zip(self.moved_by, self.frames):
             for index in list(model.supports[joint_of(model.frames[frame])])[1:]:
                 joint = model.joints[index]
                 moved_by[joint.idx_v : joint.idx_v + joint.nv] = 1.0
@@ -44,7 +44,7 @@ class Dynamics:
         for index, frame in enumerate(self.frames):
             self.placements[index] = pin.updateFramePlacement(model, data, frame).homogeneous
         _move_to_frames(
-            data.J, data.dJ, velocity, self._moved_by, self.placements,
+            data.J, data.dJ, velocity, self.moved_by, self.placements,
             self.jacobians, self.twists, self.bias_accelerations,
         )  # fmt: skip
         self._configuration, self._velocity = configuration, velocity

@@ -103,9 +103,10 @@ def _name_problems(joints: dict[str, ET.Element], description: RobotDescription)
                 yield f"{key}: the URDF has no joint '{name}': {suggest(name, movable or joints)}"
             elif key == "joints" and name not in movable:
                 yield f"joints: '{name}' is a {joints[name].get('type')} joint in the URDF: leave it out"
-    for pattern in description.limits:
-        if not any(fnmatchcase(name, pattern) for name in joints):
-            yield f"limits: '{pattern}' matches no joint: {suggest(pattern, description.posture)}"
+    for key, patterns in (("limits", description.limits), ("drives", description.drives)):
+        for pattern in patterns:
+            if not any(fnmatchcase(name, pattern) for name in joints):
+                yield f"{key}: '{pattern}' matches no joint: {suggest(pattern, description.posture)}"
 
 
 def given_limits(joint: ET.Element, description: RobotDescription) -> dict[str, float]:

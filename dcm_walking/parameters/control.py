@@ -71,6 +71,12 @@ class WholeBodyParameters:
     torso_damping: float = parameter(16.0, "Torso angular velocity gain.", "1/s", 0.0, 100.0, scaled=True)
     posture_stiffness: float = parameter(50.0, "Joint position gain.", "1/s²", 0.0, 1000.0, scaled=True)
     posture_damping: float = parameter(12.0, "Joint velocity gain.", "1/s", 0.0, 100.0, scaled=True)
+    drive_stiffness: float = parameter(
+        1000.0, "Stiffness in `joint_command`, over the joint's inertia.", "1/s²", 0.0, 20000.0
+    )
+    drive_damping: float = parameter(
+        120.0, "Damping in `joint_command`, over the joint's inertia.", "1/s", 0.0, 500.0
+    )
 
     torso_weight: float = parameter(1.0, "Weight of the torso's orientation.", "", 0.001, 100.0)
     posture_weight: float = parameter(0.2, "Weight of the waist's posture.", "", 0.001, 100.0)

@@ -24,6 +24,17 @@ class StateEstimatorParameters:
         "Compare velocities with positions, and foot forces with steps, and do without those that disagree.",
         in_older_bags=False,
     )
+    feel_contact: bool = parameter(
+        False, "Without foot sensors, take the feet's loads from the legs' torques.", in_older_bags=False
+    )
+    learn_drives: bool = parameter(
+        False,
+        "Learn the drives' delay, rotor inertia and friction, and make up for them.",
+        in_older_bags=False,
+    )
+    outside_forces: bool = parameter(
+        False, "Estimate a steady pull or load, and lean into it.", in_older_bags=False
+    )
     fall_height: float = parameter(
         0.62, "The robot has fallen once its CoM is below this share of its standing height.", "", 0.1, 0.9
     )

@@ -20,7 +20,7 @@ def has_landed(state: RobotState, step: Footstep, elapsed: float, max_delay: flo
     if elapsed >= step.swing + max_delay:
         return True
     foot = state.feet[step.side]
-    if state.has_foot_forces:
+    if state.has_loads:
         return foot.load > load
     if elapsed < step.swing:
         return elapsed > 0.8 * step.swing and abs(foot.vertical_speed) < _BLOCKED

@@ -1,0 +1,75 @@
+"""Makes up for what the model lacks: the drives' inertia and friction, and steady outside forces."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dcm_walking.core.compiled import AnyMatrix, Matrix, Vector, kernel, prepare
+from dcm_walking.core.data import Array, OutsideWrench, RobotState
+from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.robot import Robot
+
+_FRICTION_SHARE = 0.85  # more would shake a joint whose friction is overestimated
+_FRICTION_LEAD = 0.02  # s
+_SLIDING = 0.15  # rad/s from which all of that share is given
+
+
+class Compensation:
+    """(M + diag I) ν̇ + h − W = B (τ − f sign ṡ) + Σ Jᵀ F, with the outside wrench W on the base's rows."""
+
+    def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
+        prepare(_add_rotors, _add_friction, _take_off)
+        self._dynamics, self._mass = dynamics, robot.mass
+        self._inertia, self._bias = np.zeros((robot.model.nv,) * 2), np.zeros(robot.model.nv)
+
+    def terms(self, state: RobotState, com_acceleration: Array) -> tuple[Array, Array, Array]:
+        """The inertia, the bias forces, and what the ground must add to the CoM's acceleration."""
+        data = self._dynamics.data
+        inertia, bias = data.M, data.nle
+        if state.drives:
+            _add_rotors(self._inertia, inertia, state.drives.rotor_inertia)
+            inertia = self._inertia
+        if state.outside:
+            force = self._force(state.outside, com_acceleration)
+            at_base = np.array(state.outside.moment), data.com[0] - state.configuration[:3]
+            _take_off(self._bias, bias, force, *at_base, self._dynamics.jacobians[0])
+            bias, com_acceleration = self._bias, com_acceleration - force / self._mass
+        return inertia, bias, com_acceleration
+
+    @staticmethod
+    def _force(outside: OutsideWrench, com_acceleration: Array) -> Array:
+        return np.array(outside.force) - outside.carried_mass * com_acceleration
+
+    @staticmethod
+    def add_friction(torques: Array, state: RobotState, acceleration: Array) -> None:
+        """In the direction in which each joint is meant to move shortly, so that it also breaks loose."""
+        if state.drives:
+            _add_friction(torques, state.drives.friction, state.velocity, acceleration)
+
+
+@kernel
+def _add_rotors(total: Matrix, inertia: AnyMatrix, rotor_inertia: Vector) -> None:
+    for row in range(len(total)):
+        for column in range(len(total)):
+            total[row, column] = inertia[row, column]
+        total[row, row] += rotor_inertia[row - 6] if row >= 6 else 0.0
+
+
+@kernel
+def _take_off(
+    rest: Vector, bias: Vector, force: Vector, moment: Vector, lever: Vector, jacobian: Matrix
+) -> None:
+    """A frame's Jacobian begins with the base's rotation."""
+    for row in range(len(rest)):
+        rest[row] = bias[row]
+    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        for axis in range(3):
+            rest[axis] -= jacobian[i, axis] * force[i]
+            rest[3 + axis] -= jacobian[i, axis] * (moment[i] + lever[j] * force[k] - lever[k] * force[j])
+
+
+@kernel
+def _add_friction(torques: Vector, friction: Vector, velocity: Vector, acceleration: Vector) -> None:
+    for joint in range(len(torques)):
+        speed = velocity[6 + joint] + _FRICTION_LEAD * acceleration[6 + joint]
+        torques[joint] += _FRICTION_SHARE * friction[joint] * min(max(speed / _SLIDING, -1.0), 1.0)
