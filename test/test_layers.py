@@ -85,3 +85,12 @@ def test_every_link_in_the_docs_leads_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_each_function_and_test_that_the_method_page_names_is_in_its_file():
+    named = re.findall(r"\[`(\w+)`\]\((\S+\.py)\)", (DOCS / "method.md").read_text(encoding="utf-8"))
+    assert len(named) > 20
+    for name, file in named:
+        assert re.search(
+            rf"^(def|class) {name}\b", (DOCS / file).read_text(encoding="utf-8"), re.MULTILINE
+        ), name
