@@ -1,5 +1,6 @@
 # The paper's second experiment: a circular path, pushed four times towards the swing foot.
 robot: icub
+scale: true
 duration: 14.0
 commands:
   - at: 0.5

@@ -1,5 +1,6 @@
 # Ground that the controller does not see: a slope of 8°, a step down, and tiles of random heights.
 robot: icub
+scale: true
 duration: 15.0
 commands:
   - {at: 0.5, velocity: [0.28, 0.0, 0.0]}

@@ -1,5 +1,6 @@
 # Up four stairs and down again. The controller sees them as a cloud of points.
 robot: icub
+scale: true
 duration: 17.0
 commands:
   - {at: 0.5, goal: [3.1, 0.0, 0.0]}

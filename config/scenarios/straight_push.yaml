@@ -1,5 +1,6 @@
 # The paper's first experiment: a straight walk, pushed from each side towards the swing foot.
 robot: icub
+scale: true
 duration: 8.0
 commands:
   - {at: 0.5, velocity: [0.28, 0.0, 0.0]}

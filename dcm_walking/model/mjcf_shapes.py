@@ -54,7 +54,9 @@ def prepare_meshes(spec: Any, path: Path) -> dict[str, MeshFile]:
         if mesh is None:
             continue
         address = os.path.join(spec.meshdir, Path(mesh.file).name if spec.strippath else mesh.file)
-        found = find_mesh(address, path.parent) if mesh.file else None
+        # MuJoCo has made the path whole, and without `meshdir`, if an included file gave it.
+        tries = (address, os.path.join(spec.meshdir, Path(mesh.file).name)) if mesh.file else ()
+        found = next(filter(None, (find_mesh(name, path.parent) for name in tries)), None)
         if mesh.file and geom.type == _GEOM.mjGEOM_MESH:
             turn = placement(mesh.refpos * mesh.scale, mesh.refquat).inverse()
             files[geom.name] = MeshFile(str(found or address), mesh.scale.copy(), turn)

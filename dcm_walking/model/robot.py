@@ -134,7 +134,7 @@ class Robot:
         # Measured in the sagittal plane, through the joint that bends the leg most.
         stretched = max(math.dist(hip[::2], p[::2]) + math.dist(p[::2], ankle[::2]) for p in chain)
         self.hip_to_ankle = stretched
-        leg = complex(*(hip - ankle)[::2])
+        leg = complex(*(hip - ankle)[::2]) or 1j
         leads = [-(complex(*(p - ankle)[::2]) / leg).imag * abs(leg) for p in chain]
         self.knee_lead = max(leads, key=abs)  # how far ahead of the line from hip to ankle
         self.hip_above_ankle = float(hip[2] - ankle[2])

@@ -11,12 +11,15 @@ from dcm_walking.core.data import Array
 from dcm_walking.core.errors import DcmWalkingError, FileError
 from dcm_walking.files.entry import Entry
 from dcm_walking.files.text import find_file, shipped_files
+from dcm_walking.files.values import check_switch
+from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.declaration import Declaration, Value, declarations_of
 from dcm_walking.parameters.overrides import Overrides, read_parameters, robot_named_in
 from dcm_walking.planning.footstep_planner import MAX_PATH_POSES
 from dcm_walking.planning.given_steps import GivenStep, read_footsteps
 from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
 from dcm_walking.scenarios.course import read_ground
+from dcm_walking.scenarios.scaling import Scale
 
 MAX_DURATION = 86_400.0  # seconds
 MAX_EVENTS = 20_000  # commands, and pushes
@@ -24,6 +27,7 @@ _MAX_SPEED = 10.0  # m/s and rad/s
 _MAX_DISTANCE = 1e6  # metres
 _MAX_FORCE = 1e5  # newtons
 _STEP_NUMBER = Declaration(1, "", "", 1, 1_000_000)
+_CRUISE = "footstep_planner.cruise_speed"
 _SET_NAME = Declaration("ideal", "", choices=tuple(CONDITION_SETS))
 
 Triple = tuple[float, ...]
@@ -39,6 +43,14 @@ class TimedCommand(NamedTuple):
     footsteps: tuple[GivenStep, ...] | None = None
     terrain: Array | None = None  # only the player makes these
 
+    def scaled(self, scale: Scale) -> TimedCommand:
+        return self._replace(
+            at=self.at * scale.time,
+            velocity=self.velocity and scale.velocity(self.velocity),
+            goal=self.goal and scale.pose(self.goal),
+            path=self.path and tuple(map(scale.pose, self.path)),
+        )
+
 
 class Push(NamedTuple):
     """A force on the pelvis in world axes, from the time `at`, or else from a `phase` of a `step`."""
@@ -48,6 +60,10 @@ class Push(NamedTuple):
     at: float | None = None
     step: int | None = None
     phase: float = 0.0
+
+    def scaled(self, scale: Scale) -> Push:
+        force = tuple(round(part * scale.force, 3) for part in self.force)
+        return self._replace(force=force, at=self.at and self.at * scale.time)
 
 
 @dataclass(frozen=True)
@@ -59,10 +75,27 @@ class Scenario:
     pushes: tuple[Push, ...] = ()
     parameters: dict[str, Value] = field(default_factory=dict)
     conditions: Conditions = field(default_factory=Conditions)
+    scale: bool = False  # its numbers follow a robot that is given in place of its own
 
     def overridden(self, overrides: Overrides) -> Scenario:
-        values = {**self.parameters, **overrides.values}
-        return dataclasses.replace(self, robot=overrides.robot or self.robot, parameters=values)
+        robot = overrides.robot or self.robot
+        scaled = self._scaled_to(Robot.load(robot)) if self.scale and robot != self.robot else self
+        return dataclasses.replace(scaled, robot=robot, parameters={**scaled.parameters, **overrides.values})
+
+    def _scaled_to(self, robot: Robot) -> Scenario:
+        own = Robot.load(self.robot)
+        has_fixed_places = bool(self.conditions.solid_ground.boxes) or any(c.footsteps for c in self.commands)
+        scale, parameters = Scale.between(own, robot, has_fixed_places), dict(self.parameters)
+        if any(c.goal or c.path for c in self.commands) and _CRUISE not in robot.description.parameters:
+            speed = own.parameters(parameters).footstep_planner.cruise_speed
+            parameters[_CRUISE] = round(speed * scale.speed, 3)
+        return dataclasses.replace(
+            self,
+            duration=round(self.duration * scale.time, 2),
+            commands=tuple(command.scaled(scale) for command in self.commands),
+            pushes=tuple(push.scaled(scale) for push in self.pushes),
+            parameters=parameters,
+        )
 
     def under(self, name: str | None) -> Scenario:
         """With a named set of conditions in place of those that it names. The scenario's parameters win."""
@@ -79,7 +112,7 @@ class Scenario:
 def load_scenario(scenario: str | Path) -> Scenario:
     """Read a shipped scenario by name, or a scenario file."""
     path = find_file(scenario, "scenario", shipped_files("scenarios"))
-    optional = "robot", "commands", "pushes", "parameters", "conditions", "ground"
+    optional = "robot", "commands", "pushes", "parameters", "conditions", "ground", "scale"
     keys = Entry.read(path).fields(("duration",), optional)
     conditions, sensors = _conditions(keys["conditions"], keys["ground"])
     return Scenario(
@@ -90,6 +123,7 @@ def load_scenario(scenario: str | Path) -> Scenario:
         pushes=tuple(map(_push, keys["pushes"].items(MAX_EVENTS))),
         parameters={**sensors, **read_parameters(keys["parameters"])},
         conditions=conditions,
+        scale=keys["scale"].is_given and keys["scale"].checked(check_switch),
     )
 
 

@@ -34,8 +34,8 @@ def check_model(robot: Robot) -> Iterator[Finding]:
 def missing_meshes(robot: Robot) -> Iterator[Finding]:
     missing = sorted(_missing(ET.fromstring(robot.urdf)))
     if missing:
-        text = f"not found, and left out of the simulator and the pictures: {listed(missing, 3)}"
-        yield Finding(Level.NOTE, "meshes", text)
+        text = f"meshes that were not found are left out of the simulator: {listed(missing, 3)}"
+        yield Finding(Level.NOTE, "shapes", text)
 
 
 def _limits(robot: Robot) -> Iterator[Finding]:

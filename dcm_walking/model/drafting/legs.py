@@ -14,6 +14,7 @@ from dcm_walking.model.drafting.skeleton import ROOT, Skeleton
 FEWEST_JOINTS = 5
 _ALONG = 0.8  # least cosine between two directions that count as one
 _ALIKE = 0.7  # least ratio of the masses, and of the lengths, of a left and a right limb
+_LEAST_SHARE = 0.1  # of the mass, in both legs: fingers have less
 _DIRECTIONS = np.array([[0, 0, 1], [0, 1, 0], [1, 0, 0], [0, -1, 0], [-1, 0, 0], [0, 0, -1]], dtype=float)
 
 
@@ -56,8 +57,7 @@ def find_legs(skeleton: Skeleton) -> Legs:
                 if isinstance(found, Legs):
                     return found
                 reasons.append(found)
-    count = len(skeleton.joints)
-    reasons.append(f"its {count} movable joint{'s' * (count != 1)} form no pair of like limbs under its body")
+    reasons.append(f"it has no pair of like limbs under its body (movable joints: {len(skeleton.joints)})")
     raise RobotError(f"{skeleton.file} is no biped that can walk here: {reasons[0]}")
 
 
@@ -102,6 +102,8 @@ def _stands_on(skeleton: Skeleton, limbs: tuple[list[int], list[int]], up: Array
         length > _ALONG * np.linalg.norm(down)
         and abs((first - second) @ up) < 0.3 * np.linalg.norm(first - second)
         and body @ up > -0.1 * length
+        and np.linalg.norm(np.cross(body, up)) < 0.4 * length
+        and skeleton.masses[list(in_limbs)].sum() > _LEAST_SHARE * skeleton.masses.sum()
     )
 
 

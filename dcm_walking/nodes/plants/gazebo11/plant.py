@@ -27,6 +27,7 @@ from dcm_walking.nodes.plants.gazebo11.player import Player
 from dcm_walking.nodes.plants.gazebo11.startup import Startup
 from dcm_walking.nodes.plants.gazebo11.synchronizer import GAZEBO_TOPICS, GazeboSynchronizer
 from dcm_walking.nodes.plants.gazebo11.world_control import DEFAULT_MASTER, WorldControl
+from dcm_walking.parameters.overrides import Overrides
 from dcm_walking.scenarios.scenario import load_scenario
 
 # In seconds of wall time.
@@ -53,7 +54,8 @@ class GazeboPlant(Endpoint):
         self._first_answer: tuple[float, float] | None = None  # simulated and wall time
         self._player: Player | None = None
         if given["scenario"]:
-            self._player = Player(self, self._robot, load_scenario(given["scenario"]), Path(given["out"]))
+            scenario = load_scenario(given["scenario"]).overridden(Overrides(robot=given["robot"]))
+            self._player = Player(self, self._robot, scenario, Path(given["out"]))
 
         unused = topics.ODOMETRY if given["source"] == "imu" else topics.IMU
         self._sensors = {topic: self.publisher(topic) for topic in GAZEBO_TOPICS if topic is not unused}
