@@ -1,4 +1,4 @@
-"""`dcm-walking run`: a scenario on the embedded simulator."""
+"""`dcm-walking run`: a scenario in MuJoCo or Gazebo."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pathlib import Path
 from dcm_walking.bags.pipes import PipeCollector
 from dcm_walking.bags.writer import STORAGES, BagWriter
 from dcm_walking.cli.isolation import isolated_environment
-from dcm_walking.cli.options import add_composed_option, add_parameter_options
+from dcm_walking.cli.options import add_composed_option, add_parameter_options, add_plant_option
 from dcm_walking.cli.processes import Processes, controller_modules, describe_end, require_ros
 from dcm_walking.cli.results import check_outputs, finish
 from dcm_walking.files.results_folder import new_folder
@@ -23,6 +23,7 @@ from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.overrides import Overrides, read_overrides
 from dcm_walking.scenarios.progress import Progress
 from dcm_walking.scenarios.scenario import Scenario, load_scenario
+from dcm_walking.simulation.factory import check_plant
 from dcm_walking.simulation.recording import RunRecorder
 from dcm_walking.simulation.runner import Runner, Tick
 from dcm_walking.simulation.view.teleop import ViewerTeleop
@@ -42,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a shipped scenario's name, or a scenario file (default: %(default)s)",
     )
     parser.add_argument("--robot", help="a shipped robot's name, or a robot file, in place of the scenario's")
+    add_plant_option(parser)
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--in-process", action="store_true", help="run in one process, without ROS")
     add_composed_option(where)
@@ -54,7 +56,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="mcap",
         help="of the bag (default: %(default)s)",
     )
-    parser.add_argument("--view", action="store_true", help="watch in a window: keys steer, the mouse pushes")
+    parser.add_argument(
+        "--view", action="store_true", help="watch in a window; in MuJoCo's, keys steer and the mouse pushes"
+    )
     parser.add_argument(
         "--video", type=Path, metavar="FILE", help="render the run: .mp4, .webm, .gif or .webp"
     )
@@ -69,9 +73,11 @@ def main(arguments: argparse.Namespace) -> int:
         warn_of_idle_changes(robot.parameters(), parameters)
     else:
         require_ros("; or run with --in-process")
-    check_outputs(arguments.view, arguments.video)
+    check_plant(arguments.plant, scenario.conditions, arguments.view)
+    check_outputs(arguments.view and arguments.plant == "mujoco", arguments.video)
     folder = new_folder(arguments.out, scenario.name)
     where = "in one process" if arguments.in_process else "on the node graph"
+    where += ", in Gazebo" * (arguments.plant == "gazebo")
     print(
         f"Running {scenario.name} with {robot.description.name} for {scenario.duration:g} s, {where}.",
         flush=True,
@@ -79,7 +85,9 @@ def main(arguments: argparse.Namespace) -> int:
     bag = BagWriter(folder / "bag", arguments.storage)
     with contextlib.closing(bag):
         if arguments.in_process:
-            status = _run_in_process(scenario, robot, folder, bag, arguments.view)
+            status = _run_in_process(
+                Runner(scenario, robot, arguments.plant, arguments.view), folder, bag, arguments
+            )
         else:
             status = _run_on_graph(scenario, folder, bag, arguments)
     print(f"Results are in {folder}", flush=True)
@@ -90,8 +98,8 @@ def main(arguments: argparse.Namespace) -> int:
     return status
 
 
-def _run_in_process(scenario: Scenario, robot: Robot, folder: Path, bag: BagWriter, view: bool) -> int:
-    runner = Runner(scenario, robot)
+def _run_in_process(runner: Runner, folder: Path, bag: BagWriter, arguments: argparse.Namespace) -> int:
+    robot, view = runner.robot, arguments.view and arguments.plant == "mujoco"
     progress = Progress(runner.player)
     with Processes() as signals, contextlib.ExitStack() as stack:
         teleop = ViewerTeleop(robot, runner.plant, runner.player, runner.parameters.period) if view else None
@@ -111,7 +119,9 @@ def _run_in_process(scenario: Scenario, robot: Robot, folder: Path, bag: BagWrit
 
         summary = runner.run([recorder, observe])
         summary.write(folder)
-    if runner.pipeline.reason:
+    if runner.plant_failure:
+        print(f"dcm-walking: {runner.plant_failure}, which ended the run with a fault", file=sys.stderr)
+    elif runner.pipeline.reason:
         print(f"Stopped: {runner.pipeline.reason}.")
     print(*summary.lines(), sep="\n")
     return _BY_SIGNAL + signals.signal if signals.signal else summary.exit_status
@@ -121,6 +131,7 @@ def _run_on_graph(scenario: Scenario, folder: Path, bag: BagWriter, arguments: a
     values: dict[str, Value] = {"robot": scenario.robot, **_PATIENT, **scenario.parameters}
     values["state_estimator.sensors"] = "matched"
     for_simulator = {"scenario": arguments.scenario, "out": str(folder), "view": arguments.view}
+    for_simulator["plant"] = arguments.plant
     collector = PipeCollector()
     with (
         contextlib.closing(collector),
