@@ -42,11 +42,14 @@ benchmark: $(VENV)/has-standalone $(VENV)-tsid/has-tsid
 	$(PY) benchmarks/cycle.py --tsid-python $(VENV)-tsid/bin/python
 	$(PY) benchmarks/graph.py
 
-# The README's clip. It needs OpenGL, but no screen.
+# The README's clips. They need OpenGL, but no screen.
 clip: $(VENV)/has-standalone
 	rm -rf build/clip docs/media/push.webp
 	$(PY) -m dcm_walking run docs/media/push.yaml --in-process --out build/clip
 	$(PY) -m dcm_walking report build/clip --video docs/media/push.webp --between 1.2 6.6
+	rm -rf build/clip docs/media/stairs.webp
+	$(PY) -m dcm_walking run stairs --in-process --out build/clip
+	$(PY) -m dcm_walking report build/clip --video docs/media/stairs.webp --between 2 11
 
 clean:
 	rm -rf $(VENV) $(VENV)-tsid build dist *.egg-info .*_cache .hypothesis

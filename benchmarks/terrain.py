@@ -1,4 +1,4 @@
-"""The table of docs/terrain.md. Each figure is tried up and down, with the first edge at four places in a step.
+"""The table of docs/terrain.md. A ground is tried up and down, with its first edge all over a step.
 
 python benchmarks/terrain.py [ROW[=SIZE,...] ...] [--unitree g1_29dof.xml] [--gazebo]
 """
@@ -85,7 +85,10 @@ def push(setup: Setup, newtons: float) -> Results:
 
 def unseen_step(sign: int, setup: Setup, centimetres: float) -> Results:
     for start in starts(setup, 8):
-        yield f"@{start}", Walk(setup, Course().level(start).step(sign * centimetres / 100).level(0.2), None).crosses()
+        yield (
+            f"@{start}",
+            Walk(setup, Course().level(start).step(sign * centimetres / 100).level(0.2), None).crosses(),
+        )
 
 
 def unseen_slope(setup: Setup, degrees: float) -> Results:
@@ -93,7 +96,10 @@ def unseen_slope(setup: Setup, degrees: float) -> Results:
     for sign, start in itertools.product((1, -1), starts(setup)):
         walk = Walk(setup, Course().level(start).ramp(1.0, sign * math.radians(degrees)), None)
         walk.controller.set_velocity(SPEED, 0.0, 0.0)
-        times = [walk.until(lambda w=walk, x=start + x: w.cycle.state.com.real > x) and walk.time for x in (0.2, 1.0)]
+        times = [
+            walk.until(lambda w=walk, x=start + x: w.cycle.state.com.real > x) and walk.time
+            for x in (0.2, 1.0)
+        ]
         speed = 0.8 / (times[1] - times[0]) if all(times) else 0.0
         yield f"{sign:+}@{start} {speed:.2f} m/s", abs(speed / SPEED - 1.0) < 0.15 and walk.crosses()
 
@@ -151,7 +157,10 @@ def main() -> None:
             results = list(row.trials(row.setup, size))
             failed = [trial.strip() for trial, is_good in results if not is_good]
             note = f"; failed: {', '.join(failed)}" if failed else ""
-            print(f"{name} {size:g} {row.unit}: {len(results) - len(failed)} of {len(results)}{note}", flush=True)
+            print(
+                f"{name} {size:g} {row.unit}: {len(results) - len(failed)} of {len(results)}{note}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ from dcm_walking.core.data import Side
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.scenarios.course import Course
-from dcm_walking.simulation.factory import make_plant
 from dcm_walking.scenarios.scenario import Scenario
+from dcm_walking.simulation.factory import make_plant
 
 SPEED = 0.28  # m/s
 _SLOWEST = 0.08  # m/s: a walk that takes longer than this allows has failed
@@ -101,7 +101,9 @@ class Walk:
         """Whether it walks to the end, and has its balance there."""
         self.controller.set_velocity(speed, 0.0, 0.0)
         try:
-            return self.until(lambda: self.x > self.end and abs(self.cycle.state.dcm - self.cycle.gait.dcm) < 0.04)
+            return self.until(
+                lambda: self.x > self.end and abs(self.cycle.state.dcm - self.cycle.gait.dcm) < 0.04
+            )
         finally:
             if self._plant:
                 self._plant.close()

@@ -238,7 +238,7 @@ def test_the_feet_bear_a_payload_and_slip_at_the_friction():
 def test_the_floor_has_a_real_step(conditions, x, height):
     plant = make_plant(conditions, (x, 0.0, 0.021))
     hold_posture(plant, 0.3)
-    assert conditions.floor_at(x) == height
+    assert conditions.solid_ground.height_at(x) == pytest.approx(height)
     assert plant.sole_pose(Side.LEFT).height == pytest.approx(height, abs=0.002)
 
 

@@ -24,6 +24,7 @@ KNOWN = (
     *topics.APPLIED,
     topics.EFFORT_COMMANDS,
     topics.PUSHES,
+    topics.GROUND,
     topics.DIAGNOSTICS,
     ABOUT,
     ROBOT_FILE,

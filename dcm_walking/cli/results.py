@@ -60,7 +60,7 @@ def present(walk: Walk, page: Path, video: Path | None, between: Sequence[float]
                 f"no video: the bag has no pose of the robot{'' if between == WHOLE_RUN else ' in that time'}"
             )
         set_aside(video)
-        write_video(walk.setup.robot, _counted(frames), video)
+        write_video(walk.setup.robot, _counted(frames), video, walk.ground)
         print(f"Video: {video}".ljust(40 * sys.stdout.isatty()))
 
 

@@ -27,6 +27,7 @@ LEFT_WRENCH = Topic("left_foot/wrench", "geometry_msgs/msg/WrenchStamped")
 RIGHT_WRENCH = Topic("right_foot/wrench", "geometry_msgs/msg/WrenchStamped")
 EFFORT_COMMANDS = Topic("effort_controller/commands", "std_msgs/msg/Float64MultiArray")
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock")
+GROUND = Topic("ground", "visualization_msgs/msg/MarkerArray", latched=True)
 PUSHES = _packets("pushes", packets.PushPacket)
 
 # The user.

@@ -62,9 +62,6 @@ class Conditions:
         )
         return Ground((*self.ground.boxes, *slabs), min(self.ground.floor, height), self.ground.seen)
 
-    def floor_at(self, x: float) -> float:
-        return self.floor_height if 0.0 <= x - self.floor_start <= self.floor_length else 0.0
-
 
 IDEAL = Conditions()
 

@@ -44,6 +44,19 @@ class Box(NamedTuple):
         signs = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
         return (signs * self.size).dot(self.rotation.T) + self.centre
 
+    def cut_to(self, points: Array, margin: float) -> Box | None:
+        """The part of it that is within `margin` of these N × 3 points, along its length and its width."""
+        local, half = (points - self.centre).dot(self.rotation), np.array(self.size) / 2
+        low, high = (
+            np.maximum(local.min(axis=0) - margin, -half),
+            np.minimum(local.max(axis=0) + margin, half),
+        )
+        low[2], high[2] = -half[2], half[2]
+        if (low >= high).any():
+            return None
+        centre = self.rotation.dot(low + high) / 2 + self.centre
+        return self._replace(centre=tuple(centre.tolist()), size=tuple((high - low).tolist()))
+
     def top_at(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The height of the top over each point, or −∞ beside it."""
         (cx, cy, cz), (length, width, depth) = self.centre, self.size

@@ -21,6 +21,7 @@ from dcm_walking.messages.sensors import SensorWriter
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import NODES, Parameters
+from dcm_walking.scenarios.ground_markers import ground_message
 from dcm_walking.scenarios.publishing import as_published
 from dcm_walking.scenarios.scenario import TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush
@@ -99,6 +100,8 @@ class RunRecorder(Recording):
     def __init__(self, bag: BagWriter, runner: Runner) -> None:
         super().__init__(bag, runner.robot, runner.scenario.name, "in process")
         self._runner = runner
+        if (ground := runner.scenario.conditions.solid_ground).boxes:
+            self.write(topics.GROUND, ground_message(self.factory, ground))
         self._sensors = SensorWriter(runner.robot)
         self._parameters: Parameters | None = None
         self._velocity: Sequence[float] | None = None

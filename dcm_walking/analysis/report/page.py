@@ -54,6 +54,7 @@ def _data(walk: Walk) -> dict[str, Any]:
             "changed": step.is_adapted,
             "nominal": _place(step.nominal.pose),
             "adapted": _place(step.adapted.pose),
+            "z": round(step.landed.height, 4),
         }
         for step in walk.summary.steps
     ]
@@ -67,8 +68,19 @@ def _data(walk: Walk) -> dict[str, Any]:
         "steps": steps,
         "pushes": [push._asdict() for push in walk.summary.pushes],
         "figure": _figure(walk),
+        "floor": walk.ground.floor,
+        "boxes": _boxes(walk),
         "cycles": _histogram(1e3 * walk.cycle_times) if len(walk.cycle_times) else None,
     }
+
+
+def _boxes(walk: Walk) -> list[list[list[float]]]:
+    """The corners of the ground's boxes around the walk, the lowest box first."""
+    places = walk.configurations[np.isfinite(walk.configurations).all(axis=1), :3]
+    margin = 2.5 * walk.setup.robot.size.com_height
+    parts = (box.cut_to(places, margin) for box in walk.ground.boxes if len(places))
+    corners = (np.maximum(part.corners, [-np.inf, -np.inf, walk.ground.floor]) for part in parts if part)
+    return [each.round(4).tolist() for each in sorted(corners, key=lambda each: each[1::2, 2].mean())]
 
 
 def _figure(walk: Walk) -> dict[str, Any] | None:

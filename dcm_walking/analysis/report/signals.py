@@ -26,7 +26,7 @@ from dcm_walking.estimation.zmp import MeasuredZmp
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
-from dcm_walking.planning.swing_foot import SwingFoot
+from dcm_walking.planning.swing import Swing
 from dcm_walking.scenarios.summary import LoggedStep
 
 _POINTS = "com", "dcm", "reference", "zmp", "vrp", "left", "right"
@@ -46,7 +46,7 @@ class Sampler:
         self._sensors = SensorReader(setup.robot)
         self._estimator = StateEstimator(setup.robot, setup.parameters)
         self._measured_zmp = MeasuredZmp(setup.robot)
-        self._swing: tuple[float, SwingFoot] | None = None
+        self._swing: tuple[float, Swing] | None = None
 
     def sample(self, cycle: RecordedCycle) -> tuple[dict[str, float], Array]:
         """Every signal, and the configuration. What the cycle does not tell is NaN."""
@@ -99,10 +99,16 @@ class Sampler:
         if progress.phase is Phase.SINGLE_SUPPORT and (
             not self._swing or self._swing[0] != progress.lift_off
         ):
-            start = foot._replace(height=stance.height)
-            self._swing = progress.lift_off, SwingFoot(progress.lift_off, start)
+            is_level = reference.vertical is None
+            start = foot._replace(height=stance.height) if is_level else foot
+            self._swing = (
+                progress.lift_off,
+                Swing(progress.lift_off, start, 0j, step, None if is_level else 0.0),
+            )
             touchdown = progress.lift_off + step.swing
-            self._swing[1].aim(progress.lift_off, start, touchdown, p.step_height, p.landing_speed)
+            self._swing[1].aim(
+                progress.lift_off, step._replace(pose=start) if is_level else step, touchdown, p
+            )
         if self._swing and progress.lift_off == self._swing[0] <= time < progress.lift_off + step.swing:
             return self._swing[1].at(time)[0].height, foot.height
         return stance.height if step.number else foot.height, foot.height

@@ -21,6 +21,8 @@ from dcm_walking.core.errors import FileError
 from dcm_walking.messages import topics
 from dcm_walking.messages.topics import Topic
 from dcm_walking.parameters.declaration import Value
+from dcm_walking.scenarios.ground import LEVEL, Ground
+from dcm_walking.scenarios.ground_markers import read_ground_message
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import Scenario
 from dcm_walking.scenarios.summary import AppliedPush, Summary
@@ -46,6 +48,7 @@ class Walk:
     has_plan: bool  # if not, the steps are where the feet were seen to land
     changes: list[tuple[float, str, Value]]  # of parameters
     missing: list[tuple[Topic, str]]  # and what the walk lacks for it
+    ground: Ground = LEVEL
 
 
 def read_walk(bag: BagReader, setup: RecordedSetup) -> Walk:
@@ -165,8 +168,11 @@ class _Reader:
         reason, ending = (self._reason(), self._stop[1]) if self._stop else ("", self._time)
         return Walk(
             self._setup, summary, reason, ending, self._stride, signals, configurations, torques,
-            np.array(self._cycle_times), bool(self._plans), self._changes, self._missing(),
+            np.array(self._cycle_times), bool(self._plans), self._changes, self._missing(), self._ground(),
         )  # fmt: skip
+
+    def _ground(self) -> Ground:
+        return next(map(read_ground_message, self._bag.messages(topics.GROUND)), LEVEL)
 
     def _reason(self) -> str:
         with contextlib.suppress(FileError):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from dcm_walking.core.data import Array, Footstep, FootstepPlan, StepProgress
-from dcm_walking.core.geometry import PlanarPose, support_polygon
+from dcm_walking.core.geometry import PlanarPose, rise_along, support_polygon
 from dcm_walking.estimation.zmp import MeasuredZmp
 from dcm_walking.messages.factory import Factory, Message
 from dcm_walking.messages.packets import VrpPacket
@@ -24,9 +24,11 @@ _STYLES = {  # kind, size in metres, red, green, blue
     "vrp": (_SPHERE_LIST, 0.02, 0.7, 0.4, 1.0),
 }
 
+Place = tuple[complex, float]  # and its height
+
 
 class Markers:
-    """Each entry of `_STYLES` is one marker, in a namespace that RViz can hide. All lie on the floor."""
+    """Each entry of `_STYLES` is one marker, in a namespace that RViz can hide. A step is at its height."""
 
     def __init__(self, robot: Robot, factory: Factory) -> None:
         self._robot, self._factory, self._zmp = robot, factory, MeasuredZmp(robot)
@@ -49,7 +51,7 @@ class Markers:
         zmp = self._zmp.at(state, foot_wrenches)
         wanted = reference.feet if reference else ()
         standing = [foot.pose for foot, aim in zip(state.feet, wanted) if aim.in_contact]
-        points = {
+        points: dict[str, Sequence[complex | Place]] = {
             "planned_footsteps": self._outlines(plan.steps if plan else ()),
             "nominal_footsteps": self._outlines(step.nominal for step in self._trail.values()),
             "adapted_footsteps": self._outlines(step.adapted for step in self._trail.values()),
@@ -59,18 +61,23 @@ class Markers:
             "zmp": [] if zmp is None else [zmp],
             "vrp": [vrp.position] if vrp else [],
         }
+        places = {name: [p if isinstance(p, tuple) else (p, floor) for p in points[name]] for name in _STYLES}
         header = self._factory.header(state.time, world)
-        markers = [self._marker(header, name, points[name], floor) for name in _STYLES]
+        markers = [self._marker(header, name, places[name]) for name in _STYLES]
         return self._factory.make("visualization_msgs/msg/MarkerArray", markers=markers)
 
-    def _outlines(self, steps: Iterable[Footstep]) -> list[complex]:
-        return [point for step in steps for point in self._outline([step.pose])]
+    def _outlines(self, steps: Iterable[Footstep]) -> list[Place]:
+        return [
+            (point, step.pose.height + rise_along(step.slope, point - step.pose.position))
+            for step in steps
+            for point in self._outline([step.pose])
+        ]
 
     def _outline(self, soles: Sequence[PlanarPose]) -> list[complex]:
         corners = support_polygon(soles, self._robot.sole_half_size) if soles else []
         return [end for edge in zip(corners, corners[1:] + corners[:1]) for end in edge]
 
-    def _marker(self, header: Message, name: str, points: Sequence[complex], floor: float) -> Message:
+    def _marker(self, header: Message, name: str, points: Sequence[Place]) -> Message:
         make, (kind, size, red, green, blue) = self._factory.make, _STYLES[name]
         return make(
             "visualization_msgs/msg/Marker",
@@ -81,7 +88,7 @@ class Markers:
             scale=make("geometry_msgs/msg/Vector3", x=size, y=size, z=size),
             color=make("std_msgs/msg/ColorRGBA", r=red, g=green, b=blue, a=1.0),
             points=[
-                make("geometry_msgs/msg/Point", x=float(p.real), y=float(p.imag), z=floor + size / 2)
-                for p in points
+                make("geometry_msgs/msg/Point", x=float(p.real), y=float(p.imag), z=z + size / 2)
+                for p, z in points
             ],
         )

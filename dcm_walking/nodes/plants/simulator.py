@@ -30,6 +30,7 @@ from dcm_walking.nodes.common.endpoint import WATCH_PERIOD, Endpoint
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.settings import read_given
 from dcm_walking.nodes.plants.recorder import GraphRecorder
+from dcm_walking.scenarios.ground_markers import ground_message
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.progress import Progress
 from dcm_walking.scenarios.publishing import as_published
@@ -110,6 +111,11 @@ class SimulatorNode(Endpoint):
                 make_room(self.out)
             bag = pipe or BagWriter(self.out / "bag", self.given.get("storage", "mcap"))
             self._recorder = GraphRecorder(self, bag, self.robot, scenario.name, self._go_on)
+        if (ground := scenario.conditions.solid_ground).boxes:
+            world = self.frame_prefix + topics.WORLD_FRAME
+            self.publisher(topics.GROUND).publish(ground_message(self.factory, ground, world))
+            if self._recorder:
+                self._recorder.write(topics.GROUND, ground_message(self._plain, ground, world))
 
     def _make_plant(self) -> SimulatedPlant:
         name, view = self.given.get("plant", "mujoco"), bool(self.given.get("view"))

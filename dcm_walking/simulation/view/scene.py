@@ -12,10 +12,12 @@ import mujoco
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dcm_walking.control.uneven import sole_axes
 from dcm_walking.core.data import Footstep
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.robot import Robot
+from dcm_walking.scenarios.ground import LEVEL, Ground
 from dcm_walking.scenarios.summary import is_adapted
 from dcm_walking.simulation.view.skeleton import skeleton
 from dcm_walking.simulation.view.snapshot import Snapshot
@@ -25,15 +27,17 @@ _ORANGE, _GREEN, _GREY = (0.95, 0.55, 0.1, 1.0), (0.1, 0.65, 0.35, 1.0), (0.5, 0
 _RED, _BLUE = (0.9, 0.1, 0.1, 1.0), (0.1, 0.4, 0.95, 1.0)
 _SKY, _FLOOR, _LINES = (0.95, 0.96, 0.98), (0.68, 0.72, 0.78), (0.56, 0.6, 0.67)
 ACCENTS = _ORANGE, _GREEN, _BLUE, (0.4, 0.42, 0.46, 1.0)  # the last is a grey footprint in the shade
+_STONE = 0.86, 0.82, 0.74, 1.0
 _TILE = 0.5  # metres
 
 
 class Scene:
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: Robot, ground: Ground = LEVEL) -> None:
+        self._ground = ground
         try:
-            self.model = _build(robot, meshes=True)
+            self.model = _build(robot, ground, meshes=True)
         except ValueError:  # a mesh that MuJoCo cannot read
-            self.model = _build(robot, meshes=False)
+            self.model = _build(robot, ground, meshes=False)
         self.data = mujoco.MjData(self.model)
         self._robot = robot
         self._joints = np.array([self.model.joint(n).qposadr[0] for n in robot.joint_names])
@@ -47,7 +51,7 @@ class Scene:
         camera.lookat[2] = 0.85 * self._scale
 
     def show(self, snapshot: Snapshot, camera: mujoco.MjvCamera) -> None:
-        """PlanarPose the robot, and let the camera follow it slowly enough for a push to be seen."""
+        """Pose the robot, and let the camera follow it slowly enough for a push to be seen."""
         q = snapshot.configuration
         self.data.qpos[:7] = q[[0, 1, 2, 6, 3, 4, 5]]
         self.data.qpos[self._joints] = q[7:][self._robot.to_file_order]
@@ -55,7 +59,9 @@ class Scene:
         mujoco.mj_comPos(self.model, self.data)
         mujoco.mj_camlight(self.model, self.data)
         share = 1.0 - math.exp(-abs(snapshot.time - self._followed_at) / 0.6)
-        camera.lookat[:2] += share * (q[:2] - camera.lookat[:2])
+        height = self._ground.height_at(complex(q[0], q[1]))
+        height = max(height, q[2] - 1.5 * self._scale)  # over a pit
+        camera.lookat[:] += share * (np.array([q[0], q[1], height + 0.85 * self._scale]) - camera.lookat)
         self._followed_at = snapshot.time
 
     def decorate(self, snapshot: Snapshot, scene: mujoco.MjvScene) -> None:
@@ -65,7 +71,8 @@ class Scene:
             if changed:
                 self._footprint(scene, nominal, 0.001, _ORANGE)
             self._footprint(scene, adapted, 0.002, _GREEN if changed else _GREY)
-        trail = [(point.real, point.imag, 0.005) for point in snapshot.dcm]
+        x, y = np.real(snapshot.dcm), np.imag(snapshot.dcm)
+        trail = list(zip(x, y, self._ground.heights(x, y) + 0.005))
         for start, end in zip(trail, trail[1:]):
             _connect(scene, mujoco.mjtGeom.mjGEOM_CAPSULE, 0.006 * self._scale, start, end, _BLUE)
         if trail:
@@ -81,8 +88,11 @@ class Scene:
 
     def _footprint(self, scene: mujoco.MjvScene, step: Footstep, top: float, colour: ArrayLike) -> None:
         half, pose = self._robot.sole_half_size, step.pose
-        centre = (pose.position.real, pose.position.imag, pose.height)
-        _add(scene, mujoco.mjtGeom.mjGEOM_BOX, (half.real, half.imag, top), centre, pose.yaw, colour)
+        # A step onto unseen ground is planned at the wrong height.
+        height = self._ground.height_at(pose.position) if self._ground.boxes else pose.height
+        centre = (pose.position.real, pose.position.imag, height)
+        geom = _add(scene, mujoco.mjtGeom.mjGEOM_BOX, (half.real, half.imag, top), centre, pose.yaw, colour)
+        geom.mat[:] = sole_axes(pose.yaw, step.slope)
 
 
 def _add(
@@ -103,7 +113,7 @@ def _connect(
     mujoco.mjv_connector(geom, kind, width, np.array(start), np.array(end))
 
 
-def _build(robot: Robot, meshes: bool) -> mujoco.MjModel:
+def _build(robot: Robot, ground: Ground, meshes: bool) -> mujoco.MjModel:
     """Each link shows its visual shapes, or else its collision shapes, or else its bones."""
     urdf = ET.fromstring(robot.urdf)
     bare = set()
@@ -133,7 +143,7 @@ def _build(robot: Robot, meshes: bool) -> mujoco.MjModel:
                 size=[bone.radius, 0, 0],
                 rgba=[0.6, 0.65, 0.72, 1],
             )
-    _add_surroundings(spec, robot.size.com_height)
+    _add_surroundings(spec, ground, robot.size.com_height)
     spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONTACT
     return spec.compile()
 
@@ -151,7 +161,7 @@ def _locate(shape: ET.Element) -> bool:
     return True
 
 
-def _add_surroundings(spec: mujoco.MjSpec, scale: float) -> None:
+def _add_surroundings(spec: mujoco.MjSpec, ground: Ground, scale: float) -> None:
     flat, edge = mujoco.mjtBuiltin.mjBUILTIN_FLAT, mujoco.mjtMark.mjMARK_EDGE
     sky, plane = mujoco.mjtTexture.mjTEXTURE_SKYBOX, mujoco.mjtTexture.mjTEXTURE_2D
     spec.add_texture(name="sky", type=sky, builtin=flat, rgb1=_SKY, rgb2=_SKY, width=8, height=48)
@@ -162,7 +172,14 @@ def _add_surroundings(spec: mujoco.MjSpec, scale: float) -> None:
         name="tiles", texuniform=True, texrepeat=[2 / _TILE] * 2, specular=0.0, emission=0.25
     )
     tiles.textures[mujoco.mjtTextureRole.mjTEXROLE_RGB] = "tiles"
-    spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], material="tiles")
+    spec.worldbody.add_geom(
+        type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, ground.floor], material="tiles"
+    )
+    for box in ground.boxes:
+        place = {"pos": box.centre, "quat": box.quaternion[[3, 0, 1, 2]]}
+        spec.worldbody.add_geom(
+            type=mujoco.mjtGeom.mjGEOM_BOX, size=np.divide(box.size, 2), rgba=_STONE, **place
+        )
     spec.worldbody.bodies[0].add_light(
         mode=mujoco.mjtCamLight.mjCAMLIGHT_TRACK,
         pos=np.array([2.0, -2.0, 8.0]) * scale,

@@ -23,7 +23,7 @@ class ViewerTeleop:
         require_window()
         from dcm_walking.simulation.view.viewer import Viewer  # importing it needs GLFW
 
-        self.viewer = Viewer(robot)
+        self.viewer = Viewer(robot, player.scenario.conditions.solid_ground)
         self._plant, self._player, self._period = plant, player, period
         self._seen_pushes = 0
         self._drag_start: float | None = None

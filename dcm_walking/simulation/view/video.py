@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.robot import Robot
+from dcm_walking.scenarios.ground import LEVEL, Ground
 from dcm_walking.simulation.view.opengl import offscreen_backend
 from dcm_walking.simulation.view.scene import ACCENTS, Scene
 from dcm_walking.simulation.view.snapshot import Snapshot
@@ -46,7 +47,7 @@ def check_video(path: Path) -> None:
     offscreen_backend()
 
 
-def write_video(robot: Robot, snapshots: Iterable[Snapshot], path: Path) -> None:
+def write_video(robot: Robot, snapshots: Iterable[Snapshot], path: Path, ground: Ground = LEVEL) -> None:
     """One frame for each snapshot, at FRAME_RATE."""
     check_video(path)
     codec, pixels, options = _FORMATS[path.suffix.lower()]
@@ -66,7 +67,7 @@ def write_video(robot: Robot, snapshots: Iterable[Snapshot], path: Path) -> None
         )
         encoder.send(None)
         try:
-            for frame in _frames(robot, snapshots):
+            for frame in _frames(robot, ground, snapshots):
                 encoder.send(frame)
         finally:
             encoder.close()
@@ -74,8 +75,8 @@ def write_video(robot: Robot, snapshots: Iterable[Snapshot], path: Path) -> None
         raise FileError(f"cannot write {path}: {error.strerror or 'FFmpeg stopped'}") from error
 
 
-def _frames(robot: Robot, snapshots: Iterable[Snapshot]) -> Iterator[NDArray[np.uint8]]:
-    scene, camera, options = Scene(robot), mujoco.MjvCamera(), mujoco.MjvOption()
+def _frames(robot: Robot, ground: Ground, snapshots: Iterable[Snapshot]) -> Iterator[NDArray[np.uint8]]:
+    scene, camera, options = Scene(robot, ground), mujoco.MjvCamera(), mujoco.MjvOption()
     model, viewport = scene.model, mujoco.MjrRect(0, 0, *_SIZE)
     model.vis.global_.offwidth, model.vis.global_.offheight = _SIZE
     scene.aim(camera)

@@ -13,6 +13,7 @@ import numpy as np
 
 from dcm_walking.core.data import Array, Footstep, RobotState, StepProgress
 from dcm_walking.model.robot import Robot
+from dcm_walking.scenarios.ground import LEVEL, Ground
 from dcm_walking.simulation.view.scene import PELVIS, Scene
 from dcm_walking.simulation.view.snapshot import PUSH_AFTERGLOW, Snapshot
 
@@ -32,8 +33,8 @@ _LEASH = 0.4  # the robot's weights of force, for a drag as long as its CoM is h
 class Viewer:
     """A window that follows a run in real time, and holds the run back if that is faster."""
 
-    def __init__(self, robot: Robot) -> None:
-        self._robot, self._scene = robot, Scene(robot)
+    def __init__(self, robot: Robot, ground: Ground = LEVEL) -> None:
+        self._robot, self._scene = robot, Scene(robot, ground)
         self._keys: collections.deque[int] = collections.deque()
         self._notches = np.zeros(3)
         self._steps: dict[int, tuple[Footstep, Footstep]] = {}

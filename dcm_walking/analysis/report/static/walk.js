@@ -25,10 +25,21 @@ function indexAt(times, time) {
   return low;
 }
 
-function soleCorners([x, y, yaw]) {
+function soleCorners([x, y, yaw], z = 0) {
   const [length, width] = data.halfSole, cos = Math.cos(yaw), sin = Math.sin(yaw);
   return [[1, 1], [-1, 1], [-1, -1], [1, -1]].map(([a, b]) =>
-    [x + a * length * cos - b * width * sin, y + a * length * sin + b * width * cos]);
+    [x + a * length * cos - b * width * sin, y + a * length * sin + b * width * cos, z]);
+}
+
+// The odd corners of a box are those of its top.
+function groundAt(x, y) {
+  return data.boxes.reduce((height, [, origin, , left, , ahead]) => {
+    const [u, v] = [ahead, left].map(([ex, ey]) => {
+      const [dx, dy] = [ex - origin[0], ey - origin[1]];
+      return ((x - origin[0]) * dx + (y - origin[1]) * dy) / (dx * dx + dy * dy);
+    });
+    return Math.min(u, v, 1 - u, 1 - v) < 0 ? height : Math.max(height, origin[2] + u * (ahead[2] - origin[2]));
+  }, data.floor);
 }
 
 function animate(figure) {
@@ -50,21 +61,21 @@ function animate(figure) {
 
   // The mean place of the pelvis around now, so that the camera does not sway with it.
   function focus() {
-    const centre = [0, 0];
+    const centre = [0, 0, -points[2]];  // its height counts from that at the start
     for (let i = -8; i <= 8; i++) {
       const at = indexAt(times, now + i * 0.125) * stride;
       const before = Math.max(at - stride, 0), [t0, t1] = [times[before / stride], times[at / stride]];
       const share = t1 > t0 ? Math.min((now + i * 0.125 - t0) / (t1 - t0), 1) : 0;
-      for (const k of [0, 1]) centre[k] += ((1 - share) * points[before + k] + share * points[at + k]) / 17;
+      for (const k of [0, 1, 2]) centre[k] += ((1 - share) * points[before + k] + share * points[at + k]) / 17;
     }
     return centre;
   }
 
   // Returns a function from a point in the world to [x, y, pixels for a metre] on the canvas.
-  function camera([cx, cy], width, height) {
+  function camera([cx, cy, cz], width, height) {
     const [ca, sa, ce, se] = [view.azimuth, view.elevation].flatMap(angle => [Math.cos(angle), Math.sin(angle)]);
-    return ([x, y, z = 0]) => {
-      const toward = (x - cx) * ca + (y - cy) * sa, across = (y - cy) * ca - (x - cx) * sa, up = z - 0.72 * size;
+    return ([x, y, z = groundAt(x, y)]) => {
+      const toward = (x - cx) * ca + (y - cy) * sa, across = (y - cy) * ca - (x - cx) * sa, up = z - cz - 0.72 * size;
       const scale = 4.1 * height / Math.max(12 * size - toward * ce - up * se, size);
       return [width / 2 + scale * across, height / 2 - scale * (up * ce - toward * se), scale];
     };
@@ -82,18 +93,35 @@ function animate(figure) {
     pen.stroke();
   }
 
+  // Of each box, the faces that look at the camera: their corners then run anticlockwise on the canvas.
+  function drawBoxes() {
+    const faces = [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [1, 5, 7, 3]];
+    for (const corners of data.boxes) {
+      faces.forEach((face, index) => {
+        const outline = face.map(i => corners[i]), shown = outline.map(project);
+        const area = shown.reduce((sum, [x, y], i) => sum + x * shown[(i + 1) % 4][1] - y * shown[(i + 1) % 4][0], 0);
+        if (area >= 0) return;
+        trace(outline);
+        pen.fillStyle = ["#cfc6b3", "#cfc6b3", "#dcd4c3", "#dcd4c3", "#f0ebe0"][index];
+        pen.fill();
+        line([...outline, outline[0]], "#b9af9a", 1);
+      });
+    }
+  }
+
   function drawFloor(centre) {
     const tile = 0.25, reach = 4.5 * size;
     for (const k of [0, 1]) {
       for (let at = Math.ceil((centre[k] - reach) / tile) * tile; at < centre[k] + reach; at += tile) {
         const half = Math.sqrt(Math.max(reach ** 2 - (at - centre[k]) ** 2, 0));
-        line([-half, half].map(end => k ? [centre[0] + end, at] : [at, centre[1] + end]), "#dde2e9", 1);
+        line([-half, half].map(end => k ? [centre[0] + end, at, data.floor] : [at, centre[1] + end, data.floor]), "#dde2e9", 1);
       }
     }
-    const print = (pose, colour) => { trace(soleCorners(pose)); pen.fillStyle = colour; pen.fill(); };
+    drawBoxes();
+    const print = (pose, z, colour) => { trace(soleCorners(pose, z)); pen.fillStyle = colour; pen.fill(); };
     for (const step of data.steps.filter(step => step.liftOff <= now).slice(-24)) {
-      if (step.changed) print(step.nominal, COLOUR.nominal + "cc");
-      print(step.adapted, step.changed ? COLOUR.adapted + "dd" : COLOUR.unchanged + "77");
+      if (step.changed) print(step.nominal, step.z, COLOUR.nominal + "cc");
+      print(step.adapted, step.z, step.changed ? COLOUR.adapted + "dd" : COLOUR.unchanged + "77");
     }
   }
 
@@ -109,7 +137,8 @@ function animate(figure) {
       ends: [pose[a], pose[b].map(value => value + 1e-4)], radius, side,
       scale: (project(pose[a])[2] + project(pose[b])[2]) / 2,
     }));
-    const shadow = ([x, y, z]) => [x - 0.25 * z, y + 0.35 * z];
+    const level = Math.min(...figure.soles.flat().map(i => pose[i][2]));
+    const shadow = ([x, y, z]) => [x - 0.25 * (z - level), y + 0.35 * (z - level), level];
     pen.beginPath();
     for (const { ends } of bones) {
       pen.moveTo(...project(shadow(ends[0])).slice(0, 2));
