@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dcm_walking.core.compiled import Vector, kernel, prepare
 from dcm_walking.core.data import Array, RobotState
+from dcm_walking.model.leg import stops_with_bent_knees
 from dcm_walking.model.robot import Robot
 
 _RANGE_MARGIN = 0.01  # rad
@@ -22,10 +23,14 @@ class JointLimits:
         prepare(_bound)
         stops = robot.lower_limits + _RANGE_MARGIN, robot.upper_limits - _RANGE_MARGIN
         self._limits = *stops, _SPEED_SHARE * robot.speed_limits, horizon
+        low, high = stops_with_bent_knees(robot)
+        self._bent = low + _RANGE_MARGIN, high - _RANGE_MARGIN, *self._limits[2:]
 
-    def bound(self, state: RobotState, lower: Array, upper: Array) -> None:
+    def bound(self, state: RobotState, lower: Array, upper: Array, bends_knees: bool = False) -> None:
         """Write the bounds, in rad/s², into the first entries of `lower` and `upper`."""
-        _bound(lower, upper, state.configuration, state.velocity, *self._limits)
+        _bound(
+            lower, upper, state.configuration, state.velocity, *(self._bent if bends_knees else self._limits)
+        )
 
 
 @kernel

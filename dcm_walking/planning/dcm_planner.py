@@ -47,7 +47,7 @@ class DcmPlanner:
         self._started = False
         self._phase = Phase.STANDING
         self._steps_taken = 0
-        self._ground = FeltGround(self._robot.size.com_height)
+        self._ground = FeltGround(self._robot.size.com_height, self._robot.sole_half_size)
         self._upcoming: tuple[Footstep, ...] = ()
 
     def update(self, state: RobotState, plan: FootstepPlan, progress: StepProgress | None) -> GaitPlan:
@@ -136,13 +136,25 @@ class DcmPlanner:
 
     def _lift(self, state: RobotState, stride: Stride, time: float) -> None:
         self._is_last = stride is self._stride and len(self._upcoming) == 1
-        before, self._feet = self._feet, (state.feet[0].pose, state.feet[1].pose)
+        before, self._feet = self._feet, self._stood(state, stride.step)
         if not stride.step.is_seen:
             slope = self._ground.slope_ahead(before) if self.parameters.feel_ground else 0j
             stride = stride._replace(step=expected(stride.step, self._feet[stride.step.side.other], slope))
         self._phase, self._stride, self._lift_off = Phase.SINGLE_SUPPORT, stride, time
         self._steps_taken = stride.step.number
         self._follow(stride.step)
+
+    def _stood(self, state: RobotState, step: Footstep) -> tuple[PlanarPose, PlanarPose]:
+        """The feet at a lift-off or touchdown. A foot that is tipped, or in the air, is no higher floor."""
+        if not (self.parameters.feel_ground or step.is_seen):
+            return state.feet[0].pose, state.feet[1].pose
+        feet = [self._ground.under(state, side) for side in Side]
+        for side, foot in enumerate(state.feet):
+            is_landing = self._phase is Phase.SINGLE_SUPPORT and side == step.side
+            known = step.pose.height if is_landing else self._feet[side].height
+            if foot.load <= self.parameters.touchdown_load and known < feet[side].height:
+                feet[side] = feet[side]._replace(height=known)
+        return feet[0], feet[1]
 
     def _follow(self, step: Footstep) -> None:
         self._step = step
@@ -175,8 +187,8 @@ class DcmPlanner:
 
     def _land(self, state: RobotState, step: Footstep) -> None:
         time = self._touchdown = state.time
-        self._feet = state.feet[0].pose, state.feet[1].pose
         self._ground.set_slope(step.side, step.slope)
+        self._feet = self._stood(state, step)
         start = self._reference(time)
         if self._is_last or not self._upcoming:
             self._settle(time, start, step.transfer if self._is_last else self.parameters.start_duration / 2)

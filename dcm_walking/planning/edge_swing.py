@@ -10,7 +10,7 @@ from dcm_walking.core.geometry import PlanarPose, wrap
 from dcm_walking.planning.cubic import Cubic, Point
 
 EDGE = 0.015  # m: a smaller change of height is no edge
-_OVERLAP = 0.15  # of the travel's time, in which a cubic covers 6% of its way
+_OVERLAP = 0.1  # of the travel's time, in which a cubic covers 3% of its way
 
 
 class Timing(NamedTuple):

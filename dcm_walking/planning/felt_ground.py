@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 from dcm_walking.core.data import Footstep, RobotState, Side
-from dcm_walking.core.geometry import PlanarPose, rise_along
+from dcm_walking.core.geometry import PlanarPose, rise_along, rotor
 
 _FIRM = 0.3  # of the weight
 _STILL, _STILL_TIME = (
@@ -23,13 +25,21 @@ Poses = tuple[PlanarPose, PlanarPose]
 class FeltGround:
     """A sole that tips under the robot keeps turning, and one that lies on a slope does not."""
 
-    def __init__(self, com_height: float) -> None:
+    def __init__(self, com_height: float, sole: complex) -> None:
+        self._sole = sole
         self.slopes = 0j, 0j  # under each foot, where it last stood
         self._calm = _CALM * com_height
         self._tilts = [(0j, 0.0), (0j, 0.0)]  # of each sole, and since when
 
     def set_slope(self, side: Side, slope: complex) -> None:
         self.slopes = (self.slopes[0], slope) if side else (slope, self.slopes[1])
+
+    def under(self, state: RobotState, side: Side) -> PlanarPose:
+        """A sole's pose, at the height of the ground that its lowest corner would touch."""
+        pose, tilt = state.feet[side].pose, state.feet[side].slope
+        tipped = (tilt - self.slopes[side]) * rotor(-pose.yaw) / math.hypot(1.0, abs(tilt))
+        lowest = abs(tipped.real) * self._sole.real + abs(tipped.imag) * self._sole.imag
+        return PlanarPose(pose.position, pose.yaw, pose.height - lowest)
 
     def feel(self, state: RobotState, feet: Poses, lifted: Side | None, planned_dcm: complex) -> Poses:
         """Update `slopes`, and return `feet` at the heights where they have come to rest."""
@@ -46,7 +56,7 @@ class FeltGround:
             if is_still:
                 self.set_slope(side, foot.slope if abs(foot.slope) > _LEVEL else 0j)
             if sunk < 0.0 or is_still:
-                pose = feet[side]._replace(height=foot.pose.height)
+                pose = feet[side]._replace(height=self.under(state, side).height)
                 feet = (feet[0], pose) if side else (pose, feet[1])
         return feet
 

@@ -52,10 +52,10 @@ class Footwork:
         self._lift_off, self._hits, self._felt = gait.lift_off, 0, ()
         self._is_free = self.waits = False
         self._minds_ground = p.reflexes or step.is_seen or bool(gait.footholds)
-        start = gait.feet[step.side]
+        start = state.feet[step.side].pose
         tilt = state.feet[step.side].slope if self._minds_ground and self._height.is_active else 0j
-        toe = self._robot.sole_half_size.real if self._minds_ground else None
-        self.swing = Swing(state.time, start, tilt, step, toe)
+        ground = gait.feet[step.side].height if self._minds_ground else None
+        self.swing = Swing(state.time, start, tilt, step, ground)
         riser, self._riser = self._riser, None
         if riser is not None and riser.ahead_of(start.position) > 0.0 > riser.ahead_of(step.pose.position):
             self._step_over(state.time, gait, riser, p)

@@ -7,12 +7,12 @@ from typing import NamedTuple, Union
 
 from dcm_walking.core.data import Foothold, Footstep, Side
 from dcm_walking.core.geometry import PlanarPose, rotor
+from dcm_walking.model.leg import Leg
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.parameters.planning import FootstepPlannerParameters
 from dcm_walking.planning.foot_placement import FootPlacement, Way, padded
 from dcm_walking.planning.given_steps import GivenSteps, refusal
-from dcm_walking.planning.leg import Leg
 from dcm_walking.planning.pace import StepLimits, paced
 from dcm_walking.planning.route import Route
 from dcm_walking.planning.survey import Survey

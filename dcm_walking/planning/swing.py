@@ -3,30 +3,29 @@
 from __future__ import annotations
 
 from dcm_walking.core.data import FootReference, Footstep
-from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
+from dcm_walking.core.geometry import PlanarPose, clamp, rise_along
 from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.edge_swing import EDGE, EdgeSwing, Timing
 from dcm_walking.planning.swing_foot import SwingFoot
 
 _HURRIED = 0.4  # share of `swing_acceleration` with which a foot may cross an edge
-_TILT_SHARE = 0.35  # of the swing, in which the sole turns to its landing's slope
+_TILT_SHARE = 0.15  # of the swing, in which the sole turns to its landing's slope
 
 
 class Swing:
     """Heights are planned above the plane of the landing's slope, so a slope is walked as level ground is.
 
-    `toe` is the distance from the sole's centre to its front. Without it, edges are ignored, and the
-    foot takes the one arc of `SwingFoot` whatever the ground.
+    `ground` is the height of the ground that the foot leaves. Without it, edges are ignored, and the foot
+    takes the one arc of `SwingFoot`.
     """
 
     def __init__(
-        self, time: float, start: PlanarPose, tilt: complex, step: Footstep, toe: float | None
+        self, time: float, start: PlanarPose, tilt: complex, step: Footstep, ground: float | None
     ) -> None:
-        self._toe_drop = max(-rise_along(tilt - step.slope, rotor(start.yaw)), 0.0) * (toe or 0.0)
         self._lift_off, self._origin, self._tilt = time, start.position, tilt
-        self._slope, self._minds_edges = step.slope, toe is not None
+        self._slope, self._minds_edges = step.slope, ground is not None
         self._path: SwingFoot | EdgeSwing = SwingFoot(time, start)
-        self._level = start.height  # of the landing for which the path was chosen
+        self._level = start.height if ground is None else ground  # of the landing that the path is for
         self._step, self._crest = step, 0.0
         self._soonest = time
 
@@ -47,6 +46,7 @@ class Swing:
         self._step, target = step, self._flattened(step.pose)
         if self._minds_edges and (abs(target.height - self._level) > EDGE or step.crest > self._crest + EDGE):
             self._cross(time, target, max(self._level, target.height) + step.crest, p)
+        self._level = target.height
         if isinstance(self._path, SwingFoot):
             self._path.aim(time, target, touchdown, p.step_height, p.landing_speed)
         else:
@@ -78,11 +78,11 @@ class Swing:
 
     def _cross(self, time: float, target: PlanarPose, top: float, p: StepAdapterParameters) -> None:
         foot, velocity, _ = self._path.at(time)
-        lowest = foot.height - (self._toe_drop if time == self._lift_off else 0.0)
+        lowest = self._level if time == self._lift_off else foot.height  # a foot may leave on its toes
         ways = max(top - lowest, 0.0), abs(target.position - foot.position), top - target.height
         timing = Timing.of(*ways, p.step_height, _HURRIED * p.swing_acceleration)
         self._path = EdgeSwing(time, foot, velocity, top + p.step_height, timing)
-        self._level, self._crest, self._soonest = target.height, self._step.crest, time + timing.lands
+        self._crest, self._soonest = self._step.crest, time + timing.lands
 
     def _flattened(self, pose: PlanarPose) -> PlanarPose:
         if not self._slope:

@@ -103,7 +103,7 @@ class Sampler:
             start = foot._replace(height=stance.height) if is_level else foot
             self._swing = (
                 progress.lift_off,
-                Swing(progress.lift_off, start, 0j, step, None if is_level else 0.0),
+                Swing(progress.lift_off, start, 0j, step, None if is_level else foot.height),
             )
             touchdown = progress.lift_off + step.swing
             self._swing[1].aim(

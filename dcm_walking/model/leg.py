@@ -8,13 +8,15 @@ import math
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.data import Side
+from dcm_walking.core.data import Array, Side
 from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
 from dcm_walking.model.robot import Robot
 
 MAX_HEEL_LIFT = 0.7  # rad
-_EXTENSION = 0.975  # share of its length that a leg is planned to use
+_EXTENSION = 0.965  # share of its length that a leg is planned to use
 _ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
+_LEAST_KNEE = 0.25  # rad from straight
+_KNEE_RELIEF = 1.15  # with the ZMP ahead of the ankle, a knee bears this much more bend
 _ANKLE_MARGIN = 0.08  # rad
 
 
@@ -24,9 +26,7 @@ class Leg:
     def __init__(self, robot: Robot) -> None:
         model, data, standing = robot.model, robot.model.createData(), robot.standing_configuration
         jacobian = pin.computeFrameJacobian(model, data, standing, robot.sole_frames[0])
-        pitches = [joint for joint in robot.leg_joints.tolist() if abs(jacobian[4, 6 + joint]) > _ALONG]
-        pitches = pitches or [int(np.abs(jacobian[4, 6:]).argmax())]
-        knee, ankle = pitches[max(len(pitches) - 2, 0)], pitches[-1]
+        knee, ankle = _knee_and_ankle(robot, jacobian)
         ankle_axis = jacobian[4, 6 + ankle]
         ankle_height = robot.size.leg_length - robot.hip_to_ankle
         self._ankle = complex(jacobian[2, 6 + ankle] / ankle_axis, ankle_height)  # from the sole's centre
@@ -44,7 +44,7 @@ class Leg:
     @property
     def highest_step(self) -> float:
         """How far the hip can be below a straight leg's, while the knee still bears the robot."""
-        lever = min(self._knee_lever, 0.45 * self._length)
+        lever = min(_KNEE_RELIEF * self._knee_lever, 0.45 * self._length)
         lowest = math.sqrt(self._length**2 - 4 * lever**2)
         return max(_EXTENSION * self._length - lowest, 0.0) + self._toe * math.sin(MAX_HEEL_LIFT)
 
@@ -91,3 +91,28 @@ class Leg:
     def _ankle_at(self, sole: PlanarPose, slope: complex, heel_lift: float) -> complex:
         flat = self._toe + (self._ankle - self._toe) * cmath.rect(1.0, -heel_lift)
         return flat * cmath.rect(1.0, math.atan(rise_along(slope, rotor(sole.yaw)))) if slope else flat
+
+
+def stops_with_bent_knees(robot: Robot) -> tuple[Array, Array]:
+    """The joints' lower and upper limits, with the knees short of straight, where they could not lift."""
+    model, data = robot.model, robot.model.createData()
+    lower, upper = robot.lower_limits.copy(), robot.upper_limits.copy()
+    bend = 2 * math.acos(min(robot.hip_above_ankle / robot.hip_to_ankle, 1.0))
+    for sole in robot.sole_frames:
+        jacobian = pin.computeFrameJacobian(model, data, robot.standing_configuration, sole)
+        knee, ankle = _knee_and_ankle(robot, jacobian)
+        axes = jacobian[4, 6 + knee], jacobian[4, 6 + ankle]
+        is_forward = jacobian[2, 6 + knee] / axes[0] > jacobian[2, 6 + ankle] / axes[1]  # of the ankle
+        straightens = max(bend - _LEAST_KNEE, 0.0)
+        if (axes[0] > 0.0) == is_forward:
+            lower[knee] = max(lower[knee], robot.posture[knee] - straightens)
+        else:
+            upper[knee] = min(upper[knee], robot.posture[knee] + straightens)
+    return lower, upper
+
+
+def _knee_and_ankle(robot: Robot, jacobian: Array) -> tuple[int, int]:
+    """The last two joints that pitch the sole whose Jacobian this is."""
+    pitches = [joint for joint in robot.leg_joints.tolist() if abs(jacobian[4, 6 + joint]) > _ALONG]
+    pitches = pitches or [int(np.abs(jacobian[4, 6:]).argmax())]
+    return pitches[max(len(pitches) - 2, 0)], pitches[-1]
