@@ -12,7 +12,12 @@ from pathlib import Path
 from dcm_walking.bags.pipes import PipeCollector
 from dcm_walking.bags.writer import STORAGES, BagWriter
 from dcm_walking.cli.isolation import isolated_environment
-from dcm_walking.cli.options import add_composed_option, add_parameter_options, add_plant_option
+from dcm_walking.cli.options import (
+    add_composed_option,
+    add_conditions_option,
+    add_parameter_options,
+    add_plant_option,
+)
 from dcm_walking.cli.processes import Processes, controller_modules, describe_end, require_ros
 from dcm_walking.cli.results import check_outputs, finish
 from dcm_walking.files.results_folder import new_folder
@@ -48,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--in-process", action="store_true", help="run in one process, without ROS")
     add_composed_option(where)
     add_parameter_options(parser)
+    add_conditions_option(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="where the results go (default: under runs/)")
     parser.add_argument(
         "--storage",
@@ -66,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     overrides = read_overrides(arguments.params, arguments.set).then(Overrides(robot=arguments.robot))
-    scenario = load_scenario(arguments.scenario).overridden(overrides)
+    scenario = load_scenario(arguments.scenario).overridden(overrides).under(arguments.conditions)
     robot = Robot.load(scenario.robot)
     parameters = robot.parameters(scenario.parameters)
     if arguments.in_process:  # on the graph, each node speaks of its own
@@ -131,6 +137,7 @@ def _run_on_graph(scenario: Scenario, folder: Path, bag: BagWriter, arguments: a
     values: dict[str, Value] = {"robot": scenario.robot, **_PATIENT, **scenario.parameters}
     values["state_estimator.sensors"] = "matched"
     for_simulator = {"scenario": arguments.scenario, "out": str(folder), "view": arguments.view}
+    for_simulator["conditions"] = arguments.conditions or "ideal"
     for_simulator["plant"] = arguments.plant
     collector = PipeCollector()
     with (

@@ -60,6 +60,7 @@ class WholeBodyController:
             solver.reset()
         self.fault, self._stopped = "", Status.FAULT
         self._unanswered = 0
+        self._joint_loop.reset()
         self._torques = self._damper.standing_torques.copy()
         self._built_for: object = None
 

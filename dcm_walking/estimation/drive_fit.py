@@ -19,7 +19,8 @@ _RESOLUTION = 0.002  # of the torque limit: smaller errors tell nothing
 _OUTLIER = 0.15  # of the torque limit: a larger error means that the limb has hit something
 _EVIDENCE = 0.03  # s: by this much the log of the errors, summed over time, must favour another delay
 _KNOWN_INERTIA, _KNOWN_FRICTION = 5.0, 0.03  # ∫ s̈² dt and ∫ sign² dt at which a fit counts for half
-_MOST_FRICTION = 0.1  # of the torque limit
+_GOOD_FIT = 0.002  # of the torque limit: with a larger error, a fit takes longer to count
+_MOST_FRICTION = 0.06  # of the torque limit
 
 
 class DriveFit:
@@ -127,8 +128,9 @@ def _fit(fits: Matrices, costs: Vector, sums: Matrices, limits: Vector) -> None:
             error += inertia**2 * aa + 2 * inertia * friction * af + friction**2 * ff
             costs[model] += time * math.log(max(error, 0.0) / time + floor)
             fits[model, 0, joint], fits[model, 1, joint] = inertia, friction
-            fits[model, 2, joint] = determinant / (determinant + ff * _KNOWN_INERTIA)
-            fits[model, 3, joint] = determinant / (determinant + aa * _KNOWN_FRICTION)
+            doubt = 1.0 + max(error, 0.0) / time / (_GOOD_FIT * limits[joint]) ** 2
+            fits[model, 2, joint] = determinant / (determinant + ff * _KNOWN_INERTIA * doubt)
+            fits[model, 3, joint] = determinant / (determinant + aa * _KNOWN_FRICTION * doubt)
 
 
 @kernel

@@ -18,6 +18,10 @@ _FULL_SCALE = 32 * GRAVITY, 35.0  # m/s² and rad/s: the range of the widest com
 _LYING = 1.0  # rad between the soles' normal and gravity
 _FREE = 1.0  # m²: the variance of a foot that may be anywhere
 _CONTACT_LOAD = 0.1  # of the weight
+_FIRM_LOAD = 0.25  # of the weight: a foot that bears less may be anywhere
+_ROCKING_LEVER = 0.1  # m: turns a sole's angular velocity into a likely speed
+_SLIP_TIME = 0.05  # s for which a slip goes on
+_SPEED_NOISE = 0.02  # m/s
 _STILL = 0.05  # m/s: a sole that seems faster is trusted less
 _LIFT_TIME = 0.1  # s: weighs a sole's height against its speed, to guess which one carries
 _MOST_DOUBT = 30.0  # of the foot that carries the robot, lest a wrong velocity be never corrected
@@ -65,12 +69,18 @@ class InertialOdometry:
         rate = sample[3:] - kalman.state[GYROSCOPE_BIAS]
         pose = pin.SE3(kalman.rotation, kalman.state[POSITION])
         base_twist = pin.Motion(kalman.state[VELOCITY].dot(kalman.rotation), rate) - imu_on_base
-        speeds = [
-            math.hypot(*(sole.actInv(base_twist) + pin.getFrameVelocity(model, data, frame)).linear.tolist())
+        twists = [
+            (sole.actInv(base_twist) + pin.getFrameVelocity(model, data, frame)).vector.tolist()
             for sole, frame in zip(soles, self._soles)
         ]
         seen = self._footprint(pose * soles[0]) + self._footprint(pose * soles[1])
-        kalman.correct(seen, _slips(speeds, seen[2::4], loads, dt * parameters.foot_slip**2), parameters)
+        if parameters.feel_contact and loads:
+            doubt = float(kalman.covariance[VELOCITY, VELOCITY].trace())
+            slips = [dt * _slip_rate(*foot, doubt, parameters.foot_slip) for foot in zip(twists, loads)]
+        else:
+            speeds = [math.hypot(*twist[:3]) for twist in twists]
+            slips = _slips(speeds, seen[2::4], loads, dt * parameters.foot_slip**2)
+        kalman.correct(seen, slips, parameters)
 
         base = pin.SE3(kalman.rotation, kalman.state[POSITION]) * imu.inverse()
         configuration[:7] = pin.SE3ToXYZQUAT(base)
@@ -92,6 +102,21 @@ class InertialOdometry:
         """x, y, the height of the lowest corner, and yaw: what stays when a sole rolls on its edge."""
         (xx, _, _, x), (yx, _, _, y), (zx, zy, _, z), _ = sole.homogeneous.tolist()
         return [x, y, z - abs(zx) * self._half_size.real - abs(zy) * self._half_size.imag, math.atan2(yx, xx)]
+
+
+def _slip_rate(twist: list[float], load: float, doubt: float, creep: float) -> float:
+    """How fast the variance of a sole's place grows, in m²/s. `doubt` is that of the estimated velocity.
+
+    Soft ground gives way under a sole that rocks, which the gyroscope and the encoders show for certain. A
+    sole that seems to slide may be standing still, if the velocity is in doubt.
+    """
+    if load < _FIRM_LOAD:
+        return _FREE / BRIDGE_TIME
+    vx, vy, vz, wx, wy, wz = twist
+    rocking = _ROCKING_LEVER**2 * (wx * wx + wy * wy + wz * wz)
+    seen = vx * vx + vy * vy + vz * vz
+    sliding = seen * seen / (seen + doubt + _SPEED_NOISE**2)
+    return (creep**2 + _SLIP_TIME * (rocking + sliding)) / min(load, 1.0) ** 2
 
 
 def _slips(speeds: list[float], heights: list[float], loads: list[float] | None, firm: float) -> list[float]:

@@ -19,7 +19,6 @@ POSITION, VELOCITY, TURN, GYROSCOPE_BIAS, ACCELEROMETER_BIAS = (slice(i, i + 3) 
 _SOLES, _SIZE = 15, 23  # each sole has x, y, z and yaw
 _START_SPEED, _START_TILT = 0.1, 0.01  # m/s, rad
 _BIAS_TIME = 1000.0  # seconds in which a bias wanders by its own size
-_SAMPLING_ERROR = 0.5  # of the change between two samples: what happened between them is not known
 _YAW_LEVER = 0.2  # m: turns the uncertainty of a sole's position into that of its yaw
 
 
@@ -70,7 +69,7 @@ class KalmanFilter:
         transition[VELOCITY, ACCELEROMETER_BIAS] = transition[TURN, GYROSCOPE_BIAS] = -dt * rotation
         self.covariance = transition.dot(self.covariance).dot(transition.T)
 
-        p, missed = parameters, (_SAMPLING_ERROR * dt) ** 2
+        p, missed = parameters, (parameters.sampling_error * dt) ** 2
         speed = dt * p.accelerometer_noise**2 + missed * ((ax - lax) ** 2 + (ay - lay) ** 2 + (az - laz) ** 2)
         angle = dt * p.gyroscope_noise**2 + missed * ((wx - lwx) ** 2 + (wy - lwy) ** 2 + (wz - lwz) ** 2)
         wander = dt / _BIAS_TIME

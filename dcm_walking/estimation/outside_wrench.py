@@ -11,9 +11,10 @@ from dcm_walking.core.data import Array, OutsideWrench
 from dcm_walking.core.geometry import clamp
 from dcm_walking.model.robot import Robot
 
-_WINDOW = 0.14  # s: a median over this time ignores whatever lasts less than half of it
+_WINDOW = 0.24  # s: a median over this time ignores whatever lasts less than half of it
 _FILTER_TIME = 0.06  # s
 _LOAD_FILTER_TIME = 0.2  # s: a load changes seldom
+_BLOW, _AFTER_BLOW = 0.6, 0.15  # of the weight, and s for which the feet then bounce and slide
 _NEGLIGIBLE = 0.015  # of the weight
 _MOST_PULL, _MOST_LIFT, _MOST_LOAD = 0.4, 0.15, 0.6  # of the weight
 
@@ -38,7 +39,7 @@ class SteadyWrench:
 
     def reset(self) -> None:
         self._samples[:] = self._wrench[:] = 0.0
-        self._oldest = 0
+        self._oldest, self._deaf_for = 0, 0.0
         self.estimate: OutsideWrench | None = None
 
     @property
@@ -46,6 +47,11 @@ class SteadyWrench:
         return self.estimate.carried_mass if self.estimate else 0.0
 
     def update(self, unexplained: Array, elapsed: float) -> None:
+        if math.hypot(unexplained[0], unexplained[1]) > _BLOW * self._weight:
+            self._deaf_for = _AFTER_BLOW
+        if self._deaf_for > 0.0:
+            self._deaf_for -= elapsed
+            return
         by_time, by_size = self._samples
         _filter(self._wrench, by_time, by_size, self._oldest, unexplained, self._bounds, elapsed)
         self._oldest = (self._oldest + 1) % self._samples.shape[2]

@@ -25,15 +25,17 @@ class StateEstimatorParameters:
         in_older_bags=False,
     )
     feel_contact: bool = parameter(
-        False, "Without foot sensors, take the feet's loads from the legs' torques.", in_older_bags=False
+        True,
+        "Take the feet's loads from the torques where sensors lack, and allow for soft ground.",
+        in_older_bags=False,
     )
     learn_drives: bool = parameter(
-        False,
+        True,
         "Learn the drives' delay, rotor inertia and friction, and make up for them.",
         in_older_bags=False,
     )
     outside_forces: bool = parameter(
-        False, "Estimate a steady pull or load, and lean into it.", in_older_bags=False
+        True, "Estimate a steady pull or load, and lean into it.", in_older_bags=False
     )
     fall_height: float = parameter(
         0.62, "The robot has fallen once its CoM is below this share of its standing height.", "", 0.1, 0.9
@@ -44,5 +46,13 @@ class StateEstimatorParameters:
     gyroscope_bias: float = parameter(0.01, "With `imu`: likely size of the bias.", "rad/s", 1e-5, 0.2)
     accelerometer_noise: float = parameter(0.02, "With `imu`: noise density.", "m/s²/√Hz", 1e-4, 10.0)
     accelerometer_bias: float = parameter(0.1, "With `imu`: likely size of the bias.", "m/s²", 1e-4, 2.0)
+    sampling_error: float = parameter(
+        0.25,
+        "With `imu`: share of the change between samples that is in doubt.",
+        "",
+        0.0,
+        2.0,
+        in_older_bags=0.5,
+    )
     kinematics_noise: float = parameter(0.0005, "With `imu`: error of a sole's position.", "m", 1e-5, 0.05)
-    foot_slip: float = parameter(0.001, "With `imu`: how far a loaded foot creeps.", "m/√s", 1e-5, 0.1)
+    foot_slip: float = parameter(0.003, "With `imu`: how far a loaded foot creeps.", "m/√s", 1e-5, 0.1)
