@@ -89,7 +89,9 @@ def test_the_dynamics_are_mujocos_own(save):
 
 
 @pytest.mark.parametrize("name", ["biped.xml", "biped.mjcf"])
-def test_limits_soles_and_the_imu_are_the_models(save, name):
+def test_limits_drives_soles_and_the_imu_are_the_models(save, name):
+    from dcm_walking.simulation.mujoco.world import build_model
+
     robot = Robot.load(save(name=name))
     torques = dict(zip(robot.joint_names, robot.torque_limits[robot.to_file_order]))
     assert (torques["left_pitch"], torques["left_tilt"], torques["left_knee"]) == (80, 25, 95)
@@ -97,6 +99,8 @@ def test_limits_soles_and_the_imu_are_the_models(save, name):
     assert robot.upper_limits.max() == pytest.approx(np.radians(140))
     assert robot.description.soles[0].size == (0.2, 0.09)
     assert robot.size.leg_length == pytest.approx(0.66, abs=1e-3)
+    assert robot.description.drives == {"*": {"rotor_inertia": 0.02, "friction": 0.3}}
+    assert build_model(robot).dof_armature[6:] == pytest.approx(0.02)
     assert robot.description.imu == "sensors"
     assert robot.description.posture["left_knee"] == pytest.approx(0.9 + np.radians(10), abs=0.01)
     assert {shape.tag for shape in ET.fromstring(robot.urdf).iterfind("link/*/geometry/*")} == {

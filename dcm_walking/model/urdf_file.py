@@ -22,7 +22,7 @@ _NUMBERS = {  # how many each attribute holds
     "origin": {"xyz": 3, "rpy": 3},
     "axis": {"xyz": 3},
     "limit": dict.fromkeys(("lower", "upper", "effort", "velocity"), 1),
-    "dynamics": {"damping": 1, "friction": 1},
+    "dynamics": {"damping": 1, "friction": 1, "armature": 1},
     "mimic": {"multiplier": 1, "offset": 1},
     "mass": {"value": 1},
     "inertia": dict.fromkeys(_INERTIA, 1),
@@ -82,6 +82,11 @@ def parse_urdf(text: str, path: Path) -> ET.Element:
 
 def numbers(element: ET.Element | None, attribute: str, default: str = "0 0 0") -> list[float]:
     return [float(word) for word in (default if element is None else element.get(attribute, default)).split()]
+
+
+def armature_of(joint: ET.Element) -> float:
+    """The inertia of a joint's rotor in kg m², which a model read from MJCF may have."""
+    return numbers(joint.find("dynamics"), "armature", "0")[0]
 
 
 def link_of(joint: ET.Element, end: str) -> str:

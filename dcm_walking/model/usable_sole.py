@@ -12,10 +12,14 @@ _LINE = 0.002  # m: the width that an edge is given, so that it has an area
 
 
 class UsableSole(NamedTuple):
-    """A rectangle in a sole's frame, in metres. The controller counts on the ZMP only within it."""
+    """A rectangle in a sole's frame, in metres. The controller counts on the ZMP only within it.
+
+    The DCM error that is left to the ankles shrinks by `share` too.
+    """
 
     half_size: complex
     shift: complex = 0j  # of its centre from the sole's: forwards, and outwards as the imaginary part
+    share: complex = 1 + 1j  # of the sole's length, and of its width
 
     @classmethod
     def of(cls, half_size: complex, ankle: complex, levers: complex) -> UsableSole:
@@ -30,7 +34,8 @@ class UsableSole(NamedTuple):
         if not levers.imag:
             inner = outer = half_size.imag
         size = complex(max(toe - heel, _LINE), max(outer - inner, _LINE))
-        return cls(size / 2, complex(heel + toe, inner + outer) / 2)
+        share = complex(size.real / half_size.real, size.imag / half_size.imag) / 2
+        return cls(size / 2, complex(heel + toe, inner + outer) / 2, share)
 
     def centre(self, sole: PlanarPose, side: int) -> complex:
         return sole.to_world(self.shift.conjugate() if side else self.shift) if self.shift else sole.position

@@ -229,6 +229,6 @@ class DcmPlanner:
         return dcm, velocity, clamp(self._share.at(time)[0], 0.0, 1.0)
 
     def _pattern(self) -> ZmpPattern:
-        half, shift = self._robot.usable_sole
+        half, shift, _ = self._robot.usable_sole
         travel, inset = self.parameters.heel_to_toe * half.real, self.parameters.zmp_inset * half.imag
         return ZmpPattern(shift + complex(-travel, -inset), shift + complex(travel, -inset))

@@ -24,6 +24,7 @@ from dcm_walking.planning.given_steps import GivenStep, GivenSteps, check_footst
 from dcm_walking.planning.headings import face_along
 from dcm_walking.planning.route import Route
 from dcm_walking.planning.sampler import PLACED, Command, Feet, Sampler, has_way_to_go
+from dcm_walking.planning.speed_trim import SpeedTrim
 from dcm_walking.planning.unicycle import PlanarVelocity, Unicycle, next_move
 from dcm_walking.terrain.cloud import Tiles
 
@@ -45,6 +46,7 @@ class FootstepPlanner:
         self.parameters = parameters.footstep_planner
         self._sole = robot.sole_half_size
         self._sampler = Sampler(robot, parameters)
+        self._has_weak_ankles = robot.configured(parameters).usable_sole.share.real < 1.0
         self.reset()
 
     def reset(self) -> None:
@@ -61,6 +63,8 @@ class FootstepPlanner:
         self._feet: tuple[FootState, FootState] | None = None
         self._footholds: tuple[Foothold, ...] = ()
         self._obstacle = ""
+        self._trim = SpeedTrim()
+        self._progress: StepProgress | None = None
         self.set_terrain(None)
         self._map_version = self._sampler.survey.map.version
 
@@ -124,6 +128,8 @@ class FootstepPlanner:
             self._command, self._expiry = PlanarVelocity(), math.inf
         if progress is not None and progress.adapted.number != self._number:
             step = progress.nominal
+            if self._has_weak_ankles and self._progress and not self._at_rest:
+                self._trim.learn(self._progress, self._anchor.speed)
             self._begin_step(step)
             self._survey(step, Feet(step.number, step.side, *_poses(state, step.side)))
             self._replan_after(progress.adapted, state)
@@ -138,6 +144,7 @@ class FootstepPlanner:
                 self._replan_after(
                     progress.adapted._replace(pose=self._landing._replace(position=landed.position)), state
                 )
+        self._progress = progress
         return self._plan
 
     def _rest_gait(self) -> RestGait:
@@ -202,9 +209,10 @@ class FootstepPlanner:
         return self._plan.steps[0].side if self._plan.steps else side  # the weight is already moving off it
 
     def _sample(self, unicycle: Unicycle, feet: Feet) -> None:
-        steps, self._unicycles, self._obstacle = self._sampler.sample(
-            self._followed, unicycle, feet, self._limits
-        )
+        command = self._followed
+        if self._has_weak_ankles and isinstance(command, PlanarVelocity):
+            command = self._trim.trimmed(command)
+        steps, self._unicycles, self._obstacle = self._sampler.sample(command, unicycle, feet, self._limits)
         self._plan = FootstepPlan(tuple(steps), self._rest_gait(), self._footholds)
 
     def _survey(self, step: Footstep, feet: Feet) -> None:

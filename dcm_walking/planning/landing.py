@@ -53,7 +53,7 @@ def best_time(
     for time in (problem.time + index * _TIME_GRID for index in range(first, last + 1)):
         sigma = math.exp((time + problem.switch_delay) / robot.time_constant)
         miss = problem.zmp - landing - problem.nominal_offset + (problem.dcm - problem.zmp) * sigma
-        miss -= clamp_box(miss, ankle * (sigma - 1.0) + p.dcm_tolerance * (1 + 1j))
+        miss -= clamp_box(miss, ankle * (sigma - 1.0) + p.dcm_tolerance * robot.usable_sole.share)
         cost = p.offset_weight * abs(miss) ** 2 + p.time_weight * (time - problem.nominal_time) ** 2
         best = min(best, (cost, time, abs(miss)))
     return best[1:]

@@ -17,7 +17,6 @@ from dcm_walking.planning.step_problem import StepChoice, StepProblem
 
 _COLLISION_WEIGHT = 1e6
 _TIME_GRID = 0.004
-_BOTH_AXES = 1 + 1j
 
 
 class _Limits(NamedTuple):
@@ -58,7 +57,7 @@ class StepSearch:
             robot.time_constant,
             robot.neutral_sole,
             p.ankle_share * robot.usable_sole.half_size,
-            p.dcm_tolerance * _BOTH_AXES,
+            p.dcm_tolerance * robot.usable_sole.share,
             min_width(robot, p),
             p.stretch_weight if p.several_steps else 0.0,
             *(getattr(p, name) for name in _Limits._fields[6:]),

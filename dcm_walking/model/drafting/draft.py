@@ -12,7 +12,7 @@ import numpy as np
 from dcm_walking.core.data import Array
 from dcm_walking.model.description import RobotDescription, Sole
 from dcm_walking.model.drafting.legs import Legs, find_legs
-from dcm_walking.model.drafting.limits import estimate_drives, estimate_ranges, shortened
+from dcm_walking.model.drafting.limits import estimate_drives, estimate_ranges, given_drives, shortened
 from dcm_walking.model.drafting.posture import bend_range, hang_arm, resting_angles, stand
 from dcm_walking.model.drafting.skeleton import Skeleton
 from dcm_walking.model.drafting.soles import measure_sole
@@ -74,6 +74,7 @@ def draft_robot(model: Path, xacro_arguments: dict[str, str] | None = None) -> D
         posture=named_angles(skeleton, joints, angles),
         limits=shortened(limits),
         imu=imu,
+        drives=shortened(given_drives(skeleton, joints)),
     )
     names = {part: [skeleton.names[joint] for joint in group] for part, group in groups.items() if group}
     return Draft(description, urdf, names, (left.source, right.source), is_imu_declared)

@@ -1,4 +1,4 @@
-"""Estimates the limits that a model leaves out, or fills with placeholders."""
+"""A model's drives, with estimates of the limits that it leaves out or fills with placeholders."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.model.drafting.legs import Legs
 from dcm_walking.model.drafting.skeleton import Skeleton
+from dcm_walking.model.urdf_file import armature_of, numbers
 
-Limits = dict[str, dict[str, float]]  # as under a robot file's `limits`
+Limits = dict[str, dict[str, float]]  # as under a robot file's `limits` or `drives`
 
 PLACEHOLDER_TORQUE = 5.0  # times weight × leg length: no motor is that strong
 PLACEHOLDER_SPEED = 200.0  # rad/s
@@ -81,6 +82,17 @@ def estimate_ranges(skeleton: Skeleton, joints: list[int], angles: Array) -> Lim
         for joint in joints
         if skeleton.limits[joint]["lower"] >= skeleton.limits[joint]["upper"]
     }
+
+
+def given_drives(skeleton: Skeleton, joints: list[int]) -> Limits:
+    """The rotor inertia and the dry friction that the model gives each of `joints`, if it does."""
+    drives = {}
+    for joint in joints:
+        element = skeleton.elements[joint]
+        (friction,) = numbers(element.find("dynamics"), "friction", "0")
+        traits = {"rotor_inertia": armature_of(element), "friction": friction}
+        drives[skeleton.names[joint]] = {key: float(f"{v:.3g}") for key, v in traits.items() if v >= 1e-4}
+    return drives
 
 
 def shortened(limits: Limits) -> Limits:

@@ -55,8 +55,14 @@ def _lines(draft: Draft, model: str) -> Iterator[str]:
             yield f"  {quoted(name)}: {description.posture[name]}" + f"  # {part}" * (name == names[0])
     if description.limits:
         yield "limits:  # ESTIMATED from the robot's size: the model has none, or placeholders; Nm, rad/s"
-        for pattern, limits in description.limits.items():
-            yield f"  {quoted(pattern)}: {in_braces(limits)}"
+        yield from _by_pattern(description.limits)
+    if description.drives:
+        yield "drives:  # as the model gives them; kg m², Nm"
+        yield from _by_pattern(description.drives)
+
+
+def _by_pattern(entries: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+    return (f"  {quoted(pattern)}: {in_braces(values)}" for pattern, values in entries.items())
 
 
 def sole_text(sole: Sole) -> str:

@@ -15,7 +15,7 @@ from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.stance import joint_of, sole_placement
 from dcm_walking.model.urdf import INERTIA_NAMES, inertia_of, origin_of
-from dcm_walking.model.urdf_file import link_of, numbers
+from dcm_walking.model.urdf_file import armature_of, link_of, numbers
 from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.gazebo.collisions import SOLES, body_masks, body_shapes, primitive
@@ -57,9 +57,8 @@ class RobotModel:
             joint = joints[model.names[body]] if body > 1 else None
             name = root_link(urdf) if joint is None else link_of(joint, "child")
             if joint is not None and joint.get("type") == "revolute":
-                inertias[body] += _rotor(
-                    numbers(joint.find("axis"), "xyz", "1 0 0"), conditions.rotor_inertia
-                )
+                rotor = armature_of(joint) + conditions.rotor_inertia
+                inertias[body] += _rotor(numbers(joint.find("axis"), "xyz", "1 0 0"), rotor)
             self._links[body] = self._add_link(name, data.oMi[body], inertias[body])
             if joint is not None:
                 self._add_joint(joint, self._links[model.parents[body]], self._links[body])

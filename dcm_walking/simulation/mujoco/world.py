@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import itertools
+import xml.etree.ElementTree as ET
 
 import mujoco
 import numpy as np
 
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.urdf_file import armature_of
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.scenarios.ground import Ground
 from dcm_walking.simulation.drives import TIME_STEP
@@ -30,7 +32,9 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
     model.geom_friction[:, 0] = conditions.friction
     model.geom_solref[:, 0], model.jnt_solref[:, 0] = conditions.contact_time, _END_STOP_TIME
     model.dof_frictionloss[6:] += conditions.dry_friction
-    if conditions.payload or conditions.rotor_inertia:
+    for joint in ET.fromstring(robot.urdf).iterfind("joint/dynamics[@armature]/.."):
+        model.joint(joint.get("name")).armature = armature_of(joint)
+    if conditions.payload or conditions.rotor_inertia or model.dof_armature.any():
         model.body(robot.description.torso).mass += conditions.payload
         model.dof_armature[6:] += conditions.rotor_inertia
         mujoco.mj_setConst(model, mujoco.MjData(model))

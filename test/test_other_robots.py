@@ -1,0 +1,69 @@
+"""Robots unlike the iCub: weak ankles, legs of five joints, and the shipped scenarios at their size."""
+
+import dataclasses
+
+import pytest
+from biped import Biped
+
+from dcm_walking.core.data import Status
+from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.overrides import Overrides
+from dcm_walking.scenarios.scenario import Push, Scenario, TimedCommand, load_scenario
+
+pytest.importorskip("mujoco", reason="the embedded simulator needs MuJoCo")
+
+SPEED = 0.4  # 0.6 leg lengths a second
+
+
+def drafted(biped, sole="0.24 0.06 0.02"):
+    for side in ("left", "right"):
+        biped.add_shape(f"{side}_ankle_roll_link", "box", "0.05 0 -0.05", size=sole)
+    biped.save()
+    return Robot.load(biped.folder / "biped.urdf")
+
+
+def walk(robot, pushes=(), **parameters):
+    from dcm_walking.simulation.runner import Runner
+
+    commands = TimedCommand(0.0, (SPEED, 0, 0)), TimedCommand(4.5, (0, 0, 0))
+    runner = Runner(Scenario("", 8.0, commands=commands, pushes=pushes, parameters=parameters), robot)
+    return runner.run(), runner.pipeline.cycle.effort.status
+
+
+def test_a_weak_ankle_runs_away_unless_only_the_usable_sole_is_counted_on(tmp_path):
+    biped = Biped(tmp_path)
+    for side in ("left", "right"):
+        biped.joint(f"{side}_ankle_pitch").find("limit").set("effort", "6")
+    robot = drafted(biped)
+    lever = 6 / robot.weight
+    assert robot.usable_sole[:2] == pytest.approx((complex(lever, 0.03), -0.05))
+    summary, status = walk(robot)
+    assert (summary.missed_speed, status) == (None, Status.STANDING)
+    assert not any("Warning" in line for line in summary.lines())
+    summary, _ = walk(robot, usable_sole=False)
+    assert summary.missed_speed.held > 1.15 * SPEED
+    assert (
+        f"Warning: it held {summary.missed_speed.held:.2f} m/s where it was told 0.40 m/s." in summary.lines()
+    )
+
+
+def test_legs_without_an_ankle_roll_walk_take_a_push_and_stop(tmp_path):
+    biped = Biped(tmp_path)
+    for side in ("left", "right"):
+        biped.joint(f"{side}_ankle_roll").set("type", "fixed")
+    robot = drafted(biped)
+    assert len(robot.joint_names) == 10 and not robot.has_ankle_roll
+    summary, status = walk(robot, (Push((0, 0.3 * robot.mass / 0.05, 0), 0.05, at=2.0),))
+    assert (summary.outcome, summary.missed_speed, status) == ("stood", None, Status.STANDING)
+
+
+def test_a_shipped_scenario_is_scaled_to_another_robot_and_a_users_is_not(tmp_path):
+    file = str(Biped(tmp_path).save())
+    own, robot, icub = load_scenario("straight_push"), Robot.load(file), Robot.load("icub")
+    scaled = own.overridden(Overrides(robot=file))
+    speed = 0.28 * (0.66 / icub.size.leg_length) * (icub.size.com_height / robot.size.com_height) ** 0.5
+    assert scaled.commands[0].velocity == pytest.approx((speed, 0, 0), rel=0.01)
+    assert scaled.pushes[0].force[1] / robot.mass / speed == pytest.approx(150 / icub.mass / 0.28, rel=0.01)
+    assert own.overridden(Overrides(robot="ICUB")) == dataclasses.replace(own, robot="ICUB")
+    users = dataclasses.replace(own, scale=False)
+    assert users.overridden(Overrides(robot=file)) == dataclasses.replace(users, robot=file)
