@@ -17,6 +17,7 @@ dcm_planner:
     heel_to_toe: 0.0
     zmp_inset: 0.0
     sense_touchdown: false
+    feel_ground: false
 step_adapter:
   ros__parameters:
     enabled: true
@@ -24,6 +25,7 @@ step_adapter:
     several_steps: false
     double_support: false
     from_standing: false
+    reflexes: false
     solver: osqp
     min_swing: 0.22
     step_height: 0.025

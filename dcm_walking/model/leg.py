@@ -49,6 +49,12 @@ class Leg:
         return max(_EXTENSION * self._length - lowest, 0.0) + self._toe * math.sin(MAX_HEEL_LIFT)
 
     @property
+    def deepest_step(self) -> float:
+        """How far the hip can sink over a flat foot, with the little that the pelvis's tilt adds."""
+        lean = min(self._most_lean + 2 * _ANKLE_MARGIN, math.pi / 2)
+        return min(self._length * max(_EXTENSION - math.cos(lean), 0.0), self.highest_step)
+
+    @property
     def steepest_slope(self) -> float:
         """In radians: what the ankle can lie flat on, with the leg as bent as it is when standing or less."""
         return self._most_lean + _ANKLE_MARGIN - self._bend(_EXTENSION * self._length) / 2

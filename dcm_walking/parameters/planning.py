@@ -25,7 +25,7 @@ class FootstepPlannerParameters:
     max_backward_speed: float = parameter(0.3, "Fastest walk backwards.", "m/s", 0.0, 2.0, scaled=True)
     cruise_speed: float = parameter(0.28, "Speed towards a goal and along a path.", "m/s", 0.02, 2.0)
     max_step_rise: float = parameter(
-        0.15, "Highest step up or down, unless the knee is too weak for it.", "m", 0.0, 1.0, scaled=True
+        0.15, "Highest step up or down, if the knee and the ankle allow it.", "m", 0.0, 1.0, scaled=True
     )
     max_slope: float = parameter(0.45, "Steepest foothold, if the ankle bends that far.", "rad", 0.0, 0.8)
     footstep_tolerance: float = parameter(
@@ -49,7 +49,7 @@ class DcmPlannerParameters:
     start_duration: float = parameter(0.4, "Weight shift before the first step.", "s", 0.2, 3.0, scaled=True)
     sense_touchdown: bool = parameter(True, "End a swing when the foot meets the floor, early or late.")
     feel_ground: bool = parameter(
-        False, "Learn the ground's height and slope from the soles.", in_older_bags=False
+        True, "Learn the ground's height and slope from the soles.", in_older_bags=False
     )
     touchdown_load: float = parameter(
         0.08, "Force that means contact, over the weight.", "", 0.01, 0.6, needs=("sense_touchdown", True)
@@ -70,7 +70,7 @@ class StepAdapterParameters:
     double_support: bool = parameter(True, "Cut double support short, or prolong it, after a push.")
     from_standing: bool = parameter(True, "Step out of a push when standing.")
     reflexes: bool = parameter(
-        False,
+        True,
         "Lift a foot over a riser that it hits, and reach down for a missing floor.",
         in_older_bags=False,
     )

@@ -46,7 +46,7 @@ class FeltGround:
         for side in (Side.LEFT, Side.RIGHT) if lifted is None else (lifted.other,):
             foot, known = state.feet[side], self.slopes[side]
             sunk = foot.pose.height - feet[side].height
-            if abs(sunk) < _SUNK and abs(foot.slope - known) < _LEVEL:
+            if abs(sunk) < _SUNK and abs(foot.slope - known) < (_STILL if known else _LEVEL):
                 self._tilts[side] = foot.slope, state.time
                 continue
             tilt, since = self._tilts[side]

@@ -63,11 +63,11 @@ class FootPlacement:
         steps = range(1, round(1.5 * limits.length / SEED_SPACING))
         probes = (stance._replace(position=stance.position + n * SEED_SPACING * heading) for n in steps)
         changes = [change for change in map(self._survey.height_near, probes) if math.isfinite(change)]
-        first = next((change for change in changes if abs(change) > limits.rise), 0.0)
+        first = next((change for change in changes if not -limits.drop <= change <= limits.rise), 0.0)
         if first > 0.0:
             return f"a wall of {first:.2f} m is in the way, and the highest step is {limits.rise:.2f} m"
         if first < 0.0:
-            return f"a drop of {-first:.2f} m is in the way, and the deepest step is {limits.rise:.2f} m"
+            return f"a drop of {-first:.2f} m is in the way, and the deepest step is {limits.drop:.2f} m"
         return "the ground in the way is too steep, too uneven or too near a wall for a sole"
 
     def footholds(self, step: Footstep, stance: PlanarPose, limits: StepLimits) -> tuple[Foothold, ...]:
@@ -85,7 +85,7 @@ class FootPlacement:
         found = [
             foothold
             for foothold, _ in surveyed
-            if abs(nearest_on(foothold, step).pose.height - stance.height) <= limits.rise
+            if -limits.drop <= nearest_on(foothold, step).pose.height - stance.height <= limits.rise
         ]
         return padded(found)
 

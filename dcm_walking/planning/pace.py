@@ -26,6 +26,7 @@ class StepLimits(NamedTuple):
     length: float
     width: float
     rise: float
+    drop: float
     slope: float
     turn: float
     sole: complex  # half size
@@ -36,6 +37,7 @@ class StepLimits(NamedTuple):
             _LONGEST * p.max_step_length,
             max(_WIDEST * robot.size.leg_length, p.step_width + p.max_side_step),
             min(p.max_step_rise, leg.highest_step),
+            min(p.max_step_rise, leg.deepest_step),
             min(p.max_slope, leg.steepest_slope),
             _MOST_TURN * p.max_step_angle,
             robot.sole_half_size,
@@ -54,9 +56,9 @@ class StepLimits(NamedTuple):
             return f"it is {width:.2f} m to the side of the other foot, and the limit is {self.width:.2f}"
         if width < least:
             return f"it crosses or touches the other foot: keep their centres {least:.2f} m apart"
-        if abs(rise) > self.rise:
-            way = "above" if rise > 0.0 else "below"
-            return f"it is {abs(rise):.2f} m {way} the other foot, and the limit is {self.rise:.2f}"
+        if not -self.drop <= rise <= self.rise:
+            way, limit = ("above", self.rise) if rise > 0.0 else ("below", self.drop)
+            return f"it is {abs(rise):.2f} m {way} the other foot, and the limit is {limit:.2f}"
         if math.atan(abs(step.slope)) > self.slope:
             return f"it is tilted by {math.atan(abs(step.slope)):.2f} rad, and the limit is {self.slope:.2f}"
         return ""

@@ -9,8 +9,8 @@ from dcm_walking.terrain.footholds import Margins, foothold_on
 from dcm_walking.terrain.height_map import HeightMap, Window
 from dcm_walking.terrain.patches import FLATNESS, Patch, PatchFinder
 
-PLANNED = Margins(riser=0.035, drop=0.025)  # for a map that is 2 cm off
-PUSHED = Margins(riser=0.015, drop=-0.005)
+PLANNED = Margins(riser=0.04, drop=0.04)  # for a map that is 2 cm off
+PUSHED = Margins(riser=0.015, drop=0.005)
 SEED_SPACING = 0.04  # m
 _BODY = 0.35  # of the leg's length: the room that knees and arms need around a sole's centre
 

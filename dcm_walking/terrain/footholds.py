@@ -9,6 +9,7 @@ from dcm_walking.core.geometry import rise_along, rotor
 from dcm_walking.terrain.patches import Edge, Patch
 
 _OVERHANG = 0.25  # of a sole's half size, if there is no other way
+_SPARE = 0.01  # m
 _LEVEL = 0.025  # a slope below this is the map's noise
 
 
@@ -39,7 +40,12 @@ def _span(first: Edge, last: Edge, half: float, margins: Margins) -> tuple[float
     slack = first.distance + last.distance - 2 * half
     if slack < sum(least):
         return None
-    share = min((slack - sum(least)) / max(sum(wanted) - sum(least), 1e-9), 1.0)
-    before, after = (low + share * (high - low) for low, high in zip(least, wanted))
+    before, after = wanted
+    if slack < before + after:
+        if (first.change > 0.0) == (last.change > 0.0):
+            before = after = slack / 2
+        else:  # a sole may hang over a drop, but cannot enter a riser
+            drop = max(slack - margins.riser, min(_SPARE, slack - 2 * _SPARE), sum(least))
+            before, after = (slack - drop, drop) if first.change > 0.0 else (drop, slack - drop)
     start = half + before - first.distance
     return start, max(last.distance - half - after, start)

@@ -1,0 +1,101 @@
+"""Walks on uneven ground, seen and unseen, in the embedded simulator."""
+
+import math
+
+import pytest
+from closed_loop import IMU, Loop
+from recorded import command, record
+
+from dcm_walking.analysis.report.walk import read_walk
+from dcm_walking.bags.recorded_setup import read_setup
+from dcm_walking.bags.storage import BagReader
+from dcm_walking.core.data import Side
+from dcm_walking.planning.given_steps import GivenStep
+from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.scenarios.course import Course
+from dcm_walking.scenarios.scenario import Scenario, TimedCommand
+
+
+def walk_on(course, seen=False, parameters=()):
+    ground = course.ground()
+    loop = Loop(Conditions(ground=ground), parameters)
+    if seen:
+        loop.controller.set_terrain(ground.cloud(0.5, 1.5))
+    loop.controller.set_velocity(0.28, 0.0, 0.0)
+    return loop
+
+
+def reaches(loop, x, within):
+    while loop.plant.time < within and loop.walks_on(0.1):
+        if min(sole.position.real for sole in loop.soles) > x:
+            return True
+    return False
+
+
+@pytest.mark.parametrize(("rise", "parameters"), [(0.1, ()), (-0.06, IMU)], ids=["up", "down from the IMU"])
+def test_seen_stairs_are_climbed_in_spite_of_a_push(rise, parameters):
+    loop = walk_on(Course().level(0.13).stairs(2, rise, 0.25), True, parameters)
+    loop.plant.push((0.0, -150.0, 0.0), 0.05, delay=1.7)
+    assert reaches(loop, 0.6, within=5.0)
+    assert min(abs(sole.height - 2 * rise) for sole in loop.soles) < 0.002
+
+
+def test_a_goal_on_an_edge_ends_beside_it():
+    loop = walk_on(Course().level(0.2).step(0.06), seen=True)
+    loop.controller.set_goal(0.22, 0.0, 0.0)
+    loop.run(0.5)
+    assert loop.comes_to_rest()
+    assert loop.controller.reason == ""
+    assert abs(loop.pose.position - 0.22) < 0.15
+
+
+def test_a_fast_walk_ends_before_a_drop():
+    loop = walk_on(Course().level(0.6).step(-0.5), seen=True)
+    loop.controller.set_velocity(0.6, 0.0, 0.0)
+    loop.run(0.5)
+    assert loop.comes_to_rest()
+    assert "drop" in loop.controller.reason
+    assert all(0.4 < sole.position.real < 0.52 for sole in loop.soles)
+
+
+def test_given_footsteps_are_met_and_a_run_with_them_and_a_map_replays_exactly(tmp_path, capsys):
+    steps = GivenStep(Side.LEFT, 0.24, 0.1, 0.04, 0.1), GivenStep(Side.RIGHT, 0.3, -0.09, -0.02, 0.0)
+    course = Course().level(0.1)
+    for step in steps:
+        course.block(step.x, step.y, step.z, step.yaw, 0.22, 0.14)
+    ground = course.gap(1.0, 0.3).ground(seen=True)
+    commands = TimedCommand(0.0, footsteps=steps), TimedCommand(0.2, (0.0, 0.0, 0.0))
+    summary = record(
+        Scenario("stones", 2.0, commands=commands, conditions=Conditions(ground=ground)), tmp_path
+    )
+    landed = [[step["landed"][key] for key in "xyz"] for step in summary.as_dict()["steps"]]
+    assert landed == [pytest.approx(step[1:4], abs=0.005) for step in steps]
+    assert command(capsys, "replay", tmp_path, "--tolerance", "1e-9")[0] == 0
+    with BagReader(tmp_path / "bag") as bag:
+        assert read_walk(bag, read_setup(bag)).ground.height_at(0.24 + 0.1j) == pytest.approx(0.04)
+
+
+@pytest.mark.parametrize("is_on", [True, False])
+def test_reflexes_take_a_foot_over_a_riser_that_it_hits(is_on):
+    loop = walk_on(Course().level(0.25).step(0.06), parameters=(("step_adapter.reflexes", is_on),))
+    assert reaches(loop, 0.45, within=3.2) == is_on
+
+
+def test_a_foot_that_finds_no_floor_reaches_down_while_the_other_waits():
+    loop, reached = walk_on(Course().level(0.14).step(-0.08)), []
+    while loop.plant.time < 2.0:
+        assert loop.walks_on(0.004)
+        cycle = loop.controller._pipeline.cycle
+        if -0.07 < min(sole.height for sole in loop.soles) < -0.02 and not cycle.gait.steps_taken > 2:
+            reached.append((cycle.progress.hold, [foot.in_contact for foot in cycle.reference.feet]))
+    assert reached
+    assert all(holds and sum(contacts) == 1 for holds, contacts in reached)
+    assert reaches(loop, 0.4, within=4.0)
+
+
+@pytest.mark.parametrize("is_on", [True, False])
+def test_feel_ground_learns_a_slope_from_the_soles(is_on):
+    loop = walk_on(Course().level(0.1).ramp(2.0, 0.15), parameters=(("dcm_planner.feel_ground", is_on),))
+    assert loop.walks_on(2.3)
+    slope = loop.controller._pipeline.cycle.progress.nominal.slope
+    assert slope == pytest.approx(math.tan(0.15) * is_on, abs=0.01)
