@@ -7,6 +7,8 @@ import argparse
 from dcm_walking.analysis.check.finding import Level
 from dcm_walking.analysis.check.robot import check_robot
 from dcm_walking.cli.options import add_plant_option
+from dcm_walking.scenarios.conditions import IDEAL
+from dcm_walking.simulation.factory import check_plant
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    check_plant(arguments.plant, IDEAL)
     problems = 0
     for finding in check_robot(arguments.robot, arguments.plant):
         print(finding, flush=True)

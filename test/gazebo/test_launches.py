@@ -1,7 +1,6 @@
 """Runs the `launch_testing` files of this folder, each with a ROS domain and a Gazebo port of its own."""
 
 import os
-import shutil
 import signal
 import socket
 import subprocess
@@ -10,26 +9,18 @@ from pathlib import Path
 import pytest
 
 from dcm_walking.cli.isolation import isolated_environment
+from dcm_walking.nodes.plants.gazebo.versions import missing_for
 
 HERE = Path(__file__).parent
 DEADLINE = 3600.0  # seconds, for a launch that hangs
-PACKAGES = {
-    "mujoco": ["launch_testing", "robot_state_publisher", "dcm_walking"],
-    "gazebo": [
-        "launch_testing",
-        "gazebo_plugins",
-        "gazebo_ros2_control",
-        "effort_controllers",
-        "dcm_walking",
-    ],
-}
+PACKAGES = ["launch_testing", "robot_state_publisher", "dcm_walking"]
 
 
 def skip_unless_installed(plant):
-    if plant == "gazebo" and not shutil.which("gzserver"):
-        pytest.skip("needs Gazebo 11 and ROS 2 Humble: see docs/ros.md")
+    if plant == "gazebo" and missing_for("harmonic") and missing_for("11"):
+        pytest.skip("needs ROS 2 with Gazebo and its ros2_control plugin: see docs/ros.md")
     prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    for name in PACKAGES[plant]:
+    for name in PACKAGES:
         if not any(Path(prefix, "share", name, "package.xml").is_file() for prefix in prefixes):
             pytest.skip(
                 f"needs the ROS 2 package {name}: run `colcon test` in a workspace, as in docs/ros.md"
@@ -57,6 +48,6 @@ def test_a_user_steers_and_tunes_the_robot_in_a_namespace(plant):
     launch_test("steering.py", plant)
 
 
-@pytest.mark.parametrize("scenario", ["straight_push", "circle_push"])
-def test_the_robot_survives_the_paper_s_pushes_in_gazebo(scenario, tmp_path):
-    launch_test("pushes.py", "gazebo", scenario=scenario, out=tmp_path)
+@pytest.mark.parametrize(("scenario", "composed"), [("straight_push", "false"), ("circle_push", "true")])
+def test_the_robot_survives_the_paper_s_pushes_in_gazebo(scenario, composed, tmp_path):
+    launch_test("pushes.py", "gazebo", scenario=scenario, composed=composed, out=tmp_path)

@@ -116,7 +116,7 @@ def under_way(folder, way):
     with subprocess.Popen([*command, "--out", str(folder / "out")], start_new_session=True, **pipes) as run:
         started = []
         try:
-            wait_until(lambda: sum(f.stat().st_size for f in folder.glob("out/bag/*")) > 2e6 or run.poll())
+            wait_until(lambda: sum(f.stat().st_size for f in folder.glob("out/bag/*")) > 4e5 or run.poll())
             started = descendants(run.pid)
             (gazebo,) = (pid for pid in started if b"server.py" in Path(f"/proc/{pid}/cmdline").read_bytes())
             yield run, gazebo

@@ -76,7 +76,7 @@ class SimulatorNode(Endpoint):
         self.out = Path(self.given["out"]) if self.given.get("out") else None
         self._progress = Progress(self.player)
         self._plain = RosbagsFactory(typestore())  # serialized once, for the graph and the bag alike
-        self._writer = SensorWriter(self.robot)
+        self._writer = SensorWriter(self.robot, self.frame_prefix)
         self._pace = 1.0 if self.given.get("real_time", not name) else math.inf  # the most, over real time
         self._wall_offset = -math.inf  # wall time less the plant's
 

@@ -1,7 +1,8 @@
 """The robot's collision shapes in Gazebo, and which of them meet.
 
 As in the embedded simulator, a mesh collides as its convex hull, each leg meets the other, and of a foot only
-the sole meets the ground. Gazebo has 16 bits to say so, which go to the legs and the largest other bodies.
+the sole meets the ground. Gazebo has 16 bits to say so, which go to the legs and the six largest other
+bodies. Those meet the legs and each other too, unless their hulls touch in the standing posture.
 """
 
 from __future__ import annotations
@@ -27,10 +28,11 @@ from dcm_walking.model.urdf import origin_of
 
 # Bit 3 l + r is for part l of the left leg with part r of the right one. Part 0 is the foot.
 _PARTS = 3
-_WITH_A_FOOT = 0b001_001_111
+_LEGS, _WITH_A_FOOT = 0b111_111_111, 0b001_001_111
 SOLES = 1 << 9
 _OTHER_BODIES = [1 << bit for bit in range(10, 16)]
 GROUND = 0xFFFF & ~_WITH_A_FOOT
+_TOUCHING = 0.015  # of the leg's length
 # A hull keeps its outermost point in each of these directions.
 _DIRECTIONS = np.array([d for d in itertools.product((-2, -1, 0, 1, 2), repeat=3) if 2 in np.abs(d)], float)
 
@@ -83,7 +85,27 @@ def body_masks(robot: Robot, shapes: dict[int, list[Shape]]) -> dict[int, int]:
     for leg, (bits, stride) in zip(legs, ((0b111, _PARTS), (0b001_001_001, 1))):
         parts = [leg[-1], *(body for body in largest_first if body in leg[:-1])][:_PARTS]
         masks.update({body: bits << (stride * part) for part, body in enumerate(parts)})
+    pelvis = set(robot.model.supports[legs[0][0]])
+    solid = [body for body in masks if masks[body] & _LEGS and body in shapes]
+    ends, gap = _standing_extremes(robot, shapes), _TOUCHING * robot.size.leg_length
+    for body in [body for body in masks if not masks[body] & _LEGS and body not in pelvis]:
+        # Two hulls are apart if, in some direction, one ends before the other begins.
+        if all((ends[body][0] - ends[other][1]).max() > gap for other in solid):
+            masks[body] |= _LEGS
+            solid.append(body)
     return masks
+
+
+def _standing_extremes(robot: Robot, shapes: dict[int, list[Shape]]) -> dict[int, tuple[Array, Array]]:
+    """Where each body begins and ends along each of the directions."""
+    data, extremes = robot.model.createData(), {}
+    pin.forwardKinematics(robot.model, data, robot.standing_configuration)
+    directions = _DIRECTIONS / np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)
+    for body, found in shapes.items():
+        place, points = data.oMi[body], np.vstack([shape.points for shape in found])
+        along = (points @ place.rotation.T + place.translation) @ directions.T
+        extremes[body] = along.min(axis=0), along.max(axis=0)
+    return extremes
 
 
 def _legs(robot: Robot) -> list[list[int]]:
@@ -97,7 +119,9 @@ def _bone(end: Array, radius: float) -> Shape:
     """A capsule for a thigh or shin that has no shape, so that the legs still collide."""
     along = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), end).matrix()
     capsule = {"radius": radius, "length": 0.8 * float(np.linalg.norm(end))}
-    return Shape(pin.SE3(along, end / 2), {"capsule": capsule}, np.array([np.zeros(3), end]))
+    around = radius * np.vstack((np.eye(3), -np.eye(3)))
+    points = np.vstack((0.1 * end + around, 0.9 * end + around))
+    return Shape(pin.SE3(along, end / 2), {"capsule": capsule}, points)
 
 
 def _hull_as_stl(points: Array) -> bytes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -46,6 +47,11 @@ def bridged_sensors(parameters: Parameters) -> list[Bridged]:
     return [ODOMETRY, LEFT_FOOT, RIGHT_FOOT, *[IMU] * (parameters.state_estimator.source == "imu")]
 
 
+def control_ticks(period: float) -> int:
+    """Physics steps between two updates of ros2_control, each of which costs a third of a step."""
+    return math.gcd(sensor_ticks(period), 2)
+
+
 def refuse_drive_conditions(conditions: Conditions) -> None:
     refused = [name for name in DRIVE_CONDITIONS if getattr(conditions, name) != getattr(IDEAL, name)]
     if refused:
@@ -88,7 +94,7 @@ def controller_parameters(robot: Robot, period: float, file: Path) -> dict[str, 
     }
     nodes = {
         "controller_manager": {
-            "update_rate": TICKS_PER_SECOND,
+            "update_rate": TICKS_PER_SECOND // control_ticks(period),
             "use_sim_time": True,
             "enforce_command_limits": True,  # no torque speeds a joint up past its speed limit
             **{name: {"type": kind, "params_file": str(file)} for name, kind in kinds.items()},

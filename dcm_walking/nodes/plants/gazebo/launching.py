@@ -21,7 +21,7 @@ from dcm_walking.simulation.gazebo.world import window_arguments, write_world
 
 _NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
 # A paused Gazebo goes round its loop at the same rate as a running one, so more only wastes the processor.
-_LOCK_STEP_HEADROOM = 2.0
+_LOCK_STEP_HEADROOM = 1.5
 
 
 def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:

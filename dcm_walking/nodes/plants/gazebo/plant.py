@@ -16,7 +16,7 @@ from dcm_walking.messages.coding.samples import SampleReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import Endpoint
-from dcm_walking.nodes.plants.gazebo.description import JOINTS, bridged_sensors
+from dcm_walking.nodes.plants.gazebo.description import JOINTS, bridged_sensors, control_ticks
 from dcm_walking.nodes.plants.gazebo.readings import Readings
 from dcm_walking.nodes.plants.gazebo.startup import Startup
 from dcm_walking.nodes.plants.gazebo.world_control import WorldControl
@@ -25,7 +25,7 @@ from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import Drives
 from dcm_walking.simulation.gazebo.process import STEP_PATIENCE
 from dcm_walking.simulation.gazebo.truth import Truth
-from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND, sensor_ticks
+from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND
 from dcm_walking.simulation.plant import SimulatedPlant
 
 _LOST = 3.0  # seconds of wall time after which a paused world goes on without a measurement
@@ -43,7 +43,9 @@ class Ros2ControlPlant(SimulatedPlant):
         self._readings = Readings(robot, sensors)
         self._world = WorldControl(node, node.given["root"])
         self._push_point, self._force = np.array(node.given["push_point"]), np.zeros(3)
-        self.startup = Startup(node, self._world, self._readings, sensor_ticks(parameters.period))
+        self.startup = Startup(node, self._world, self._readings, parameters.period)
+        # Steps that come before ros2_control next reads a command. Gazebo takes them while the nodes work.
+        self._lead = control_ticks(parameters.period) - 1
         for topic in (JOINTS, *sensors):
             node.subscribe(topic, partial(self._on_sample, topic, SampleReader(topic.type)), raw=True)
         self._on_measured: Callable[[], None] | None = None
@@ -56,6 +58,7 @@ class Ros2ControlPlant(SimulatedPlant):
         """Once `startup` is through. The first measurement is there at once."""
         self._origin, self._on_measured = self._readings.tick, on_measured
         self._take()
+        self._world.step(self._lead)
 
     def run_freely(self) -> None:
         self._world.run()
@@ -103,7 +106,7 @@ class Ros2ControlPlant(SimulatedPlant):
         if self._awaited_since is None or self._on_measured is None or not self._readings.has_joints:
             return
         if self._world.is_paused:
-            is_due = self._readings.tick >= self._world.stop
+            is_due = self._readings.tick >= self._world.stop - self._lead
         else:  # joints that come last may be those of the next period
             is_due = topic is not JOINTS and self._readings.tick >= self._origin + self._ticks + self._period
         if is_due:
@@ -111,8 +114,8 @@ class Ros2ControlPlant(SimulatedPlant):
             self._on_measured()
 
     def _take(self) -> None:
-        if self._world.is_paused:
-            self._world.stop = self._readings.tick  # someone else may have stepped it
+        if self._readings.tick > self._world.stop:  # someone else has stepped it
+            self._world.stop = self._readings.tick + self._lead
         self._ticks, self._awaited_since = self._readings.tick - self._origin, None
         self._measurement, self._is_truth_current = self._readings.take(self.time), False
 

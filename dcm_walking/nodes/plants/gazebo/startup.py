@@ -8,10 +8,11 @@ from controller_manager_msgs.srv import ConfigureController, LoadController, Swi
 from rclpy.node import Node
 
 from dcm_walking.core.errors import PlantError
-from dcm_walking.nodes.plants.gazebo.description import BROADCASTER, EFFORT_CONTROLLER
+from dcm_walking.nodes.plants.gazebo.description import BROADCASTER, EFFORT_CONTROLLER, control_ticks
 from dcm_walking.nodes.plants.gazebo.readings import Readings
 from dcm_walking.nodes.plants.gazebo.stages import LOST, Stage, call, wait_for
 from dcm_walking.nodes.plants.gazebo.world_control import WorldControl
+from dcm_walking.simulation.gazebo.world import sensor_ticks
 
 _CONTROLLERS = [EFFORT_CONTROLLER, BROADCASTER]
 _ATTEMPTS = 6
@@ -19,10 +20,9 @@ _MOMENT = 0.25  # seconds of wall time for Gazebo to do what it does not confirm
 
 
 class Startup:
-    """`interval` is the number of physics steps between two readings."""
-
-    def __init__(self, node: Node, world: WorldControl, readings: Readings, interval: int) -> None:
-        self._node, self._world, self._readings, self._interval = node, world, readings, interval
+    def __init__(self, node: Node, world: WorldControl, readings: Readings, period: float) -> None:
+        self._node, self._world, self._readings = node, world, readings
+        self._interval, self._update = sensor_ticks(period), control_ticks(period)
         self._load = node.create_client(LoadController, "controller_manager/load_controller")
         self._configure = node.create_client(ConfigureController, "controller_manager/configure_controller")
         self._switch = node.create_client(SwitchController, "controller_manager/switch_controller")
@@ -53,14 +53,14 @@ class Startup:
         raise PlantError(f"ros2_control did not start {' and '.join(_CONTROLLERS)}")
 
     def _activate_in_rhythm(self) -> Generator[str, None, bool]:
-        """The switch takes one step, and the broadcaster first publishes in the next."""
-        yield from self._step((-2 - self._world.stop) % self._interval)
+        """The switch takes one update of ros2_control, and the broadcaster first publishes in the next."""
+        yield from self._step((-2 * self._update - self._world.stop) % self._interval)
         self._readings.has_joints = False
         self._ask(activate_controllers=_CONTROLLERS)
         yield from self._step(0)
-        yield from self._step(1)
+        yield from self._step(self._update)
         is_early = self._readings.has_joints
-        self._world.step(1)
+        self._world.step(self._update)
         yield from wait_for(
             "the joints", lambda: self._readings.has_joints and self._has_arrived(), 8 * self._moment
         )
@@ -74,11 +74,10 @@ class Startup:
 
     def _step_until_answered(self) -> Stage:
         for _ in wait_for("", self._reply.done, LOST):
-            yield from self._step(1)
+            yield from self._step(self._update)
 
     def _step(self, ticks: int) -> Stage:
-        if ticks:
-            self._world.step(ticks)
+        self._world.step(ticks)
         yield from wait_for("ros2_control", lambda: False, self._moment)
 
     def _has_arrived(self) -> bool:

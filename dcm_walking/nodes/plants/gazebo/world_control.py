@@ -33,6 +33,8 @@ class WorldControl:
 
     def step(self, ticks: int) -> None:
         """Gazebo adds them to the steps that are still to do."""
+        if not ticks:
+            return
         self.stop += ticks
         control = self._request.world_control
         control.pause, control.multi_step = True, ticks

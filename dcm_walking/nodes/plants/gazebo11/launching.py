@@ -31,6 +31,8 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
         raise DcmWalkingError(
             "Gazebo 11 offers no conditions and no ground: leave them out, or use a later Gazebo"
         )
+    if setup.frame_prefix:
+        raise DcmWalkingError("Gazebo 11 offers no frame_prefix: leave it out, or use a later Gazebo")
     robot, period = setup.robot, setup.parameters.period
     flags = {name: setup.flag(name) for name in ("lock_step", "keep_running", "record")}
     factor = setup.number("real_time_factor")
