@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import copy
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
 
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Measurement
@@ -28,6 +30,14 @@ class Rig:
     @property
     def is_up(self) -> bool:
         return not (self.plant.has_fallen or self.pipeline.reason)
+
+    @property
+    def position(self) -> np.ndarray:
+        """The pelvis's true one."""
+        return self.plant.measure().base_position
+
+    def push(self, force: Sequence[float], duration: float) -> None:
+        self.plant.push(force, duration)
 
     def copy(self) -> Rig:
         robot = self.pipeline.robot

@@ -15,7 +15,7 @@ _SLIDING = 0.15  # rad/s from which all of that share is given
 
 
 class Compensation:
-    """(M + diag I) ν̇ + h − W = B (τ − f sign ṡ) + Σ Jᵀ F, with the outside wrench W on the base's rows."""
+    """(M + diag I) ν̇ + h − W = B (τ − f sign ṡ) + Σ Jᵀ F, where W is what acts from outside."""
 
     def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
         prepare(_add_rotors, _add_friction, _take_off)
@@ -33,6 +33,7 @@ class Compensation:
             force = self._force(state.outside, com_acceleration)
             at_base = np.array(state.outside.moment), data.com[0] - state.configuration[:3]
             _take_off(self._bias, bias, force, *at_base, self._dynamics.jacobians[0])
+            self._bias[6:] -= state.outside.torques
             bias, com_acceleration = self._bias, com_acceleration - force / self._mass
         return inertia, bias, com_acceleration
 

@@ -149,6 +149,7 @@ class OutsideWrench(NamedTuple):
     force: tuple[float, float, float]
     moment: tuple[float, float, float]
     lean: complex  # the robot is balanced when the ZMP is this far from the CoM
+    torques: Array  # on the joints of waist and arms, in the model's order; zero for the legs
 
     @property
     def carried_mass(self) -> float:

@@ -31,7 +31,7 @@ class ForceObserver:
     """
 
     def __init__(self, robot: Robot, dynamics: Dynamics, period: float) -> None:
-        prepare(_needed, _unexplained, _feel, _outside)
+        prepare(_needed, _unexplained, _feel, _outside, _bend)
         self._robot, self._dynamics, nv = robot, dynamics, robot.model.nv
         self.sent = SentCommands(robot, period)
         self._fit = DriveFit(robot, self.sent.delays)
@@ -39,8 +39,9 @@ class ForceObserver:
         left, right = dynamics.moved_by[:2] > 0.0
         self._legs = np.flatnonzero(left & ~right), np.flatnonzero(right & ~left)
         self._is_free = np.ones(nv - 6)
+        self._upper_body = np.flatnonzero(left == right)[6:]
         self._terms = np.zeros((4, nv))  # the velocity and the acceleration between the states, M ν̇ + h, h
-        self._residual, self._wrenches, self._outside = np.zeros(nv), np.zeros((2, 6)), np.zeros(6)
+        self._residual, self._wrenches, self._outside = np.zeros(nv), np.zeros((2, 6)), np.zeros(nv)
         self.reset()
 
     def reset(self) -> None:
@@ -91,6 +92,7 @@ class ForceObserver:
                 carried,
                 robot.mass,
             )
+            _bend(self._outside, self._residual, self._upper_body, fit.estimate.friction)
             if sum(self.loads) < _SUPPORTED:
                 self._outside[:] = 0.0
             self.steady.update(self._outside, elapsed)
@@ -185,3 +187,10 @@ def _outside(
     total[2] -= mass * GRAVITY
     for axis in range(3):
         outside[axis] += carried * total[axis]
+
+
+@kernel
+def _bend(outside: Vector, residual: Vector, rows: Indices, friction: Vector) -> None:
+    """The outside torques on some joints. What their dry friction can hold does not count."""
+    for row in rows:
+        outside[row] = residual[row] - min(max(residual[row], -friction[row - 6]), friction[row - 6])

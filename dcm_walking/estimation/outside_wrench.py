@@ -20,7 +20,7 @@ _MOST_PULL, _MOST_LIFT, _MOST_LOAD = 0.4, 0.15, 0.6  # of the weight
 
 
 class SteadyWrench:
-    """Filters the wrench (f, m) about the CoM that neither gravity nor the ground explains.
+    """Filters the wrench (f, m) about the CoM that nothing else explains, and its torques on the joints.
 
     With the CoM at the height z and the weight w, the robot is in balance if the ZMP is away from the CoM by
 
@@ -30,10 +30,14 @@ class SteadyWrench:
     def __init__(self, robot: Robot, period: float) -> None:
         prepare(_filter)
         self._weight, self._height = robot.weight, robot.size.com_height
-        self._samples = np.zeros((2, 6, round(_WINDOW / period) | 1))  # in their order of time, and of size
-        self._wrench = np.zeros(6)
+        self._samples = np.zeros(
+            (2, robot.model.nv, round(_WINDOW / period) | 1)
+        )  # in their order of time, and of size
+        self._wrench = np.zeros(robot.model.nv)  # and after it the torques
         pull, twist = _MOST_PULL * self._weight, _MOST_PULL * self._weight * self._height / 2
-        self._bounds = np.outer((-1.0, 1.0), (pull, pull, 0.0, twist, twist, twist / 2))
+        self._bounds = np.outer(
+            (-1.0, 1.0), (pull, pull, 0.0, twist, twist, twist / 2, *robot.torque_limits / 2)
+        )
         self._bounds[:, 2] = -_MOST_LOAD * self._weight, _MOST_LIFT * self._weight
         self.reset()
 
@@ -55,7 +59,7 @@ class SteadyWrench:
         by_time, by_size = self._samples
         _filter(self._wrench, by_time, by_size, self._oldest, unexplained, self._bounds, elapsed)
         self._oldest = (self._oldest + 1) % self._samples.shape[2]
-        fx, fy, fz, mx, my, mz = wrench = self._wrench.tolist()
+        fx, fy, fz, mx, my, mz = wrench = self._wrench[:6].tolist()
         z = self._height
         size = math.hypot(fx, fy, fz / 2, mx / z, my / z, mz / z) / self._weight
         share = clamp(size / _NEGLIGIBLE - 1.0, 0.0, 1.0)
@@ -64,7 +68,7 @@ class SteadyWrench:
             return
         fx, fy, fz, mx, my, mz = (share * value for value in wrench)
         lean = complex(z * fx + my, z * fy - mx) / (self._weight - fz)
-        self.estimate = OutsideWrench((fx, fy, fz), (mx, my, mz), lean)
+        self.estimate = OutsideWrench((fx, fy, fz), (mx, my, mz), lean, share * self._wrench[6:])
 
 
 @kernel
@@ -73,7 +77,7 @@ def _filter(
     sample: Vector, bounds: Matrix, elapsed: float,
 ) -> None:  # fmt: skip
     """A running median, then a low-pass filter."""
-    for axis in range(6):
+    for axis in range(len(wrench)):
         ranked, value, at = by_size[axis], min(max(sample[axis], bounds[0, axis]), bounds[1, axis]), 0
         while at < len(ranked) - 1 and ranked[at] != by_time[axis, oldest]:
             at += 1

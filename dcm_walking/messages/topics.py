@@ -26,6 +26,8 @@ IMU = Topic("imu", "sensor_msgs/msg/Imu")
 LEFT_WRENCH = Topic("left_foot/wrench", "geometry_msgs/msg/WrenchStamped")
 RIGHT_WRENCH = Topic("right_foot/wrench", "geometry_msgs/msg/WrenchStamped")
 EFFORT_COMMANDS = Topic("effort_controller/commands", "std_msgs/msg/Float64MultiArray")
+JOINT_COMMAND = Topic("joint_command", "sensor_msgs/msg/JointState")
+JOINT_GAINS = Topic("joint_gains", "sensor_msgs/msg/JointState")  # position: stiffness; velocity: damping
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock")
 GROUND = Topic("ground", "visualization_msgs/msg/MarkerArray", latched=True)
 PUSHES = _packets("pushes", packets.PushPacket)
@@ -66,6 +68,7 @@ RESET_SERVICE = "reset"
 WORLD_FRAME = "odom"
 
 WRENCHES = (LEFT_WRENCH, RIGHT_WRENCH)
+DRIVE_COMMANDS = (EFFORT_COMMANDS, JOINT_COMMAND, JOINT_GAINS)
 SENSORS = (JOINT_STATES, ODOMETRY, IMU, *WRENCHES)
 OUTPUTS = (STATE, PLAN, GAIT, REFERENCE, VRP, EFFORT)
 APPLIED = (APPLIED_COMMANDS, APPLIED_PARAMETERS, APPLIED_RESETS, APPLIED_TERRAIN)

@@ -10,6 +10,7 @@ import numpy as np
 
 from dcm_walking.core.compiled import Indices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, JointCommand
+from dcm_walking.model.drives import told_drives
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import Conditions
 
@@ -38,7 +39,7 @@ class Drives:
         limits = robot.torque_limits[robot.to_file_order], robot.speed_limits[robot.to_file_order]
         traits = np.array([self.encoder_offsets, 1.0 + conditions.gain_error * signs[1], *limits])
         self._traits = traits.take(order, axis=1)
-        self._delay = round(conditions.delay / TIME_STEP)
+        self._delay = round(max(conditions.delay, told_drives(robot).delay) / TIME_STEP)
         self._retained = math.exp(-TIME_STEP / conditions.torque_lag) if conditions.torque_lag else 0.0
         self._lagging = np.full(len(order), math.nan)
         self._commands: deque[Array] = deque()  # the rows of a JointCommand, for each tick

@@ -55,6 +55,12 @@ def joints_template(names: Sequence[str]) -> Template:
     return Template(joints_start("", names), (len(names), count + none), (len(names), none))
 
 
+def joint_command_message(stamp: Stamp, start: bytes, *runs: Sequence[float]) -> bytes:
+    """A JointState with positions, velocities and efforts. `start` is from `joints_start`."""
+    numbers = b"".join(struct.pack(f"<I4x{len(run)}d", len(run), *run) for run in runs)
+    return stamped(stamp) + start + numbers[8:]  # `start` has the first count
+
+
 def odometry_template(frame: str, child: str) -> Template:
     """For the position and the quaternion, and then the linear and the angular velocity."""
     return Template(_aligned(_with_texts(b"", [frame, child]), 8), (7, _NO_COVARIANCE), (6, _NO_COVARIANCE))

@@ -43,7 +43,7 @@ class Endpoint(Node):
     def publisher(self, topic: Topic) -> Publisher:
         """Reliable, which suits every subscriber."""
         durability = DurabilityPolicy.TRANSIENT_LOCAL if topic.latched else DurabilityPolicy.VOLATILE
-        depth = 1 if topic in (topics.EFFORT_COMMANDS, topics.READY) else _KEPT_FOR_RECORDERS
+        depth = 1 if topic in (*topics.DRIVE_COMMANDS, topics.READY) else _KEPT_FOR_RECORDERS
         depth = _KEPT_CLOUDS if topic.type == topics.TERRAIN.type else depth
         qos = QoSProfile(depth=depth, durability=durability)
         return self.create_publisher(self.factory.message_class(topic.type), topic.name, qos)

@@ -8,6 +8,7 @@ import xml.etree.ElementTree as ET
 import mujoco
 import numpy as np
 
+from dcm_walking.model.drives import told_drives
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.urdf_file import armature_of
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
@@ -31,15 +32,25 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
     model = spec.compile()
     model.geom_friction[:, 0] = conditions.friction
     model.geom_solref[:, 0], model.jnt_solref[:, 0] = conditions.contact_time, _END_STOP_TIME
-    model.dof_frictionloss[6:] += conditions.dry_friction
     for joint in ET.fromstring(robot.urdf).iterfind("joint/dynamics[@armature]/.."):
         model.joint(joint.get("name")).armature = armature_of(joint)
-    if conditions.payload or conditions.rotor_inertia or model.dof_armature.any():
+    _add_drives(model, robot, conditions)
+    if conditions.payload or model.dof_armature.any():
         model.body(robot.description.torso).mass += conditions.payload
-        model.dof_armature[6:] += conditions.rotor_inertia
         mujoco.mj_setConst(model, mujoco.MjData(model))
     choose_collisions(model, robot)
     return model
+
+
+def _add_drives(model: mujoco.MjModel, robot: Robot, conditions: Conditions) -> None:
+    """The robot file and the conditions may describe the same drives, so the larger figure counts."""
+    told, order = told_drives(robot), robot.to_file_order
+    joints = [model.joint(name).dofadr[0] for name in robot.joint_names]
+    for values, known, added in (
+        (model.dof_armature, told.rotor_inertia, conditions.rotor_inertia),
+        (model.dof_frictionloss, told.friction, conditions.dry_friction),
+    ):
+        values[joints] = np.maximum(values[joints] + added, known[order])
 
 
 def _add_ground(spec: mujoco.MjSpec, ground: Ground) -> None:

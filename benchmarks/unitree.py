@@ -1,0 +1,110 @@
+"""The G1 on Unitree's own model, from its IMU and encoders only. Prints a table.
+
+python benchmarks/unitree.py unitree_mujoco/unitree_robots/g1/g1_29dof.xml
+"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import mujoco
+from trials import metres, off_course, pushes_survived, speed_held
+from unitree_plant import Box, UnitreeG1, load_model
+
+from dcm_walking.parameters.overrides import read_overrides
+
+SPEED, STEP_DURATION, SETTLING = 0.4, 0.45, 3.0
+DROP, SLOPE = 0.08, math.radians(15)
+_WIDE, _RAMP = 5.0, 6.0  # m
+
+Rows = Iterator[tuple[str, str]]
+
+
+class Benchmark:
+    def __init__(self, path: Path, parameters: dict) -> None:
+        self._path, self._parameters = path, parameters
+        self._level = load_model(path)
+
+    def walking(self, speed: float = SPEED, delay: float = 0.0, model: mujoco.MjModel = None) -> UnitreeG1:
+        """With a delay, the drives follow `joint_command`."""
+        robot = UnitreeG1(model or self._level, self._parameters, delay, joint_loop=delay > 0.0)
+        robot.controller.set_velocity(speed, 0.0, 0.0)
+        return robot
+
+    def steady(self, delay: float = 0.0) -> UnitreeG1:
+        robot = self.walking(delay=delay)
+        robot.run(SETTLING)
+        return robot
+
+    def speed(self) -> Rows:
+        for command in (1.0, 1.3):
+            held = speed_held(self.walking(command))
+            yield f"speed held, asked for {command} m/s", f"{held:.2f} m/s" if held else "falls"
+
+    def pushes(self) -> Rows:
+        yield "pushes of 800 N", f"{pushes_survived(self.steady(), 800.0, STEP_DURATION)} of 16"
+
+    def delayed_pushes(self) -> Rows:
+        robot = self.steady(0.02)
+        for force in (500.0, 700.0):
+            survived = pushes_survived(robot, force, STEP_DURATION)
+            yield f"pushes of {force:.0f} N with 20 ms of delay", f"{survived} of 16"
+
+    def delay(self) -> Rows:
+        for delay in (0.04, 0.06):
+            held = speed_held(self.walking(delay=delay))
+            yield f"walking with {1000 * delay:.0f} ms of delay", f"{held:.2f} m/s" if held else "falls"
+
+    def ground(self) -> Rows:
+        crossed = [self._crosses(*step_down(1.0 + 0.045 * place)) for place in range(4)]
+        yield "an unseen step down of 8 cm", f"{sum(crossed)} of 4"
+        crossed = [self._crosses(*slope_down(1.0 + 0.09 * place)) for place in range(2)]
+        yield "an unseen slope down of 15°", f"{sum(crossed)} of 2"
+
+    def pull(self) -> Rows:
+        robot = self.steady()
+        for force in (70.0, 100.0):
+            distances = off_course(robot, force, ("left", "right"))
+            yield f"off course after a pull of {force:.0f} N to the left, right", metres(distances)
+
+    def _crosses(self, boxes: list[Box], floor: float) -> bool:
+        robot = self.walking(model=load_model(self._path, boxes, floor))
+        return robot.run(8.0) and robot.position[0] > 2.0
+
+
+def step_down(edge: float) -> tuple[list[Box], float]:
+    """The boxes, and the height of the floor."""
+    return [Box((edge - _WIDE, 0.0, -0.5), (_WIDE, _WIDE, 0.5))], -DROP
+
+
+def slope_down(edge: float) -> tuple[list[Box], float]:
+    cosine, sine = math.cos(SLOPE), math.sin(SLOPE)
+    centre = edge + _RAMP / 2 * cosine - 0.5 * sine, 0.0, -_RAMP / 2 * sine - 0.5 * cosine
+    return [*step_down(edge)[0], Box(centre, (_RAMP / 2, _WIDE, 0.5), SLOPE)], -_RAMP * sine
+
+
+def main() -> None:
+    rows = "speed", "pushes", "delayed_pushes", "delay", "ground", "pull"
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", type=Path, help="g1_29dof.xml, with its meshes beside it")
+    parser.add_argument("--rows", nargs="+", choices=rows, default=rows)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
+    arguments = parser.parse_args()
+    if not arguments.model.is_file():
+        parser.error(
+            f"there is no {arguments.model}: clone https://github.com/unitreerobotics/unitree_mujoco"
+        )
+    logging.getLogger("dcm_walking").setLevel(logging.CRITICAL)
+    benchmark = Benchmark(arguments.model, read_overrides([], arguments.set).values)
+    print("| trial | result |\n| --- | --- |")
+    for row in arguments.rows:
+        for name, result in getattr(benchmark, row)():
+            print(f"| {name} | {result} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
