@@ -113,8 +113,7 @@ class Pipeline:
                 self._crash = crash_reason(error)
                 _log.exception("Damping the joints until a reset: %s", self._crash)
                 state = self.state_estimator.stop(Health.CRASHED)
-        velocities = state.velocity[6:][self.robot.to_file_order]
-        effort = self.whole_body_controller.halt(velocities, state.health.status)
+        effort = self.whole_body_controller.hold(state)
         self.cycle = (self.cycle or self._at_rest)._replace(state=state, effort=effort)
         return self.cycle
 

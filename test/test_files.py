@@ -241,7 +241,7 @@ def test_what_ros2_param_dump_writes_is_read_back(save):
         ("step_adapter: {ros_parameters: {enabled: false}}", "did you mean 'ros__parameters'"),
         ("step_adapter: {ros__parameters: {enbled: false}}", "did you mean 'step_adapter.enabled'"),
         ("/**: {ros__parameters: {perod: 0.002}}", "did you mean 'period'"),
-        ("/**: {ros__parameters: {period: 0.0025}}", "whole number of milliseconds"),
+        ("/**: {ros__parameters: {period: 0.0027}}", "multiple of half a millisecond"),
         ("step_adapter.enabled: false", "under a node's name"),
         ("- step_adapter", "must be keys with values"),
     ],

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from dcm_walking.control.hanging import HangingPosture
 from dcm_walking.control.joint_loop import JointLoop
 from dcm_walking.control.limited_qp import LimitedQp
 from dcm_walking.control.paper_qps import PaperQps
@@ -51,6 +52,7 @@ class WholeBodyController:
         self._limits = -robot.torque_limits, robot.torque_limits
         self._dynamics = dynamics or Dynamics(robot)
         self._joint_loop = JointLoop(robot, parameters.period)
+        self._hanging = HangingPosture(robot, self._dynamics)
         self._tasks = Tasks(robot, self._dynamics)
         self._build_method()
         self.reset()
@@ -60,6 +62,7 @@ class WholeBodyController:
             solver.reset()
         self.fault, self._stopped = "", Status.FAULT
         self._unanswered = 0
+        self._hanging.reset()
         self._joint_loop.reset()
         self._torques = self._damper.standing_torques.copy()
         self._built_for: object = None
@@ -110,6 +113,12 @@ class WholeBodyController:
         reach = _TOPPLING * self._robot.size.com_height
         if all(abs(state.dcm - foot.pose.position) > reach for foot in reference.feet if foot.in_contact):
             self.fault, self._stopped = f"the robot was toppling, and {self.fault}", Status.FALLEN
+
+    def hold(self, state: RobotState) -> Effort:
+        """The answer to a state that halts: the posture if the robot is airborne, and otherwise damping."""
+        if state.health is Health.AIRBORNE and not self.fault:
+            return self._hanging.update(state)
+        return self.halt(state.velocity[6:][self._robot.to_file_order], state.health.status)
 
     def halt(self, joint_velocities: Array, status: Status) -> Effort:
         """Bounded damping, in the robot file's order. A velocity that is not finite counts as zero.

@@ -6,7 +6,7 @@ import math
 
 import pinocchio as pin
 
-from dcm_walking.core.data import RobotState
+from dcm_walking.core.data import Health, RobotState
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 
@@ -31,7 +31,8 @@ class FallDetector:
     def has_fallen(self, state: RobotState, elapsed: float, parameters: StateEstimatorParameters) -> bool:
         left, right = state.feet
         sole = min(left.pose.height, right.pose.height)
-        floor = sole if self._floor is None or parameters.source == "imu" else self._floor
+        is_adrift = parameters.source == "imu" or state.health is Health.AIRBORNE
+        floor = sole if self._floor is None or is_adrift else self._floor
         self._floor = floor = min(max(sole, floor - _FLOOR_SPEED * elapsed), floor + _FLOOR_SPEED * elapsed)
         if state.com_height - floor < parameters.fall_height * self._standing_height:
             return True

@@ -35,6 +35,10 @@ class ImuCheck:
         self._reading, self._changed = 0.0, 0.0  # a sum of two axes, and when it last changed
         self._pose = self._joints = np.zeros(0)  # a `Reader`'s vector then, and the joints at the start
 
+    @property
+    def frame(self) -> int:
+        return self._frames[self._link or ""]
+
     def frame_of(self, measurement: Measurement) -> int:
         """Pinocchio's frame. It must stay the same until a reset, since the filter's state is in it."""
         link = getattr(measurement, "imu_link", None)
@@ -77,7 +81,7 @@ class ImuCheck:
         pin.framesForwardKinematics(
             self._model, self._data, np.concatenate(([0, 0, 0, 0, 0, 0, 1], self._joints))
         )
-        imu = self._data.oMf[self._frames[self._link or ""]]
+        imu = self._data.oMf[self.frame]
         up = sum(imu.rotation.T @ self._data.oMf[sole].rotation[:, 2] for sole in self._soles)
         angle = math.atan2(np.linalg.norm(np.cross(up, acceleration)), np.dot(up, acceleration))
         if not 0.3 * GRAVITY < size < 3 * GRAVITY:

@@ -29,6 +29,7 @@ class Inspection:
         self._feet = FootSensors(notices)
         self.imu = ImuCheck(robot, notices)
         self.felt: list[float] | None = None  # the loads of the foot sensors, believed or not
+        self.accelerometer: tuple[int, Array] | None = None  # the IMU's frame, and its reading
         self._salvaged = self._positions = np.full(len(robot.posture), np.nan)
         doubted = "the frame_id of imu" if imu else "the orientation and child_frame_id on base/odometry"
         self.why_fallen_at_once = (
@@ -51,6 +52,7 @@ class Inspection:
         self._velocities.repair(values, elapsed, parameters.cross_check)
         if self._has_imu:
             self.imu.check(values, time)
+            self.accelerometer = self.imu.frame, values[self._nq : self._nq + 3].copy()
         self.felt = felt = self._reader.loads(values) if self._reader.has_wrenches else None
         return felt and self._feet.believed(felt, time)
 

@@ -18,6 +18,7 @@ from dcm_walking.core.data import (
 )
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.core.notices import Notices
+from dcm_walking.estimation.airborne import AirborneDetector, Senses
 from dcm_walking.estimation.fall import FallDetector
 from dcm_walking.estimation.force_observer import ForceObserver
 from dcm_walking.estimation.inertial_odometry import InertialOdometry
@@ -50,6 +51,7 @@ class StateEstimator:
             InertialOdometry(robot) if imu else Odometry(len(robot.posture))
         )
         self._falls = FallDetector(robot)
+        self._airborne = AirborneDetector(robot, self._dynamics)
         self.forces = ForceObserver(robot, self._dynamics, parameters.period)
         self._forget()
         rest = robot.standing_configuration.copy(), np.zeros(robot.model.nv)
@@ -63,6 +65,7 @@ class StateEstimator:
     def _forget(self) -> None:
         self._base.reset()
         self._falls.reset()
+        self._airborne.reset()
         self.forces.reset()
         self.clock.reset()
         self._inspection.reset()
@@ -81,6 +84,9 @@ class StateEstimator:
     def update(self, measurement: Measurement, answer: Effort | None = None, lack: str = "") -> RobotState:
         """`answer` is the whole-body controller's, to the state before. `lack` says why a field is absent."""
         time, inspection = None, self._inspection
+        if self._airborne.has_landed and not self._stopped:
+            self.reset()
+            self._airborne.reset(has_landed=True)
         if answer is not None and self._good:
             self.forces.sent.add(self._state.time, answer)
         try:
@@ -101,12 +107,18 @@ class StateEstimator:
             configuration, velocity = self._base.update(values)
         else:
             bearing = loads or (self.forces.loads if self.parameters.feel_contact else None)
+            bearing = None if self._airborne.is_airborne else bearing  # with no foot to go by, it would drift
             configuration, velocity = self._base.update(values, elapsed, bearing, self.parameters)
         self._state = self._good = self._describe(time, configuration, velocity, loads)
         self.forces.update(self._good, self.parameters)
         self._misses = 0
         inspection.compare(self._state, answer, self.parameters)
-        if not self._stopped and self._falls.has_fallen(self._state, elapsed, self.parameters):
+        if self.parameters.detect_airborne and not self._stopped:
+            senses = Senses(self.forces.loads, inspection.felt, inspection.accelerometer)
+            self._airborne.update(self._state, senses, self.parameters.start_airborne)
+        if not self._stopped and self._falls.has_fallen(
+            self._airborne.marked(self._state), elapsed, self.parameters
+        ):
             self.stop(Health.FALLEN, "" if elapsed else inspection.why_fallen_at_once)
         self._state = self._as_commands_find_it(self._state)
         return self._state
@@ -114,6 +126,8 @@ class StateEstimator:
     def _as_commands_find_it(self, state: RobotState) -> RobotState:
         """With what the torques reveal, and moved on to the moment at which the next command will act."""
         forces, p = self.forces, self.parameters
+        if not self._stopped and (self._airborne.is_airborne or self._airborne.has_landed):
+            return self._airborne.marked(state)._replace(drives=forces.drives(p))
         drives, outside = forces.drives(p), forces.steady.estimate if p.outside_forces else None
         loads = [state.feet[0].load, state.feet[1].load] if state.has_foot_forces else None
         if drives and drives.delay and not (forces.sent.is_empty or state.health.halts):

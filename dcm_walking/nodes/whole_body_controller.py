@@ -122,7 +122,7 @@ class WholeBodyControllerNode(BlockNode):
         effort = self.update(state, reference, vrp)
         health = self._health = self.passed_on(state).health
         if effort is None:
-            effort = self.block.halt(state.velocity[6:][self.robot.to_file_order], health.status)
+            effort = self.block.hold(self.passed_on(state))
         if not (was_abandoned and nanoseconds(stamp) == self._rate_limiter.last):
             self.compute_time += spent
             self._answer(

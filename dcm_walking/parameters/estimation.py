@@ -37,6 +37,17 @@ class StateEstimatorParameters:
     outside_forces: bool = parameter(
         True, "Estimate a steady pull or load, and lean into it.", in_older_bags=False
     )
+    detect_airborne: bool = parameter(
+        True,
+        "Hold the posture, with the status `airborne`, while something else carries the robot.",
+        live=False,
+        in_older_bags=False,
+    )
+    start_airborne: bool = parameter(
+        False,
+        "Start as `airborne`, and after each reset too, without first trying to stand.",
+        needs=("detect_airborne", True),
+    )
     fall_height: float = parameter(
         0.62, "The robot has fallen once its CoM is below this share of its standing height.", "", 0.1, 0.9
     )

@@ -26,7 +26,7 @@ class Parameters:
     """A parameter's full name is its path in here, such as `step_adapter.enabled` or `period`."""
 
     period: float = parameter(
-        0.004, "Time between cycles, a whole number of milliseconds.", "s", 0.001, 0.01, live=False
+        0.004, "Time between cycles, a multiple of half a millisecond.", "s", 0.001, 0.01, live=False
     )
     node_timeout: float = parameter(
         1.0,
@@ -140,6 +140,6 @@ def check_parameter(name: str, value: object) -> Value:
         return ",".join(known_plugin("whole_body_controller", task) for task in names_in(str(checked)))
     if name == "step_adapter.method":
         return known_plugin("step_adapter", str(checked))
-    if name == "period" and abs(float(checked) - round(float(checked), 3)) > 1e-9:
-        raise ParameterError(f"period must be a whole number of milliseconds, not {value!r} s")
+    if name == "period" and abs(2 * float(checked) - round(2 * float(checked), 3)) > 1e-9:
+        raise ParameterError(f"period must be a multiple of half a millisecond, not {value!r} s")
     return checked

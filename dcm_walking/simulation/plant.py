@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -28,7 +29,7 @@ class SimulatedPlant(ABC):
     def __init__(self, conditions: Conditions, drives: Drives, imu: bool) -> None:
         self.conditions = conditions
         self._drives, self._sensors = drives, Sensors(conditions, imu, drives.encoder_offsets)
-        self._ticks = 0
+        self._ticks, self._ahead = 0, 0.0  # the second: ticks taken beyond the durations asked for
         self._pushes: list[tuple[int, int, Array]] = []  # first tick, the tick after the last, force
         if conditions.pull_x or conditions.pull_y:
             pull = conditions.pull_x, conditions.pull_y, 0.0
@@ -79,7 +80,9 @@ class SteppedPlant(SimulatedPlant):
     """A plant whose drives act before each step of the physics, which is all that its simulator adds."""
 
     def advance(self, torques: Array, duration: float, joint_command: JointCommand | None = None) -> None:
-        ticks, joints = round(duration / TIME_STEP), self._joints()
+        # A duration such as 2.5 ms is kept on average, as 3 and 2 ticks in turn.
+        ticks, joints = math.ceil(duration / TIME_STEP - self._ahead - 1e-6), self._joints()
+        self._ahead = round(self._ahead + ticks - duration / TIME_STEP, 6)
         self._drives.command(torques, ticks, joint_command)
         for _ in range(ticks):
             self._drives.apply(joints)
