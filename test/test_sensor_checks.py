@@ -42,7 +42,7 @@ WORKED_AROUND = {
     ),
     "wrenches transposed": (changed(foot_wrenches=np.transpose), "must be 2 × 6"),
     "feet swapped": (changed(foot_wrenches=lambda w: w[::-1]), "Swap left_foot/wrench and right_foot/wrench"),
-    "a foot sensor stuck": (changed(foot_wrenches=at_rest().foot_wrenches), "it is stuck"),
+    "a foot sensor stuck": (changed(foot_wrenches=at_rest().foot_wrenches), "not stuck"),
 }
 
 
@@ -60,7 +60,7 @@ def test_it_walks_on_and_says_once_what_it_does_without(name, caplog):
     ("wrenches", "said"),
     [
         (lambda w: w[::-1], "Swap"),
-        (np.negative, "change their sign"),
+        (np.negative, "that it gives the ground's force on the foot"),
         (lambda w: w * [[0], [1]], "left_foot/wrench reads 0% of the weight while its foot carries"),
         (lambda w: w + np.array([0, 0, 80, 0, 0, 0]), "zero the sensor"),
     ],
@@ -114,7 +114,7 @@ def test_a_fault_names_the_topic_the_joint_and_the_value(changes, said, caplog):
 
 @pytest.mark.parametrize(
     ("reading", "said"),
-    [(UP, "must give m/s²"), (np.zeros(3), "gravity left in"), (np.array([9.81, 0, 0]), "90° off")],
+    [(UP, "must give m/s²"), (np.zeros(3), "gravity left in"), (np.array([9.81, 0, 0]), "84° off")],
 )
 def test_an_imu_that_does_not_read_gravity_is_named(reading, said, caplog):
     controller = new_controller(IMU)
@@ -134,10 +134,17 @@ def test_the_imu_may_be_on_another_link_but_not_on_an_unknown_one_or_on_two():
     assert "publish only one IMU" in controller.reason
 
 
-@pytest.mark.parametrize(("switch", "tamper", "with_it"), [
-    ("cross_check", changed(joint_velocities=np.zeros_like), lambda state: state.velocity[6:].any()),
-    ("detect_airborne", changed(foot_wrenches=None, joint_positions=np.zeros(23)), lambda state: state.health.halts),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("switch", "tamper", "with_it"),
+    [
+        ("cross_check", changed(joint_velocities=np.zeros_like), lambda state: state.velocity[6:].any()),
+        (
+            "detect_airborne",
+            changed(foot_wrenches=None, joint_positions=np.zeros(23)),
+            lambda state: state.health.halts,
+        ),
+    ],
+)
 def test_each_switch_turns_its_check_off(switch, tamper, with_it):
     for is_on in (True, False):
         loop = Loop(parameters=() if is_on else ((f"state_estimator.{switch}", False),))

@@ -78,7 +78,7 @@ class FootSensors:
             is_clear = True
         elif min(swing) > _IN_THE_AIR:
             is_clear = min(swing) == max(swing)
-            cure = "it is stuck, so check its driver" if is_clear else "zero the sensor"
+            cure = "zero the sensor" + ", or check that it is not stuck" * is_clear
             complaint = (
                 f"{_TOPICS[side]} reads {min(swing):.0%} of the weight with its foot in the air: {cure}"
             )

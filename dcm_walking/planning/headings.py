@@ -30,7 +30,8 @@ def face_along(poses: Poses) -> Poses:
     if not np.isfinite(points).all() or np.median(gaps) > _COARSEST_GRID:
         return poses
     along = np.concatenate(([0.0], np.cumsum(gaps)))
-    chords = np.interp(along + _CHORD / 2, along, points) - np.interp(along - _CHORD / 2, along, points)
+    starts = np.clip(along - _CHORD / 2, 0.0, max(along[-1] - _CHORD, 0.0))
+    chords = np.interp(starts + _CHORD, along, points) - np.interp(starts, along, points)
     yaws, goal = np.angle(chords), poses[-1][2]
     if not math.isfinite(goal):
         return poses
