@@ -72,7 +72,15 @@ class Rig:
         self.listen(topics.DIAGNOSTICS, self._on_diagnostics)
         self.outlets = {
             topic: self.node.create_publisher(FACTORY.message_class(topic.type), topic.name, self.qos)
-            for topic in (*topics.SENSORS, topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.CLOCK)
+            for topic in (
+                *topics.SENSORS,
+                topics.CMD_VEL,
+                topics.GOAL_POSE,
+                topics.PATH,
+                topics.CLOCK,
+                topics.TERRAIN,
+                topics.FOOTSTEPS,
+            )
         }
         self.received = self.listen(topics.COMMAND_RECEIVED)
 

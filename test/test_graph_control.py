@@ -6,6 +6,7 @@ import contextlib
 import math
 
 import numpy as np
+import pinocchio as pin
 import pytest
 import yaml
 from graph_rig import FACTORY, PERIOD, Rig, python, ros_network
@@ -13,12 +14,16 @@ from graph_rig import FACTORY, PERIOD, Rig, python, ros_network
 from dcm_walking import WalkingController
 from dcm_walking.core.data import Side
 from dcm_walking.messages import applied, topics
+from dcm_walking.messages.clouds import cloud_message
 from dcm_walking.messages.coding.samples import SampleReader
 from dcm_walking.messages.commands import goal_message, path_message
-from dcm_walking.messages.factory import seconds
+from dcm_walking.messages.factory import Stamp, seconds
+from dcm_walking.messages.footsteps import footsteps_message
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES
+from dcm_walking.planning.given_steps import GivenStep
+from dcm_walking.scenarios.course import Course
 from dcm_walking.simulation.mujoco.plant import Plant
 
 PATIENT = {"node_timeout": 60.0, "state_estimator.sensor_wait": 2.0}
@@ -112,6 +117,27 @@ def test_bad_commands_are_refused_with_the_reason(rig):
     rig.run(0.02)
     rig.expect("not finite", "footstep_planner")
     rig.expect("standing")
+
+
+def test_a_large_cloud_in_a_link_s_frame_stops_the_robot_and_a_bad_one_changes_nothing(rig):
+    from rclpy.serialization import deserialize_message
+
+    rig.cycle()
+    world = Course().level(0.14).step(-0.5).ground().cloud(0j, 5.5)
+    pose = pin.XYZQUATToSE3(rig.robot.standing_configuration[:7])
+    data = cloud_message(Stamp.of(rig.time), "root_link", (world - pose.translation).dot(pose.rotation))
+    cloud = deserialize_message(data, FACTORY.message_class(topics.TERRAIN.type))
+    rig.command(topics.TERRAIN, cloud)
+    cloud.data = cloud.data[:120]
+    rig.until(
+        lambda: "terrain: the cloud's 120 bytes" in rig.diagnostics["footstep_planner"]["message"],
+        lambda: rig.outlets[topics.TERRAIN].publish(cloud),
+    )
+    rig.run(0.02, (0.28, 0.0, 0.0))
+    rig.expect("a drop of 0.", "footstep_planner")
+    rig.command(topics.FOOTSTEPS, footsteps_message(FACTORY, [GivenStep(Side.LEFT, 2.0, 0.1, 0.0, 0.0)]))
+    rig.cycle()
+    rig.expect("footsteps: footstep 1 cannot be reached", "footstep_planner")
 
 
 def test_a_goal_may_be_in_the_odometry_s_frame_whatever_its_name(rig):

@@ -16,7 +16,7 @@ FOOTHOLDS = 6  # that the step adapter is given: always as many, so that their m
 _HEADWAY = 0.04  # m: a foot that gains less than this, or than half of the body's step, is held up
 _SIDEWAYS_COST = 4.0  # against moving a step along the way
 _HIGH_EDGE = 0.08  # of the leg's length: both feet stand on a stair this high before either goes on
-_LANES = (0, 1, -1, 2, -2, 3, -3)
+_LANES = (0,), (0, 1, -1, 2, -2, 3, -3)  # of seeds: straight on first, and then to the sides too
 
 
 class Way(NamedTuple):
@@ -37,21 +37,13 @@ class FootPlacement:
         """The nearest step that fits and makes headway. None if there is none."""
         expected = way.stance.height + rise_along(way.slope, nominal.pose.position - way.stance.position)
         nominal = nominal._replace(pose=nominal.pose._replace(height=expected))
-        heading = way.shift / abs(way.shift) if way.shift else rotor(nominal.pose.yaw)
-        along = heading / rotor(nominal.pose.yaw) * SEED_SPACING
+        along = _heading(way, nominal) / rotor(nominal.pose.yaw) * SEED_SPACING
         reach = round(limits.length / SEED_SPACING)
         rows = sorted(range(-reach // 2, reach + 1), key=abs)
-        best = None
-        for seeds in ([0j], [complex(row, lane) * along for lane in _LANES for row in rows]):
-            options = []
-            for foothold, is_seen in self._survey.footholds(nominal.pose, way.slope, seeds, PLANNED):
-                step = nearest_on(foothold, nominal)._replace(is_seen=is_seen)
-                if self._makes_headway(step, nominal, way, heading) and not limits.fault(step, way.stance):
-                    options.append((self._cost(step, nominal, way, heading), step))
-            options.sort(key=lambda option: option[0])
-            best = next(filter(None, (self._cleared(step, way, limits) for _, step in options)), None)
-            if best is not None and best.pose.position == nominal.pose.position and not options[0][0]:
-                break
+        best = self._best([0j], nominal, way, limits)
+        if best is None or best.pose.position != nominal.pose.position or self._cost(best, nominal, way):
+            searches = ([complex(row, lane) * along for lane in lanes for row in rows] for lanes in _LANES)
+            best = next(filter(None, (self._best(seeds, nominal, way, limits) for seeds in searches)), None)
         if best is None:
             return None
         is_plain = max(abs(edge_between(way.start, best)), best.crest, abs(best.slope) / 4) < EDGE
@@ -89,15 +81,25 @@ class FootPlacement:
         ]
         return padded(found)
 
-    def _makes_headway(self, step: Footstep, nominal: Footstep, way: Way, heading: complex) -> bool:
+    def _best(self, seeds: list[complex], nominal: Footstep, way: Way, limits: StepLimits) -> Footstep | None:
+        footholds = self._survey.footholds(nominal.pose, way.slope, seeds, PLANNED)
+        steps = (nearest_on(foothold, nominal)._replace(is_seen=is_seen) for foothold, is_seen in footholds)
+        possible = [
+            s for s in steps if self._makes_headway(s, nominal, way) and not limits.fault(s, way.stance)
+        ]
+        possible.sort(key=lambda step: self._cost(step, nominal, way))
+        return next(filter(None, (self._cleared(step, way, limits) for step in possible)), None)
+
+    def _makes_headway(self, step: Footstep, nominal: Footstep, way: Way) -> bool:
         if not way.shift or step.pose.position == nominal.pose.position:
             return True
+        heading = _heading(way, nominal)
         gained = ((step.pose.position - way.start.position) / heading).real
         body = abs(way.shift) + ((step.pose.position - nominal.pose.position) / heading).real
         return gained >= min(_HEADWAY, abs(way.shift) / 2) and body < 2 * way.remaining
 
-    def _cost(self, step: Footstep, nominal: Footstep, way: Way, heading: complex) -> float:
-        moved = (step.pose.position - nominal.pose.position) / heading
+    def _cost(self, step: Footstep, nominal: Footstep, way: Way) -> float:
+        moved = (step.pose.position - nominal.pose.position) / _heading(way, nominal)
         first, second = (
             edge_between(way.start, step) - edge_between(way.stance, step),
             edge_between(way.stance, step),
@@ -118,6 +120,10 @@ class FootPlacement:
             if is_leading and self._survey.wall(step._replace(pose=behind)) <= 1.5 * limits.rise:
                 return None
         return step._replace(crest=crest)
+
+
+def _heading(way: Way, nominal: Footstep) -> complex:
+    return way.shift / abs(way.shift) if way.shift else rotor(nominal.pose.yaw)
 
 
 def padded(footholds: list[Foothold]) -> tuple[Foothold, ...]:

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from dcm_walking.core.data import Foothold, FootReference, Footstep, GaitPlan, RobotState, Side
-from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
+from dcm_walking.core.geometry import PlanarPose, rise_along, rotor
 from dcm_walking.model.robot import Robot
 
 LOADED = 0.15  # of the weight
@@ -17,6 +17,7 @@ _LAG = 0.005  # m by which such a foot is behind its reference
 _CALM = 0.1  # of the CoM's height: with a larger DCM error, a foot lags for other reasons
 _LIFT = 0.09  # of the leg's length: how much higher a foot tries after a hit
 _REACH_SPEED, _REACH_TIME = 0.35, 0.04  # of √(g z), and seconds in which it is gained
+_FIRST_SPEED = 0.15  # share of it that a landing foot has already
 _DEEPEST = 0.3  # of the leg's length
 _SETTLING = 0.03  # s for which the other foot stays, once the floor is found
 _OPEN = 1.0  # m: half the size of a foothold whose other edges are unknown
@@ -102,9 +103,10 @@ class ReachDown:
         stance = gait.feet[step.side.other].position
         target = state.dcm + self._lead - stance
         target = stance + target * min(1.0, self._longest / max(abs(target), 1e-9))
-        speed = -self._top_speed * clamp((time - self._began) / _REACH_TIME, 0.5, 1.0)
+        speed = -self._top_speed * min((time - self._began) / _REACH_TIME + _FIRST_SPEED, 1.0)
+        gaining = -self._top_speed / _REACH_TIME if speed > -self._top_speed else 0.0
         pose = PlanarPose(target, step.pose.yaw, foot.pose.height)
-        rates = PlanarPose(state.com_velocity, 0.0, speed), PlanarPose(0j, 0.0)
+        rates = PlanarPose(state.com_velocity, 0.0, speed), PlanarPose(0j, 0.0, gaining)
         return FootReference(pose, *rates, False, 0.0, step.slope)
 
 
