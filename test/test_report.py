@@ -70,6 +70,8 @@ def test_a_long_walk_is_thinned_and_keeps_its_peaks(walk, monkeypatch):
     monkeypatch.setattr(report_data, "MAX_SAMPLES", 80)
     thin = read(pushed_walk()[0])
     assert len(thin.torques) <= 81
+    for name in ("time", "dcm_y", "zmp_x"):
+        np.testing.assert_array_equal(thin.signals[name][:-1], walk.signals[name][:: thin.stride])
     np.testing.assert_array_equal(np.abs(thin.torques).max(axis=0), np.abs(walk.torques).max(axis=0))
     assert thin.signals["cycle_time"].max() == walk.signals["cycle_time"].max()
     assert [step[:5] for step in thin.summary.steps] == [step[:5] for step in walk.summary.steps]

@@ -68,3 +68,24 @@ def recorded_cycles(bag: BagReader, wanted: Iterable[Topic], setup: RecordedSetu
             cycle.messages.setdefault(topics.EFFORT_COMMANDS, own[topics.EFFORT_COMMANDS])
     if cycle is not None:
         yield cycle
+
+
+def cycles_of_a_run(bag: BagReader, wanted: Iterable[Topic], stride: int) -> Iterator[RecordedCycle]:
+    """A quicker `recorded_cycles` for a bag of our own recorder, with samples in every `stride`th cycle only.
+
+    There, each sensor speaks once a cycle, and a message's time of recording is its cycle's stamp.
+    """
+    events: list[tuple[Topic, bytes]] = []
+    index = 0
+    for stamp, group in itertools.groupby(bag.raw(*wanted), itemgetter(1)):
+        messages = {}
+        for topic, _, data in group:
+            if topic in REGULAR:
+                messages[topic] = data
+            else:
+                events.append((topic, data))
+        if topics.EFFORT in messages:
+            sensors = () if index % stride else messages.keys() & topics.SENSORS
+            samples = {topic: bag.decode(topic, messages[topic]) for topic in sensors}
+            yield RecordedCycle(0, stamp / NANOSECONDS, samples, messages, events, False)
+            events, index = [], index + 1

@@ -7,13 +7,14 @@ import collections
 import contextlib
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from dcm_walking.analysis.replay import recorded_torques
 from dcm_walking.analysis.report.signals import Sampler, steps_from_feet
-from dcm_walking.bags.cycles import RecordedCycle, recorded_cycles
+from dcm_walking.bags.cycles import RecordedCycle, cycles_of_a_run, recorded_cycles
 from dcm_walking.bags.recorded_setup import RecordedSetup, recorded_parameters
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.core.data import Array, Status, StepProgress
@@ -81,7 +82,7 @@ class _Reader:
 
     def read(self) -> Walk:
         period, lap, last, index = self._setup.parameters.period, None, None, 0
-        for index, cycle in enumerate(recorded_cycles(self._bag, self._wanted, self._setup)):
+        for index, cycle in enumerate(self._cycles()):
             if cycle.is_stray:
                 self._take_events(cycle)
                 continue
@@ -98,6 +99,12 @@ class _Reader:
             self._sample(last)
         return self._walk()
 
+    def _cycles(self) -> Iterator[RecordedCycle]:
+        bag = self._bag
+        if self._stride > 1 and self._setup.about and bag.count(topics.EFFORT) and bag.count(topics.VRP):
+            return cycles_of_a_run(bag, self._wanted, self._stride)
+        return recorded_cycles(bag, self._wanted, self._setup)
+
     def _take_events(self, cycle: RecordedCycle) -> None:
         for topic, data in cycle.events:
             message = self._bag.decode(topic, data)
@@ -107,7 +114,7 @@ class _Reader:
                 )
                 continue
             _, values = recorded_parameters(message) or ("", {})
-            self._changes += [(self._time, n, v) for n, v in values.items() if v != self._values[n]]
+            self._changes += [(self._time, n, v) for n, v in values.items() if v != self._values.get(n, v)]
             self._values.update(values)
             self._sampler.step_adapter = self._setup.parameters.updated(self._values).step_adapter
 
@@ -167,12 +174,20 @@ class _Reader:
         )
         reason, ending = (self._reason(), self._stop[1]) if self._stop else ("", self._time)
         return Walk(
-            self._setup, summary, reason, ending, self._stride, signals, configurations, torques,
-            np.array(self._cycle_times), bool(self._plans), self._changes, self._missing(), self._ground(),
-        )  # fmt: skip
-
-    def _ground(self) -> Ground:
-        return next(map(read_ground_message, self._bag.messages(topics.GROUND)), LEVEL)
+            setup=self._setup,
+            summary=summary,
+            reason=reason,
+            ending=ending,
+            stride=self._stride,
+            signals=signals,
+            configurations=configurations,
+            torques=torques,
+            cycle_times=np.array(self._cycle_times),
+            has_plan=bool(self._plans),
+            changes=self._changes,
+            missing=self._missing(),
+            ground=next(map(read_ground_message, self._bag.messages(topics.GROUND)), LEVEL),
+        )
 
     def _reason(self) -> str:
         with contextlib.suppress(FileError):
