@@ -141,6 +141,13 @@ def test_a_missing_mesh_is_a_note_and_its_sole_an_estimate(tmp_path, capsys):
     assert_stands_well(robot)
 
 
+def test_a_foot_without_a_shape_is_the_mirror_image_of_the_other(tmp_path):
+    biped = Biped(tmp_path)
+    biped.add_shape("right_ankle_roll_link", "box", "0.02 -0.01 -0.05", size="0.2 0.09 0.02")
+    left = init(biped)[0].description.soles[0]
+    assert (left.offset, left.size) == ((0.02, 0.01, -0.06), (0.2, 0.09))
+
+
 def test_nothing_is_overwritten(biped, capsys):
     file = biped.save()
     before = file.read_text()

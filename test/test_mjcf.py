@@ -110,6 +110,11 @@ def test_limits_drives_soles_and_the_imu_are_the_models(save, name):
     }
 
 
+def test_a_scene_may_include_the_robot_and_have_retired_settings(save):
+    scene = '<mujoco><option><flag sensornoise="enable"/></option><include file="biped.xml"/></mujoco>'
+    assert Robot.load(save()).urdf == Robot.load(save(scene, "scene.xml")).urdf
+
+
 @pytest.mark.parametrize(
     ("clean", "broken", "error", "words"),
     [

@@ -5,7 +5,6 @@ MuJoCo reads and compiles the file, so its defaults, includes and units mean wha
 
 from __future__ import annotations
 
-import os
 import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ import pinocchio as pin
 
 from dcm_walking.core.data import Array
 from dcm_walking.core.errors import FileError
+from dcm_walking.model.mjcf_file import load_spec
 from dcm_walking.model.mjcf_shapes import add_shape, placement, prepare_meshes, remove
 from dcm_walking.model.urdf_elements import add_origin, words
 
@@ -31,7 +31,7 @@ def mjcf_as_urdf(path: Path) -> str:
     closed chain as <loop link1 link2>.
     """
     try:
-        spec = _load(path)
+        spec = load_spec(path)
         paired = {name for pair in spec.pairs for name in (pair.geomname1, pair.geomname2)}
         imus = {sensor.objname for sensor in spec.sensors if int(sensor.type) in _IMU_SENSORS}
         # These may name parts of a scene that the file is meant to be included in.
@@ -59,18 +59,6 @@ def mjcf_as_urdf(path: Path) -> str:
             writer.add_imu(site)
     writer.add_equalities()
     return ET.tostring(writer.urdf, encoding="unicode")
-
-
-def _load(path: Path) -> Any:
-    file = os.path.abspath(path)
-    if path.suffix == ".xml":
-        return mujoco.MjSpec.from_file(file)
-    # MuJoCo goes by a file's ending, but includes any.
-    top = ET.Element("mujoco", model=path.stem)
-    ET.SubElement(top, "include", file=file)
-    spec = mujoco.MjSpec.from_string(ET.tostring(top, encoding="unicode"))
-    spec.modelfiledir = os.path.dirname(file) + os.sep
-    return spec
 
 
 class _Writer:
@@ -174,9 +162,8 @@ def _add_inertia(link: ET.Element, body: Any) -> None:
 
 def _effort(model: Any, joint: int) -> float:
     """The least of the joint's own limit and of what its actuators give together; 0 if nothing limits it."""
-    drives = (model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_JOINT)) & (
-        model.actuator_trnid[:, 0] == joint
-    )
+    on_joints = model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_JOINT)
+    drives = on_joints & (model.actuator_trnid[:, 0] == joint)
     total = 0.0
     for actuator in map(model.actuator, np.flatnonzero(drives).tolist()):
         force = _reach(actuator.forcerange, actuator.forcelimited[0])

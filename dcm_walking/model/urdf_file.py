@@ -6,16 +6,15 @@ import math
 import xml.etree.ElementTree as ET
 from collections import Counter
 from pathlib import Path
-from xml.parsers import expat
 
 from dcm_walking.core.errors import FileError, shown
 from dcm_walking.files.text import read_text
+from dcm_walking.files.xml_reader import parse_xml
 from dcm_walking.model.description import RobotDescription
 from dcm_walking.model.locations import find_mesh, resolve_uri
 
 MAX_URDF_BYTES = 32_000_000
 MAX_LINKS = 2000
-_MAX_NESTING = 100
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
 _INERTIA = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 _NUMBERS = {  # how many each attribute holds
@@ -48,7 +47,7 @@ def read_urdf(description: RobotDescription) -> ET.Element:
 def read_model(path: Path, xacro_arguments: dict[str, str], own_package: str | None = None) -> ET.Element:
     """A URDF, xacro or MJCF file as a URDF, with the whole path of each mesh outside `own_package`."""
     text = read_text(path, MAX_URDF_BYTES)
-    root = _parse(text, path)
+    root = parse_xml(text, path)
     if root.tag == "mujoco":
         from dcm_walking.model.mjcf import mjcf_as_urdf  # only this format needs MuJoCo
 
@@ -67,7 +66,7 @@ def read_model(path: Path, xacro_arguments: dict[str, str], own_package: str | N
 
 
 def parse_urdf(text: str, path: Path) -> ET.Element:
-    urdf = _parse(text, path)
+    urdf = parse_xml(text, path)
     for element in urdf.iter():  # what is under an XML prefix is other programs', and often undeclared
         element[:] = [child for child in element if ":" not in child.tag]
         element.attrib = {k: v for k, v in element.attrib.items() if ":" not in k and k != "xmlns"}
@@ -93,33 +92,6 @@ def link_of(joint: ET.Element, end: str) -> str:
     """The name of a joint's "parent" or "child"."""
     element = joint.find(end)
     return "" if element is None else element.get("link", "")
-
-
-def _parse(text: str, path: Path) -> ET.Element:
-    builder, parser, depth = ET.TreeBuilder(), expat.ParserCreate(), 0
-
-    def refuse_entity(*_: object) -> None:
-        raise FileError(f"{path}: XML entities are not allowed")
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal depth
-        if (depth := depth + 1) > _MAX_NESTING:
-            raise FileError(f"{path}: nested deeper than the limit of {_MAX_NESTING} levels")
-        builder.start(tag, attributes)
-
-    def end(tag: str) -> None:
-        nonlocal depth
-        depth -= 1
-        builder.end(tag)
-
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
-    parser.buffer_text = True
-    try:
-        parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        raise FileError(f"{path}: is not valid XML: {error}") from None
-    return builder.close()
 
 
 def _expand_xacro(path: Path, arguments: dict[str, str]) -> str:

@@ -22,7 +22,7 @@ from dcm_walking.model.drafting.limits import (
 )
 from dcm_walking.model.drafting.posture import BENDS, bent, stand
 from dcm_walking.model.drafting.skeleton import Skeleton
-from dcm_walking.model.drafting.soles import measure_sole
+from dcm_walking.model.drafting.soles import measure_soles
 from dcm_walking.model.drafting.text import in_braces, sole_text
 from dcm_walking.model.robot import Robot
 
@@ -92,7 +92,7 @@ class _Changes:
     def _with_soles(self, file: RobotDescription) -> RobotDescription:
         """As the feet's shapes have them, and on the file's links where those are on the right feet."""
         links = [sole.link for sole in file.soles]
-        left, right = (measure_sole(self._skeleton, self._legs, leg, links) for leg in self._legs.both)
+        left, right = measure_soles(self._skeleton, self._legs, links)
         return (
             dataclasses.replace(file, soles=(left.sole, right.sole)) if left.source and right.source else file
         )

@@ -15,7 +15,7 @@ from dcm_walking.model.drafting.legs import Legs, find_legs
 from dcm_walking.model.drafting.limits import estimate_drives, estimate_ranges, given_drives, shortened
 from dcm_walking.model.drafting.posture import bend_range, hang_arm, resting_angles, stand
 from dcm_walking.model.drafting.skeleton import Skeleton
-from dcm_walking.model.drafting.soles import measure_sole
+from dcm_walking.model.drafting.soles import measure_soles
 from dcm_walking.model.drafting.upper_body import find_imu, find_upper_body
 from dcm_walking.model.stance import sole_placement
 from dcm_walking.model.urdf_file import read_model
@@ -50,7 +50,7 @@ def draft_robot(model: Path, xacro_arguments: dict[str, str] | None = None) -> D
     urdf = read_model(model, blank.xacro_arguments)
     skeleton = Skeleton(urdf, blank)
     legs = find_forward_legs(skeleton)
-    left, right = (measure_sole(skeleton, legs, leg) for leg in legs.both)
+    left, right = measure_soles(skeleton, legs)
     body = find_upper_body(skeleton, legs)
     groups = {"left leg": legs.left.joints, "right leg": legs.right.joints, "waist": body.waist}
     groups["arms"] = [joint for arm in body.arms for joint in arm]
@@ -87,7 +87,7 @@ def named_angles(skeleton: Skeleton, joints: list[int], angles: Array) -> dict[s
 def find_forward_legs(skeleton: Skeleton) -> Legs:
     """Knees bend forwards, toes are longer than heels, and x is usually ahead. Any one may be wrong."""
     legs = find_legs(skeleton)
-    sole, source = measure_sole(skeleton, legs, legs.left)
+    sole, source = measure_soles(skeleton, legs)[0]
     centre = skeleton.frame_of(sole.link).act(sole_placement(sole).translation)
     toes = (centre - skeleton.places[legs.left.ankle]) @ legs.axes[:, 0] / sole.size[0]
     knees = sum(bend_range(skeleton, legs))

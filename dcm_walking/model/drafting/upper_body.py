@@ -15,6 +15,7 @@ _ARM_JOINTS = 4  # three at the shoulder and an elbow: a wrist adds nothing to t
 _LEAST_LOAD = 0.005  # of the robot's mass, for a joint to be worth controlling
 _OFF_CENTRE = 0.12  # leg lengths from the middle, beyond which a limb is an arm and no neck
 _IMU_MASS = 0.2  # kg at most
+_TRUNK_SHARE = 0.05  # of the robot's mass, at least, in the link that an IMU is mounted on
 
 
 class UpperBody(NamedTuple):
@@ -63,23 +64,31 @@ def _arm(skeleton: Skeleton, shoulder: int) -> list[int]:
 def find_imu(skeleton: Skeleton, legs: Legs, body: UpperBody) -> tuple[str | None, bool]:
     """The IMU's link, and whether the model declares a sensor there. Of several, the nearest to the hips.
 
-    Without a declared one, it is a small link at an end of the tree. Cameras look the same, so only here
-    does a name count, to choose among such links.
+    Without a declared one, it is a small link at an end of the tree, on a heavy link and near the middle.
+    Cameras look the same, so here a name counts, to choose among such links.
     """
     hips = skeleton.places[[legs.left.hip, legs.right.hip]].mean(axis=0)
-    links, distances = {}, {}
+    masses, places = {}, {}
     for part in (ROOT, *body.waist):
-        for link, placement in skeleton.links(part):
+        for link, _ in skeleton.links(part):
             name = link.attrib["name"]
-            links[name] = link
-            distances[name] = float(np.linalg.norm(skeleton.frames[part].act(placement.translation) - hips))
-    declared = [name for name in _declared_imus(skeleton) if name in links]
-    if declared:
-        return min(declared, key=distances.__getitem__), True
-    joints = skeleton.urdf.findall("joint")
-    ends = {link_of(j, "child") for j in joints} - {link_of(j, "parent") for j in joints}
-    small = [name for name in links if name in ends and inertia_of(links[name])[0] <= _IMU_MASS]
-    return min(small, key=lambda name: ("imu" not in name.lower(), distances[name]), default=None), False
+            masses[name], places[name] = inertia_of(link)[0], skeleton.frame_of(name).translation - hips
+    nearest_first = sorted(places, key=lambda name: float(np.linalg.norm(places[name])))
+    declared = _declared_imus(skeleton)
+    for name in nearest_first:
+        if name in declared:
+            return name, True
+    parents = {link_of(joint, "child"): link_of(joint, "parent") for joint in skeleton.urdf.findall("joint")}
+    ends = parents.keys() - parents.values()
+    small = [name for name in nearest_first if name in ends and masses[name] <= _IMU_MASS]
+    named = [name for name in small if "imu" in name.lower()]
+    central = [
+        name
+        for name in small
+        if abs(places[name] @ legs.axes[:, 1]) < _OFF_CENTRE * legs.length
+        and masses.get(parents[name], 0.0) > _TRUNK_SHARE * skeleton.masses.sum()
+    ]
+    return next(iter(named + central), None), False
 
 
 def _declared_imus(skeleton: Skeleton) -> list[str]:
