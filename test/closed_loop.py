@@ -104,7 +104,7 @@ class Loop:
             if measurement is not None:
                 self.torques = self.controller.step(tamper(measurement) if tamper else measurement)
                 assert_safe(self.torques)
-            self.plant.advance(self.torques, self.controller.period)
+            self.plant.advance(self.torques, self.controller.period, self.controller.joint_command)
         return self.controller.status
 
     def walks_on(self, duration, tamper=None):

@@ -54,6 +54,7 @@ def test_the_graph_gives_the_torques_of_the_single_process(rig):
     controller, reader = WalkingController.for_robot("icub"), SensorReader(rig.robot)
     controller.set_velocity(0.25, 0.0, 0.1)
     rig.plant.push([0, 150, 0], 0.05, delay=1.0)
+    loop = rig.listen(topics.JOINT_COMMAND), rig.listen(topics.JOINT_GAINS)
     gain = rig.robot.parameters().dcm_controller.gain
     for index in range(450):
         if index % 50 == 0 and index < 300:
@@ -73,6 +74,11 @@ def test_the_graph_gives_the_torques_of_the_single_process(rig):
         assert np.array_equal(rig.cycle(messages), controller.step(measurement)), index
     assert controller.status == "walking"
     assert len(rig.efforts) == 450
+    rig.until(lambda: all(heard and seconds(heard[-1].header.stamp) == measurement.time for heard in loop))
+    targets, gains = loop[0][-1], loop[1][-1]
+    assert targets.name == gains.name == controller.joint_names
+    sent = targets.position, targets.velocity, gains.position, gains.velocity, targets.effort
+    assert np.array_equal(sent, controller.joint_command)
     assert float(rig.expect("walking")["cycle_time"]) > 0.0
 
 

@@ -21,6 +21,7 @@ from dcm_walking.model.description import (
     parse_description,
 )
 from dcm_walking.model.stance import joint_of, sole_placement, stance_problems
+from dcm_walking.model.swing_limits import swing_limits
 from dcm_walking.model.urdf import dynamics_only, fit_urdf
 from dcm_walking.model.urdf_file import parse_urdf, read_urdf
 from dcm_walking.model.usable_sole import UsableSole
@@ -140,11 +141,15 @@ class Robot:
         self.hip_above_ankle = float(hip[2] - ankle[2])
         # The left sole is this far from the CoM when its ankle is right under the hip.
         self.neutral_sole = complex(hip[0] - com[0] + sole[0] - ankle[0], hip[1] + sole[1] - ankle[1])
+        leg_rows = [joint + 4 for joint in left if joint not in right]
+        speed, acceleration = swing_limits(model, self.standing_configuration, self.sole_frames[0], leg_rows)
         self.size = RobotSize(
             com_height=float(com[2]),
             leg_length=stretched + float(ankle[2]),
             stance_width=2 * float(sole[1]),
             sole_width=2 * self.sole_half_size.imag,
+            foot_speed=speed,
+            foot_acceleration=acceleration,
         )
         self._measure_ankles(data, [j for j in left if j not in right], [j for j in right if j not in left])
         self.time_constant = math.sqrt(self.size.com_height / GRAVITY)

@@ -47,7 +47,7 @@ class Watchdog(Endpoint):
         self._answered_at: float | None = None  # wall time
         self._wind_down = WindDown()
         self._diagnostics = Diagnostics(self, robot.description.name)
-        self._drives = DriveOutlet(self, len(robot.joint_names))
+        self._drives = DriveOutlet(self, robot.joint_names)
         self._tripped = self.publisher(topics.WATCHDOG_TRIPPED)
         qos = QoSProfile(
             depth=1, reliability=ReliabilityPolicy.BEST_EFFORT

@@ -46,7 +46,7 @@ class WholeBodyControllerNode(BlockNode):
         self._health, self._cause = Health.OK, ""  # of the state, and what the estimator says of it
         self._logged = ""
         self._answers, self._is_first_unheard = 0, False
-        self._drives = DriveOutlet(self, len(self.robot.joint_names))
+        self._drives = DriveOutlet(self, self.robot.joint_names)
         self._ready = self.publisher(topics.READY)
         self.subscribe_packets(topics.VRP, self._on_vrp)
         self.subscribe_joints(self._on_joints, self._after_joints)
@@ -56,10 +56,10 @@ class WholeBodyControllerNode(BlockNode):
     def check(self, now: float) -> None:
         if self._unanswered_since is not None and now > self._unanswered_since + self.parameters.node_timeout:
             self._damp()
-        if self._is_first_unheard and self._drives.publisher.get_subscription_count():
+        if self._is_first_unheard and self._drives.is_heard:
             self._is_first_unheard = False  # a plant that was discovered late still waits for it
             self._drives.repeat()
-        if self._answers and not self._drives.publisher.get_subscription_count():
+        if self._answers and not self._drives.is_heard:
             self._note_if_unheard(now)
         else:
             self._wait.end()
@@ -173,7 +173,7 @@ class WholeBodyControllerNode(BlockNode):
         self._answer(self._joints.stamp, EffortPacket(effort, None), _ABANDONED)
 
     def _answer(self, stamp: Stamp, packet: EffortPacket, reason: str) -> None:
-        self._is_first_unheard = not self._answers and not self._drives.publisher.get_subscription_count()
+        self._is_first_unheard = not self._answers and not self._drives.is_heard
         self._drives.send(stamp, packet.effort)
         self.send(stamp, packet)
         self._rate_limiter.begin_cycle(nanoseconds(stamp))

@@ -28,12 +28,14 @@ _DIMENSIONS = {
 
 @dataclass(frozen=True)
 class RobotSize:
-    """The measures of a robot from which its defaults follow, in metres."""
+    """The measures of a robot from which its defaults follow, in SI units."""
 
     com_height: float
     leg_length: float
     stance_width: float
     sole_width: float
+    foot_speed: float  # the most that the joints give under a still pelvis
+    foot_acceleration: float
 
 
 @dataclass(frozen=True)

@@ -96,6 +96,15 @@ class StepAdapterParameters:
     easy_length: float = parameter(
         0.34, "Step that does not hamper the next.", "m", 0.05, 2.0, scaled=True, needs=_SEARCH
     )
+    sideways_stretch: float = parameter(
+        0.7,
+        "Share of a step's width that counts towards `easy_length`.",
+        "",
+        0.0,
+        1.0,
+        needs=_SEARCH,
+        in_older_bags=1.0,
+    )
     max_forward: float = parameter(0.4, "Furthest landing ahead.", "m", 0.02, 1.5, scaled=True, needs=_PAPER)
     max_backward: float = parameter(
         0.36, "Furthest landing behind.", "m", 0.02, 1.5, scaled=True, needs=_PAPER
@@ -113,10 +122,22 @@ class StepAdapterParameters:
     min_swing: float = parameter(0.1, "Shortest swing.", "s", 0.04, 1.0, scaled=True)
     max_delay: float = parameter(0.15, "Most that a swing is prolonged.", "s", 0.0, 1.0, scaled=True)
     swing_acceleration: float = parameter(
-        80.0, "What the leg's torques give.", "m/s²", 1.0, 300.0, scaled=True, needs=_SEARCH
+        1.72,
+        "Of the swing foot; follows from the leg's torque limits.",
+        "m/s²",
+        1.0,
+        300.0,
+        times="foot_acceleration",
+        needs=_SEARCH,
     )
     swing_speed: float = parameter(
-        3.6, "What the leg's joint speeds give.", "m/s", 0.2, 20.0, scaled=True, needs=_SEARCH
+        1.34,
+        "Of the swing foot; follows from the leg's speed limits.",
+        "m/s",
+        0.2,
+        20.0,
+        times="foot_speed",
+        needs=_SEARCH,
     )
 
     step_height: float = parameter(0.035, "Height of the swing.", "m", 0.005, 0.3, scaled=True)

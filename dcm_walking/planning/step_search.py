@@ -28,6 +28,7 @@ class _Limits(NamedTuple):
     stretch_weight: float
     # The rest are as in the parameters.
     easy_length: float
+    sideways_stretch: float
     max_length: float
     max_hip_distance: float
     max_delay: float
@@ -47,7 +48,8 @@ class StepSearch:
     """minimise α₁ |r − r_nom|² + α₂ |γ − γ_nom|² + α₃ (T − T_nom)²
 
     What a step does not catch stays in the DCM offset γ, and the next step is adapted to it in its turn. A
-    long step hampers that one, so with `several_steps` it costs extra.
+    long step hampers that one, so with `several_steps` it costs extra. Its width counts less than its
+    length: the other foot cannot cross over, so the next step is of little help to the side.
     """
 
     def __init__(self, robot: Robot, parameters: StepAdapterParameters) -> None:
@@ -87,12 +89,13 @@ def _search(p: StepProblem, limits: _Limits) -> tuple[complex, float, float]:
         wanted = complex(wanted.real, max(wanted.imag, limits.min_width))
         landing = _within_the_swings_reach(p, limits, wanted, time)
         moved = landing - p.nominal_landing
+        stretch = abs(complex(landing.real, limits.sideways_stretch * landing.imag))
         cost = (
             limits.position_weight * abs(moved) ** 2
             + limits.offset_weight * abs(miss - moved) ** 2
             + limits.time_weight * (time - p.nominal_time) ** 2
             + _COLLISION_WEIGHT * min(landing.imag - limits.min_width, 0.0) ** 2
-            + limits.stretch_weight * max(abs(landing) - limits.easy_length, 0.0) ** 2
+            + limits.stretch_weight * max(stretch - limits.easy_length, 0.0) ** 2
         )
         if cost < best[2]:
             best = landing, time, cost

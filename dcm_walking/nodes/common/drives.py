@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from time import monotonic, sleep
 
 import numpy as np
 
-from dcm_walking.core.data import Effort, Status
+from dcm_walking.core.data import Effort, JointCommand, Status
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding import cdr
 from dcm_walking.messages.factory import NANOSECONDS, Stamp, nanoseconds
@@ -19,17 +20,29 @@ _DELIVERY = 0.05  # seconds that the transport gets for the last message
 
 
 class DriveOutlet:
-    def __init__(self, node: Endpoint, joints: int) -> None:
-        self.publisher = node.publisher(topics.EFFORT_COMMANDS)
-        self._joints = joints
-        self._sent = b""
+    """Sends each answer as torques, and as a joint command with its gains if a drive listens for those."""
+
+    def __init__(self, node: Endpoint, joint_names: Sequence[str]) -> None:
+        self._efforts, self._commands, self._gains = map(node.publisher, topics.DRIVE_COMMANDS)
+        self._joints = len(joint_names)
+        self._start, self._gains_form = cdr.joints_start("", joint_names), cdr.joints_template(joint_names)
+
+    @property
+    def is_heard(self) -> bool:
+        return bool(self._efforts.get_subscription_count() or self._commands.get_subscription_count())
 
     def send(self, stamp: Stamp, effort: Effort) -> None:
-        self._sent = cdr.array_message(effort.torques.tolist())
-        self.publisher.handle.publish_raw(self._sent)
+        self._sent = stamp, effort
+        self._efforts.handle.publish_raw(cdr.array_message(effort.torques.tolist()))
+        if self._commands.get_subscription_count() or self._gains.get_subscription_count():
+            command = effort.joint_command or JointCommand.of_torques(effort.torques, np.zeros(self._joints))
+            positions, velocities, stiffness, damping, torques = (array.tolist() for array in command)
+            self._gains.handle.publish_raw(self._gains_form.fill(stamp, stiffness, damping))
+            targets = cdr.joint_command_message(stamp, self._start, positions, velocities, torques)
+            self._commands.handle.publish_raw(targets)
 
     def repeat(self) -> None:
-        self.publisher.handle.publish_raw(self._sent)
+        self.send(*self._sent)
 
     def leave_zero(self, stamp: Stamp) -> None:
         """Twice, for a subscriber that may lose one."""
