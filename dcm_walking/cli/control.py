@@ -11,6 +11,8 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.settings import ros_arguments
 from dcm_walking.parameters.overrides import read_overrides
 
+_LEFT_TO_THE_WATCHDOG = 3.0  # seconds in which a plant that is slow, or waits for its answer, may go on
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--robot", help="a shipped robot's name, or a robot file (default: icub)")
@@ -41,5 +43,6 @@ def main(arguments: argparse.Namespace) -> int:
             print(f"dcm-walking: {describe_end(*ended)}", file=sys.stderr)
             status = 1
             if ended[0] in ("whole_body_controller", "composed"):
+                processes.wait(_LEFT_TO_THE_WATCHDOG)
                 break
     return status

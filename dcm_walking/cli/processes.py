@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import math
 import os
 import signal
 import subprocess
@@ -88,12 +89,13 @@ class Processes:
         if pipe:
             os.close(pipe)
 
-    def wait(self) -> tuple[str, int] | None:
-        """The name and exit status of the next child to end, or None once a signal has come.
+    def wait(self, timeout: float = math.inf) -> tuple[str, int] | None:
+        """The name and exit status of the next child to end, or None after a signal or `timeout` seconds.
 
         If bad input ended the child, that error is raised here.
         """
-        while self.signal is None:
+        deadline = time.monotonic() + timeout
+        while self.signal is None and time.monotonic() < deadline:
             for name, process in self.running.items():
                 if process.poll() is not None and self.signal is None:
                     del self.running[name]

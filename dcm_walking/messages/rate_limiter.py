@@ -7,6 +7,7 @@ from dcm_walking.messages.factory import NANOSECONDS
 
 BRIDGE = round(BRIDGE_TIME * NANOSECONDS)
 JUMP = round(RESET_JUMP * NANOSECONDS)
+_SLOWEST = NANOSECONDS // 100
 
 
 class RateLimiter:
@@ -23,7 +24,7 @@ class RateLimiter:
     def reset(self) -> None:
         self.last: int | None = None  # the latest cycle's stamp
         self.lag = 0  # the plant's time that has passed since then, with any jump counted as a period
-        self._next = self._seen = 0
+        self._next = self._seen = self._interval = 0
 
     def is_due(self, stamp: int) -> bool:
         last = self.last
@@ -32,9 +33,12 @@ class RateLimiter:
         )
 
     def see(self, stamp: int) -> None:
-        if self.last is not None and stamp > self._seen:
-            self.lag += min(stamp - self._seen, self.period)
-        self._seen = stamp
+        """A plant that is steadily slower than the period has its whole interval counted."""
+        interval, self._seen = stamp - self._seen, stamp
+        if interval > 0:
+            if self.last is not None:
+                self.lag += min(interval, max(self.period, min(self._interval, _SLOWEST)))
+            self._interval = interval
 
     def begin_cycle(self, stamp: int) -> None:
         is_on_grid = self.last is not None and self.last < stamp < self._next + 2 * self.period

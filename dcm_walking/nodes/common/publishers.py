@@ -89,59 +89,54 @@ class AnyReliability:
 
 
 class EitherType:
-    """A topic that comes in two types. The node subscribes to the one that is published.
+    """A topic that comes in two types. The node subscribes to those that are published, or else to the first.
 
-    `ros2 bag record` and `ros2 topic echo` refuse a topic with two types, so both are subscribed to only if
-    both are published. Fast DDS allows a context one type for each name, so that takes a second context.
-    It has no executor: `take` passes its messages on.
+    `ros2 bag record` and `ros2 topic echo` refuse a topic with two types, so no subscription is kept in vain.
+    Fast DDS allows a context one type for each name, so the second has a context of its own. That is opened
+    at the start, since opening it takes longer than a cycle may. It has no executor: `take` passes its
+    messages on.
     """
 
     def __init__(self, node: Any, topics: tuple[Topic, Topic], callback: Callable[[Message], None]) -> None:
-        self._node, (self._own, self._other), self._callback = node, topics, callback
-        self._subscription = self._subscribe(node, self._own, self._own.name)
-        self._second_node: Any = None
-        self._second_subscription: Any = None
+        self._nodes, self._topics, self._callback = (node, _in_new_context(node)), topics, callback
+        self._name = node.resolve_topic_name(topics[0].name)
+        self._subscriptions: list[Any] = [None, None]
+        self.follow()
 
     def follow(self) -> None:
-        published = {p.topic_type for p in publishers_of(self._node, self._own)}
-        if self._other.type in published and self._second_node is None:
-            if self._own.type in published:
-                self._open_second_context()
-            else:
-                self._node.destroy_subscription(self._subscription)
-                self._own, self._other = self._other, self._own
-                self._subscription = self._subscribe(self._node, self._own, self._own.name)
-        elif self._other.type not in published:
-            self.close()
+        published = {p.topic_type for p in publishers_of(self._nodes[0], self._topics[0])}
+        first, second = (topic.type in published for topic in self._topics)
+        for index, is_wanted in enumerate((first or not second, second)):
+            node, subscription = self._nodes[index], self._subscriptions[index]
+            if is_wanted and subscription is None:
+                kind = self._nodes[0].factory.message_class(self._topics[index].type)
+                qos = QoSProfile(depth=10, reliability=_BEST_EFFORT)
+                self._subscriptions[index] = node.create_subscription(kind, self._name, self._callback, qos)
+            elif subscription is not None and not is_wanted:
+                self.take()
+                node.destroy_subscription(subscription)
+                self._subscriptions[index] = None
         self.take()
 
     def take(self) -> None:
-        subscription = self._second_subscription
+        subscription = self._subscriptions[1]
         while subscription and (taken := subscription.handle.take_message(subscription.msg_type, False)):
             self._callback(taken[0])
 
     def close(self) -> None:
-        if self._second_node is not None:
-            self._second_node.destroy_node()
-            self._second_node.context.try_shutdown()
-            self._second_node = self._second_subscription = None
+        self._subscriptions[1] = None
+        self._nodes[1].destroy_node()
+        self._nodes[1].context.try_shutdown()
 
-    def _open_second_context(self) -> None:
-        node, context = self._node, rclpy.Context()
-        domain = node.context.get_domain_id()
-        rclpy.init(args=[], context=context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
-        self._second_node = rclpy.create_node(
-            f"_{node.get_name()}_second_type",
-            context=context,
-            namespace=node.get_namespace(),
-            enable_rosout=False,
-            start_parameter_services=False,
-        )
-        name = node.resolve_topic_name(self._other.name)
-        self._second_subscription = self._subscribe(self._second_node, self._other, name)
 
-    def _subscribe(self, node: Any, topic: Topic, name: str) -> Any:
-        qos = QoSProfile(depth=10, reliability=_BEST_EFFORT)
-        return node.create_subscription(
-            self._node.factory.message_class(topic.type), name, self._callback, qos
-        )
+def _in_new_context(node: Any) -> Any:
+    """A hidden node beside `node`."""
+    context, domain = rclpy.Context(), node.context.get_domain_id()
+    rclpy.init(args=[], context=context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
+    return rclpy.create_node(
+        f"_{node.get_name()}_second_type",
+        context=context,
+        namespace=node.get_namespace(),
+        enable_rosout=False,
+        start_parameter_services=False,
+    )
