@@ -40,5 +40,6 @@ whole_body_controller:
     method: paper
     tasks: ""
     solver: osqp
+    posture_weight: 0.2
     stance_damping: 0.0
     stance_levelling: 0.0

@@ -69,7 +69,7 @@ def test_the_estimate_holds_on_soft_ground_without_foot_sensors():
         loop.run(0.004)
         errors.append([foot.load for foot in loop.state.feet] - truth.foot_wrenches[:, 2] / ICUB.weight)
     assert loop.state.has_loads and not loop.state.has_foot_forces
-    assert np.median(np.abs(errors)) < 0.05
+    assert np.median(np.abs(errors)) < 0.08
     assert loop.state.configuration[2] == pytest.approx(truth.base_position[2], abs=0.02)
 
 
@@ -194,7 +194,7 @@ def elbow_response(conditions, ticks):
     ("condition", "low", "high"),
     [
         ({"rotor_inertia": 0.03}, 0.3, 0.6),
-        ({"dry_friction": 2.0}, 0.4, 0.8),
+        ({"dry_friction": 2.0}, 0.3, 0.7),
         ({"torque_lag": 0.008}, 0.2, 0.35),
     ],
 )

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from dcm_walking.core.compiled import AnyMatrix, Matrix, Vector, kernel, prepare
-from dcm_walking.core.data import Array, OutsideWrench, RobotState
+from dcm_walking.core.data import Array, RobotState
+from dcm_walking.model.carried_load import CarriedLoad
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 
@@ -20,26 +21,27 @@ class Compensation:
     def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
         prepare(_add_rotors, _add_friction, _take_off)
         self._dynamics, self._mass = dynamics, robot.mass
+        self._load, self._no_rotors = CarriedLoad(robot, dynamics), np.zeros(robot.model.nv - 6)
         self._inertia, self._bias = np.zeros((robot.model.nv,) * 2), np.zeros(robot.model.nv)
 
     def terms(self, state: RobotState, com_acceleration: Array) -> tuple[Array, Array, Array]:
         """The inertia, the bias forces, and what the ground must add to the CoM's acceleration."""
-        data = self._dynamics.data
-        inertia, bias = data.M, data.nle
-        if state.drives:
-            _add_rotors(self._inertia, inertia, state.drives.rotor_inertia)
-            inertia = self._inertia
-        if state.outside:
-            force = self._force(state.outside, com_acceleration)
-            at_base = np.array(state.outside.moment), data.com[0] - state.configuration[:3]
-            _take_off(self._bias, bias, force, *at_base, self._dynamics.jacobians[0])
-            self._bias[6:] -= state.outside.torques
-            bias, com_acceleration = self._bias, com_acceleration - force / self._mass
-        return inertia, bias, com_acceleration
-
-    @staticmethod
-    def _force(outside: OutsideWrench, com_acceleration: Array) -> Array:
-        return np.array(outside.force) - outside.carried_mass * com_acceleration
+        data, drives, outside = self._dynamics.data, state.drives, state.outside
+        if not (drives or outside):
+            return data.M, data.nle, com_acceleration
+        _add_rotors(self._inertia, data.M, drives.rotor_inertia if drives else self._no_rotors)
+        if not outside:
+            return self._inertia, data.nle, com_acceleration
+        (fx, fy, fz), carried = outside.force, outside.carried_mass
+        at_base = np.array(outside.moment), data.com[0] - state.configuration[:3]
+        _take_off(
+            self._bias, data.nle, np.array((fx, fy, max(fz, 0.0))), *at_base, self._dynamics.jacobians[0]
+        )
+        self._bias[6:] -= outside.torques
+        if carried:
+            self._load.add_terms(self._inertia, self._bias, carried)
+        of_ground = com_acceleration * (1.0 + carried / self._mass) - np.array(outside.force) / self._mass
+        return self._inertia, self._bias, of_ground
 
     @staticmethod
     def add_friction(torques: Array, state: RobotState, acceleration: Array) -> None:

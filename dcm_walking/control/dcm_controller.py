@@ -80,4 +80,13 @@ class DcmController:
             spread = max(spread, abs(sole - com - neutral * rotor(foot.pose.yaw)))
         leg = self.parameters.leg_extension * robot.hip_to_ankle
         drop = robot.hip_above_ankle - math.sqrt(max(leg**2 - spread**2, 0.0))
-        return clamp(drop, 0.0, _MAX_CROUCH * robot.size.com_height)
+        return clamp(drop, -self._rise(state), _MAX_CROUCH * robot.size.com_height)
+
+    def _rise(self, state: RobotState) -> float:
+        """How much taller a loaded robot must stand for its knees to need no more torque than before."""
+        if not state.outside:
+            return 0.0
+        robot = self._robot
+        leg, height = robot.hip_to_ankle, robot.hip_above_ankle
+        share = robot.mass / (robot.mass + state.outside.carried_mass)  # of the knee's lever
+        return math.sqrt(leg**2 - share**2 * (leg**2 - height**2)) - height

@@ -81,7 +81,8 @@ class LimitedQp:
         posture = self._posture_weights, tasks.joint_acceleration
         _write_cost(hessian, gradient, table, self._weights, *posture, support.costs)
         _write_torque_limits(rows, lower, upper, table, robot.torque_limits)
-        self._joint_limits.bound(state, lower, upper, bends_knees=reference.vertical is not None)
+        bends_knees = self._parameters.bent_knees or reference.vertical is not None
+        self._joint_limits.bound(state, lower, upper, bends_knees)
         solution = self._solver.solve(hessian, gradient, rows, lower, upper)
         if solution is None:  # no motor can stop a joint in time: leave that to its end stop
             lower[: self._joints], upper[: self._joints] = -UNBOUNDED, UNBOUNDED

@@ -12,6 +12,7 @@ from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.estimation.drive_fit import DriveFit
 from dcm_walking.estimation.outside_wrench import SteadyWrench
 from dcm_walking.estimation.sent_commands import SentCommands
+from dcm_walking.model.carried_load import CarriedLoad
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
@@ -36,6 +37,7 @@ class ForceObserver:
         self.sent = SentCommands(robot, period)
         self._fit = DriveFit(robot, self.sent.delays)
         self.steady = SteadyWrench(robot, period)
+        self._load = CarriedLoad(robot, dynamics)
         left, right = dynamics.moved_by[:2] > 0.0
         self._legs = np.flatnonzero(left & ~right), np.flatnonzero(right & ~left)
         self._is_free = np.ones(nv - 6)
@@ -67,6 +69,9 @@ class ForceObserver:
         _needed(
             terms, dynamics.data.M, dynamics.data.nle, before.velocity, state.velocity, robot.damping, elapsed
         )
+        carried = self.steady.carried_mass if parameters.outside_forces else 0.0
+        if carried:
+            self._load.add_force(terms[2], carried, terms[1])
         velocity, acceleration, needed, _ = terms[:, 6:]
         positions = state.configuration[7:] - elapsed / 2 * velocity
         applied = self.sent.applied(state.time - elapsed / 2, positions, velocity)
@@ -81,21 +86,13 @@ class ForceObserver:
             for side in (0, 1)
         ]
         if parameters.outside_forces:
-            carried = self.steady.carried_mass / robot.mass
             feet = self._wrenches, dynamics.jacobians
-            _outside(
-                self._outside,
-                self._residual,
-                *feet,
-                dynamics.data.com[0],
-                state.configuration,
-                carried,
-                robot.mass,
-            )
+            _outside(self._outside, self._residual, *feet, dynamics.data.com[0], state.configuration)
+            self._outside[2] -= carried * GRAVITY  # the load is estimated whole, and not as a correction
             _bend(self._outside, self._residual, self._upper_body, fit.estimate.friction)
             if sum(self.loads) < _SUPPORTED:
                 self._outside[:] = 0.0
-            self.steady.update(self._outside, elapsed)
+            self.steady.update(self._outside, self._load.offset if carried else 0j, elapsed)
 
     def _find_free_joints(self, state: RobotState) -> None:
         """A leg is free while it is meant to swing, and its foot is clear of where both feet stood."""
@@ -167,26 +164,21 @@ def _feel(
 @kernel
 def _outside(
     outside: Vector, residual: Vector, wrenches: Matrix, jacobians: Matrices,
-    com: Vector, configuration: Vector, carried: float, mass: float,
+    com: Vector, configuration: Vector,
 ) -> None:  # fmt: skip
-    """W about the CoM in world axes, without the inertia of a load that is `carried` times the robot's mass.
+    """W about the CoM, in world axes.
 
     A foot's Jacobian begins with the base's rotation, which turns the base's rows into world axes.
     """
     outside[:] = 0.0
-    total = np.zeros(3)  # m (ẍ + g)
     for row in range(6):
         force = residual[row]
         for index in range(12):
             force -= jacobians[index // 6, index % 6, row] * wrenches[index // 6, index % 6]
         for axis in range(3):
             outside[axis + row // 3 * 3] += jacobians[0, axis, row % 3] * force
-            total[axis] += jacobians[0, axis, row] * residual[row] if row < 3 else 0.0
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         outside[3 + i] += (configuration[j] - com[j]) * outside[k] - (configuration[k] - com[k]) * outside[j]
-    total[2] -= mass * GRAVITY
-    for axis in range(3):
-        outside[axis] += carried * total[axis]
 
 
 @kernel

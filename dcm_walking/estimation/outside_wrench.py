@@ -11,10 +11,10 @@ from dcm_walking.core.data import Array, OutsideWrench
 from dcm_walking.core.geometry import clamp
 from dcm_walking.model.robot import Robot
 
-_WINDOW = 0.24  # s: a median over this time ignores whatever lasts less than half of it
+_WINDOW = 0.14  # s: a median over this time ignores whatever lasts less than half of it
 _FILTER_TIME = 0.06  # s
 _LOAD_FILTER_TIME = 0.2  # s: a load changes seldom
-_BLOW, _AFTER_BLOW = 0.6, 0.15  # of the weight, and s for which the feet then bounce and slide
+_BLOW, _AFTER_BLOW = 0.4, 0.15  # of the weight, and s for which the feet then bounce and slide
 _NEGLIGIBLE = 0.015  # of the weight
 _MOST_PULL, _MOST_LIFT, _MOST_LOAD = 0.4, 0.15, 0.6  # of the weight
 
@@ -24,7 +24,9 @@ class SteadyWrench:
 
     With the CoM at the height z and the weight w, the robot is in balance if the ZMP is away from the CoM by
 
-        lean = (z f_x + m_y, z f_y − m_x) / (w − f_z).
+        lean = ((z f_x + m_y, z f_y − m_x) − f_z d) / (w − f_z).
+
+    A force downwards is a `CarriedLoad`, at d from the CoM. The moment and the torques leave out its part.
     """
 
     def __init__(self, robot: Robot, period: float) -> None:
@@ -50,7 +52,7 @@ class SteadyWrench:
     def carried_mass(self) -> float:
         return self.estimate.carried_mass if self.estimate else 0.0
 
-    def update(self, unexplained: Array, elapsed: float) -> None:
+    def update(self, unexplained: Array, load_offset: complex, elapsed: float) -> None:
         if math.hypot(unexplained[0], unexplained[1]) > _BLOW * self._weight:
             self._deaf_for = _AFTER_BLOW
         if self._deaf_for > 0.0:
@@ -67,7 +69,7 @@ class SteadyWrench:
             self.estimate = None
             return
         fx, fy, fz, mx, my, mz = (share * value for value in wrench)
-        lean = complex(z * fx + my, z * fy - mx) / (self._weight - fz)
+        lean = (complex(z * fx + my, z * fy - mx) - fz * load_offset) / (self._weight - fz)
         self.estimate = OutsideWrench((fx, fy, fz), (mx, my, mz), lean, share * self._wrench[6:])
 
 

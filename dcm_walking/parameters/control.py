@@ -79,14 +79,14 @@ class WholeBodyParameters:
     )
 
     torso_weight: float = parameter(1.0, "Weight of the torso's orientation.", "", 0.001, 100.0)
-    posture_weight: float = parameter(0.2, "Weight of the waist's posture.", "", 0.001, 100.0)
+    posture_weight: float = parameter(1.0, "Weight of the waist's posture.", "", 0.001, 100.0)
     leg_weight: float = parameter(0.02, "Weight of the legs' posture.", "", 0.001, 100.0)
     arm_weight: float = parameter(0.05, "Weight of the arms' posture.", "", 0.001, 100.0)
     com_weight: float = parameter(
         500.0, "Weight of the CoM's horizontal motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
     )
     height_weight: float = parameter(
-        100.0, "Weight of the CoM's vertical motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
+        500.0, "Weight of the CoM's vertical motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
     )
     swing_weight: float = parameter(
         100.0, "Weight of the swing foot's position.", "", 1.0, 10000.0, needs=_SINGLE_QP
@@ -102,6 +102,12 @@ class WholeBodyParameters:
     )
     limit_horizon: float = parameter(
         0.06, "Time in which a joint stops at its limit.", "s", 0.02, 0.5, needs=_SINGLE_QP
+    )
+    bent_knees: bool = parameter(
+        True,
+        "Stop a knee short of straight, where it can neither lift nor feel its load.",
+        needs=_SINGLE_QP,
+        in_older_bags=False,
     )
 
     plugin_values: PluginValues = ()
