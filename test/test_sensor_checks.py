@@ -123,6 +123,19 @@ def test_an_imu_that_does_not_read_gravity_is_named(reading, said, caplog):
     assert said in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("parameters", "field", "said"),
+    [
+        (IMU, "imu_angular_velocity", "angular_velocity on imu stands still"),
+        (IMU, "imu_linear_acceleration", "linear_acceleration on imu stands still"),
+        ((), "base_orientation", "orientation on base/odometry stands still"),
+    ],
+)
+def test_a_field_that_is_never_filled_in_is_named(parameters, field, said, caplog):
+    walking(parameters=parameters).run(0.2, changed(**{field: getattr(at_rest(), field)}))
+    assert caplog.text.count(said) == caplog.text.count("stands still while the joints") == 1
+
+
 def test_the_imu_may_be_on_another_link_but_not_on_an_unknown_one_or_on_two():
     controller = new_controller(IMU)
     for k in range(14):

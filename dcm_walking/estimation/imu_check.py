@@ -16,7 +16,6 @@ from dcm_walking.model.robot import Robot
 
 _FIRST_MOMENTS = 0.15  # s over which the first readings are averaged: too short for the robot to topple
 _ASKEW = 0.5  # rad
-_FROZEN = 0.1  # s
 
 
 class ImuCheck:
@@ -32,8 +31,7 @@ class ImuCheck:
         self._link: str | None = None
         self._began = math.nan
         self._readings: list[Array] = []  # of the accelerometer, in the first moments
-        self._reading, self._changed = 0.0, 0.0  # a sum of two axes, and when it last changed
-        self._pose = self._joints = np.zeros(0)  # a `Reader`'s vector then, and the joints at the start
+        self._joints = np.zeros(0)  # at the start
 
     @property
     def frame(self) -> int:
@@ -61,13 +59,6 @@ class ImuCheck:
     def check(self, values: Array, time: float) -> None:
         """`values` is a `Reader`'s vector."""
         nq = self._model.nq
-        reading = values.item(nq) + values.item(nq + 4)
-        if reading != self._reading or not time > self._began:
-            self._reading, self._changed, self._pose = reading, time, values
-        elif time > self._changed + _FROZEN and np.abs(values[7:nq] - self._pose[7:nq]).max() > 0.1:
-            self._notices.say(
-                "frozen imu", "The readings on imu stand still while the joints move: check its driver"
-            )
         if not time - self._began > _FIRST_MOMENTS:
             self._began = time if math.isnan(self._began) else self._began
             self._readings.append(values[nq : nq + 3].copy())

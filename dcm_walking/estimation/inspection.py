@@ -8,6 +8,7 @@ from dcm_walking.core.data import Array, Effort, Health, Measurement, RobotState
 from dcm_walking.core.notices import Notices
 from dcm_walking.estimation.fields import MAX_RATE
 from dcm_walking.estimation.foot_sensors import FootSensors
+from dcm_walking.estimation.frozen_sensor import FrozenSensor
 from dcm_walking.estimation.imu_check import ImuCheck
 from dcm_walking.estimation.reading import BadMeasurement, Reader
 from dcm_walking.estimation.velocities import Velocities
@@ -16,6 +17,7 @@ from dcm_walking.parameters.estimation import StateEstimatorParameters
 from dcm_walking.parameters.parameter_set import Parameters
 
 _JUMP = 0.05  # metres or radians, beyond what the velocities explain
+_FROZEN = "The {} stands still while the joints move: its driver must fill it in, with fresh readings"
 
 
 class Inspection:
@@ -28,6 +30,13 @@ class Inspection:
         self._velocities = Velocities(robot, imu, notices)
         self._feet = FootSensors(notices)
         self.imu = ImuCheck(robot, notices)
+        # By where their three numbers start in a `Reader`'s vector.
+        fields = (
+            {self._nq: "linear_acceleration on imu", self._nq + 3: "angular_velocity on imu"}
+            if imu
+            else {3: "orientation on base/odometry"}
+        )
+        self._frozen = {at: FrozenSensor(notices, _FROZEN.format(field)) for at, field in fields.items()}
         self.felt: list[float] | None = None  # the loads of the foot sensors, believed or not
         self.accelerometer: tuple[int, Array] | None = None  # the IMU's frame, and its reading
         self._salvaged = self._positions = np.full(len(robot.posture), np.nan)
@@ -38,7 +47,7 @@ class Inspection:
         )
 
     def reset(self) -> None:
-        for part in (self._reader, self._velocities, self._feet, self.imu):
+        for part in (self._reader, self._velocities, self._feet, self.imu, *self._frozen.values()):
             part.reset()
 
     def read(self, measurement: Measurement) -> Array:
@@ -49,6 +58,8 @@ class Inspection:
     ) -> list[float] | None:
         """Mends the velocities in a `Reader`'s vector. Returns the feet's loads, if they can be believed."""
         self._positions = values[7 : self._nq]
+        for at, sensor in self._frozen.items():
+            sensor.check(values.item(at) + values.item(at + 1), self._positions, time)
         self._velocities.repair(values, elapsed, parameters.cross_check)
         if self._has_imu:
             self.imu.check(values, time)

@@ -75,13 +75,18 @@ class JointMerger:
         return sample.name is self._whole_names or self._contents_of(sample.name).joints == self._all
 
     def awaits(self, lead: Sample) -> bool:
-        """Whether a part is still to come with the stamp of `lead`, to judge by its stamps so far."""
+        """Whether a part is still to come with the stamp of `lead`, to judge by its stamps so far.
+
+        One that has missed its turn is not waited for again.
+        """
         own = self._parts.get(self._contents_of(lead.name).joints)
-        stamps = {sample.stamp for sample in own or ()}
+        earlier = [sample.stamp for sample in own or () if sample.stamp < lead.stamp]
         return any(
-            part[-1].stamp in stamps and is_next_due(part, lead.stamp)
+            is_next_due(part, lead.stamp)
+            if part[-1].stamp == earlier[-1]
+            else part[-1].stamp + interval_of(part) == lead.stamp
             for part in self._parts.values()
-            if part is not own and 0 < lead.stamp - part[-1].stamp <= _OLDEST
+            if part is not own and part[-1].stamp in earlier
         )
 
     def merged(self, lead: Sample) -> Sample:

@@ -25,6 +25,11 @@ class RateLimiter:
         self.last: int | None = None  # the latest cycle's stamp
         self.lag = 0  # the plant's time that has passed since then, with any jump counted as a period
         self._next = self._seen = self._interval = 0
+        self._keeps_grid = False
+
+    def leave_grid(self) -> None:
+        """The next cycle begins a new grid, as after `reset`, but the lag goes on counting."""
+        self._keeps_grid = False
 
     def is_due(self, stamp: int) -> bool:
         last = self.last
@@ -41,6 +46,6 @@ class RateLimiter:
             self._interval = interval
 
     def begin_cycle(self, stamp: int) -> None:
-        is_on_grid = self.last is not None and self.last < stamp < self._next + 2 * self.period
+        is_on_grid = self._keeps_grid and (self.last or 0) < stamp < self._next + 2 * self.period
         self._next = (self._next if is_on_grid else stamp) + self.period
-        self.last, self.lag = stamp, 0
+        self.last, self.lag, self._keeps_grid = stamp, 0, True

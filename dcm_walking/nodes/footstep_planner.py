@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections import deque
 from functools import partial
 
@@ -28,6 +29,10 @@ from dcm_walking.planning.footstep_planner import FootstepPlanner
 
 _VELOCITIES = topics.CMD_VEL, topics.CMD_VEL_STAMPED
 _LOOK_EVERY = 2.0  # seconds of wall time between looks at the publishers' types
+_LAPSED = (
+    "Stopping, since cmd_vel went quiet: repeat it at 10 Hz, or raise footstep_planner.command_timeout "
+    "(0 is never)"
+)
 
 _log = logging.getLogger(__name__)
 
@@ -43,6 +48,7 @@ class FootstepPlannerNode(BlockNode):
         self._time = self._looked = 0.0  # the latest stamp that had not, and the wall time of the latest look
         self._refusal = ""  # of the latest command
         self._logged = "", ""
+        self._steered = math.inf  # the stamp of the latest command, if that is a velocity other than zero
         self._applied = self.publisher(topics.APPLIED_COMMANDS)
         self._received = self.publisher(topics.COMMAND_RECEIVED)
         self.subscribe(topics.RESET_REQUESTED, self._on_reset)
@@ -77,6 +83,7 @@ class FootstepPlannerNode(BlockNode):
         return Condition(WARN, said) if said else Condition(OK, "running")
 
     def _on_reset(self, _: Empty) -> None:
+        self._steered = math.inf
         self._terrain.forget()
         self._waiting.clear()
         self._doubtful.clear()
@@ -98,6 +105,9 @@ class FootstepPlannerNode(BlockNode):
             self.block.set_terrain(tiles)
         while self._waiting:
             self._give(*self._waiting.popleft(), packet.state, (stamp, world))
+        if self._time > self._steered + (self.parameters.footstep_planner.command_timeout or math.inf):
+            self._steered = math.inf
+            self.notices.say("lapse", _LAPSED)
         plan = self.update(packet.state, packet.earlier)
         self.send(stamp, PlanPacket(plan, self.epoch, self.compute_time))
 
@@ -108,6 +118,7 @@ class FootstepPlannerNode(BlockNode):
             self._doubtful.extend(self._waiting)
             return
         if has_jumped:
+            self._steered = math.inf
             self._frames.forget()
             self._waiting.extendleft(reversed(self._doubtful))
         self._time = state.time
@@ -118,7 +129,8 @@ class FootstepPlannerNode(BlockNode):
         try:
             command = self._read(topic, message, state, world)
             if give_command(self.block, command, seconds(stamp)):
-                self._refusal = ""
+                is_steered = isinstance(command, VelocityCommand) and any(command[:3])
+                self._refusal, self._steered = "", seconds(stamp) if is_steered else math.inf
                 self._applied.publish(command_message(self.factory, stamp, command))
                 self._note_if_unheeded(topic, command, state)
                 return

@@ -24,7 +24,7 @@ from dcm_walking.messages.synchronizer import Batch, SensorSynchronizer, why_stu
 from dcm_walking.messages.topics import Topic
 from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
-from dcm_walking.nodes.common.input_report import RateReport, Wait
+from dcm_walking.nodes.common.input_report import RateReport, StanceReport, Wait
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.wiring import absent_nodes, why_silent
 
@@ -47,6 +47,7 @@ class StateEstimatorNode(BlockNode):
             JointMerger.for_robot(self.robot), self.parameters, self.notices
         )
         self._wait, self._rates = Wait(self), RateReport(self, self._synchronizer)
+        self._stance = StanceReport(self, self.parameters.period, self._synchronizer.base is topics.IMU)
         self._refusal = ""  # why the latest measurement could not be the first
         self._cause = ""  # of a stop, as it was last published
         self._unheard = {topics.READY}  # where no probe has come out yet
@@ -183,6 +184,7 @@ class StateEstimatorNode(BlockNode):
         if batch.flaw:
             self.block.stop(batch.flaw, batch.cause)
         state = self.block.update(measurement, self._answer, batch.cause or self._reader.refusal)
+        self._stance.see(state.health, self._answer)
         self._answer = None
         compute_time = perf_counter() - began
         if state.health is Health.WAITING and self._synchronizer.cycles == 1:

@@ -132,6 +132,7 @@ class WholeBodyControllerNode(BlockNode):
     def _on_reset(self, _: Empty) -> None:
         """Leave the next cycle to the other nodes, or a plant in lock step would run away from them."""
         self._awaits_reset = self._is_abandoned
+        self._rate_limiter.leave_grid()  # with the estimator, so that both find the same stamps due
 
     def _on_joints(self, sample: Sample) -> None:
         self._has_new_joints |= self._joints.add(sample)

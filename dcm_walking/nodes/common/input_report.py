@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from dcm_walking.core.data import Effort, Health, Status
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import NANOSECONDS
 from dcm_walking.messages.rate_limiter import JUMP
@@ -14,6 +15,15 @@ from dcm_walking.nodes.common.wiring import wrong_type
 _LOOK_EVERY = 1.0  # seconds of wall time, since questions about the graph are dear
 _LOGGED_AFTER = 3.0  # seconds of wall time for which a wait has had the same cause
 _ENOUGH = 0.7  # of the cycles that the period asks for
+_PROVEN = 3.0  # seconds of walking after which a fall is not blamed on the wiring
+_AIRBORNE = (
+    "The feet bear no weight, so the robot is airborne and holds its posture: lower it. If it is on the "
+    "ground already, check that the drives follow effort_controller/commands"
+)
+_EARLY_FALL = (
+    "The robot fell before it had walked. Unless it was pushed, check that the drives take "
+    "effort_controller/commands in the order of the robot file, the names and signs on joint_states, and {}"
+)
 
 
 class Wait:
@@ -35,6 +45,22 @@ class Wait:
 
     def end(self) -> None:
         self.message = self._subject = ""
+
+
+class StanceReport:
+    """Says what to do about a robot that hangs, or falls before it has walked. Bad wiring does both."""
+
+    def __init__(self, node: Endpoint, period: float, has_imu: bool) -> None:
+        self._notices, self._cycles_to_prove = node.notices, round(_PROVEN / period)
+        self._base = "the frame_id and the signs of imu" if has_imu else "the orientation on base/odometry"
+
+    def see(self, health: Health, answer: Effort | None) -> None:
+        if answer is not None and answer.status is Status.WALKING:
+            self._cycles_to_prove -= 1
+        elif health is Health.AIRBORNE:
+            self._notices.say("airborne", _AIRBORNE)
+        elif health is Health.FALLEN and self._cycles_to_prove > 0:
+            self._notices.say("early fall", _EARLY_FALL.format(self._base))
 
 
 class RateReport:
