@@ -47,8 +47,10 @@ class Inspection:
         )
 
     def reset(self) -> None:
-        for part in (self._reader, self._velocities, self._feet, self.imu, *self._frozen.values()):
+        for part in (self._reader, self._velocities, self._feet, self.imu):
             part.reset()
+        for sensor in self._frozen.values():
+            sensor.reset()
 
     def read(self, measurement: Measurement) -> Array:
         return self._reader.read(measurement)
