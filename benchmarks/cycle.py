@@ -62,7 +62,7 @@ def save_for_tsid(folder, robot, cycles):
         feet=[
             [
                 (p.position.real, p.position.imag, p.height, p.yaw, down)
-                for p, _, _, down, _ in c.reference.feet
+                for p, _, _, down, *_ in c.reference.feet
             ]
             for c in cycles
         ],

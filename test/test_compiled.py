@@ -23,7 +23,7 @@ PACKAGE = Path(dcm_walking.__file__).parent
 MODULES = [
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
     for path in sorted(PACKAGE.rglob("*.py"))
-    if "\n@kernel\n" in path.read_text(encoding="utf-8")
+    if "kernel\ndef " in path.read_text(encoding="utf-8")
 ]
 # A new process, since this one has prepared every kernel by now.
 WALK = """
@@ -118,12 +118,27 @@ def test_a_kernel_uses_nothing_of_another_file_whose_change_would_leave_it_stale
     module = importlib.import_module(name)
     imports = [node for node in ast.parse(inspect.getsource(module)).body if isinstance(node, ast.ImportFrom)]
     foreign = {alias.asname or alias.name for node in imports for alias in node.names}
-    kernels = [
-        k.py_func for n, k in vars(module).items() if numba.extending.is_jitted(k) and n not in foreign
-    ]
+    own = [getattr(k, "dispatcher", k) for n, k in vars(module).items() if n not in foreign]
+    kernels = [k.py_func for k in own if numba.extending.is_jitted(k)]
     assert kernels
     for kernel in kernels:
         assert not foreign & inspect.getclosurevars(kernel).globals.keys(), kernel.__name__
+
+
+def test_a_lean_kernel_refuses_an_array_of_another_layout_or_type_at_its_first_call():
+    script = """
+import numpy as np
+from dcm_walking.control.support import _write_costs
+
+refused = 0
+for costs in (np.zeros(24)[::2], np.zeros(12, int), np.zeros((12, 1)), np.zeros(12)):
+    try:
+        _write_costs(costs, 0.497, 0.497, 2.0)
+    except TypeError:
+        refused += 1
+print([refused, costs[3]])
+"""
+    assert run(script)[0] == [3, 4.0]
 
 
 def test_whole_and_real_numbers_become_what_their_fields_are():

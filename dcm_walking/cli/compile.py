@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    print("Compiling the controller's kernels, which takes some ten seconds the first time.", flush=True)
+    print("Compiling the controller's kernels, which takes up to half a minute.", flush=True)
     began = time.monotonic()
     jobs = [(WholeBodyController, "odometry"), (StateEstimator, "imu"), (StepAdapter, "odometry")]
     jobs += [(_plant, "imu"), (Pipeline, "odometry")]  # type: ignore[list-item]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcm_walking.core.compiled import AnyMatrix, Matrix, Vector, kernel, prepare
+from dcm_walking.core.compiled import Matrix, Vector, lean_kernel, prepare
 from dcm_walking.core.data import Array, RobotState
 from dcm_walking.model.carried_load import CarriedLoad
 from dcm_walking.model.dynamics import Dynamics
@@ -19,29 +19,28 @@ class Compensation:
     """(M + diag I) ν̇ + h − W = B (τ − f sign ṡ) + Σ Jᵀ F, where W is what acts from outside."""
 
     def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
-        prepare(_add_rotors, _add_friction, _take_off)
+        prepare(_add_friction, _take_off)
         self._dynamics, self._mass = dynamics, robot.mass
         self._load, self._no_rotors = CarriedLoad(robot, dynamics), np.zeros(robot.model.nv - 6)
-        self._inertia, self._bias = np.zeros((robot.model.nv,) * 2), np.zeros(robot.model.nv)
+        self._bias = np.zeros(robot.model.nv)
 
-    def terms(self, state: RobotState, com_acceleration: Array) -> tuple[Array, Array, Array]:
-        """The inertia, the bias forces, and what the ground must add to the CoM's acceleration."""
-        data, drives, outside = self._dynamics.data, state.drives, state.outside
-        if not (drives or outside):
-            return data.M, data.nle, com_acceleration
-        _add_rotors(self._inertia, data.M, drives.rotor_inertia if drives else self._no_rotors)
+    def terms(self, state: RobotState, com_acceleration: Array) -> tuple[Array, Array, Array, Array]:
+        """M, I, h − W, and what the ground must add to the CoM's acceleration."""
+        terms, outside = self._dynamics.terms, state.outside
+        inertia, rotors = terms.inertia, state.drives.rotor_inertia if state.drives else self._no_rotors
         if not outside:
-            return self._inertia, data.nle, com_acceleration
+            return inertia, rotors, terms.bias, com_acceleration
         (fx, fy, fz), carried = outside.force, outside.carried_mass
-        at_base = np.array(outside.moment), data.com[0] - state.configuration[:3]
+        at_base = np.array(outside.moment), terms.com - state.configuration[:3]
         _take_off(
-            self._bias, data.nle, np.array((fx, fy, max(fz, 0.0))), *at_base, self._dynamics.jacobians[0]
+            self._bias, terms.bias, np.array((fx, fy, max(fz, 0.0))), *at_base, self._dynamics.jacobians[0]
         )
         self._bias[6:] -= outside.torques
         if carried:
-            self._load.add_terms(self._inertia, self._bias, carried)
+            inertia = inertia.copy()
+            self._load.add_terms(inertia, self._bias, carried)
         of_ground = com_acceleration * (1.0 + carried / self._mass) - np.array(outside.force) / self._mass
-        return self._inertia, self._bias, of_ground
+        return inertia, rotors, self._bias, of_ground
 
     @staticmethod
     def add_friction(torques: Array, state: RobotState, acceleration: Array) -> None:
@@ -50,15 +49,7 @@ class Compensation:
             _add_friction(torques, state.drives.friction, state.velocity, acceleration)
 
 
-@kernel
-def _add_rotors(total: Matrix, inertia: AnyMatrix, rotor_inertia: Vector) -> None:
-    for row in range(len(total)):
-        for column in range(len(total)):
-            total[row, column] = inertia[row, column]
-        total[row, row] += rotor_inertia[row - 6] if row >= 6 else 0.0
-
-
-@kernel
+@lean_kernel
 def _take_off(
     rest: Vector, bias: Vector, force: Vector, moment: Vector, lever: Vector, jacobian: Matrix
 ) -> None:
@@ -71,7 +62,7 @@ def _take_off(
             rest[3 + axis] -= jacobian[i, axis] * (moment[i] + lever[j] * force[k] - lever[k] * force[j])
 
 
-@kernel
+@lean_kernel
 def _add_friction(torques: Vector, friction: Vector, velocity: Vector, acceleration: Vector) -> None:
     for joint in range(len(torques)):
         speed = velocity[6 + joint] + _FRICTION_LEAD * acceleration[6 + joint]

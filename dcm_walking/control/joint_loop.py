@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import Indices, Matrix, Vector, kernel, prepare
+from dcm_walking.core.compiled import Indices, Vector, lean_kernel, prepare
 from dcm_walking.core.data import BRIDGE_TIME, Array, JointCommand, RobotState
 from dcm_walking.model.drives import free_inertias
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
 
 _ECHO_FILTER = 0.5  # of the delay
+
+
+class _Joints(NamedTuple):
+    """In the model's order."""
+
+    speeds: Vector  # as last planned
+    accelerations: Vector
+    lowest: Vector
+    highest: Vector
+    inertias: Vector  # the least that each moves, without its rotor
+    to_file_order: Indices
+    lead: float
 
 
 class JointLoop:
@@ -27,10 +40,11 @@ class JointLoop:
 
     def __init__(self, robot: Robot, period: float) -> None:
         prepare(_follow, _fill)
-        self._inertias, self._order, self._lead = free_inertias(robot), robot.to_file_order, period / 2
-        self._no_rotors = np.zeros(len(self._order))
-        self._limits = np.array([robot.lower_limits, robot.upper_limits])
-        self._planned = np.zeros((2, len(self._order)))  # the latest velocities and accelerations
+        self._no_rotors, speeds, accelerations = np.zeros((3, len(robot.posture)))
+        limits = robot.lower_limits, robot.upper_limits
+        self._joints = _Joints(
+            speeds, accelerations, *limits, free_inertias(robot), robot.to_file_order, period / 2
+        )
         self.reset()
 
     def reset(self) -> None:
@@ -40,33 +54,37 @@ class JointLoop:
         self, state: RobotState, acceleration: Array, torques: Array, gains: WholeBodyParameters
     ) -> JointCommand:
         """`torques` are in the robot file's order, as the command is."""
-        rows = np.empty((4, len(torques)))
-        elapsed, self._time = state.time - self._time, state.time
-        filter_time = _ECHO_FILTER * state.drives.delay if state.drives else 0.0
+        elapsed, self._time, drives, n = state.time - self._time, state.time, state.drives, len(torques)
+        filter_time = _ECHO_FILTER * drives.delay if drives else 0.0
         kept = filter_time / (filter_time + elapsed) if 0.0 < elapsed < BRIDGE_TIME else 0.0
-        _follow(self._planned, state.velocity, acceleration, kept, elapsed)
-        motion = state.configuration, self._planned, self._lead
-        inertias = self._inertias, state.drives.rotor_inertia if state.drives else self._no_rotors
-        _fill(rows, self._order, *motion, self._limits, *inertias, gains.drive_stiffness, gains.drive_damping)
-        return JointCommand(rows[0], rows[1], rows[2], rows[3], torques.copy())
+        _follow(self._joints, state.velocity, acceleration, kept, elapsed)
+        command = JointCommand(np.empty(n), np.empty(n), np.empty(n), np.empty(n), torques.copy())
+        rotors = drives.rotor_inertia if drives else self._no_rotors
+        _fill(command, self._joints, state.configuration, rotors, gains.drive_stiffness, gains.drive_damping)
+        return command
 
 
-@kernel
-def _follow(planned: Matrix, velocity: Vector, acceleration: Vector, kept: float, elapsed: float) -> None:
-    for joint in range(planned.shape[1]):
+@lean_kernel
+def _follow(joints: _Joints, velocity: Vector, acceleration: Vector, kept: float, elapsed: float) -> None:
+    for joint in range(len(joints.speeds)):
         speed = velocity[6 + joint]
         if kept:
-            speed += kept * (planned[0, joint] + elapsed * planned[1, joint] - speed)
-        planned[0, joint], planned[1, joint] = speed, acceleration[6 + joint]
+            speed += kept * (joints.speeds[joint] + elapsed * joints.accelerations[joint] - speed)
+        joints.speeds[joint], joints.accelerations[joint] = speed, acceleration[6 + joint]
 
 
-@kernel
+@lean_kernel
 def _fill(
-    rows: Matrix, order: Indices, configuration: Vector, planned: Matrix, lead: float,
-    limits: Matrix, links: Vector, rotors: Vector, stiffness: float, damping: float,
-) -> None:  # fmt: skip
-    for at, joint in enumerate(order):
-        speed, inertia = planned[0, joint], links[joint] + rotors[joint]
-        rows[0, at] = min(max(configuration[7 + joint] + lead * speed, limits[0, joint]), limits[1, joint])
-        rows[1, at] = speed + lead * planned[1, joint]
-        rows[2, at], rows[3, at] = stiffness * inertia, damping * inertia
+    command: JointCommand,
+    joints: _Joints,
+    configuration: Vector,
+    rotors: Vector,
+    stiffness: float,
+    damping: float,
+) -> None:
+    for at, joint in enumerate(joints.to_file_order):
+        speed, inertia = joints.speeds[joint], joints.inertias[joint] + rotors[joint]
+        position = configuration[7 + joint] + joints.lead * speed
+        command.positions[at] = min(max(position, joints.lowest[joint]), joints.highest[joint])
+        command.velocities[at] = speed + joints.lead * joints.accelerations[joint]
+        command.stiffness[at], command.damping[at] = stiffness * inertia, damping * inertia

@@ -48,10 +48,10 @@ class PaperQps:
         """The ν̇ that serves torso and posture best, among those that the feet and the CoM ask for."""
         data, weight = self._dynamics.data, self._parameters.torso_weight
         torso = self._dynamics.jacobians[TORSO, 3:]
-        wanted = tasks.frame_accelerations - self._dynamics.bias_accelerations
+        wanted = tasks.wanted.frames - self._dynamics.bias_accelerations
         hessian = weight * torso.T.dot(torso) + np.diag(self._posture_weights)
         gradient = -weight * wanted[TORSO, 3:].dot(torso)
-        gradient[6:] -= self._posture_weights[6:] * tasks.joint_acceleration
+        gradient[6:] -= self._posture_weights[6:] * tasks.wanted.joints
         if tasks.plugin_rows:
             jacobian, target, weights = tasks.plugin_rows
             hessian += (jacobian.T * weights).dot(jacobian)
@@ -59,7 +59,7 @@ class PaperQps:
         # J̇ ν of the CoM: the force that the base would need for ν̇ = 0, less the weight's part.
         com_bias = data.oMi[1].rotation.dot(data.nle[:3] - data.g[:3]) / self._robot.mass
         rows = np.vstack((self._feet_jacobian(), data.Jcom))
-        target = np.concatenate((wanted[:2].ravel(), tasks.com_acceleration - com_bias))
+        target = np.concatenate((wanted[:2].ravel(), tasks.wanted.com - com_bias))
         # Zero wherever the constraints hold, so it moves no optimum. It makes them well conditioned.
         hessian += _CONDITIONING * rows.T.dot(rows)
         gradient -= _CONDITIONING * target.dot(rows)

@@ -6,6 +6,7 @@ import numpy as np
 
 from dcm_walking.control.contact import CONE_ROWS, to_sole_axes, wrench_cone
 from dcm_walking.control.uneven import to_contact_axes
+from dcm_walking.core.compiled import Vector, lean_kernel, prepare
 from dcm_walking.core.data import Array, FootReference
 from dcm_walking.core.qp import UNBOUNDED
 from dcm_walking.model.robot import Robot
@@ -23,13 +24,14 @@ class Support:
     """
 
     def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
+        prepare(_write_costs)
         half = robot.sole_half_size
         margin = min(parameters.sole_margin, half.imag / 2)
         self._cone = wrench_cone(half - margin * (1 + 1j), parameters.friction)
         self._toe = robot.sole_half_size.real
         self._toe_cone = wrench_cone(complex(_TOE_DEPTH, half.imag - margin), parameters.friction)
         # A moment costs what the forces at the sole's edges would.
-        self._cost = [1.0] * 3 + [abs(half) ** -2 * 4] * 3
+        self._moment_cost = abs(half) ** -2 * 4
         self._stances: tuple[object, ...] = ()
         self._left_share = -1.0
         self.cones = np.zeros((2 * CONE_ROWS, 12))
@@ -42,9 +44,7 @@ class Support:
         left, right = feet
         if left.share != self._left_share:
             self._left_share = left.share
-            self.costs = np.array(
-                [cost / (foot.share + _LEAST_SHARE) for foot in feet for cost in self._cost]
-            )
+            _write_costs(self.costs, left.share, right.share, self._moment_cost)
         stances = _stance(left), _stance(right)
         if stances == self._stances:
             return False
@@ -60,6 +60,13 @@ class Support:
         if foot.in_contact and (foot.slope or foot.heel_lift):
             return (self._toe_cone if foot.heel_lift else self._cone).dot(to_contact_axes(foot, self._toe))
         return self._cone.dot(to_sole_axes(foot.pose.yaw))
+
+
+@lean_kernel
+def _write_costs(costs: Vector, left_share: float, right_share: float, moment_cost: float) -> None:
+    for axis in range(6):
+        cost = 1.0 if axis < 3 else moment_cost
+        costs[axis], costs[6 + axis] = cost / (left_share + _LEAST_SHARE), cost / (right_share + _LEAST_SHARE)
 
 
 def _stance(foot: FootReference) -> tuple[float, complex, float] | None:

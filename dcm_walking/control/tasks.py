@@ -3,61 +3,71 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from dcm_walking.control.plugin_tasks import StackedRows
-from dcm_walking.control.task_table import TORSO
 from dcm_walking.control.uneven import add_tilt, roll_on_toes
-from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare, typed
-from dcm_walking.core.data import Array, BodyReference, RobotState, Vrp
-from dcm_walking.core.geometry import PlanarPose, wrap
-from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel, prepare
+from dcm_walking.core.data import Array, BodyReference, FootReference, RobotState, Vrp
+from dcm_walking.core.geometry import wrap
+from dcm_walking.model.dynamics import Dynamics, Frames
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
 
 
-class Tasks:
-    """After `update`, each frame of `Dynamics` asks for J ν̇ + J̇ ν = its row of `frame_accelerations`.
+class Accelerations(NamedTuple):
+    frames: Matrix  # each frame of `Dynamics` asks for J ν̇ + J̇ ν = its row; the torso, for the angular half
+    joints: Vector
+    com: Vector
 
-    The torso asks only for the angular half.
-    """
+
+class _Gains(NamedTuple):
+    """As in the parameters."""
+
+    stance_levelling: float
+    stance_damping: float
+    swing_stiffness: float
+    swing_damping: float
+    torso_stiffness: float
+    torso_damping: float
+    posture_stiffness: float
+    posture_damping: float
+
+
+class Tasks:
+    """`update` fills `wanted`."""
 
     def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
-        prepare(_stand, _swing, _keep_upright, _hold_posture)
-        self._robot, self._dynamics = robot, dynamics
-        self.frame_accelerations = np.zeros((3, 6))
-        self.joint_acceleration = np.zeros(robot.model.nv - 6)
-        self.com_acceleration = np.zeros(3)
+        prepare(_move_foot, _move_body)
+        self._robot, self._dynamics, self._rate = robot, dynamics, robot.time_constant**-2
+        self.wanted = Accelerations(np.zeros((3, 6)), np.zeros(robot.model.nv - 6), np.zeros(3))
         self.plugin_rows: StackedRows | None = None
 
-    def update(
-        self, state: RobotState, reference: BodyReference, vrp: Vrp, gains: WholeBodyParameters
-    ) -> None:
-        robot, dynamics, g = self._robot, self._dynamics, gains
-        frames = self.frame_accelerations, dynamics.placements, dynamics.twists
-        for side, foot in enumerate(reference.feet):
-            if foot.in_contact:
-                _stand(*frames, side, g.stance_levelling, g.stance_damping)
-            else:
-                motion = typed(foot.pose), typed(foot.velocity), typed(foot.acceleration)
-                _swing(*frames, side, *motion, g.swing_stiffness, g.swing_damping)
-            if foot.slope:
-                stiffness = g.stance_levelling if foot.in_contact else g.swing_stiffness
-                add_tilt(self.frame_accelerations[side], foot.slope, stiffness)
-            if foot.heel_lift:
-                motion_now = dynamics.placements[side], dynamics.twists[side]
-                roll_on_toes(self.frame_accelerations[side], foot, *motion_now, robot.sole_half_size.real)
+    def tune(self, parameters: WholeBodyParameters) -> None:
+        self._gains = _Gains._make(getattr(parameters, name) for name in _Gains._fields)
+
+    def update(self, state: RobotState, reference: BodyReference, vrp: Vrp) -> None:
+        wanted, frames, gains = self.wanted, self._dynamics.frames, self._gains
         left, right = reference.feet
-        yaw = left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2
-        yaw_rate = (left.velocity.yaw + right.velocity.yaw) / 2
-        _keep_upright(*frames, yaw, yaw_rate, g.torso_stiffness, g.torso_damping)
-        posture = state.configuration, state.velocity, robot.posture
-        _hold_posture(self.joint_acceleration, *posture, g.posture_stiffness, g.posture_damping)
+        for side, foot in ((0, left), (1, right)):
+            _move_foot(wanted.frames, frames, side, foot, gains)
+            if foot.slope:
+                stiffness = gains.stance_levelling if foot.in_contact else gains.swing_stiffness
+                add_tilt(wanted.frames[side], foot.slope, stiffness)
+            if foot.heel_lift:
+                motion = frames.placements[side], frames.twists[side]
+                roll_on_toes(wanted.frames[side], foot, *motion, self._robot.sole_half_size.real)
+        heading = (
+            left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2,
+            (left.velocity.yaw + right.velocity.yaw) / 2,
+        )
         # ẍ = (x − r) / b²
-        rate = robot.time_constant**-2
-        planar = rate * (state.leaning_com - vrp.position)
-        self.com_acceleration[:] = planar.real, planar.imag, rate * (state.com_height - vrp.height)
+        com = self._rate * (state.leaning_com - vrp.position), self._rate * (state.com_height - vrp.height)
+        _move_body(
+            wanted, frames, heading, com, (state.configuration, state.velocity, self._robot.posture), gains
+        )
 
 
 @kernel
@@ -90,49 +100,45 @@ def rotation_law(
     )
 
 
-@kernel
-def _stand(
-    wanted: Matrix, placements: Matrices, twists: Matrix, side: int, levelling: float, damping: float
-) -> None:
-    """A stance foot is braked and turned flat."""
-    for axis in range(6):
-        wanted[side, axis] = -damping * twists[side, axis]
-    wanted[side, 3] += levelling * placements[side, 1, 2]
-    wanted[side, 4] -= levelling * placements[side, 0, 2]
-
-
-@kernel
-def _swing(
-    wanted: Matrix,
-    placements: Matrices,
-    twists: Matrix,
-    side: int,
-    pose: PlanarPose,
-    velocity: PlanarPose,
-    acceleration: PlanarPose,
-    kp: float,
-    kd: float,
-) -> None:
-    """A swing foot gets a PD law about its reference."""
-    a, at, twist = wanted[side], placements[side], twists[side]
-    p, v, planned = pose.position, velocity.position, acceleration.position
+@lean_kernel
+def _move_foot(wanted: Matrix, frames: Frames, side: int, foot: FootReference, gains: _Gains) -> None:
+    """A stance foot is braked and turned flat. A swing foot gets a PD law about its reference."""
+    a, at, twist = wanted[side], frames.placements[side], frames.twists[side]
+    if foot.in_contact:
+        for axis in range(6):
+            a[axis] = -gains.stance_damping * twist[axis]
+        a[3] += gains.stance_levelling * at[1, 2]
+        a[4] -= gains.stance_levelling * at[0, 2]
+        return
+    pose, velocity, acceleration = foot.pose, foot.velocity, foot.acceleration
+    p, v, planned, kp, kd = (
+        pose.position,
+        velocity.position,
+        acceleration.position,
+        gains.swing_stiffness,
+        gains.swing_damping,
+    )
     a[0] = planned.real + kd * (v.real - twist[0]) + kp * (p.real - at[0, 3])
     a[1] = planned.imag + kd * (v.imag - twist[1]) + kp * (p.imag - at[1, 3])
     a[2] = acceleration.height + kd * (velocity.height - twist[2]) + kp * (pose.height - at[2, 3])
     a[3], a[4], a[5] = rotation_law(at, twist[3:], (pose.yaw, velocity.yaw, acceleration.yaw), kp, kd)
 
 
-@kernel
-def _keep_upright(
-    wanted: Matrix, placements: Matrices, twists: Matrix, yaw: float, yaw_rate: float, kp: float, kd: float
+@lean_kernel
+def _move_body(
+    wanted: Accelerations,
+    frames: Frames,
+    heading: tuple[float, float],
+    com: tuple[complex, float],
+    joints: tuple[Vector, Vector, Vector],
+    gains: _Gains,
 ) -> None:
-    a = wanted[TORSO]
-    a[3], a[4], a[5] = rotation_law(placements[TORSO], twists[TORSO, 3:], (yaw, yaw_rate, 0.0), kp, kd)
-
-
-@kernel
-def _hold_posture(
-    wanted: Vector, configuration: Vector, velocity: Vector, posture: Vector, kp: float, kd: float
-) -> None:
+    """The torso, the last frame, is kept upright at a yaw and its rate. The joints seek the posture."""
+    a, at, twist = wanted.frames[-1], frames.placements[-1], frames.twists[-1]
+    reference = heading[0], heading[1], 0.0
+    a[3], a[4], a[5] = rotation_law(at, twist[3:], reference, gains.torso_stiffness, gains.torso_damping)
+    wanted.com[0], wanted.com[1], wanted.com[2] = com[0].real, com[0].imag, com[1]
+    configuration, velocity, posture = joints
     for joint in range(len(posture)):
-        wanted[joint] = kp * (posture[joint] - configuration[7 + joint]) - kd * velocity[6 + joint]
+        error, speed = posture[joint] - configuration[7 + joint], velocity[6 + joint]
+        wanted.joints[joint] = gains.posture_stiffness * error - gains.posture_damping * speed

@@ -13,7 +13,7 @@ from dcm_walking.control.paper_qps import PaperQps
 from dcm_walking.control.plugin_tasks import PluginTasks
 from dcm_walking.control.safety import Damper
 from dcm_walking.control.tasks import Tasks
-from dcm_walking.core.compiled import Vector, kernel, prepare
+from dcm_walking.core.compiled import Vector, lean_kernel, prepare
 from dcm_walking.core.data import (
     BRIDGE_TIME,
     Array,
@@ -70,6 +70,7 @@ class WholeBodyController:
     def _build_method(self) -> None:
         robot, dynamics, p = self._robot, self._dynamics, self.parameters
         self._plugins, self._built_for = PluginTasks(robot, p), p
+        self._tasks.tune(p)
         self._method: LimitedQp | PaperQps = (
             LimitedQp(robot, dynamics, p, self.solvers[0])
             if p.method != "paper"
@@ -83,7 +84,7 @@ class WholeBodyController:
         if self.parameters is not self._built_for:
             self._build_method()
         self._dynamics.update(state.configuration, state.velocity)
-        self._tasks.update(state, reference, vrp, self.parameters)
+        self._tasks.update(state, reference, vrp)
         self._tasks.plugin_rows = self._plugins.rows(state)
         torques = self._method.torques(state, reference, self._tasks)
         if torques is not None and _limit(self._torques, torques, self._robot.torque_limits):
@@ -137,7 +138,7 @@ class WholeBodyController:
         return Effort(torques[order], status, command._replace(damping=self._damper.gains(speeds)[order]))
 
 
-@kernel
+@lean_kernel
 def _limit(limited: Vector, torques: Vector, limits: Vector) -> bool:
     """Fills `limited`, unless a torque is not finite."""
     for torque in torques:

@@ -2,7 +2,8 @@
 
 A block calls `prepare` when it is built, so nothing compiles in the control loop. The machine code is kept on
 disk until the kernel's own file changes. So a kernel calls only kernels of that file, and takes other files'
-constants as arguments. With NUMBA_DISABLE_JIT=1 a kernel is plain Python, for a debugger.
+constants as arguments. For the same reason, a record's new fields go at its end.
+With NUMBA_DISABLE_JIT=1 a kernel is plain Python, for a debugger.
 """
 
 from __future__ import annotations
@@ -41,7 +42,7 @@ def _import_numba() -> Any:
 
 numba = _import_numba()
 
-# A prepared kernel's annotations are its signature: numbers, NamedTuples of numbers, and these.
+# A prepared kernel's annotations are its signature: numbers, these, and tuples and NamedTuples of all that.
 Vector = Array  # contiguous
 Matrix = Array  # contiguous, row by row
 Matrices = Array
@@ -55,6 +56,7 @@ _EXAMPLES = {
     "int": 0,
     "float": 0.0,
     "complex": 0j,
+    "Array": np.empty(2),  # as in the records of `data`
     "Vector": np.empty(2),
     "Matrix": np.empty((2, 2)),
     "AnyMatrix": np.empty((4, 4))[::2, ::2],
@@ -74,6 +76,46 @@ def kernel(function: Function) -> Function:
     return function if numba is None else numba.njit(error_model="numpy")(function)
 
 
+def lean_kernel(function: Function) -> Function:
+    """A kernel for the control cycle, which Python calls at a third of the cost.
+
+    Neither it nor a kernel that it calls may allocate an array, and no kernel may call it. Only its first
+    call checks that the arrays are as annotated, so it must never be given a user's own.
+    """
+    if numba is None or numba.config.DISABLE_JIT:
+        return function
+    return _Lean.of(numba.njit(error_model="numpy", _nrt=False)(function))  # type: ignore[return-value]
+
+
+class _Lean(functools.partial):
+    """Stands for the machine code itself. A `partial` is the one wrapper whose call runs no Python."""
+
+    dispatcher: Any
+
+    @classmethod
+    def of(cls, dispatcher: Any) -> _Lean:
+        def first_call(*arguments: object) -> object:
+            _compile(dispatcher)
+            [(signature, compiled)] = dispatcher.overloads.items()
+            _check_arrays(dispatcher.__name__, signature, arguments)
+            lean.__setstate__((compiled.entry_point, (), None, vars(lean)))  # type: ignore[attr-defined]
+            return lean(*arguments)
+
+        lean = cls(first_call)
+        lean.dispatcher = dispatcher
+        return lean
+
+
+def _check_arrays(name: str, kinds: Any, values: Any) -> None:
+    for kind, value in zip(kinds, values):
+        if isinstance(kind, numba.types.BaseTuple):
+            _check_arrays(name, kind, value)
+        elif isinstance(kind, numba.types.Array):
+            is_laid_out = value.ndim == kind.ndim and (value.flags.c_contiguous or kind.layout == "A")
+            if not (is_laid_out and value.dtype.type.__name__ == kind.dtype.name):
+                raise TypeError(f"{name} takes an {kind}, and not an {numba.typeof(value)}")
+
+
 def background_kernel(function: Function) -> Function:
     """A long kernel, during which other threads may run."""
     return function if numba is None else numba.njit(error_model="numpy", nogil=True)(function)
@@ -83,7 +125,7 @@ def prepare(*kernels: Callable[..., Any]) -> None:
     """Compile or load these now. From then on, an argument of another type raises a TypeError."""
     for function in kernels:
         if not inspect.isfunction(function):
-            _compile(function)
+            _compile(function.dispatcher if isinstance(function, _Lean) else function)
 
 
 def typed(record: Record) -> Record:
@@ -102,7 +144,7 @@ def _compile(dispatcher: Any) -> None:
         dispatcher.enable_caching()
     function = dispatcher.py_func
     names = (parameter.annotation for parameter in inspect.signature(function).parameters.values())
-    signature = tuple(_numba_type(name, function.__globals__) for name in names)
+    signature = tuple(numba.typeof(_example(name, function.__globals__)) for name in names)
     with _locked(inspect.getfile(function)), _announced():
         try:
             dispatcher.compile(signature)
@@ -145,10 +187,15 @@ def _announced() -> contextlib.AbstractContextManager[object]:
 
 @functools.cache
 def _announce() -> None:
-    logging.getLogger(__name__).info("Compiling kernels, which takes some ten seconds and happens only once.")
+    logging.getLogger(__name__).info("Compiling kernels, which takes half a minute and happens only once.")
 
 
-def _numba_type(name: str, scope: dict[str, Any]) -> Any:
-    if name in _EXAMPLES:
-        return numba.typeof(_EXAMPLES[name])
-    return numba.typeof(scope[name](*(kind() for kind in _kinds(scope[name]))))
+def _example(annotation: str, scope: dict[str, Any]) -> object:
+    """A value of the annotated type."""
+    if annotation in _EXAMPLES:
+        return _EXAMPLES[annotation]
+    if annotation.startswith("tuple["):
+        return tuple(_example(part, scope) for part in annotation[6:-1].split(", "))
+    record = scope[annotation]
+    fields = (getattr(field, "__forward_arg__", field) for field in record.__annotations__.values())
+    return record._make(_example(field, vars(sys.modules[record.__module__])) for field in fields)

@@ -6,14 +6,49 @@ With RᵀR = H and the free optimum x₀ = −H⁻¹ g, the cost is ½ |y|² in 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrix, Vector, kernel
+from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel
+
+
+class Form(NamedTuple):
+    """minimise ½ |y|²   subject to   lower ≤ N y ≤ upper"""
+
+    factor: Matrix  # R
+    normals: Matrix  # N
+    transposed: Matrix  # Nᵀ
+    lower: Vector
+    upper: Vector
+
+    @classmethod
+    def of_size(cls, variables: int, bounds: int) -> Form:
+        matrices = (
+            np.zeros((variables, variables)),
+            np.zeros((bounds, variables)),
+            np.zeros((variables, bounds)),
+        )
+        return cls(*matrices, np.zeros(bounds), np.zeros(bounds))
+
+
+@lean_kernel
+def minimise(
+    form: Form,
+    optimum: Vector,
+    hessian: Matrix,
+    gradient: Vector,
+    rows: Matrix,
+    bounds: tuple[Vector, Vector],
+) -> float:
+    """Fills x₀, and all of the form but N. Returns x₀'s worst excess over the bounds, or NaN if it failed."""
+    if not _factorise(optimum, form.factor, hessian, gradient):
+        return math.nan
+    return _shift_bounds(form, optimum, rows, bounds[0], bounds[1])
 
 
 @kernel
-def minimise(optimum: Vector, factor: Matrix, hessian: Matrix, gradient: Vector) -> bool:
+def _factorise(optimum: Vector, factor: Matrix, hessian: Matrix, gradient: Vector) -> bool:
     """Fills x = −H⁻¹ g, and the upper triangular R with RᵀR = H. False unless H is positive definite.
 
     This is Cholesky's method. At this size, a call of LAPACK's costs three times as much.
@@ -47,7 +82,7 @@ def _back_substitute(vector: Vector, factor: Matrix) -> None:
         vector[i] /= factor[i, i]
 
 
-@kernel
+@lean_kernel
 def add_solved(point: Vector, factor: Matrix, nearest: Vector) -> bool:
     """Adds R⁻¹ y to the point. False unless the result is finite."""
     _back_substitute(nearest, factor)
@@ -58,15 +93,16 @@ def add_solved(point: Vector, factor: Matrix, nearest: Vector) -> bool:
     return True
 
 
-@kernel
-def to_normals(normals: Matrix, factor: Matrix, rows: Matrix) -> None:
+@lean_kernel
+def to_normals(form: Form, rows: Matrix) -> None:
     """Fills N = (the identity's first rows, A) R⁻¹. It works on Nᵀ, whose rows are long."""
+    factor, normals, transposed, _, _ = form
     count, size = normals.shape
-    on_variables, transposed = count - len(rows), np.zeros((size, count))
+    on_variables = count - len(rows)
     for i in range(size):
         column = transposed[i]
-        if i < on_variables:
-            column[i] = 1.0
+        for bound in range(on_variables):
+            column[bound] = 1.0 if bound == i else 0.0
         for row in range(len(rows)):
             column[on_variables + row] = rows[row, i]
         for k in range(i):
@@ -80,8 +116,8 @@ def to_normals(normals: Matrix, factor: Matrix, rows: Matrix) -> None:
 
 
 @kernel
-def shift_bounds(shifted: Matrix, point: Vector, rows: Matrix, lower: Vector, upper: Vector) -> float:
-    """Fills `shifted` with the bounds as seen from `point`. Returns its worst excess over them, or NaN."""
+def _shift_bounds(form: Form, point: Vector, rows: Matrix, lower: Vector, upper: Vector) -> float:
+    """The bounds as seen from `point`."""
     on_variables, worst = len(lower) - len(rows), -math.inf
     for bound in range(len(lower)):
         value = point[bound] if bound < on_variables else 0.0
@@ -91,6 +127,6 @@ def shift_bounds(shifted: Matrix, point: Vector, rows: Matrix, lower: Vector, up
         below, above = lower[bound] - value, upper[bound] - value
         if math.isnan(below) or math.isnan(above):
             return math.nan
-        shifted[0, bound], shifted[1, bound] = below, above
+        form.lower[bound], form.upper[bound] = below, above
         worst = max(worst, below, -above)
     return worst

@@ -9,39 +9,48 @@ from __future__ import annotations
 
 import functools
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import daqp
 import numpy as np
 
-from dcm_walking.core.compiled import prepare
+from dcm_walking.core.compiled import Matrix, Vector, prepare
 from dcm_walking.core.data import Array
-from dcm_walking.core.least_distance import add_solved, minimise, shift_bounds, to_normals
+from dcm_walking.core.least_distance import Form, add_solved, minimise, to_normals
 
 UNBOUNDED = 1e30
+
+
+class Qp(NamedTuple):
+    hessian: Matrix
+    gradient: Vector
+    rows: Matrix  # A
+    lower: Vector
+    upper: Vector
 
 
 class QpSolver(ABC):
     """Solves a sequence of problems of one size. `failures` counts those that had no answer."""
 
     def __init__(self) -> None:
-        prepare(minimise, shift_bounds, to_normals, add_solved)
+        prepare(minimise, to_normals, add_solved)
         self.failures = 0
+        self._form = Form.of_size(0, 0)
 
     def solve(self, hessian: Array, gradient: Array, rows: Array, lower: Array, upper: Array) -> Array | None:
         """The optimum, or None if the problem is infeasible, not finite, or took too many iterations."""
-        size = len(gradient)
-        factor, point, shifted = np.empty((size, size)), np.empty(size), np.empty((2, len(lower)))
-        if minimise(point, factor, hessian, gradient):
-            excess = shift_bounds(shifted, point, rows, lower, upper)
-            if excess <= 0.0:
+        form, size = self._form, len(gradient)
+        if form.normals.shape != (len(lower), size):
+            form = self._form = Form.of_size(size, len(lower))
+        point = np.empty(size)
+        excess = minimise(form, point, hessian, gradient, rows, (lower, upper))
+        if excess <= 0.0:
+            return point
+        if excess > 0.0:  # not so if it is NaN
+            to_normals(form, rows)
+            nearest = self._nearest(form.normals, form.lower, form.upper)
+            if nearest is not None and add_solved(point, form.factor, nearest):
                 return point
-            if excess > 0.0:  # not so if it is NaN
-                normals = np.empty((len(lower), size))
-                to_normals(normals, factor, rows)
-                nearest = self._nearest(normals, shifted[0], shifted[1])
-                if nearest is not None and add_solved(point, factor, nearest):
-                    return point
         self.failures += 1
         self.reset()
         return None

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
+from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, lean_kernel, prepare
 from dcm_walking.core.data import Array, DriveEstimate
+from dcm_walking.estimation.midway import Midway
 from dcm_walking.model.drives import free_inertias, told_drives
 from dcm_walking.model.robot import Robot
 
@@ -23,6 +25,16 @@ _GOOD_FIT = 0.002  # of the torque limit: with a larger error, a fit takes longe
 _MOST_FRICTION = 0.06  # of the torque limit
 
 
+class _Evidence(NamedTuple):
+    """Each array has an entry for each joint."""
+
+    signals: Matrix  # filtered: the three regressors, then each model's error
+    sums: Matrices  # of each signal times each regressor, and times itself
+    errors: Vector  # of each model, for the joint in hand
+    top_speeds: Vector
+    limits: Vector
+
+
 class DriveFit:
     """A joint of an arm, of the waist or of a leg in the air obeys
 
@@ -36,110 +48,111 @@ class DriveFit:
     def __init__(self, robot: Robot, delays: Array) -> None:
         prepare(_gather, _fit, _blend)
         self._delays, self._told = delays, told_drives(robot)
-        self._limits = robot.torque_limits
-        self._sliding = np.array([np.full(len(self._limits), _SLIDING), 0.97 * robot.speed_limits])
         inertias = free_inertias(robot)  # a light joint tells most about its drive
         self._weights = 10.0 * np.minimum(np.median(inertias) / inertias, 2.0) ** 2
         n, models = len(robot.posture), 2 * len(delays)
-        self._signals = np.zeros((n, 3 + models))  # filtered: the three regressors, then each model's error
-        self._sums = np.zeros((n, 4, 3 + models))  # of each signal times each regressor, and times itself
-        self._fits, self._costs = np.zeros((models, 4, n)), np.zeros(models)
+        room = np.zeros((n, 3 + models)), np.zeros((n, 4, 3 + models)), np.zeros(models)
+        self._evidence = _Evidence(*room, 0.97 * robot.speed_limits, robot.torque_limits)
+        self._fits, self._costs = np.zeros((n, 4, models)), np.zeros(models)
         self.reset()
 
     def reset(self) -> None:
-        self._signals[:] = self._sums[:] = self._since_fit = 0.0
+        self._evidence.signals[:] = self._evidence.sums[:] = self._since_fit = 0.0
         self.estimate: DriveEstimate = self._told
-        self.has_loop = False
-        self.index = int(np.abs(self._delays - self._told.delay).argmin())  # of the delay
+        self.model = int(np.abs(self._delays - self._told.delay).argmin())  # a row of `SentCommands.applied`
 
-    def update(
-        self, applied: Array, needed: Array, motion: tuple[Array, Array], is_free: Array, elapsed: float
-    ) -> None:
-        """`needed` is M ν̇ + h, and `motion` the velocities and the accelerations, all of the joints."""
-        limits = self._sliding, self._limits
-        _gather(self._sums, self._signals, applied, needed, *motion, is_free, *limits, elapsed)
+    def update(self, applied: Array, midway: Midway, is_free: Array, elapsed: float) -> None:
+        _gather(self._evidence, applied, midway, is_free, elapsed)
         self._since_fit += elapsed
         if self._since_fit < _REFIT:
             return
-        self._since_fit, costs, count = 0.0, self._costs, len(self._delays)
-        _fit(self._fits, costs, self._sums, self._limits)
-        best, chosen = int(costs.argmin()), self.has_loop * count + self.index
-        if costs[best] < costs[chosen] - _EVIDENCE:
-            chosen, self.has_loop, self.index = best, best >= count, best % count
-        told, (inertia, friction, inertia_known, friction_known) = self._told, self._fits[chosen]
-        self.estimate = DriveEstimate(
-            float(self._delays[self.index]),
-            _blend(inertia, inertia_known, self._weights, told.rotor_inertia),
-            _blend(friction, friction_known, self._weights, told.friction),
-        )
+        self._since_fit, told = 0.0, self._told
+        self.model = _fit(self._fits, self._costs, self._evidence, self.model)
+        inertia, friction = told.rotor_inertia.copy(), told.friction.copy()
+        _blend(inertia, friction, self._fits, self.model, self._weights)
+        self.estimate = DriveEstimate(self._delays.item(self.model % len(self._delays)), inertia, friction)
 
 
-@kernel
-def _gather(
-    sums: Matrices, signals: Matrix, applied: Matrices, needed: Vector, velocities: Vector,
-    accelerations: Vector, is_free: Vector, sliding: Matrix, limits: Vector, elapsed: float,
-) -> None:  # fmt: skip
+@lean_kernel
+def _gather(evidence: _Evidence, applied: Matrix, midway: Midway, is_free: Vector, elapsed: float) -> None:
     """The equation is linear, so it still holds when all its terms are gated and filtered alike."""
-    share, delays = elapsed / (_FILTER_TIME + elapsed), applied.shape[1]
-    for joint in range(len(limits)):
-        signal, speed = signals[joint], velocities[joint]
-        gate = is_free[joint] if sliding[0, joint] < abs(speed) < sliding[1, joint] else 0.0
+    share, errors = elapsed / (_FILTER_TIME + elapsed), evidence.errors
+    for joint in range(len(is_free)):
+        signal, speed = evidence.signals[joint], midway.velocity[6 + joint]
+        gate = is_free[joint] if _SLIDING < abs(speed) < evidence.top_speeds[joint] else 0.0
         if not gate and signal[2] < 0.01:
             continue
-        least = math.inf
-        for model in range(2 * delays):
-            least = min(least, abs(applied[model // delays, model % delays, joint] - needed[joint]))
-        gate /= 1.0 + (least / (_OUTLIER * limits[joint])) ** 4
-        for index, regressor in enumerate((accelerations[joint], math.copysign(1.0, speed), 1.0)):
+        least, filtered = math.inf, signal[3:]
+        for model in range(len(errors)):
+            errors[model] = applied[model, joint] - midway.needed[6 + joint]
+            least = min(least, abs(errors[model]))
+        gate /= 1.0 + (least / (_OUTLIER * evidence.limits[joint])) ** 4
+        for index, regressor in enumerate((midway.acceleration[6 + joint], math.copysign(1.0, speed), 1.0)):
             signal[index] += share * (gate * regressor - signal[index])
-        for loop in range(2):
-            for delay in range(delays):
-                at = 3 + loop * delays + delay
-                signal[at] += share * (gate * (applied[loop, delay, joint] - needed[joint]) - signal[at])
+        for model in range(len(errors)):
+            filtered[model] += share * (gate * errors[model] - filtered[model])
         kept = 1.0 - elapsed * signal[2] / _MEMORY
         for row in range(4):
+            sums, regressor = evidence.sums[joint, row], signal[row]
             for at in range(len(signal)):
-                product = signal[at] * signal[row if row < 3 else at]
-                sums[joint, row, at] = kept * sums[joint, row, at] + elapsed * product
+                sums[at] = kept * sums[at] + elapsed * (signal[at] * (regressor if row < 3 else signal[at]))
 
 
-@kernel
-def _fit(fits: Matrices, costs: Vector, sums: Matrices, limits: Vector) -> None:
-    """For each model: I, f, how well each is known from 0 to 1, and the cost Σ time · log(error)."""
-    costs[:] = fits[:] = 0.0
-    for joint in range(len(limits)):
-        s = sums[joint]
+@lean_kernel
+def _fit(fits: Matrices, costs: Vector, evidence: _Evidence, chosen: int) -> int:
+    """For each model: I, f, how well each is known from 0 to 1, and the cost Σ time · log(error).
+
+    Returns the model to go by, which is `chosen` unless another is clearly better.
+    """
+    costs[:] = 0.0
+    for joint, limit in enumerate(evidence.limits):
+        s, fit, errors = evidence.sums[joint], fits[joint], evidence.errors
         time = s[2, 2]
         if time < 1e-3:
+            fit[:] = 0.0
             continue
         # Taking the means out removes c. The small terms keep the rest solvable.
         mean_a, mean_f = s[0, 2] / time, s[1, 2] / time
         aa = s[0, 0] - mean_a * s[0, 2] + 0.02 * _KNOWN_INERTIA
         ff = s[1, 1] - mean_f * s[1, 2] + 0.02 * _KNOWN_FRICTION
         af = s[0, 1] - mean_a * s[1, 2]
-        determinant, floor = aa * ff - af * af, (_RESOLUTION * limits[joint]) ** 2
+        determinant, with_a, with_f, total, squared = (
+            aa * ff - af * af,
+            s[0, 3:],
+            s[1, 3:],
+            s[2, 3:],
+            s[3, 3:],
+        )
         for model in range(len(costs)):
-            at = 3 + model
-            ae, fe = s[0, at] - mean_a * s[2, at], s[1, at] - mean_f * s[2, at]
+            ae, fe = with_a[model] - mean_a * total[model], with_f[model] - mean_f * total[model]
             inertia = max((ff * ae - af * fe) / determinant, 0.0)
-            friction = min(max((fe - af * inertia) / ff, 0.0), _MOST_FRICTION * limits[joint])
+            friction = min(max((fe - af * inertia) / ff, 0.0), _MOST_FRICTION * limit)
             inertia = max((ae - af * friction) / aa, 0.0)
-            error = s[3, at] - s[2, at] ** 2 / time - 2 * (inertia * ae + friction * fe)
+            error = squared[model] - total[model] ** 2 / time - 2 * (inertia * ae + friction * fe)
             error += inertia**2 * aa + 2 * inertia * friction * af + friction**2 * ff
-            costs[model] += time * math.log(max(error, 0.0) / time + floor)
-            fits[model, 0, joint], fits[model, 1, joint] = inertia, friction
-            doubt = 1.0 + max(error, 0.0) / time / (_GOOD_FIT * limits[joint]) ** 2
-            fits[model, 2, joint] = determinant / (determinant + ff * _KNOWN_INERTIA * doubt)
-            fits[model, 3, joint] = determinant / (determinant + aa * _KNOWN_FRICTION * doubt)
+            fit[0, model], fit[1, model], errors[model] = inertia, friction, max(error, 0.0) / time
+        for model in range(len(costs)):
+            doubt = 1.0 + errors[model] / (_GOOD_FIT * limit) ** 2
+            fit[2, model] = determinant / (determinant + ff * _KNOWN_INERTIA * doubt)
+            fit[3, model] = determinant / (determinant + aa * _KNOWN_FRICTION * doubt)
+        for model in range(len(costs)):
+            costs[model] += time * math.log(errors[model] + (_RESOLUTION * limit) ** 2)
+    best = int(costs.argmin())
+    return best if costs[best] < costs[chosen] - _EVIDENCE else chosen
+
+
+@lean_kernel
+def _blend(inertia: Vector, friction: Vector, fits: Matrices, model: int, weights: Vector) -> None:
+    """The first two come as the robot file tells them, and leave with what is known of the model's fit."""
+    _blend_one(inertia, fits[:, 0, model], fits[:, 2, model], weights)
+    _blend_one(friction, fits[:, 1, model], fits[:, 3, model], weights)
 
 
 @kernel
-def _blend(fitted: Vector, known: Vector, weights: Vector, told: Vector) -> Array:
+def _blend_one(told: Array, fitted: Array, known: Array, weights: Array) -> None:
     total, mean = 1.0, 0.0
     for joint in range(len(fitted)):
         total += weights[joint] * known[joint] ** 2
         mean += weights[joint] * known[joint] ** 2 * fitted[joint]
-    blended = np.empty(len(fitted))
     for joint in range(len(fitted)):
-        blended[joint] = known[joint] * fitted[joint] + (1.0 - known[joint]) * (told[joint] or mean / total)
-    return blended
+        told[joint] = known[joint] * fitted[joint] + (1.0 - known[joint]) * (told[joint] or mean / total)

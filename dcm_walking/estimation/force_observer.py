@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import AnyMatrix, Indices, Matrices, Matrix, Vector, kernel, prepare
+from dcm_walking.core.compiled import Indices, Matrix, Vector, kernel, lean_kernel, prepare
 from dcm_walking.core.data import DriveEstimate, RobotState
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.estimation.drive_fit import DriveFit
+from dcm_walking.estimation.midway import Midway, find_midway
 from dcm_walking.estimation.outside_wrench import SteadyWrench
 from dcm_walking.estimation.sent_commands import SentCommands
 from dcm_walking.model.carried_load import CarriedLoad
-from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.dynamics import Dynamics, Frames
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 
@@ -24,6 +26,22 @@ _CLEAR = 0.012  # of the leg: a swing foot that has risen this far is free
 _SUPPORTED = 0.3  # of the weight: with less on its feet, the robot hangs or flies
 
 
+class _Forces(NamedTuple):
+    residual: Vector  # Σ Jᵀ F + W, filtered
+    wrenches: Matrix  # F of each foot
+    outside: Vector  # W about the CoM in world axes, and then the torques on the joints
+    system: Matrix  # room for the equations of one leg
+
+
+class _Limbs(NamedTuple):
+    """The entries of ν that belong to each."""
+
+    legs: tuple[Indices, Indices]
+    upper_body: Indices
+    least_lever: float
+    weight: float
+
+
 class ForceObserver:
     """M ν̇ + h = B τ + Σ Jᵀ F + W, with ν̇ from two states in a row and τ from the commands that were sent.
 
@@ -32,18 +50,19 @@ class ForceObserver:
     """
 
     def __init__(self, robot: Robot, dynamics: Dynamics, period: float) -> None:
-        prepare(_needed, _unexplained, _feel, _outside, _bend)
+        prepare(find_midway, _feel, _find_outside)
         self._robot, self._dynamics, nv = robot, dynamics, robot.model.nv
         self.sent = SentCommands(robot, period)
         self._fit = DriveFit(robot, self.sent.delays)
         self.steady = SteadyWrench(robot, period)
         self._load = CarriedLoad(robot, dynamics)
         left, right = dynamics.moved_by[:2] > 0.0
-        self._legs = np.flatnonzero(left & ~right), np.flatnonzero(right & ~left)
-        self._is_free = np.ones(nv - 6)
-        self._upper_body = np.flatnonzero(left == right)[6:]
-        self._terms = np.zeros((4, nv))  # the velocity and the acceleration between the states, M ν̇ + h, h
-        self._residual, self._wrenches, self._outside = np.zeros(nv), np.zeros((2, 6)), np.zeros(nv)
+        legs = np.flatnonzero(left & ~right), np.flatnonzero(right & ~left)
+        upper_body = np.flatnonzero(left == right)[6:]
+        self._limbs = _Limbs(legs, upper_body, _LEAST_LEVER * robot.size.leg_length, robot.weight)
+        self._clear, self._is_free = _CLEAR * robot.size.leg_length, np.ones(nv - 6)
+        self._midway = Midway.zeros(nv)
+        self._forces = _Forces(np.zeros(nv), np.zeros((2, 6)), np.zeros(nv), np.zeros((6, 7)))
         self.reset()
 
     def reset(self) -> None:
@@ -51,8 +70,8 @@ class ForceObserver:
             part.reset()
         self.loads: list[float] | None = None  # along each sole's normal, over the weight
         self._before: RobotState | None = None
-        self._lifted_from = [math.inf, math.inf]  # heights
-        self._were_free: list[bool] = []
+        self._free_above = [math.inf, math.inf]  # the height of each sole
+        self._were_free: tuple[bool, ...] = ()
 
     def drives(self, parameters: StateEstimatorParameters) -> DriveEstimate | None:
         """None if nothing is known of them."""
@@ -60,93 +79,90 @@ class ForceObserver:
 
     def update(self, state: RobotState, parameters: StateEstimatorParameters) -> None:
         """The dynamics must be those of `state`."""
-        robot, dynamics, fit, before = self._robot, self._dynamics, self._fit, self._before
-        self._before, terms = state, self._terms
+        dynamics, fit, midway, forces = self._dynamics, self._fit, self._midway, self._forces
+        before, self._before = self._before, state
         if before is None or self.sent.is_empty:
-            terms[3] = dynamics.data.nle
+            midway.bias[:] = dynamics.terms.bias
             return
-        elapsed = state.time - before.time
-        _needed(
-            terms, dynamics.data.M, dynamics.data.nle, before.velocity, state.velocity, robot.damping, elapsed
+        elapsed, configuration = state.time - before.time, state.configuration
+        find_midway(
+            midway,
+            dynamics.terms,
+            before.velocity,
+            state.velocity,
+            configuration,
+            self._robot.damping,
+            elapsed,
         )
         carried = self.steady.carried_mass if parameters.outside_forces else 0.0
         if carried:
-            self._load.add_force(terms[2], carried, terms[1])
-        velocity, acceleration, needed, _ = terms[:, 6:]
-        positions = state.configuration[7:] - elapsed / 2 * velocity
-        applied = self.sent.applied(state.time - elapsed / 2, positions, velocity)
+            self._load.add_force(midway.needed, carried, midway.acceleration)
+        applied = self.sent.applied(state.time - elapsed / 2, midway)
         if parameters.learn_drives:
             self._find_free_joints(state)
-            fit.update(applied, needed, (velocity, acceleration), self._is_free, elapsed)
+            fit.update(applied, midway, self._is_free, elapsed)
         share = 1.0 if self.loads is None else elapsed / (_FILTER_TIME + elapsed)
-        _unexplained(self._residual, terms, applied[int(fit.has_loop), fit.index], *fit.estimate[1:], share)
-        lever, frames = _LEAST_LEVER * robot.size.leg_length, (dynamics.jacobians, dynamics.placements)
-        self.loads = [
-            _feel(self._wrenches, self._residual, *frames, side, self._legs[side], lever) / robot.weight
-            for side in (0, 1)
-        ]
-        if parameters.outside_forces:
-            feet = self._wrenches, dynamics.jacobians
-            _outside(self._outside, self._residual, *feet, dynamics.data.com[0], state.configuration)
-            self._outside[2] -= carried * GRAVITY  # the load is estimated whole, and not as a correction
-            _bend(self._outside, self._residual, self._upper_body, fit.estimate.friction)
-            if sum(self.loads) < _SUPPORTED:
-                self._outside[:] = 0.0
-            self.steady.update(self._outside, self._load.offset if carried else 0j, elapsed)
+        left, right = _feel(
+            forces, self._limbs, dynamics.frames, midway, applied[fit.model], fit.estimate, share
+        )
+        self.loads = [left, right]
+        if not parameters.outside_forces:
+            return
+        if left + right < _SUPPORTED:
+            forces.outside[:] = 0.0
+        else:
+            _find_outside(
+                forces, self._limbs, dynamics.frames, dynamics.terms.com, configuration, fit.estimate
+            )
+            if carried:
+                forces.outside[2] -= carried * GRAVITY  # the load is estimated whole, and not as a correction
+        self.steady.update(forces.outside, self._load.offset if carried else 0j, elapsed)
 
     def _find_free_joints(self, state: RobotState) -> None:
         """A leg is free while it is meant to swing, and its foot is clear of where both feet stood."""
-        heights = state.feet[0].pose.height, state.feet[1].pose.height
-        clear = _CLEAR * self._robot.size.leg_length
-        for side, in_contact in enumerate(self.sent.in_contact):
-            if in_contact:
-                self._lifted_from[side] = max(heights)
-        are_free = [height > ground + clear for height, ground in zip(heights, self._lifted_from)]
+        left, right, free_above = state.feet[0].pose.height, state.feet[1].pose.height, self._free_above
+        for side in (0, 1):
+            if self.sent.in_contact[side]:
+                free_above[side] = (left if left > right else right) + self._clear
+        are_free = left > free_above[0], right > free_above[1]
         if are_free != self._were_free:
             self._were_free = are_free
-            for leg, is_free in zip(self._legs, are_free):
+            for leg, is_free in zip(self._limbs.legs, are_free):
                 self._is_free[leg - 6] = is_free
 
 
-@kernel
-def _needed(
-    terms: Matrix, inertia: AnyMatrix, bias: Vector, before: Vector, after: Vector,
-    damping: Vector, elapsed: float,
-) -> None:  # fmt: skip
-    nv = len(after)
-    for row in range(nv):
-        terms[0, row], terms[1, row] = (before[row] + after[row]) / 2, (after[row] - before[row]) / elapsed
-    for row in range(nv):
-        force = (terms[3, row] + bias[row]) / 2 + (damping[row - 6] * terms[0, row] if row >= 6 else 0.0)
-        for column in range(nv):
-            force += inertia[row, column] * terms[1, column]
-        terms[2, row], terms[3, row] = force, bias[row]
-
-
-@kernel
-def _unexplained(
-    residual: Vector, terms: Matrix, torques: Vector, rotor_inertia: Vector, friction: Vector, share: float
-) -> None:
-    """Filters Σ Jᵀ F + W."""
-    for row in range(len(residual)):
-        force, joint = terms[2, row], row - 6
-        if joint >= 0:
-            sliding = min(max(terms[0, row] / _SLIDING, -1.0), 1.0)
-            force += rotor_inertia[joint] * terms[1, row] + friction[joint] * sliding - torques[joint]
-        residual[row] += share * (force - residual[row])
-
-
-@kernel
+@lean_kernel
 def _feel(
-    wrenches: Matrix, residual: Vector, jacobians: Matrices, placements: Matrices,
-    side: int, leg: Indices, lever: float,
-) -> float:  # fmt: skip
+    forces: _Forces,
+    limbs: _Limbs,
+    frames: Frames,
+    midway: Midway,
+    torques: Vector,
+    drives: DriveEstimate,
+    share: float,
+) -> tuple[float, float]:
+    """Filters the residual, and finds the feet's wrenches in it. Returns their loads."""
+    for row in range(len(forces.residual)):
+        force, joint = midway.needed[row], row - 6
+        if joint >= 0:
+            friction = drives.friction[joint] * min(max(midway.velocity[row] / _SLIDING, -1.0), 1.0)
+            force += drives.rotor_inertia[joint] * midway.acceleration[row] + friction - torques[joint]
+        forces.residual[row] += share * (force - forces.residual[row])
+    loads = 0.0, 0.0
+    for side in range(2):
+        loads = loads[1], _feel_foot(forces, limbs, frames, side) / limbs.weight
+    return loads
+
+
+@kernel
+def _feel_foot(forces: _Forces, limbs: _Limbs, frames: Frames, side: int) -> float:
     """Solves Jᵀ F = residual on one leg by damped least squares. Returns the sole's normal force."""
-    jacobian, system = jacobians[side], np.zeros((6, 7))
+    jacobian, system, wrench = frames.jacobians[side], forces.system, forces.wrenches[side]
+    system[:] = 0.0
     for i in range(6):
-        system[i, i] = lever**2 if i < 3 else 1e-4
-        for column in leg:
-            system[i, 6] += jacobian[i, column] * residual[column]
+        system[i, i] = limbs.least_lever**2 if i < 3 else 1e-4
+        for column in limbs.legs[side]:
+            system[i, 6] += jacobian[i, column] * forces.residual[column]
             for j in range(6):
                 system[i, j] += jacobian[i, column] * jacobian[j, column]
     for pivot in range(6):
@@ -156,33 +172,29 @@ def _feel(
                 system[i, j] -= factor * system[pivot, j]
     load = 0.0
     for i in range(6):
-        wrenches[side, i] = system[i, 6] / system[i, i]
-        load += wrenches[side, i] * placements[side, i, 2] if i < 3 else 0.0
+        wrench[i] = system[i, 6] / system[i, i]
+        load += wrench[i] * frames.placements[side, i, 2] if i < 3 else 0.0
     return load
 
 
-@kernel
-def _outside(
-    outside: Vector, residual: Vector, wrenches: Matrix, jacobians: Matrices,
-    com: Vector, configuration: Vector,
-) -> None:  # fmt: skip
-    """W about the CoM, in world axes.
+@lean_kernel
+def _find_outside(
+    forces: _Forces, limbs: _Limbs, frames: Frames, com: Vector, configuration: Vector, drives: DriveEstimate
+) -> None:
+    """What the feet leave of the residual. What a joint's dry friction can hold does not count.
 
     A foot's Jacobian begins with the base's rotation, which turns the base's rows into world axes.
     """
+    residual, wrenches, outside, _ = forces
     outside[:] = 0.0
     for row in range(6):
         force = residual[row]
         for index in range(12):
-            force -= jacobians[index // 6, index % 6, row] * wrenches[index // 6, index % 6]
+            force -= frames.jacobians[index // 6, index % 6, row] * wrenches[index // 6, index % 6]
         for axis in range(3):
-            outside[axis + row // 3 * 3] += jacobians[0, axis, row % 3] * force
+            outside[axis + row // 3 * 3] += frames.jacobians[0, axis, row % 3] * force
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         outside[3 + i] += (configuration[j] - com[j]) * outside[k] - (configuration[k] - com[k]) * outside[j]
-
-
-@kernel
-def _bend(outside: Vector, residual: Vector, rows: Indices, friction: Vector) -> None:
-    """The outside torques on some joints. What their dry friction can hold does not count."""
-    for row in rows:
-        outside[row] = residual[row] - min(max(residual[row], -friction[row - 6]), friction[row - 6])
+    for row in limbs.upper_body:
+        friction = drives.friction[row - 6]
+        outside[row] = residual[row] - min(max(residual[row], -friction), friction)

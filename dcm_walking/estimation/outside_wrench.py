@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
+from dcm_walking.core.compiled import Matrix, Vector, lean_kernel, prepare
 from dcm_walking.core.data import Array, OutsideWrench
-from dcm_walking.core.geometry import clamp
 from dcm_walking.model.robot import Robot
 
 _WINDOW = 0.14  # s: a median over this time ignores whatever lasts less than half of it
@@ -17,6 +17,15 @@ _LOAD_FILTER_TIME = 0.2  # s: a load changes seldom
 _BLOW, _AFTER_BLOW = 0.4, 0.15  # of the weight, and s for which the feet then bounce and slide
 _NEGLIGIBLE = 0.015  # of the weight
 _MOST_PULL, _MOST_LIFT, _MOST_LOAD = 0.4, 0.15, 0.6  # of the weight
+
+
+class _Filter(NamedTuple):
+    """Each array has an entry for each axis of the wrench, and then for each joint."""
+
+    output: Vector
+    by_time: Matrix  # the samples in the window, as a ring
+    by_size: Matrix  # the same, sorted
+    bounds: Matrix  # the lowest, and the highest
 
 
 class SteadyWrench:
@@ -32,19 +41,20 @@ class SteadyWrench:
     def __init__(self, robot: Robot, period: float) -> None:
         prepare(_filter)
         self._weight, self._height = robot.weight, robot.size.com_height
-        self._samples = np.zeros(
-            (2, robot.model.nv, round(_WINDOW / period) | 1)
-        )  # in their order of time, and of size
-        self._wrench = np.zeros(robot.model.nv)  # and after it the torques
         pull, twist = _MOST_PULL * self._weight, _MOST_PULL * self._weight * self._height / 2
-        self._bounds = np.outer(
-            (-1.0, 1.0), (pull, pull, 0.0, twist, twist, twist / 2, *robot.torque_limits / 2)
+        bounds = np.outer((pull, pull, 0.0, twist, twist, twist / 2, *robot.torque_limits / 2), (-1.0, 1.0))
+        bounds[2] = -_MOST_LOAD * self._weight, _MOST_LIFT * self._weight
+        self._window = round(_WINDOW / period) | 1
+        self._filter = _Filter(
+            np.zeros(len(bounds)),
+            np.zeros((len(bounds), self._window)),
+            np.zeros((len(bounds), self._window)),
+            bounds,
         )
-        self._bounds[:, 2] = -_MOST_LOAD * self._weight, _MOST_LIFT * self._weight
         self.reset()
 
     def reset(self) -> None:
-        self._samples[:] = self._wrench[:] = 0.0
+        self._filter.output[:] = self._filter.by_time[:] = self._filter.by_size[:] = 0.0
         self._oldest, self._deaf_for = 0, 0.0
         self.estimate: OutsideWrench | None = None
 
@@ -53,42 +63,40 @@ class SteadyWrench:
         return self.estimate.carried_mass if self.estimate else 0.0
 
     def update(self, unexplained: Array, load_offset: complex, elapsed: float) -> None:
-        if math.hypot(unexplained[0], unexplained[1]) > _BLOW * self._weight:
+        if math.hypot(unexplained.item(0), unexplained.item(1)) > _BLOW * self._weight:
             self._deaf_for = _AFTER_BLOW
         if self._deaf_for > 0.0:
             self._deaf_for -= elapsed
             return
-        by_time, by_size = self._samples
-        _filter(self._wrench, by_time, by_size, self._oldest, unexplained, self._bounds, elapsed)
-        self._oldest = (self._oldest + 1) % self._samples.shape[2]
-        fx, fy, fz, mx, my, mz = wrench = self._wrench[:6].tolist()
-        z = self._height
-        size = math.hypot(fx, fy, fz / 2, mx / z, my / z, mz / z) / self._weight
-        share = clamp(size / _NEGLIGIBLE - 1.0, 0.0, 1.0)
-        if not share:
+        fx, fy, fz, mx, my, mz = wrench = _filter(self._filter, self._oldest, unexplained, elapsed)
+        self._oldest, z = (self._oldest + 1) % self._window, self._height
+        share = math.hypot(fx, fy, fz / 2, mx / z, my / z, mz / z) / self._weight / _NEGLIGIBLE - 1.0
+        if share <= 0.0:
             self.estimate = None
             return
-        fx, fy, fz, mx, my, mz = (share * value for value in wrench)
+        share = min(share, 1.0)
+        fx, fy, fz, mx, my, mz = [share * value for value in wrench]
         lean = (complex(z * fx + my, z * fy - mx) - fz * load_offset) / (self._weight - fz)
-        self.estimate = OutsideWrench((fx, fy, fz), (mx, my, mz), lean, share * self._wrench[6:])
+        self.estimate = OutsideWrench((fx, fy, fz), (mx, my, mz), lean, share * self._filter.output[6:])
 
 
-@kernel
-def _filter(
-    wrench: Vector, by_time: Matrix, by_size: Matrix, oldest: int,
-    sample: Vector, bounds: Matrix, elapsed: float,
-) -> None:  # fmt: skip
-    """A running median, then a low-pass filter."""
-    for axis in range(len(wrench)):
-        ranked, value, at = by_size[axis], min(max(sample[axis], bounds[0, axis]), bounds[1, axis]), 0
-        while at < len(ranked) - 1 and ranked[at] != by_time[axis, oldest]:
-            at += 1
-        while at > 0 and ranked[at - 1] > value:
-            ranked[at] = ranked[at - 1]
-            at -= 1
-        while at < len(ranked) - 1 and ranked[at + 1] < value:
-            ranked[at] = ranked[at + 1]
-            at += 1
-        ranked[at] = by_time[axis, oldest] = value
+@lean_kernel
+def _filter(memory: _Filter, oldest: int, sample: Vector, elapsed: float) -> tuple[float, ...]:
+    """A running median, then a low-pass filter. Returns the wrench."""
+    output, by_time, by_size, bounds = memory
+    for axis in range(len(output)):
+        ranked, value, at = by_size[axis], min(max(sample[axis], bounds[axis, 0]), bounds[axis, 1]), 0
+        if value != by_time[axis, oldest]:
+            for other in ranked:
+                at += other < by_time[axis, oldest]
+            at = min(at, len(ranked) - 1)
+            while at > 0 and ranked[at - 1] > value:
+                ranked[at] = ranked[at - 1]
+                at -= 1
+            while at < len(ranked) - 1 and ranked[at + 1] < value:
+                ranked[at] = ranked[at + 1]
+                at += 1
+            ranked[at] = by_time[axis, oldest] = value
         share = elapsed / (elapsed + (_LOAD_FILTER_TIME if axis == 2 else _FILTER_TIME))
-        wrench[axis] += share * (ranked[len(ranked) // 2] - wrench[axis])
+        output[axis] += share * (ranked[len(ranked) // 2] - output[axis])
+    return output[0], output[1], output[2], output[3], output[4], output[5]

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
+from dcm_walking.core.compiled import Matrix, Vector, lean_kernel, prepare
 from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import GRAVITY
-from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.dynamics import Dynamics, Frames
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.stance import joint_of
 
@@ -31,12 +31,11 @@ class CarriedLoad:
     @property
     def offset(self) -> complex:
         """Where the load was in the latest call, from the robot's own CoM."""
-        return complex(*(self._point[:2, -1] - self._dynamics.data.com[0][:2]))
+        return complex(*(self._point[:2, -1] - self._dynamics.terms.com[:2]))
 
     def add_force(self, forces: Array, mass: float, acceleration: Array) -> None:
         """Adds what the load needs, under this ν̇, to M ν̇ + h."""
-        d = self._dynamics
-        _locate(self._point, self._in_torso, d.placements, d.jacobians, d.twists, d.bias_accelerations)
+        _locate(self._point, self._in_torso, self._dynamics.frames)
         self._point[2, -2] += GRAVITY
         _add_force(forces, self._point, mass, acceleration)
 
@@ -45,23 +44,24 @@ class CarriedLoad:
         _add_inertia(inertia, self._point, mass)
 
 
-@kernel
-def _locate(
-    point: Matrix, in_torso: Vector, placements: Matrices, jacobians: Matrices, twists: Matrix, biases: Matrix
-) -> None:
+@lean_kernel
+def _locate(point: Matrix, in_torso: Vector, frames: Frames) -> None:
     """At the lever r from a frame: J_v + J_ω × r, and a + ω̇ × r + ω × (ω × r)."""
-    at, jacobian, bias, w = placements[_TORSO], jacobians[_TORSO], biases[_TORSO], twists[_TORSO, 3:]
-    r = [at[i, 0] * in_torso[0] + at[i, 1] * in_torso[1] + at[i, 2] * in_torso[2] for i in range(3)]
+    at, jacobian, bias = frames.placements[_TORSO], frames.jacobians[_TORSO], frames.biases[_TORSO]
+    r, w = point[:, -1], frames.twists[_TORSO, 3:]
+    for i in range(3):
+        r[i] = at[i, 0] * in_torso[0] + at[i, 1] * in_torso[1] + at[i, 2] * in_torso[2]
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         for column in range(jacobian.shape[1]):
             turning = jacobian[3 + j, column] * r[k] - jacobian[3 + k, column] * r[j]
             point[i, column] = jacobian[i, column] + turning
         inwards = w[j] * (w[i] * r[j] - w[j] * r[i]) - w[k] * (w[k] * r[i] - w[i] * r[k])
         point[i, -2] = bias[i] + bias[3 + j] * r[k] - bias[3 + k] * r[j] + inwards
-        point[i, -1] = at[i, 3] + r[i]
+    for i in range(3):
+        point[i, -1] += at[i, 3]
 
 
-@kernel
+@lean_kernel
 def _add_force(forces: Vector, point: Matrix, mass: float, acceleration: Vector) -> None:
     for axis in range(3):
         felt = point[axis, -2]
@@ -71,7 +71,7 @@ def _add_force(forces: Vector, point: Matrix, mass: float, acceleration: Vector)
             forces[row] += mass * point[axis, row] * felt
 
 
-@kernel
+@lean_kernel
 def _add_inertia(inertia: Matrix, point: Matrix, mass: float) -> None:
     for axis in range(3):
         for row in range(len(inertia)):
