@@ -28,6 +28,7 @@ rclpy = pytest.importorskip("rclpy", reason="rclpy has no wheel for this platfor
 PERIOD = 0.004
 DEADLINE = 120.0  # seconds after which what never happens fails the test, however busy the machine
 FACTORY = GeneratedFactory()
+PATIENT = {"node_timeout": 60.0, "state_estimator.sensor_wait": 2.0}  # for a busy machine
 
 
 @contextlib.contextmanager
@@ -53,7 +54,7 @@ def python(*arguments, **options):
 
 
 class Rig:
-    def __init__(self, namespace="", imu=False, reliable=True):
+    def __init__(self, namespace="", imu=False, reliable=True, cmd_vel=topics.CMD_VEL, period=PERIOD):
         from rclpy.executors import SingleThreadedExecutor
         from rclpy.qos import QoSProfile, ReliabilityPolicy
 
@@ -62,7 +63,7 @@ class Rig:
         self.node = rclpy.create_node("rig", namespace=namespace, context=self.context)
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
-        self.robot, self.imu = Robot.load("icub"), imu
+        self.robot, self.imu, self.period = Robot.load("icub"), imu, period
         self.writer = SensorWriter(self.robot)
         self.efforts, self.diagnostics, self.clients = [], {}, {}
         self.offset, self.plant = 0.0, Plant(self.robot, imu=imu)
@@ -74,7 +75,7 @@ class Rig:
             topic: self.node.create_publisher(FACTORY.message_class(topic.type), topic.name, self.qos)
             for topic in (
                 *topics.SENSORS,
-                topics.CMD_VEL,
+                cmd_vel,
                 topics.GOAL_POSE,
                 topics.PATH,
                 topics.CLOCK,
@@ -98,7 +99,9 @@ class Rig:
     def _on_diagnostics(self, message):
         for status in message.status:
             values = {pair.key: pair.value for pair in status.values}
-            self.diagnostics[status.name.rpartition("/")[2]] = {"message": status.message, **values}
+            namespace, _, node = status.name.rpartition("/")
+            if namespace == self.node.get_namespace().strip("/"):
+                self.diagnostics[node] = {"message": status.message, **values}
 
     def until(self, condition, again=None):
         """Spin until `condition()`, calling `again` five times a second."""
@@ -140,22 +143,28 @@ class Rig:
         return messages
 
     def send(self, messages):
-        for topic, message in reversed(messages.items()):  # the joints first, so that the others are awaited
-            self.outlets[topic].publish(message)
+        """A topic may have a list of messages. The joints go first, so that the others are awaited."""
+        for topic, given in reversed(messages.items()):
+            for message in given if isinstance(given, list) else [given]:
+                self.outlets[topic].publish(message)
 
     def cycle(self, messages=None, again=False):
         """One measurement, its answer, and a period of the plant."""
         messages, count = messages or self.messages(), len(self.efforts)
         self.send(messages)
         self.until(lambda: len(self.efforts) > count, (lambda: self.send(messages)) if again else None)
-        self.plant.advance(self.efforts[-1], PERIOD)
+        self.plant.advance(self.efforts[-1], self.period)
         return self.efforts[-1]
 
-    def run(self, duration, velocity=None):
-        for index in range(round(duration / PERIOD)):
+    def run(self, duration, velocity=None, tamper=None):
+        """`tamper` changes each cycle's messages in place."""
+        for index in range(round(duration / self.period)):
             if velocity and index % 25 == 0:
                 self.steer(*velocity)
-            self.cycle()
+            messages = self.messages()
+            if tamper:
+                tamper(messages)
+            self.cycle(messages)
 
     def command(self, topic, message):
         """Returns once the footstep planner has it."""
@@ -163,7 +172,11 @@ class Rig:
         self.until(lambda: len(self.received) > count, lambda: self.outlets[topic].publish(message))
 
     def steer(self, *velocity):
-        self.command(topics.CMD_VEL, twist_message(FACTORY, *velocity))
+        twist = twist_message(FACTORY, *velocity)
+        if topics.CMD_VEL in self.outlets:
+            self.command(topics.CMD_VEL, twist)
+        else:
+            self.command(topics.CMD_VEL_STAMPED, FACTORY.make(topics.CMD_VEL_STAMPED.type, twist=twist))
 
     def call(self, kind, name, **fields):
         if name not in self.clients:
@@ -185,7 +198,7 @@ class Rig:
         """A new plant, whose time goes on, and a controller that starts afresh."""
         from std_srvs.srv import Trigger
 
-        self.offset, self.plant = self.time + PERIOD, Plant(self.robot, imu=self.imu)
+        self.offset, self.plant = self.time + self.period, Plant(self.robot, imu=self.imu)
         assert self.call(Trigger, "reset").success
         self.efforts.clear()
 
@@ -193,3 +206,43 @@ class Rig:
         torques = self.cycle()
         speeds, limits = self.measurement.joint_velocities, self.robot.torque_limits[self.robot.to_file_order]
         assert np.all(torques * speeds <= 0.0) and np.any(torques) and np.all(np.abs(torques) <= limits / 2)
+
+
+class ControlledRig(Rig):
+    """A rig with `dcm-walking control --composed` in its namespace, which is its tf prefix too."""
+
+    def __init__(self, stack, folder, namespace, settings, **options):
+        super().__init__(namespace, **options)
+        stack.callback(self.close)
+        self.writer, self._log = SensorWriter(self.robot, f"{namespace}/"), folder / f"{namespace}.log"
+        settings = {**PATIENT, "state_estimator.sensor_wait": 0.5, **settings}
+        words = [f"--set={name}={value}" for name, value in settings.items()]
+        words += "--ros-args", "-r", f"__ns:=/{namespace}", "-p", f"frame_prefix:={namespace}"
+        log = stack.enter_context(self._log.open("w"))
+        self.control = stack.enter_context(
+            python("-m", "dcm_walking", "control", "--composed", *words, stderr=log)
+        )
+
+    def logged(self, text):
+        """In how many lines of the log the text is."""
+        return sum(text in line for line in self._log.read_text().splitlines())
+
+    def says(self, text, again=None, node="state_estimator"):
+        """Wait until `text` is on /diagnostics and in the log, which it must not flood."""
+        self.diagnostics.pop(node, None)
+        self.until(lambda: text in self.diagnostics.get(node, {}).get("message", ""), again)
+        self.until(lambda: self.logged(text), again)
+        assert self.logged(text) <= 2  # a notice is logged anew if a busy machine stalls for 10 s
+
+    def run_freely(self, until):
+        """As a plant that holds its last command and waits for none. Returns each new one with its speeds."""
+        answers, end = [], time.monotonic() + DEADLINE
+        while not until():
+            assert time.monotonic() < end
+            count, patience = len(self.efforts), time.monotonic() + 0.05
+            self.send(self.messages())
+            self.until(lambda count=count, end=patience: len(self.efforts) > count or time.monotonic() > end)
+            answers += [(torques, self.measurement.joint_velocities) for torques in self.efforts[count:]]
+            self.plant.advance(self.efforts[-1], self.period)
+        self.idle(0.1)
+        return answers

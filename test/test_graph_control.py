@@ -9,7 +9,7 @@ import numpy as np
 import pinocchio as pin
 import pytest
 import yaml
-from graph_rig import FACTORY, PERIOD, Rig, python, ros_network
+from graph_rig import FACTORY, PATIENT, PERIOD, Rig, python, ros_network
 
 from dcm_walking import WalkingController
 from dcm_walking.core.data import Side
@@ -25,8 +25,6 @@ from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES
 from dcm_walking.planning.given_steps import GivenStep
 from dcm_walking.scenarios.course import Course
 from dcm_walking.simulation.mujoco.plant import Plant
-
-PATIENT = {"node_timeout": 60.0, "state_estimator.sensor_wait": 2.0}
 
 
 @pytest.fixture(scope="module")
@@ -48,9 +46,9 @@ def rig(graph):
 
 
 def test_the_graph_gives_the_torques_of_the_single_process(rig):
+    """Through a velocity, a push, a change of gain, a goal and a measurement that is not finite."""
     from rclpy.serialization import serialize_message
 
-    """Through a velocity, a push, a change of gain, a goal and a measurement that is not finite."""
     controller, reader = WalkingController.for_robot("icub"), SensorReader(rig.robot)
     controller.set_velocity(0.25, 0.0, 0.1)
     rig.plant.push([0, 150, 0], 0.05, delay=1.0)

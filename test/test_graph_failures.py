@@ -146,6 +146,30 @@ def test_without_the_step_adapter_the_joints_are_damped_until_it_is_back_and_a_r
     assert len(rig.efforts) == 25
 
 
+def test_the_watchdog_bears_a_pause_and_damps_50_ms_after_the_controller_is_killed(rig):
+    rig.start("watchdog")
+    rig.until(lambda: rig.diagnostics.get("watchdog", {}).get("message") == "armed", rig.cycle)
+    rig.run(0.1, (0.2, 0.0, 0.0))
+    rig.idle(0.5)
+    rig.run(0.04)
+    assert rig.expect("armed", "watchdog")["trips"] == "0"
+    rig.kill("whole_body_controller")
+    answers = len(rig.efforts)
+    for _ in range(12):
+        rig.send(rig.messages())
+        rig.plant.advance(rig.efforts[-1], PERIOD)
+        rig.idle(0.02)
+    assert len(rig.efforts) == answers
+    for _ in range(3):
+        rig.assert_damps()
+    rig.expect("Damping the joints", "watchdog")
+    rig.start("whole_body_controller")
+    rig.until(lambda: rig.diagnostics.get("whole_body_controller", {}).get("status") == "fault", rig.cycle)
+    rig.expect("armed", "watchdog")
+    rig.kill("watchdog")
+    rig.idle(0.3)
+
+
 def test_without_the_footstep_planner_the_robot_finishes_its_steps_and_stands(rig):
     rig.run(1.2, (0.25, 0.0, 0.0))
     rig.kill("footstep_planner")
