@@ -32,6 +32,7 @@ class IdealWalk:
         self.dcm_planner, self.adapter = DcmPlanner(ROBOT, parameters), StepAdapter(ROBOT, parameters)
         self.feet = [start.moved(0.5j * side.sign * ROBOT.size.stance_width) for side in Side]
         self.dcm, self.progress, self.gaits, self.steps = start.position, None, [], {}
+        self._speeds = [0j, 0j]
 
     @property
     def pose(self):
@@ -39,7 +40,7 @@ class IdealWalk:
 
     def run(self, duration):
         for _ in range(round(duration / self.period)):
-            feet = tuple(FootState(pose, 0.0, 0.0) for pose in self.feet)
+            feet = tuple(FootState(pose, 0.0, 0.0, speed) for pose, speed in zip(self.feet, self._speeds))
             state = RobotState(self.time, None, None, self.dcm, 0j, 0.5, 0.0, self.dcm, feet, False)
             self.plan = self.planner.update(state, self.progress)
             gait = self.dcm_planner.update(state, self.plan, self.progress)
@@ -48,6 +49,7 @@ class IdealWalk:
                 step = self.progress.adapted
                 self.steps[step.number] = step, self.feet[step.side.other], self.progress.nominal
             self.feet = [foot.pose._replace(height=0.0) for foot in reference.feet]
+            self._speeds = [foot.velocity.position for foot in reference.feet]
             self.dcm = gait.dcm + self.period * gait.dcm_velocity
             self.gaits.append(gait)
             self.time += self.period

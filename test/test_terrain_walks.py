@@ -40,6 +40,18 @@ def test_seen_stairs_are_climbed_in_spite_of_a_push(rise, parameters):
     assert min(abs(sole.height - 2 * rise) for sole in loop.soles) < 0.002
 
 
+def test_a_push_towards_the_stance_foot_is_caught_on_the_same_stair():
+    loop = walk_on(Course().level(0.13).stairs(3, 0.06, 0.25), seen=True)
+    loop.run(0.1)
+    while loop.controller._pipeline.cycle.progress.nominal.pose.height < 0.09:
+        assert loop.walks_on(0.004)
+    progress = loop.controller._pipeline.cycle.progress
+    loop.plant.push((0.0, -200.0 * progress.nominal.side.sign, 0.0), 0.05)
+    assert loop.walks_on(0.1)
+    assert loop.controller._pipeline.cycle.progress.adapted.pose.height == pytest.approx(0.06, abs=0.005)
+    assert reaches(loop, 0.65, within=6.0)
+
+
 def test_a_goal_on_an_edge_ends_beside_it():
     loop = walk_on(Course().level(0.2).step(0.06), seen=True)
     loop.controller.set_goal(0.22, 0.0, 0.0)
@@ -49,13 +61,14 @@ def test_a_goal_on_an_edge_ends_beside_it():
     assert abs(loop.pose.position - 0.22) < 0.15
 
 
-def test_a_fast_walk_ends_before_a_drop():
-    loop = walk_on(Course().level(0.6).step(-0.5), seen=True)
+@pytest.mark.parametrize(("rise", "word", "ends"), [(-0.5, "drop", (0.4, 0.52)), (1.0, "wall", (0.1, 0.33))])
+def test_a_fast_walk_ends_before_a_drop_and_with_its_hands_off_a_wall(rise, word, ends):
+    loop = walk_on(Course().level(0.6).step(rise), seen=True)
     loop.controller.set_velocity(0.6, 0.0, 0.0)
     loop.run(0.5)
     assert loop.comes_to_rest()
-    assert "drop" in loop.controller.reason
-    assert all(0.4 < sole.position.real < 0.52 for sole in loop.soles)
+    assert word in loop.controller.reason
+    assert all(ends[0] < sole.position.real < ends[1] for sole in loop.soles)
 
 
 def test_given_footsteps_are_met_and_a_run_with_them_and_a_map_replays_exactly(tmp_path, capsys):

@@ -21,6 +21,7 @@ from dcm_walking.planning.felt_ground import FeltGround, expected
 from dcm_walking.planning.reflexes import finds_no_floor
 from dcm_walking.planning.touchdown import has_landed
 
+_TIPTOE = 0.5  # of the sole's half length
 _SLIP = (0.01, 0.05)  # metres, radians
 
 
@@ -106,7 +107,7 @@ class DcmPlanner:
             if self._phase is Phase.STANDING:
                 self._settle(state.time, self._reference(state.time), self.parameters.start_duration)
             elif side is not self._stride.step.side:
-                heel, toe = self._pattern().under(pose, side)
+                heel, toe = self._pattern().under(pose, self._stride.step)
                 self._stride = self._stride._replace(zmp_start=heel, zmp_end=toe)
                 if swinging is not None:
                     self._follow(self._step)
@@ -231,4 +232,5 @@ class DcmPlanner:
     def _pattern(self) -> ZmpPattern:
         half, shift, _ = self._robot.usable_sole
         travel, inset = self.parameters.heel_to_toe * half.real, self.parameters.zmp_inset * half.imag
-        return ZmpPattern(shift + complex(-travel, -inset), shift + complex(travel, -inset))
+        tiptoe = max(_TIPTOE * half.real - travel, 0.0)
+        return ZmpPattern(shift + complex(-travel, -inset), shift + complex(travel, -inset), tiptoe)

@@ -15,8 +15,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dcm_walking.core.data import Footstep, RestGait, Side, Stride
-from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.core.geometry import PlanarPose, clamp, rise_along
 from dcm_walking.model.robot import Robot
+from dcm_walking.planning.edge_swing import EDGE
 
 
 class Stance(NamedTuple):
@@ -55,14 +56,19 @@ class ZmpPattern(NamedTuple):
 
     heel: complex
     toe: complex
+    tiptoe: float = 0.0  # how much further forwards it ends before a stair, as the heel is about to rise
 
     def rest(self, first: PlanarPose, second: PlanarPose) -> complex:
         """Where the ZMP is when the robot stands on these two soles."""
         ahead = (self.heel + self.toe).real / 2
         return (first.to_world(ahead) + second.to_world(ahead)) / 2
 
-    def under(self, sole: PlanarPose, side: Side) -> tuple[complex, complex]:
-        heel, toe = (self.heel.conjugate(), self.toe.conjugate()) if side else self
+    def under(self, sole: PlanarPose, step: Footstep) -> tuple[complex, complex]:
+        """While the other foot makes `step`."""
+        heel, toe = self[:2] if step.side else (self.heel.conjugate(), self.toe.conjugate())
+        if step.is_seen and sole.to_local(step.pose.position).real > 0.0:
+            rise = step.pose.height - sole.height - rise_along(step.slope, step.pose.position - sole.position)
+            toe += self.tiptoe * clamp(rise / (4 * EDGE) - 0.25, 0.0, 1.0)
         return sole.to_world(heel), sole.to_world(toe)
 
 
@@ -74,10 +80,10 @@ def plan_stride(
     for index in range(len(steps) - 2, -1, -1):
         support, swinging = steps[index], steps[index + 1]
         duration = support.transfer / 2 + swinging.swing + swinging.transfer / 2
-        middle = sum(pattern.under(support.pose, support.side)) / 2
+        middle = sum(pattern.under(support.pose, swinging)) / 2
         dcm = middle + (dcm - middle) * math.exp(-duration / b)
     step = steps[0]
-    return Stride(step, *pattern.under(stance, step.side.other), lead, dcm - step.pose.position)
+    return Stride(step, *pattern.under(stance, step), lead, dcm - step.pose.position)
 
 
 def stride_in_place(number: int, side: Side, stance: PlanarPose, gait: RestGait, robot: Robot) -> Stride:

@@ -10,6 +10,8 @@ from dcm_walking.core.geometry import PlanarPose, wrap
 from dcm_walking.planning.cubic import Cubic, Point
 
 EDGE = 0.015  # m: a smaller change of height is no edge
+_HANGING_TOES = 0.7  # of the clearance: behind the body, an ankle cannot keep the sole level
+_ARRIVING = 0.04  # s
 _OVERLAP = 0.1  # of the travel's time, in which a cubic covers 3% of its way
 
 
@@ -33,10 +35,10 @@ class Timing(NamedTuple):
             for way in (up + clearance, distance, down + clearance)
         )
         before, after = (
-            max(time * _share_of_time(height / (height + clearance)) - _OVERLAP * travel, 0.0)
+            max(time * _share_of_time((height + spare) / (height + clearance)) - _OVERLAP * travel, 0.0)
             if height > EDGE
             else 0.0
-            for time, height in ((rise, up), (fall, down))
+            for time, height, spare in ((rise, up, _HANGING_TOES * clearance), (fall, down, 0.0))
         )
         lands = max(before + travel + after, rise + fall)
         return cls(before, rise, lands - fall, lands - after, lands)
@@ -67,6 +69,7 @@ class EdgeSwing:
         self, time: float, foot: PlanarPose, velocity: PlanarPose, apex: float, timing: Timing
     ) -> None:
         self._apex, self._waiting_place = apex, foot.position
+        self._target = foot.position
         self._times = Timing(*(time + moment for moment in timing))
         self._plane = _Spline((time, foot.position, velocity.position), [(time + 1.0, foot.position, 0j)])
         self._height = _Spline((time, foot.height, velocity.height), [(time + 1.0, foot.height, 0.0)])
@@ -76,18 +79,21 @@ class EdgeSwing:
         """The phases that are left keep their shares of the time."""
         pace = (touchdown - time) / max(self._times.lands - time, 1e-6)
         t = self._times = Timing(*(at if at <= time else time + (at - time) * pace for at in self._times))
-        if t.arrives > time + 0.02:
+        if not self.has_arrived(time):
             knots = (t.sets_off, self._waiting_place, 0j), (t.arrives, target.position, 0j)
             self._plane = _Spline((time, *self._plane.at(time)[:2]), knots)
             yaw, yaw_rate, _ = self._yaw.at(time)
             self._yaw = Cubic(time, yaw, yaw_rate, t.arrives, yaw + wrap(target.yaw - yaw), 0.0)
+        elif target.position != self._target:  # along its foothold
+            self._plane = _Spline((time, *self._plane.at(time)[:2]), [(touchdown, target.position, 0j)])
+        self._target = target.position
         top = [(t.summit, self._apex, 0.0), (t.sinks, self._apex, 0.0)][: 1 + (t.sinks > t.summit + 1e-3)]
         landing = touchdown, target.height, -landing_speed
         self._height = _Spline((time, *self._height.at(time)[:2]), [*top, landing])
 
-    def has_arrived(self, time: float, within: float) -> bool:
-        """Whether the foot is over its landing `within` seconds from now."""
-        return self._times.arrives <= time + within
+    def has_arrived(self, time: float) -> bool:
+        """Whether the foot is over its landing, or all but."""
+        return self._times.arrives <= time + _ARRIVING
 
     def at(self, time: float) -> tuple[PlanarPose, PlanarPose, PlanarPose]:
         plane, z, yaw = self._plane.at(time), self._height.at(time), self._yaw.at(time)

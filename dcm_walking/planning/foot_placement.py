@@ -16,6 +16,7 @@ FOOTHOLDS = 6  # that the step adapter is given: always as many, so that their m
 _HEADWAY = 0.04  # m: a foot that gains less than this, or than half of the body's step, is held up
 _SIDEWAYS_COST = 4.0  # against moving a step along the way
 _HIGH_EDGE = 0.08  # of the leg's length: both feet stand on a stair this high before either goes on
+_ARMS = 0.7  # of the leg's length: the height from which a wall may meet the hands
 _LANES = (0,), (0, 1, -1, 2, -2, 3, -3)  # of seeds: straight on first, and then to the sides too
 
 
@@ -88,7 +89,8 @@ class FootPlacement:
             s for s in steps if self._makes_headway(s, nominal, way) and not limits.fault(s, way.stance)
         ]
         possible.sort(key=lambda step: self._cost(step, nominal, way))
-        return next(filter(None, (self._cleared(step, way, limits) for step in possible)), None)
+        cleared = (self._cleared(s, way, limits) for s in possible if self._spares_arms(s, nominal, way))
+        return next(filter(None, cleared), None)
 
     def _makes_headway(self, step: Footstep, nominal: Footstep, way: Way) -> bool:
         if not way.shift or step.pose.position == nominal.pose.position:
@@ -108,6 +110,16 @@ class FootPlacement:
             first * second > 0.0 and min(abs(first), abs(second)) > _HIGH_EDGE * self._robot.size.leg_length
         )
         return moved.real**2 + _SIDEWAYS_COST * moved.imag**2 + takes_two
+
+    def _spares_arms(self, step: Footstep, nominal: Footstep, way: Way) -> bool:
+        """Whether the body can follow `step` along its way, and keep its arms off a wall."""
+        if not way.shift:
+            return True
+        heading, size = _heading(way, nominal), self._robot.size
+        gained = ((step.pose.position - nominal.pose.position) / heading).real
+        body = nominal.pose.moved(-0.5j * step.side.sign * size.stance_width)
+        body = PlanarPose(body.position + gained * heading, body.yaw, step.pose.height)
+        return self._survey.wall_towards(body, step.slope, heading) < _ARMS * size.leg_length
 
     def _cleared(self, step: Footstep, way: Way, limits: StepLimits) -> Footstep | None:
         """With the crest on its way. None if that is too high, or if the step leads nearer to a wall."""

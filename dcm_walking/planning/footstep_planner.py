@@ -219,8 +219,8 @@ class FootstepPlanner:
         """Once a step, and for each new map at rest: where a push may send `step`."""
         survey = self._sampler.survey
         self._map_version = survey.map.version
-        if survey.map:
-            survey.stand_on(feet.stance)
+        if survey.map and self._feet:
+            survey.stand_on(self._feet[feet.side.other])
         self._footholds = self._sampler.footholds(self._followed, step, feet, self._limits)
 
 

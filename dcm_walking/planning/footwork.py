@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from dcm_walking.core.data import (
     BodyReference,
     Foothold,
@@ -16,10 +18,14 @@ from dcm_walking.core.geometry import PlanarPose, rise_along
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.com_height import ComHeight
-from dcm_walking.planning.landing import best_time, on_footholds
+from dcm_walking.planning.edge_swing import EDGE
+from dcm_walking.planning.landing import area_of, highest_between, on_footholds
+from dcm_walking.planning.pace import edge_between
 from dcm_walking.planning.reflexes import ReachDown, Riser, RiserReflex
 from dcm_walking.planning.step_problem import StepProblem
-from dcm_walking.planning.swing import Swing
+from dcm_walking.planning.step_search import StepSearch
+from dcm_walking.planning.survey import nearest_on
+from dcm_walking.planning.swing import Swing, hurried
 
 AT_REST = PlanarPose(0j, 0.0)
 _LATE = 0.6  # share of the swing after which a foot keeps to the level that it is heading for
@@ -27,13 +33,20 @@ _TOO_LATE_TO_LIFT = 0.62  # share of the swing after which a foot that hits a ri
 _REACH_AHEAD = 0.1  # s by which the CoM anticipates a foot that reaches down
 _LANDING_TIME = 0.06  # s for a foot that lands before a riser
 _HOPELESS = 0.2  # of the leg's length: a DCM that misses a given footstep by more is caught elsewhere
+_OTHER_LEVEL = 0.2  # share, and amount, by which a foothold of another height must be cheaper
+_STRANDING = 10.0  # times the cost, to lift the foot that is under the DCM while the other is a stair away
 _MAX_HITS = 3  # in one swing
+
+
+def is_mapped(gait: GaitPlan) -> bool:
+    return bool(gait.footholds) and gait.footholds[0].is_mapped
 
 
 class Footwork:
     """`step` is the latest that has begun, as the ground lets it be made."""
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: Robot, parameters: StepAdapterParameters) -> None:
+        self._search = StepSearch(robot, parameters)
         self._height, self._reach, self._risers = ComHeight(robot), ReachDown(robot), RiserReflex(robot)
         self._robot = robot
         self._least_width = 2 * robot.sole_half_size.imag + 0.005
@@ -67,30 +80,80 @@ class Footwork:
     def is_confined(self, gait: GaitPlan) -> bool:
         return bool(self._felt or gait.footholds) and not self._is_free
 
+    def is_committed(self, time: float, gait: GaitPlan) -> bool:
+        """Past an edge, a foot may be moved only if a map says where the edge is."""
+        return self.swing.has_crossed(time) and (bool(self._felt) or not is_mapped(gait))
+
     def on_footholds(self, time: float, wanted: Footstep, gait: GaitPlan) -> Footstep:
         is_early = time - self._lift_off < _LATE * self.step.swing
         stance, footholds = gait.feet[wanted.side.other], self._felt or gait.footholds
         return on_footholds(wanted, self.step, stance, footholds, self._least_width, is_early)
 
-    def confined(
+    def aim_on_footholds(
         self,
         wanted: Footstep,
         problem: StepProblem,
-        stance: PlanarPose,
+        state: RobotState,
         gait: GaitPlan,
-        time: float,
         p: StepAdapterParameters,
-    ) -> Footstep:
-        """`wanted` on a foothold, at the time that suits it there."""
+    ) -> None:
+        """At `wanted`, if that is on a foothold and on the foot's level. Else each foothold is searched."""
+        time, present, footholds = state.time, self.step, self._felt or gait.footholds
         step = self.on_footholds(time, wanted, gait)
-        if step.pose.position == wanted.pose.position:
-            return step
-        landing = stance.to_local(step.pose.position)
-        left, miss = best_time(problem, landing.conjugate() if step.side else landing, self._robot, p)
-        if not (self._felt or gait.footholds)[0].is_mapped and miss > _HOPELESS * self._robot.size.leg_length:
-            self._is_free = True
-            return wanted
-        return step._replace(swing=time + left - self._lift_off)
+        is_on = (
+            step.pose.position == wanted.pose.position and abs(step.pose.height - wanted.pose.height) < EDGE
+        )
+        if is_on and not self.swing.crosses_edge:
+            self.aim(time, step, p)
+            return
+        stance, foot = state.feet[step.side.other].pose, self.swing.at(time).pose.position
+        is_early, sole = time - self._lift_off < _LATE * present.swing, self._robot.sole_half_size
+        best, least, best_above = present, math.inf, None
+        for foothold in dict.fromkeys(footholds):
+            nearest, above, earliest = nearest_on(foothold, present), None, problem.earliest
+            if abs(nearest.pose.height - self.moved(nearest.pose.position).pose.height) > EDGE:
+                if not is_early:
+                    continue
+                nearest = nearest_on(foothold, present._replace(pose=present.pose._replace(position=foot)))
+                above = highest_between(foot, nearest_on(foothold, wanted), footholds, sole)
+                earliest = self.swing.time_to(time, nearest, above, p)
+            area = area_of(foothold, stance, step.side)
+            transfer = gait.rest.transfer if above is not None and abs(area.rise) < EDGE else present.transfer
+            trial = problem._replace(earliest=earliest, switch_delay=transfer / 2)
+            landing, left, cost = self._searcher(p).solve_on(trial, area)
+            cost = cost if above is None else (1.0 + _OTHER_LEVEL) * cost + _OTHER_LEVEL
+            if cost < least:
+                step = self.moved(stance.to_world(landing.conjugate() if step.side else landing))
+                step = step._replace(swing=time + left - self._lift_off, transfer=transfer, is_seen=True)
+                best = nearest_on(foothold, step)
+                least, best_above = cost, above
+        hopeless = p.offset_weight * (_HOPELESS * self._robot.size.leg_length) ** 2
+        if not footholds[0].is_mapped and least > hopeless:
+            self._is_free, best, best_above = True, wanted, None
+        self.aim(time, best, p, best_above)
+
+    def cost_of_lifting(
+        self, side: Side, problem: StepProblem, state: RobotState, gait: GaitPlan, p: StepAdapterParameters
+    ) -> float:
+        """Of the best step onto a foothold, for a foot that is still on the ground."""
+        start, stance, costs = gait.feet[side], state.feet[side.other].pose, []
+        for foothold in dict.fromkeys(gait.footholds):
+            nearest = nearest_on(foothold, Footstep(0, side, start, 0.0, 0.0))
+            rise, earliest = edge_between(start, nearest), problem.earliest
+            if abs(rise) > EDGE:
+                way = abs(nearest.pose.position - start.position)
+                earliest = hurried(max(rise, 0.0), way, max(-rise, 0.0), p).lands
+            area = area_of(foothold, stance, side)
+            costs.append(self._searcher(p).solve_on(problem._replace(earliest=earliest), area).cost)
+        is_needed = abs(state.dcm - start.position) < abs(state.dcm - stance.position)
+        return min(costs) * (
+            _STRANDING if is_needed and abs(start.height - stance.height) > 2 * EDGE else 1.0
+        )
+
+    def _searcher(self, p: StepAdapterParameters) -> StepSearch:
+        if self._search.parameters is not p:
+            self._search = StepSearch(self._robot, p)
+        return self._search
 
     def moved(self, position: complex) -> Footstep:
         """The step at another place on the same plane."""
@@ -98,9 +161,9 @@ class Footwork:
         height = step.pose.height + rise_along(step.slope, position - step.pose.position)
         return step._replace(pose=PlanarPose(position, step.pose.yaw, height))
 
-    def aim(self, time: float, step: Footstep, p: StepAdapterParameters) -> None:
+    def aim(self, time: float, step: Footstep, p: StepAdapterParameters, above: float | None = None) -> None:
         wanted = self._lift_off + step.swing
-        touchdown = self.swing.aim(time, step, wanted, p)
+        touchdown = self.swing.aim(time, step, wanted, p, above)
         self.step = step if touchdown == wanted else step._replace(swing=touchdown - self._lift_off)
 
     def references(self, state: RobotState, gait: GaitPlan, p: StepAdapterParameters) -> BodyReference:

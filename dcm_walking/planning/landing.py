@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
-from dcm_walking.core.data import Foothold, Footstep
-from dcm_walking.core.geometry import PlanarPose, clamp_box
-from dcm_walking.model.robot import Robot
-from dcm_walking.parameters.planning import StepAdapterParameters
+from dcm_walking.core.data import Foothold, Footstep, Side
+from dcm_walking.core.geometry import PlanarPose, clamp_box, rise_along, rotor
 from dcm_walking.planning.edge_swing import EDGE
-from dcm_walking.planning.step_problem import StepProblem
+from dcm_walking.planning.step_search import Area
 from dcm_walking.planning.survey import nearest_on
 
 _OTHER_LEVEL = 0.06  # m: how much nearer a foothold of another height must be
-_TIME_GRID = 0.012  # s
 
 
 def on_footholds(
@@ -40,20 +36,23 @@ def on_footholds(
     return best
 
 
-def best_time(
-    problem: StepProblem, landing: complex, robot: Robot, p: StepAdapterParameters
-) -> tuple[float, float]:
-    """The touchdown at which a given landing catches the DCM best, and by how much it then misses.
+def area_of(foothold: Foothold, stance: PlanarPose, side: Side) -> Area:
+    """For a step of the foot of `side`."""
+    centre, axes = stance.to_local(foothold.pose.position), rotor(foothold.pose.yaw - stance.yaw)
+    if side:
+        centre, axes = centre.conjugate(), axes.conjugate()
+    under_stance = foothold.pose.height + rise_along(foothold.slope, stance.position - foothold.pose.position)
+    return Area(centre, axes, foothold.half_size, under_stance - stance.height)
 
-    The costs are those of the step search, and `landing` is in the problem's frame.
-    """
-    ankle, best = p.ankle_share * robot.usable_sole.half_size, (math.inf, problem.time, 0.0)
-    latest = max(problem.nominal_time + p.max_delay, problem.time)
-    first, last = (int((limit - problem.time) / _TIME_GRID) for limit in (problem.earliest, latest))
-    for time in (problem.time + index * _TIME_GRID for index in range(first, last + 1)):
-        sigma = math.exp((time + problem.switch_delay) / robot.time_constant)
-        miss = problem.zmp - landing - problem.nominal_offset + (problem.dcm - problem.zmp) * sigma
-        miss -= clamp_box(miss, ankle * (sigma - 1.0) + p.dcm_tolerance * robot.usable_sole.share)
-        cost = p.offset_weight * abs(miss) ** 2 + p.time_weight * (time - problem.nominal_time) ** 2
-        best = min(best, (cost, time, abs(miss)))
-    return best[1:]
+
+def highest_between(foot: complex, step: Footstep, footholds: Sequence[Foothold], sole: complex) -> float:
+    """How far above the plane of `step` the footholds are, over which a sole passes from `foot` to it."""
+    highest = 0.0
+    for foothold in footholds:
+        start, end = foothold.pose.to_local(foot), foothold.pose.to_local(step.pose.position)
+        half = foothold.half_size + 2 * sole + complex(abs((end - start).real), abs((end - start).imag)) / 2
+        if (start + end) / 2 == clamp_box((start + end) / 2, half):
+            at = nearest_on(foothold, step).pose
+            plane = step.pose.height + rise_along(step.slope, at.position - step.pose.position)
+            highest = max(highest, at.height - plane)
+    return highest

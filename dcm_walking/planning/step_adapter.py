@@ -20,7 +20,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.parameters.plugins import build_plugins, failure_of
 from dcm_walking.planning.dcm_trajectory import Stance, stride_in_place
-from dcm_walking.planning.footwork import Footwork
+from dcm_walking.planning.footwork import Footwork, is_mapped
 from dcm_walking.planning.step_problem import StepChoice, StepMethod, StepProblem
 from dcm_walking.planning.step_qp import StepQp
 from dcm_walking.planning.step_search import StepSearch
@@ -39,7 +39,7 @@ class StepAdapter:
         self.parameters = parameters.step_adapter
         self._robot = robot.configured(parameters)
         self._b = robot.time_constant
-        self._footwork = Footwork(self._robot)
+        self._footwork = Footwork(self._robot, self.parameters)
         for method in (StepSearch, StepQp):  # their kernels compile now, in case one is chosen in mid-walk
             method(robot, self.parameters)
         self._build_method()
@@ -81,14 +81,14 @@ class StepAdapter:
     def _adapt_swing(self, state: RobotState, gait: GaitPlan) -> None:
         footwork, p = self._footwork, self.parameters
         elapsed, step = state.time - self._lift_off, footwork.step
-        if step.swing - elapsed < _COMMITTED or footwork.swing.is_committed(state.time, _COMMITTED):
+        if step.swing - elapsed < _COMMITTED or footwork.is_committed(state.time, gait):
             return
         if step is self._nominal and self._is_on_course(state, gait, step.swing - elapsed):
             return
         foot, velocity = footwork.swing.at(state.time)[:2]
         problem = self._problem(state, gait.stride, elapsed, step, foot, velocity.position)
         if step.slope or footwork.swing.crosses_edge:
-            descent = _COMMITTED + footwork.swing.least_time(state.time, _DESCENT_SPEED)
+            descent = footwork.swing.least_time(state.time, _COMMITTED, _DESCENT_SPEED)
             problem = problem._replace(earliest=min(max(descent, p.min_swing - elapsed), problem.time))
         choice = self._solve(problem)
         if choice is None:
@@ -97,8 +97,9 @@ class StepAdapter:
         landing = stance.to_world(choice.landing.conjugate() if step.side else choice.landing)
         wanted = footwork.moved(landing)._replace(swing=elapsed + choice.time)
         if footwork.is_confined(gait):
-            wanted = footwork.confined(wanted, problem, stance, gait, state.time, p)
-        footwork.aim(state.time, wanted, p)
+            footwork.aim_on_footholds(wanted, problem, state, gait, p)
+        else:
+            footwork.aim(state.time, wanted, p)
 
     def _is_on_course(self, state: RobotState, gait: GaitPlan, time_left: float) -> bool:
         step = self._nominal
@@ -154,7 +155,7 @@ class StepAdapter:
             nominal_landing=landing,
             nominal_offset=offset,
             nominal_time=nominal.swing - elapsed,
-            switch_delay=nominal.transfer / 2,
+            switch_delay=step.transfer / 2,
             earliest=earliest,
             foot=position,
             foot_velocity=velocity,
@@ -190,8 +191,10 @@ class StepAdapter:
             stride = gait.stride
             if standing or side is not stride.step.side:
                 stride = stride_in_place(0, side, feet[side.other], gait.rest, self._robot)
-            choice = self._solve(self._problem(state, stride, 0.0, stride.step, feet[side], 0j))
-            if choice is not None:
+            problem = self._problem(state, stride, 0.0, stride.step, feet[side], 0j)
+            if is_mapped(gait) and len(set(gait.footholds)) > 1:
+                costs[side] = self._footwork.cost_of_lifting(side, problem, state, gait, p)
+            elif (choice := self._solve(problem)) is not None:
                 costs[side] = choice.cost
         return min(costs, key=costs.__getitem__, default=None), False
 

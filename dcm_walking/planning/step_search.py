@@ -16,6 +16,9 @@ from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.step_problem import StepChoice, StepProblem
 
 _COLLISION_WEIGHT = 1e6
+_BEYOND_WEIGHT = 1e3
+_RISE_COST = 1.5  # metres of a step's length that each metre up or down takes away
+_HAMPERING_RISE = 0.03  # m between the feet's heights that double the cost of a miss: the next step is slow
 _TIME_GRID = 0.004
 
 
@@ -39,6 +42,15 @@ class _Limits(NamedTuple):
     time_weight: float
 
 
+class Area(NamedTuple):
+    """A box in a `StepProblem`'s frame, on which a foot may land."""
+
+    centre: complex
+    axes: complex  # a rotor
+    half_size: complex
+    rise: float  # above the stance foot
+
+
 def min_width(robot: Robot, parameters: StepAdapterParameters) -> float:
     """The least distance between the soles' centres, across the stance foot."""
     return 2 * robot.sole_half_size.imag + parameters.min_sole_gap
@@ -53,7 +65,7 @@ class StepSearch:
     """
 
     def __init__(self, robot: Robot, parameters: StepAdapterParameters) -> None:
-        prepare(_search)
+        prepare(_search, _search_on)
         self.parameters = p = parameters
         limits = _Limits(
             robot.time_constant,
@@ -74,6 +86,10 @@ class StepSearch:
 
     def solve(self, problem: StepProblem) -> StepChoice:
         return StepChoice(*_search(typed(problem), self._limits))
+
+    def solve_on(self, problem: StepProblem, area: Area) -> StepChoice:
+        """The same, for a landing that must be on `area`."""
+        return StepChoice(*_search_on(typed(problem), self._limits, typed(area)))
 
 
 @kernel
@@ -103,10 +119,48 @@ def _search(p: StepProblem, limits: _Limits) -> tuple[complex, float, float]:
 
 
 @kernel
-def _miss(p: StepProblem, limits: _Limits, growth: float) -> complex:
-    """How far the DCM will miss its nominal place, after the ankles have done their part."""
+def _search_on(p: StepProblem, limits: _Limits, area: Area) -> tuple[complex, float, float]:
+    """The area has the last word, so what the leg cannot reach is a cost here, not a limit."""
+    first = math.ceil((p.earliest - p.time) / _TIME_GRID - 1e-9)
+    last = max(math.floor((p.nominal_time + limits.max_delay - p.time) / _TIME_GRID), first, 0)
+    longest = max(limits.max_length - _RISE_COST * abs(area.rise), abs(p.nominal_landing))
+    offset_weight = limits.offset_weight * (1.0 + abs(area.rise) / _HAMPERING_RISE)
+    best = p.landing, p.time, math.inf
+    for index in range(first, last + 1):
+        time = p.time + _TIME_GRID * index
+        growth = math.exp(time / limits.time_constant)
+        miss = _miss(p, limits, growth)
+        wanted = _within(area, _within_a_legs_length(p, limits, p.nominal_landing + miss, growth))
+        widest = math.sqrt(max(longest**2 - wanted.real**2, 0.0))
+        wanted = complex(wanted.real, max(min(wanted.imag, widest), limits.min_width))
+        landing = _within(area, _within_the_swings_reach(p, limits, wanted, time))
+        moved = landing - p.nominal_landing
+        stretch = abs(complex(landing.real, limits.sideways_stretch * landing.imag))
+        beyond = abs(landing - _within_the_swings_reach(p, limits, landing, time))
+        beyond += max(abs(landing) - longest, 0.0) + max(limits.min_width - landing.imag, 0.0)
+        cost = (
+            limits.position_weight * abs(moved) ** 2
+            + offset_weight * abs(_miss(p, limits, growth, moved)) ** 2
+            + limits.time_weight * (time - p.nominal_time) ** 2
+            + _BEYOND_WEIGHT * beyond**2
+            + limits.stretch_weight * max(stretch - limits.easy_length, 0.0) ** 2
+        )
+        if cost < best[2]:
+            best = landing, time, cost
+    return best
+
+
+@kernel
+def _within(area: Area, point: complex) -> complex:
+    local, x, y = (point - area.centre) / area.axes, area.half_size.real, area.half_size.imag
+    return area.centre + area.axes * complex(min(max(local.real, -x), x), min(max(local.imag, -y), y))
+
+
+@kernel
+def _miss(p: StepProblem, limits: _Limits, growth: float, moved: complex = 0j) -> complex:
+    """How far the DCM will miss its place by a landing that has `moved`, in spite of the ankles."""
     sigma = math.exp(p.switch_delay / limits.time_constant) * growth
-    miss = (p.zmp - p.nominal_landing - p.nominal_offset) + (p.dcm - p.zmp) * sigma
+    miss = (p.zmp - p.nominal_landing - p.nominal_offset) + (p.dcm - p.zmp) * sigma - moved
     absorbed = limits.ankle * (sigma - 1.0) + limits.tolerance
     return miss - complex(
         min(max(miss.real, -absorbed.real), absorbed.real), min(max(miss.imag, -absorbed.imag), absorbed.imag)

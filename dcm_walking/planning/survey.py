@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from dcm_walking.core.data import Foothold, Footstep
+import math
+
+from dcm_walking.core.data import Foothold, FootState, Footstep
 from dcm_walking.core.geometry import PlanarPose, clamp_box, rise_along, rotor
+from dcm_walking.model.outline import Outline
 from dcm_walking.model.robot import Robot
 from dcm_walking.terrain.footholds import Margins, foothold_on
 from dcm_walking.terrain.height_map import HeightMap, Window
@@ -11,8 +14,10 @@ from dcm_walking.terrain.patches import FLATNESS, Patch, PatchFinder
 
 PLANNED = Margins(riser=0.04, drop=0.04)  # for a map that is 2 cm off
 PUSHED = Margins(riser=0.015, drop=0.005)
+_TIPPED = 0.05  # rad: a smaller tilt against the map is its noise
 SEED_SPACING = 0.04  # m
-_BODY = 0.35  # of the leg's length: the room that knees and arms need around a sole's centre
+_BODY = 0.35  # of the leg's length: the room that a knee needs around its sole's centre
+_ARM_ROOM = 0.25  # of the leg's length: kept between a wall and the outline, for the arms' thickness and sway
 
 
 class Survey:
@@ -23,11 +28,16 @@ class Survey:
         self.offset = 0.0
         self._finder = PatchFinder(robot.sole_half_size)
         self._sole, self._leg_length = robot.sole_half_size, robot.size.leg_length
+        self._outline = Outline.of(robot)
 
-    def stand_on(self, sole: PlanarPose) -> None:
+    def stand_on(self, foot: FootState) -> None:
+        """The foot may be tipped, and then its lowest corner is on the ground."""
+        sole = foot.pose
         patch = self._finder.grow(self._window(sole), sole, 0j, self._sole)
         if patch is not None and patch.is_seen:
-            self.offset = sole.height - patch.pose.height
+            tipped = (foot.slope - patch.slope) * rotor(-sole.yaw) / math.hypot(1.0, abs(foot.slope))
+            lowest = abs(tipped.real) * self._sole.real + abs(tipped.imag) * self._sole.imag
+            self.offset = sole.height - (lowest if abs(tipped) > _TIPPED else 0.0) - patch.pose.height
 
     def footholds(
         self, centre: PlanarPose, slope: complex, seeds: list[complex], margins: Margins
@@ -71,6 +81,21 @@ class Survey:
         """How far the ground near a landing rises above its plane, where the body would be."""
         pose = step.pose._replace(height=step.pose.height - self.offset)
         return self._finder.highest(self._window(pose), pose, step.slope, _BODY * self._leg_length * (1 + 1j))
+
+    def wall_towards(self, body: PlanarPose, slope: complex, heading: complex) -> float:
+        """The same for the arms: in the half of the outline around `body` that faces `heading`."""
+        (ahead, behind, aside), room = self._outline, _ARM_ROOM * self._leg_length
+        way = heading / rotor(body.yaw)
+        back, front = -behind + room * min(way.real, 0.0), ahead + room * max(way.real, 0.0)
+        right, left = -aside + room * min(way.imag, 0.0), aside + room * max(way.imag, 0.0)
+        if abs(way.real) > abs(way.imag):
+            back, front = (0.0, front) if way.real > 0.0 else (back, 0.0)
+        else:
+            right, left = (0.0, left) if way.imag > 0.0 else (right, 0.0)
+        middle = body.to_world(complex(back + front, right + left) / 2)
+        height = body.height - self.offset + rise_along(slope, middle - body.position)
+        box, half = PlanarPose(middle, body.yaw, height), complex(front - back, left - right) / 2
+        return self._finder.highest(self._window(body), box, slope, half)
 
     def height_near(self, pose: PlanarPose) -> float:
         """The highest ground under a sole at `pose`, above that pose; −∞ if none is seen."""

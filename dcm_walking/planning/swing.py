@@ -12,6 +12,12 @@ _HURRIED = 0.4  # share of `swing_acceleration` with which a foot may cross an e
 _TILT_SHARE = 0.15  # of the swing, in which the sole turns to its landing's slope
 
 
+def hurried(up: float, distance: float, down: float, p: StepAdapterParameters) -> Timing:
+    """The quickest that a foot may cross an edge."""
+    share = _HURRIED if max(up, down) > EDGE else 1.0
+    return Timing.of(up, distance, down, p.step_height, share * p.swing_acceleration)
+
+
 class Swing:
     """Heights are planned above the plane of the landing's slope, so a slope is walked as level ground is.
 
@@ -25,7 +31,8 @@ class Swing:
         self._lift_off, self._origin, self._tilt = time, start.position, tilt
         self._slope, self._minds_edges = step.slope, ground is not None
         self._path: SwingFoot | EdgeSwing = SwingFoot(time, start)
-        self._level = start.height if ground is None else ground  # of the landing that the path is for
+        self._ground = start.height if ground is None else ground
+        self._level = self._ground  # of the landing that the path is for
         self._step, self._crest = step, 0.0
         self._soonest = time
 
@@ -33,19 +40,36 @@ class Swing:
     def crosses_edge(self) -> bool:
         return isinstance(self._path, EdgeSwing)
 
-    def least_time(self, time: float, descent_speed: float) -> float:
-        """Seconds until the foot can be down."""
-        return max(self._soonest - time, (self._path.at(time)[0].height - self._level) / descent_speed, 0.0)
+    def least_time(self, time: float, delay: float, descent_speed: float) -> float:
+        """Seconds until the foot can be down, if it begins to descend after `delay`."""
+        above = max(self._path.at(time)[0].height - self._level, 0.0)
+        return max(self._soonest - time, delay + above / descent_speed)
 
-    def is_committed(self, time: float, within: float) -> bool:
-        """Whether a foot that crosses an edge has only to sink, `within` seconds from now."""
-        return isinstance(self._path, EdgeSwing) and self._path.has_arrived(time, within)
+    def has_crossed(self, time: float) -> bool:
+        """Whether a foot that crosses an edge has only to sink."""
+        return isinstance(self._path, EdgeSwing) and self._path.has_arrived(time)
 
-    def aim(self, time: float, step: Footstep, touchdown: float, p: StepAdapterParameters) -> float:
-        """Returns the time of the touchdown, which an edge may put off."""
+    def time_to(self, time: float, step: Footstep, above: float, p: StepAdapterParameters) -> float:
+        """The least seconds to a landing on another level, past ground that is `above` it."""
+        target = self._flattened(step.pose)
+        return self._timing(time, target, target.height + above + step.crest, p).lands
+
+    def aim(
+        self,
+        time: float,
+        step: Footstep,
+        touchdown: float,
+        p: StepAdapterParameters,
+        above: float | None = None,
+    ) -> float:
+        """Returns the time of the touchdown, which an edge may put off.
+
+        The ground on the way is `above` the landing. If that is unknown, it is as high as the last landing.
+        """
         self._step, target = step, self._flattened(step.pose)
         if self._minds_edges and (abs(target.height - self._level) > EDGE or step.crest > self._crest + EDGE):
-            self._cross(time, target, max(self._level, target.height) + step.crest, p)
+            top = max(self._level, target.height) if above is None else target.height + above
+            self._cross(time, target, top + step.crest, p)
         self._level = target.height
         if isinstance(self._path, SwingFoot):
             self._path.aim(time, target, touchdown, p.step_height, p.landing_speed)
@@ -77,12 +101,15 @@ class Swing:
         return FootReference(pose, velocity, acceleration, False, 0.0, tilt)
 
     def _cross(self, time: float, target: PlanarPose, top: float, p: StepAdapterParameters) -> None:
-        foot, velocity, _ = self._path.at(time)
-        lowest = self._level if time == self._lift_off else foot.height  # a foot may leave on its toes
-        ways = max(top - lowest, 0.0), abs(target.position - foot.position), top - target.height
-        timing = Timing.of(*ways, p.step_height, _HURRIED * p.swing_acceleration)
+        (foot, velocity, _), timing = self._path.at(time), self._timing(time, target, top, p)
         self._path = EdgeSwing(time, foot, velocity, top + p.step_height, timing)
         self._crest, self._soonest = self._step.crest, time + timing.lands
+
+    def _timing(self, time: float, target: PlanarPose, top: float, p: StepAdapterParameters) -> Timing:
+        foot = self._path.at(time)[0]
+        lowest = self._ground if time == self._lift_off else foot.height  # a foot may leave on its toes
+        down = max(top, foot.height - p.step_height) - target.height
+        return hurried(max(top - lowest, 0.0), abs(target.position - foot.position), down, p)
 
     def _flattened(self, pose: PlanarPose) -> PlanarPose:
         if not self._slope:
