@@ -75,7 +75,7 @@ def test_a_fall_gives_exit_status_1(tmp_path, where):
         ("run --robot tallos", "'talos'"),
         ("run --in-process --out /dev/null", "/dev/null is not a folder"),
         ("control --robot icup", "'icub'"),
-        ("control --set period=0.0025", "milliseconds"),
+        ("control --set period=0.0027", "half a millisecond"),
     ],
 )
 def test_bad_input_gives_exit_status_2_and_one_line(words, hint, capsys, tmp_path, monkeypatch):
