@@ -7,6 +7,7 @@ import math
 import pinocchio as pin
 
 from dcm_walking.core.data import Health, RobotState
+from dcm_walking.core.geometry import clamp
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 
@@ -33,7 +34,7 @@ class FallDetector:
         sole = min(left.pose.height, right.pose.height)
         is_adrift = parameters.source == "imu" or state.health is Health.AIRBORNE
         floor = sole if self._floor is None or is_adrift else self._floor
-        self._floor = floor = min(max(sole, floor - _FLOOR_SPEED * elapsed), floor + _FLOOR_SPEED * elapsed)
+        self._floor = floor = clamp(sole, floor - _FLOOR_SPEED * elapsed, floor + _FLOOR_SPEED * elapsed)
         if state.com_height - floor < parameters.fall_height * self._standing_height:
             return True
         (x, y, z, w), (ux, uy, uz) = state.configuration[3:7].tolist(), self._up

@@ -31,6 +31,7 @@ class InertialOdometry:
     """The world starts between the soles, with x where the toes point."""
 
     def __init__(self, robot: Robot) -> None:
+        KalmanFilter.compile()
         self._model, self._data = robot.model, robot.model.createData()
         link = robot.description.imu
         self.imu_frame = (

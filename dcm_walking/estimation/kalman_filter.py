@@ -6,11 +6,13 @@ roll on its edge. The yaw is what makes the gyroscope's bias about the vertical 
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 import pinocchio as pin
-from numpy.typing import NDArray
-from scipy.linalg import lapack
 
+from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel, prepare
 from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import GRAVITY, wrap
 from dcm_walking.parameters.estimation import StateEstimatorParameters
@@ -20,6 +22,14 @@ _SOLES, _SIZE = 15, 23  # each sole has x, y, z and yaw
 _START_SPEED, _START_TILT = 0.1, 0.01  # m/s, rad
 _BIAS_TIME = 1000.0  # seconds in which a bias wanders by its own size
 _YAW_LEVER = 0.2  # m: turns the uncertainty of a sole's position into that of its yaw
+_AXES = (0, 1, 2), (1, 2, 0), (2, 0, 1)
+
+
+class _Belief(NamedTuple):
+    state: Vector
+    rotation: Matrix
+    covariance: Matrix
+    gains: Matrix  # room for a correction: a row of H P, its error, and H P Hᵀ + noise, for each measurement
 
 
 class KalmanFilter:
@@ -35,90 +45,142 @@ class KalmanFilter:
     ) -> None:
         """Starts at rest. `sample` is the first reading of the accelerometer and the gyroscope."""
         p = parameters
-        self.rotation: Array = pose.rotation.copy()
+        self.rotation: Array = np.array(pose.rotation, order="C")
         self.state = np.concatenate((pose.translation, np.zeros(12), soles))
         deviations = np.repeat((0.0, _START_SPEED, _START_TILT, p.gyroscope_bias, p.accelerometer_bias), 3)
         deviations[TURN.stop - 1] = 0.0  # the yaw defines the world
         self.covariance = np.diag(np.concatenate((deviations**2, np.ones(8))))
+        self._belief = _Belief(self.state, self.rotation, self.covariance, np.zeros((8, _SIZE + 9)))
         self._sample = sample
-        self._noise: list[float] = []  # of the latest prediction
-        self._transition = np.eye(_SIZE)
-        self._observation = np.zeros((8, _SIZE))
-        self._observation[:, _SOLES:] = np.eye(8)
-        self._observation[:3, POSITION] = self._observation[4:7, POSITION] = -np.eye(3)
-        self._observation[[3, 7], TURN.stop - 1] = -1.0
-        # ∂p/∂v = dt and ∂v/∂θ = −(R a dt)^ in the transition; (sole − p)^ in the observation.
-        self._moves = _flat([0, 1, 2, 3, 3, 4, 4, 5, 5], [3, 4, 5, 7, 8, 6, 8, 6, 7])
-        self._levers = _flat([0, 0, 1, 1, 2, 2, 4, 4, 5, 5, 6, 6], [7, 8, 6, 8, 6, 7] * 2)
+
+    @staticmethod
+    def compile() -> None:
+        prepare(_predict, _correct)
 
     def predict(self, sample: list[float], dt: float, parameters: StateEstimatorParameters) -> None:
         """Integrate by the trapezoid rule from the last sample to this one."""
-        (ax, ay, az, wx, wy, wz), (lax, lay, laz, lwx, lwy, lwz) = sample, self._sample
-        x, y, z, vx, vy, vz, _, _, _, gx, gy, gz, bx, by, bz = self.state[:_SOLES].tolist()
-        self._sample, h = sample, dt / 2
-        turn = h * (wx + lwx) - dt * gx, h * (wy + lwy) - dt * gy, h * (wz + lwz) - dt * gz
-        before = self.rotation.dot((lax - bx, lay - by, laz - bz))
-        self.rotation = rotation = self.rotation.dot(pin.exp3(np.array(turn)))
-        fx, fy, fz = (before + rotation.dot((ax - bx, ay - by, az - bz))).tolist()
-        fx, fy, fz = h * fx, h * fy, h * fz
-        ux, uy, uz = vx + fx, vy + fy, vz + fz - GRAVITY * dt
-        self.state[:6] = x + h * (vx + ux), y + h * (vy + uy), z + h * (vz + uz), ux, uy, uz
-
-        transition = self._transition
-        transition.put(self._moves, (dt, dt, dt, fz, -fy, -fz, fx, fy, -fx))
-        transition[VELOCITY, ACCELEROMETER_BIAS] = transition[TURN, GYROSCOPE_BIAS] = -dt * rotation
-        self.covariance = transition.dot(self.covariance).dot(transition.T)
-
-        p, missed = parameters, (parameters.sampling_error * dt) ** 2
-        speed = dt * p.accelerometer_noise**2 + missed * ((ax - lax) ** 2 + (ay - lay) ** 2 + (az - laz) ** 2)
-        angle = dt * p.gyroscope_noise**2 + missed * ((wx - lwx) ** 2 + (wy - lwy) ** 2 + (wz - lwz) ** 2)
-        wander = dt / _BIAS_TIME
-        self._noise = (
-            [h * h * speed] * 3
-            + [speed] * 3
-            + [angle] * 3
-            + [wander * p.gyroscope_bias**2] * 3
-            + [wander * p.accelerometer_bias**2] * 3
+        p, last, self._sample = parameters, self._sample, sample
+        missed, wander = (p.sampling_error * dt) ** 2, dt / _BIAS_TIME
+        speed = dt * p.accelerometer_noise**2 + missed * math.dist(sample[:3], last[:3]) ** 2
+        angle = dt * p.gyroscope_noise**2 + missed * math.dist(sample[3:], last[3:]) ** 2
+        noises = (
+            dt * dt / 4 * speed,
+            speed,
+            angle,
+            wander * p.gyroscope_bias**2,
+            wander * p.accelerometer_bias**2,
         )
+        _predict(self._belief, np.array((last, sample)), noises, dt, GRAVITY)
 
     def correct(self, soles: list[float], slips: list[float], parameters: StateEstimatorParameters) -> None:
         """Follows each `predict`. `soles` are where the legs put them, from the predicted pose of the IMU.
 
         `slips` are the variances, in m², of how far each may have moved in the meantime.
         """
-        covariance, observation = self.covariance, self._observation
-        (left, right), yaw = slips, _YAW_LEVER**-2
-        diagonal = covariance.ravel()[:: _SIZE + 1]
-        diagonal += (*self._noise, left, left, left, yaw * left, right, right, right, yaw * right)
+        errors = soles - self.state[_SOLES:]
+        errors[3], errors[7] = wrap(errors.item(3)), wrap(errors.item(7))
+        _correct(self._belief, errors, (slips[0], slips[1]), parameters.kinematics_noise**2)
 
-        x, y, z, *rest = self.state.tolist()
-        errors = [seen - known for seen, known in zip(soles, rest[_SOLES - 3 :])]
-        errors[3], errors[7] = wrap(errors[3]), wrap(errors[7])
-        lx, ly, lz, rx, ry, rz = (
-            soles[0] - x,
-            soles[1] - y,
-            soles[2] - z,
-            soles[4] - x,
-            soles[5] - y,
-            soles[6] - z,
-        )
-        observation.put(self._levers, (-lz, ly, lz, -lx, -ly, lx, -rz, ry, rz, -rx, -ry, rx))
 
-        cross = observation.dot(covariance)
-        innovation = cross.dot(observation.T)
-        noise = parameters.kinematics_noise**2
-        diagonal = innovation.ravel()[::9]
-        diagonal += (noise, noise, noise, yaw * noise) * 2
-        _, gain, failed = lapack.dposv(innovation, cross)
-        if failed:
+@lean_kernel
+def _predict(
+    belief: _Belief,
+    samples: Matrix,
+    noises: tuple[float, float, float, float, float],
+    dt: float,
+    gravity: float,
+) -> None:
+    """`samples` are the last one and this one. `noises` are what the variance of each part gains."""
+    (x, rotation, covariance, room), h = belief, dt / 2
+    gained, turn = room[0, :3], room[1, :3]  # ∫ R (a − b_a) dt, and ∫ (ω − b_ω) dt in world axes
+    gained[:] = turn[:] = 0.0
+    for i in range(3):
+        for j in range(3):
+            gained[i] += h * rotation[i, j] * (samples[0, j] - x[12 + j])
+            turn[i] += rotation[i, j] * (h * (samples[0, 3 + j] + samples[1, 3 + j]) - dt * x[9 + j])
+    _turn(rotation, turn)
+    for i in range(3):
+        for j in range(3):
+            gained[i] += h * rotation[i, j] * (samples[1, j] - x[12 + j])
+        before = x[3 + i]
+        x[3 + i] += gained[i] - (gravity * dt if i == 2 else 0.0)
+        x[i] += h * (before + x[3 + i])
+    _carry(covariance, rotation, gained, dt)
+    _carry(covariance.T, rotation, gained, dt)
+    for i in range(_SOLES):
+        covariance[i, i] += noises[i // 3]
+
+
+@kernel
+def _carry(errors: Array, rotation: Array, gained: Array, dt: float) -> None:
+    """Carries each column through the step: δp += dt δv,  δv += θ × gained − dt R δb_a,  θ −= dt R δb_ω."""
+    for column in range(_SIZE):
+        e = errors[:, column]
+        for i, j, k in _AXES:
+            e[i] += dt * e[3 + i]
+            e[3 + i] += e[6 + j] * gained[k] - e[6 + k] * gained[j]
+        for i in range(3):
+            for j in range(3):
+                e[3 + i] -= dt * rotation[i, j] * e[12 + j]
+                e[6 + i] -= dt * rotation[i, j] * e[9 + j]
+
+
+@kernel
+def _turn(rotation: Array, by: Array) -> None:
+    """R becomes exp(by^) R, by Rodrigues' formula."""
+    x, y, z = by[0], by[1], by[2]
+    angle = max(math.sqrt(x * x + y * y + z * z), 1e-30)
+    first, second = math.sin(angle) / angle, 2 * (math.sin(angle / 2) / angle) ** 2
+    for column in range(3):
+        axis = rotation[:, column]
+        u, v, w = y * axis[2] - z * axis[1], z * axis[0] - x * axis[2], x * axis[1] - y * axis[0]
+        axis[0] += first * u + second * (y * w - z * v)
+        axis[1] += first * v + second * (z * u - x * w)
+        axis[2] += first * w + second * (x * v - y * u)
+
+
+@lean_kernel
+def _correct(belief: _Belief, errors: Vector, slips: tuple[float, float], noise: float) -> None:
+    """With L Lᵀ = H P Hᵀ + noise and G = L⁻¹ H P, the state gains Gᵀ L⁻¹ errors, and P loses Gᵀ G."""
+    x, rotation, covariance, gains = belief
+    for row in range(8):
+        covariance[_SOLES + row, _SOLES + row] += slips[row // 4] * (_YAW_LEVER**-2 if row % 4 == 3 else 1.0)
+    for row in range(8):
+        for column in range(_SIZE):
+            gains[row, column] = _observed(covariance[column], row, x, errors)
+        gains[row, _SIZE] = errors[row]
+        for column in range(8):
+            gains[row, _SIZE + 1 + column] = _observed(gains[row], column, x, errors)
+        gains[row, _SIZE + 1 + row] += noise * (_YAW_LEVER**-2 if row % 4 == 3 else 1.0)
+    for row in range(8):
+        line = gains[row]
+        for earlier in range(row):
+            above = gains[earlier, _SIZE + 1 + row]
+            for column in range(len(line)):
+                line[column] -= above * gains[earlier, column]
+        if not line[_SIZE + 1 + row] > 0.0:
             return
-        change = np.dot(errors, gain)
-        self.state += change
-        self.rotation = pin.exp3(change[TURN]).dot(self.rotation)
-        covariance -= cross.T.dot(gain)
-        self.covariance = 0.5 * (covariance + covariance.T)
+        scale = 1.0 / math.sqrt(line[_SIZE + 1 + row])
+        for column in range(len(line)):
+            line[column] *= scale
+    x[6:9] = 0.0
+    for i in range(_SIZE):
+        for line in gains:
+            x[i] += line[i] * line[_SIZE]
+            for j in range(_SIZE):
+                covariance[i, j] -= line[i] * line[j]
+        for j in range(i):
+            covariance[i, j] = covariance[j, i] = (covariance[i, j] + covariance[j, i]) / 2
+    _turn(rotation, x[6:9])
 
 
-def _flat(rows: list[int], columns: list[int]) -> NDArray[np.intp]:
-    """Indices for `put`, which fills scattered entries in one call."""
-    return np.array(rows) * _SIZE + columns
+@kernel
+def _observed(change: Array, row: int, state: Array, errors: Array) -> float:
+    """A row of H, times a change of the state: δsole − δp + (sole − p) × θ, and for the yaw δyaw − θ_z."""
+    sole, i = row // 4 * 4, row % 4
+    if i == 3:
+        return change[_SOLES + row] - change[8]
+    j, k = _AXES[i][1], _AXES[i][2]
+    lever_j = state[_SOLES + sole + j] + errors[sole + j] - state[j]
+    lever_k = state[_SOLES + sole + k] + errors[sole + k] - state[k]
+    return change[_SOLES + row] - change[i] + lever_j * change[6 + k] - lever_k * change[6 + j]

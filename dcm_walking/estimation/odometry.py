@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dcm_walking.core.compiled import Vector, kernel, prepare
+from dcm_walking.core.compiled import Vector, kernel, lean_kernel, prepare
 from dcm_walking.core.data import Array, Health
 from dcm_walking.estimation.reading import BadMeasurement
 
@@ -16,7 +16,7 @@ _JUMP_ANGLE, _JUMP_RATE = 0.3, 30.0  # rad, and rad/s
 
 class Odometry:
     def __init__(self, joints: int) -> None:
-        prepare(_has_jumped, turn_twist)
+        prepare(_has_jumped, turn_twist, _turn_to_body)
         self._nq = 7 + joints
         self.reset()
 
@@ -38,17 +38,22 @@ class Odometry:
     def update(self, values: Array) -> tuple[Array, Array]:
         """Pinocchio's q and v, from the vector of a `Reader`. The twist is turned into the base's axes."""
         configuration, velocity = values[: self._nq], values[self._nq : -12]
-        turn_twist(velocity, configuration[3:7], True)
+        _turn_to_body(velocity, configuration)
         return configuration, velocity
 
 
-@kernel
+@lean_kernel
 def _has_jumped(pose: Vector, last: Vector, elapsed: float) -> bool:
     """Each begins with a position and a unit quaternion. Nothing has jumped from NaN."""
     distance = math.sqrt((pose[0] - last[0]) ** 2 + (pose[1] - last[1]) ** 2 + (pose[2] - last[2]) ** 2)
     cosine = abs(pose[3] * last[3] + pose[4] * last[4] + pose[5] * last[5] + pose[6] * last[6])
     angle = min(_JUMP_ANGLE + _JUMP_RATE * elapsed, math.pi)
     return distance > _JUMP_DISTANCE + _JUMP_SPEED * elapsed or cosine < math.cos(angle / 2)
+
+
+@lean_kernel
+def _turn_to_body(velocity: Vector, configuration: Vector) -> None:
+    turn_twist(velocity, configuration[3:7], True)
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.compiled import Indices, Vector, kernel, prepare
+from dcm_walking.core.compiled import Indices, Matrix, Vector, lean_kernel, prepare
 from dcm_walking.core.data import Array, Health
 from dcm_walking.core.notices import Notices
 from dcm_walking.estimation.fields import JOINT_POSITIONS, JOINT_VELOCITIES, WRENCHES, Field, fields_of
@@ -50,7 +50,7 @@ class Reader:
     """
 
     def __init__(self, robot: Robot, imu: bool, notices: Notices | None = None) -> None:
-        prepare(_arrange)
+        prepare(_arrange, _loads)
         n, order = len(robot.posture), robot.to_model_order
         self.has_wrenches = False
         self._imu, self._notices = imu, notices or Notices()
@@ -60,13 +60,13 @@ class Reader:
         self._order[7 : 7 + n], self._order[13 + n : 13 + 2 * n] = 7 + order, 13 + n + order
         self._lowest = np.concatenate([field.lowest for field in self._fields])[self._order]
         self._highest = np.concatenate([field.highest for field in self._fields])[self._order]
-        self._to_loads = np.zeros((2, 2 * n + 25))
+        self._to_loads = np.zeros((2, 3))
         for side, (sole, frame) in enumerate(zip(robot.description.soles, robot.sole_frames)):
-            frames, start = robot.model.frames, 2 * n + 13 + 6 * side
+            frames = robot.model.frames
             in_link = frames[robot.model.getFrameId(sole.link, pin.BODY)].placement.actInv(
                 frames[frame].placement
             )
-            self._to_loads[side, start : start + 3] = in_link.rotation[:, 2] / robot.weight
+            self._to_loads[side] = in_link.rotation[:, 2] / robot.weight
         self.reset()
 
     def reset(self) -> None:
@@ -128,7 +128,7 @@ class Reader:
 
     def loads(self, values: Array) -> list[float]:
         """The force along each sole's normal, over the robot's weight."""
-        return self._to_loads.dot(values).tolist()
+        return list(_loads(values, self._to_loads))
 
     def salvage_joints(self, measurement: Any) -> tuple[Array, Array]:
         """The positions and the velocities, unchecked and in the model's order. NaN if they are absent."""
@@ -140,7 +140,7 @@ class Reader:
         return positions, speeds
 
 
-@kernel
+@lean_kernel
 def _arrange(arranged: Vector, values: Vector, order: Indices, lowest: Vector, highest: Vector) -> bool:
     """Fills `arranged`, and scales its quaternion to a unit one. False if a value is out of range."""
     for index in range(len(order)):
@@ -154,3 +154,12 @@ def _arrange(arranged: Vector, values: Vector, order: Indices, lowest: Vector, h
         for index in range(3, 7):
             arranged[index] /= norm
     return True
+
+
+@lean_kernel
+def _loads(values: Vector, to_loads: Matrix) -> tuple[float, float]:
+    left = right = 0.0
+    for axis in range(3):
+        left += to_loads[0, axis] * values[axis - 12]
+        right += to_loads[1, axis] * values[axis - 6]
+    return left, right

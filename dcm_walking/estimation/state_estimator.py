@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pinocchio as pin
 
+from dcm_walking.core.compiled import lean_kernel, prepare
 from dcm_walking.core.data import (
     Array,
     Effort,
@@ -26,9 +27,11 @@ from dcm_walking.estimation.inspection import Inspection, why_gap
 from dcm_walking.estimation.odometry import Odometry
 from dcm_walking.estimation.reading import BadMeasurement, read_time
 from dcm_walking.estimation.sensor_clock import LATEST, SensorClock
-from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.dynamics import Dynamics, Frames, Terms
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
+
+_DCM = RobotState._fields.index("dcm")
 
 
 class StateEstimator:
@@ -38,6 +41,7 @@ class StateEstimator:
     """
 
     def __init__(self, robot: Robot, parameters: Parameters, dynamics: Dynamics | None = None) -> None:
+        prepare(_centre, _sole)
         self.parameters = parameters.state_estimator
         self.epoch = 0
         self.bridged = 0  # measurements that were replaced by a prediction
@@ -129,8 +133,8 @@ class StateEstimator:
         if not self._stopped and (self._airborne.is_airborne or self._airborne.has_landed):
             return self._airborne.marked(state)._replace(drives=forces.drives(p))
         drives, outside = forces.drives(p), forces.steady.estimate if p.outside_forces else None
-        loads = [state.feet[0].load, state.feet[1].load] if state.has_foot_forces else None
         if drives and drives.delay and not (forces.sent.is_empty or state.health.halts):
+            loads = [state.feet[0].load, state.feet[1].load] if state.has_foot_forces else None
             displacement, velocity = forces.sent.motion_ahead(state.time, drives.delay, state.velocity)
             configuration = pin.integrate(self._robot.model, state.configuration, displacement)
             state = self._describe(state.time, configuration, velocity, loads)._replace(health=state.health)
@@ -139,7 +143,8 @@ class StateEstimator:
             feet = feet[0]._replace(load=forces.loads[0]), feet[1]._replace(load=forces.loads[1])
             has_loads = True
         dcm = state.dcm + outside.lean if outside else state.dcm
-        return state._replace(dcm=dcm, feet=feet, has_loads=has_loads, drives=drives, outside=outside)
+        kept = state.has_foot_forces, state.health, state.epoch  # `_replace` would take three times as long
+        return RobotState(*state[:_DCM], dcm, feet, *kept, has_loads, drives, outside)
 
     def _advance_clock(self, measurement: Measurement) -> float:
         stamp, clock = read_time(measurement), self.clock
@@ -184,26 +189,31 @@ class StateEstimator:
         self, time: float, configuration: Array, velocity: Array, loads: list[float] | None
     ) -> RobotState:
         """The DCM is ξ = x + b ẋ, with x the CoM and b = √(z / g) for the standing CoM height z."""
-        robot, dynamics = self._robot, self._dynamics
+        dynamics, has_loads = self._dynamics, loads is not None
         dynamics.update(configuration, velocity)
-        x, y, z = dynamics.data.com[0].tolist()
-        vx, vy, vz = dynamics.data.vcom[0].tolist()
+        com, com_velocity, height, rising = _centre(dynamics.terms)
         left, right = loads or (0.0, 0.0)
-        left_at, right_at, _ = dynamics.placements.tolist()
-        left_twist, right_twist, _ = dynamics.twists.tolist()
-        feet = (
-            _foot(left_at, left_twist, left),
-            _foot(right_at, right_twist, right),
-        )
-        com, com_velocity = complex(x, y), complex(vx, vy)
-        dcm = com + robot.time_constant * com_velocity
+        feet = _foot_state(dynamics.frames, 0, left), _foot_state(dynamics.frames, 1, right)
+        motion = com, com_velocity, height, rising, com + self._robot.time_constant * com_velocity
         return RobotState(
-            time, configuration, velocity, com, com_velocity, z, vz, dcm, feet, loads is not None,
-            self._stopped, self.epoch, loads is not None,
-        )  # fmt: skip
+            time, configuration, velocity, *motion, feet, has_loads, self._stopped, self.epoch, has_loads
+        )
 
 
-def _foot(placement: list[list[float]], twist: list[float], load: float) -> FootState:
-    (xx, _, xz, x), (yx, _, yz, y), (_, _, zz, z), _ = placement
-    pose, slope = PlanarPose(complex(x, y), math.atan2(yx, xx), z), complex(xz, yz) / -max(zz, 0.1)
-    return FootState(pose, twist[2], load, complex(twist[0], twist[1]), slope)
+def _foot_state(frames: Frames, side: int, load: float) -> FootState:
+    position, yaw, height, rising, velocity, slope = _sole(frames, side)
+    return FootState(PlanarPose(position, yaw, height), rising, load, velocity, slope)
+
+
+@lean_kernel
+def _centre(terms: Terms) -> tuple[complex, complex, float, float]:
+    at, rate = terms.com, terms.com_velocity
+    return complex(at[0], at[1]), complex(rate[0], rate[1]), at[2], rate[2]
+
+
+@lean_kernel
+def _sole(frames: Frames, side: int) -> tuple[complex, float, float, float, complex, complex]:
+    at, twist = frames.placements[side], frames.twists[side]
+    yaw, downwards = math.atan2(at[1, 0], at[0, 0]), -max(at[2, 2], 0.1)
+    slope = complex(at[0, 2] / downwards, at[1, 2] / downwards)
+    return complex(at[0, 3], at[1, 3]), yaw, at[2, 3], twist[2], complex(twist[0], twist[1]), slope

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
+from dcm_walking.core.compiled import Matrix, Vector, lean_kernel, prepare
 from dcm_walking.core.data import Array
 from dcm_walking.core.notices import Notices
 from dcm_walking.model.robot import Robot
@@ -82,7 +82,7 @@ _OF_THE_BASE = {
 }
 
 
-@kernel
+@lean_kernel
 def _estimate(memory: Matrix, pose: Vector, values: Vector, first: int, elapsed: float) -> None:
     """Filters each position's change and its time alike, so that uneven stamps do little harm."""
     nq, a, b = len(pose), values[3:7], pose[3:7]
@@ -109,10 +109,11 @@ def _estimate(memory: Matrix, pose: Vector, values: Vector, first: int, elapsed:
             # Noise, lag and jumps show as roughness, which excuses a difference.
             m[_ROUGHNESS] += 0.4 * abs(step - m[_STEP]) + 2.0 * abs(rate - m[_RATE]) * elapsed
             m[_STEP], m[_RATE] = step, rate
-    pose[:] = values[:nq]
+    for index in range(nq):
+        pose[index] = values[index]
 
 
-@kernel
+@lean_kernel
 def _compare(memory: Matrix, first: int) -> None:
     """Ends a window. The score counts the windows in a row that disagree in the same direction."""
     for m in memory[first:]:
@@ -128,7 +129,7 @@ def _compare(memory: Matrix, first: int) -> None:
         m[_MOVED] = m[_TRAVELLED] = m[_ROUGHNESS] = 0.0
 
 
-@kernel
+@lean_kernel
 def _replace(values: Vector, findings: Vector, memory: Matrix, first: int, cross_check: bool) -> bool:
     """Fills `findings`, and says whether there is any. A twist is distrusted as a whole."""
     nv, is_found = len(memory), False
