@@ -22,12 +22,12 @@ def drafted(biped, sole="0.24 0.06 0.02"):
     return Robot.load(biped.folder / "biped.urdf")
 
 
-def walk(robot, pushes=(), **parameters):
+def walk(robot, pushes=(), watchers=(), **parameters):
     from dcm_walking.simulation.runner import Runner
 
     commands = TimedCommand(0.0, (SPEED, 0, 0)), TimedCommand(4.5, (0, 0, 0))
     runner = Runner(Scenario("", 8.0, commands=commands, pushes=pushes, parameters=parameters), robot)
-    return runner.run(), runner.pipeline.cycle.effort.status
+    return runner.run(watchers), runner.pipeline.cycle.effort.status
 
 
 def test_a_weak_ankle_runs_away_unless_only_the_usable_sole_is_counted_on(tmp_path):
@@ -53,7 +53,10 @@ def test_legs_without_an_ankle_roll_walk_take_a_push_and_stop(tmp_path):
         biped.joint(f"{side}_ankle_roll").set("type", "fixed")
     robot = drafted(biped)
     assert len(robot.joint_names) == 10 and not robot.has_ankle_roll
-    summary, status = walk(robot, (Push((0, 0.3 * robot.mass / 0.05, 0), 0.05, at=2.0),))
+    ticks = []
+    summary, status = walk(robot, (Push((0, 0.3 * robot.mass / 0.05, 0), 0.05, at=2.0),), [ticks.append])
+    pulls = [tick.cycle.state.outside for tick in ticks if tick.time < 2.0]
+    assert all(abs(pull.lean) < 0.01 for pull in pulls if pull)  # none acts before the push
     assert (summary.outcome, summary.missed_speed, status) == ("stood", None, Status.STANDING)
 
 

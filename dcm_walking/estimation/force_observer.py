@@ -17,6 +17,7 @@ from dcm_walking.estimation.sent_commands import SentCommands
 from dcm_walking.model.carried_load import CarriedLoad
 from dcm_walking.model.dynamics import Dynamics, Frames
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.usable_sole import TIPPED
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 
 _FILTER_TIME = 0.008  # s
@@ -39,6 +40,7 @@ class _Limbs(NamedTuple):
     legs: tuple[Indices, Indices]
     upper_body: Indices
     least_lever: float
+    edge: float  # from a sole's centre, if the leg has no ankle roll, and otherwise 0
     weight: float
 
 
@@ -59,7 +61,8 @@ class ForceObserver:
         left, right = dynamics.moved_by[:2] > 0.0
         legs = np.flatnonzero(left & ~right), np.flatnonzero(right & ~left)
         upper_body = np.flatnonzero(left == right)[6:]
-        self._limbs = _Limbs(legs, upper_body, _LEAST_LEVER * robot.size.leg_length, robot.weight)
+        edge = 0.0 if robot.has_ankle_roll else robot.sole_half_size.imag
+        self._limbs = _Limbs(legs, upper_body, _LEAST_LEVER * robot.size.leg_length, edge, robot.weight)
         self._clear, self._is_free = _CLEAR * robot.size.leg_length, np.ones(nv - 6)
         self._midway = Midway.zeros(nv)
         self._forces = _Forces(np.zeros(nv), np.zeros((2, 6)), np.zeros(nv), np.zeros((6, 7)))
@@ -165,6 +168,8 @@ def _feel_foot(forces: _Forces, limbs: _Limbs, frames: Frames, side: int) -> flo
             system[i, 6] += jacobian[i, column] * forces.residual[column]
             for j in range(6):
                 system[i, j] += jacobian[i, column] * jacobian[j, column]
+    if limbs.edge:
+        _add_hinge(system, frames.placements[side], limbs.edge)
     for pivot in range(6):
         for i in range(6):
             factor = system[i, pivot] / system[pivot, pivot] if i != pivot else 0.0
@@ -175,6 +180,16 @@ def _feel_foot(forces: _Forces, limbs: _Limbs, frames: Frames, side: int) -> flo
         wrench[i] = system[i, 6] / system[i, i]
         load += wrench[i] * frames.placements[side, i, 2] if i < 3 else 0.0
     return load
+
+
+@kernel
+def _add_hinge(system: Matrix, sole: Matrix, edge: float) -> None:
+    """A leg without an ankle roll is one equation short. Its sole bears no moment about its lower edge."""
+    arm = edge * min(max(sole[2, 1] / TIPPED, -1.0), 1.0)
+    hinge = arm * sole[0, 2], arm * sole[1, 2], arm * sole[2, 2], sole[0, 0], sole[1, 0], sole[2, 0]
+    for i in range(6):
+        for j in range(6):
+            system[i, j] += hinge[i] * hinge[j]
 
 
 @lean_kernel
