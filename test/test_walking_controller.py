@@ -25,7 +25,13 @@ def torques_at_rest(controller, cycles=200):
 
 
 def test_the_package_exports_little_and_needs_neither_ros_nor_mujoco():
-    assert sorted(dcm_walking.__all__) == ["DcmWalkingError", "Measurement", "Status", "WalkingController"]
+    assert sorted(dcm_walking.__all__) == [
+        "DcmWalkingError",
+        "JointCommand",
+        "Measurement",
+        "Status",
+        "WalkingController",
+    ]
     code = (
         "import sys; sys.modules.update(rclpy=None, mujoco=None, rosbags=None); import dcm_walking;"
         "dcm_walking.WalkingController.for_robot('icub').step(None)"
@@ -74,7 +80,7 @@ def test_lists_do_as_well_as_arrays_and_no_array_is_kept_or_changed():
         assert np.array_equal(lists.step(dcm_walking.Measurement(**as_lists)), expected)
         torques = reused.step(m)
         assert np.array_equal(torques, expected)
-        for name, value in list(vars(m).items())[1:]:
+        for name, value in list(vars(m).items())[1:-1]:  # without the time and the IMU's link
             assert value.tolist() == as_lists[name]
             value[:] = np.nan
         torques[:] = np.nan

@@ -23,6 +23,7 @@ from dcm_walking.analysis.envelope.sweep import Cell, Envelope, Sweep
 from dcm_walking.cli.options import add_conditions_option, add_plant_option
 from dcm_walking.core.errors import DcmWalkingError, FileError
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
 from dcm_walking.simulation.factory import check_plant
@@ -109,7 +110,9 @@ def _resumed(envelope: Envelope, result: Path, total: int) -> Envelope:
 def _sweep(arguments: argparse.Namespace) -> Sweep:
     overrides = read_overrides(arguments.params, arguments.set)
     robot = arguments.robot or overrides.robot or "icub"
-    resolution = arguments.resolution or max(round(_RESOLUTION * Robot.load(robot).mass / PUSH_DURATION), 1)
+    loaded = Robot.load(robot)
+    warn_of_idle_changes(loaded.parameters(), loaded.parameters(overrides.values))
+    resolution = arguments.resolution or max(round(_RESOLUTION * loaded.mass / PUSH_DURATION), 1)
     conditions, sensors = CONDITION_SETS[arguments.conditions or "ideal"]
     return Sweep(
         str(Path(robot).resolve()) if Path(robot).is_file() else robot,

@@ -85,9 +85,16 @@ def _trials(sweep: Sweep, code: str) -> PushTrials:
 
 def measure_cell(sweep: Sweep, direction: float, phase: float, code: str = "") -> Cell:
     """Refuses if `code` is given and is not the fingerprint of this process's code."""
-    logging.getLogger("dcm_walking").setLevel(logging.ERROR)  # falls are the point here
-    trials = _trials(sweep, code)
-    found = largest_survived(lambda f, hurry: trials.survives(f, direction, phase, hurry), sweep.resolution)
+    log = logging.getLogger("dcm_walking")
+    level = log.level
+    log.setLevel(logging.ERROR)  # falls are the point here
+    try:
+        trials = _trials(sweep, code)
+        found = largest_survived(
+            lambda f, hurry: trials.survives(f, direction, phase, hurry), sweep.resolution
+        )
+    finally:
+        log.setLevel(level)
     return Cell(direction, phase, *found)
 
 
@@ -113,6 +120,7 @@ class Envelope:
             survival_time=SURVIVAL_TIME,
             parameters=parameters.as_dict(),
         )
+        settings = json.loads(json.dumps(settings))  # as a file gives them back, with lists for tuples
         return cls(settings, [], code_fingerprint(settings["parameters"]))
 
     @classmethod
