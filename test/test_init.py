@@ -116,9 +116,10 @@ def test_a_sole_lies_between_the_points_on_which_round_shapes_rest(tmp_path):
     assert (sole.offset, sole.size) == ((0.025, 0.0, -0.06), (0.15, 0.05))
 
 
-def test_a_weak_knee_is_bent_less(biped):
-    biped.joint("left_knee").find("limit").set("effort", "33")
-    assert 0.55 < init(biped)[0].description.posture["left_knee"] < 0.85
+@pytest.mark.parametrize(("effort", "least", "most"), [("33", 0.55, 0.85), ("24", 0.4, 0.5)])
+def test_a_weak_knee_is_bent_less(biped, effort, least, most):
+    biped.joint("left_knee").find("limit").set("effort", effort)
+    assert least < init(biped)[0].description.posture["left_knee"] < most
 
 
 @pytest.mark.parametrize("value", ["0", "1e9", "1"])
@@ -137,8 +138,21 @@ def test_a_missing_mesh_is_a_note_and_its_sole_an_estimate(tmp_path, capsys):
     biped.add_shape("left_ankle_roll_link", "mesh", filename="package://gone/foot.stl")
     robot, text = init(biped)
     assert "Note: meshes that were not found" in capsys.readouterr().out
-    assert text.count("ESTIMATED from the leg's length") == 2
+    assert text.count("ESTIMATED from the foot's inertia or the leg's length") == 2
     assert_stands_well(robot)
+
+
+def test_a_sole_without_any_shape_is_a_little_smaller_than_the_box_that_has_its_inertia(tmp_path):
+    biped, box = Biped(tmp_path), pin.Inertia.FromBox(0.7, 0.3, 0.1, 0.03).inertia
+    for side, _ in SIDES:
+        moments = {f"i{axis}{axis}": str(moment) for axis, moment in zip("xyz", np.diag(box))}
+        biped.link(f"{side}_ankle_roll_link").find("inertial/inertia").attrib.update(moments)
+    assert init(biped)[0].description.soles[0].size == (0.27, 0.09)
+
+
+def test_a_call_of_a_macro_that_is_left_in_an_expanded_file_is_ignored(biped):
+    ET.SubElement(biped.urdf, "xacro:sensors")
+    assert_stands_well(init(biped)[0])
 
 
 def test_a_foot_without_a_shape_is_the_mirror_image_of_the_other(tmp_path):

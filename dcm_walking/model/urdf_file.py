@@ -16,6 +16,8 @@ from dcm_walking.model.locations import find_mesh, resolve_uri
 MAX_URDF_BYTES = 32_000_000
 MAX_LINKS = 2000
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
+# An expanded file may still call a macro that nothing defines. That call is left out.
+_XACRO_DEFINITIONS = [f"xacro:{tag}" for tag in ("include", "macro", "property", "arg", "if", "unless")]
 _INERTIA = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 _NUMBERS = {  # how many each attribute holds
     "origin": {"xyz": 3, "rpy": 3},
@@ -52,7 +54,7 @@ def read_model(path: Path, xacro_arguments: dict[str, str], own_package: str | N
         from dcm_walking.model.mjcf import mjcf_as_urdf  # only this format needs MuJoCo
 
         text = mjcf_as_urdf(path)
-    elif path.suffix.lower() == ".xacro" or any(e.tag.startswith("xacro:") for e in root.iter()):
+    elif path.suffix.lower() == ".xacro" or any(e.tag in _XACRO_DEFINITIONS for e in root.iter()):
         text = _expand_xacro(path, xacro_arguments)
     urdf = parse_urdf(text, path)
     compiler = urdf.find("mujoco/compiler[@meshdir]")

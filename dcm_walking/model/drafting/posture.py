@@ -17,6 +17,7 @@ from dcm_walking.model.stance import sole_placement
 from dcm_walking.model.usable_sole import held_span
 
 BENDS = (0.9, 0.8, 0.7, 0.6)  # rad between thigh and shin, from the best for walking to the lightest
+_LAST_BEND = 0.45  # for a knee that bears none of those: so straight a leg has little reach left
 _KNEE_LOAD = 0.75  # of its torque limit, on one leg
 _ROOM = 0.25  # rad that a joint should have left to either end of its range
 _SOLE_GAP = 0.1  # leg lengths between the soles, at least
@@ -62,11 +63,13 @@ def hang_arm(skeleton: Skeleton, legs: Legs, arm: list[int], angles: Array) -> A
 
 def stand(skeleton: Skeleton, legs: Legs, soles: Sequence[Sole], angles: Array) -> Array:
     """`angles` with the legs in the deepest of `BENDS` that the knees' torque and the joints' ranges bear."""
+    ankle = legs.left.ankle
     for bend in BENDS:
         posture = bent(skeleton, legs, soles, angles, bend)
-        if _is_easy(skeleton, legs, soles[0], posture):
+        load, (low, high) = _knee_load(skeleton, legs, soles[0], posture), _roomy_range(skeleton, ankle)
+        if load <= _KNEE_LOAD and low <= posture[ankle - 1] <= high:
             break
-    return posture
+    return bent(skeleton, legs, soles, angles, _LAST_BEND) if load > _KNEE_LOAD else posture
 
 
 def bent(skeleton: Skeleton, legs: Legs, soles: Sequence[Sole], angles: Array, bend: float) -> Array:
@@ -119,15 +122,15 @@ def _balance_point(skeleton: Skeleton, legs: Legs, sole: Sole) -> float:
     return sum(held_span(sole.size[0] / 2, ankle, lever)) / 2
 
 
-def _is_easy(skeleton: Skeleton, legs: Legs, sole: Sole, angles: Array) -> bool:
+def _knee_load(skeleton: Skeleton, legs: Legs, sole: Sole, angles: Array) -> float:
+    """The share of its torque limit that a knee needs to carry the robot alone."""
     leg, forwards = legs.left, legs.axes[:, 0]
     skeleton.move(angles)
     frames = skeleton.data.oMi
     centre = frames[leg.foot].act(_in_foot(skeleton, leg, sole).translation)
     lever = (frames[leg.knee].translation - centre) @ forwards - _balance_point(skeleton, legs, sole)
     torque = abs(lever) * skeleton.masses.sum() * GRAVITY
-    low, high = _roomy_range(skeleton, leg.ankle)
-    return torque <= _KNEE_LOAD * skeleton.limits[leg.knee]["effort"] and low <= angles[leg.ankle - 1] <= high
+    return float(torque / (skeleton.limits[leg.knee]["effort"] or np.inf))
 
 
 def _roomy_range(skeleton: Skeleton, joint: int) -> tuple[float, float]:

@@ -21,6 +21,8 @@ _SHORTEST, _NARROWEST = 0.1, 0.02  # leg lengths
 _SOURCES = ("collision", "visual", "")  # from the best
 _MIRROR = np.diag([1.0, -1.0, 1.0])
 _USUAL_SIZE, _USUAL_DEPTH = (0.3, 0.13), 0.1  # leg lengths
+_FOOT_LENGTHS = 0.22, 0.6  # leg lengths
+_OF_THE_BOX = 0.9
 
 
 class MeasuredSole(NamedTuple):
@@ -94,7 +96,7 @@ def _shapes(skeleton: Skeleton, legs: Legs, leg: Leg, tag: str) -> list[Shape]:
 
 
 def _guess(skeleton: Skeleton, legs: Legs, leg: Leg) -> _Underside:
-    """A usual size, at the foot's lowest frame or shape if one is well below the ankle."""
+    """A likely size, at the foot's lowest frame or shape if one is well below the ankle."""
     ankle, foot = (skeleton.places[leg.ankle] @ legs.axes), skeleton.frames[leg.foot]
     frames = [foot.act(placement.translation) @ legs.axes for _, placement in skeleton.links(leg.foot)]
     points = np.vstack([*frames, *(shape.hull for shape in _shapes(skeleton, legs, leg, "collision"))])
@@ -103,4 +105,18 @@ def _guess(skeleton: Skeleton, legs: Legs, leg: Leg) -> _Underside:
     centre[2] = points[:, 2].min()
     if centre[2] > min(ankle[2], frames[0][2]) - 0.02 * legs.length:
         centre[2] = min(ankle[2], frames[0][2]) - _USUAL_DEPTH * legs.length
-    return _Underside(pin.SE3(np.eye(3), centre), legs.length * np.array(_USUAL_SIZE), "")
+    return _Underside(pin.SE3(np.eye(3), centre), _likely_size(skeleton, legs, leg), "")
+
+
+def _likely_size(skeleton: Skeleton, legs: Legs, leg: Leg) -> Array:
+    """A little under that of a box with the foot's inertia, or a usual one if that box is no foot's.
+
+    The box has the length √(6 (I_yy + I_zz − I_xx) / m), and likewise its width.
+    """
+    inertia = (pin.SE3(legs.axes.T, np.zeros(3)) * skeleton.frames[leg.foot]).act(
+        skeleton.model.inertias[leg.foot]
+    )
+    moments = np.diag(inertia.inertia) / (inertia.mass or np.inf)
+    length, width, _ = np.sqrt(np.maximum(6 * (moments.sum() - 2 * moments), 0.0)) / legs.length
+    is_foot = _FOOT_LENGTHS[0] < length < _FOOT_LENGTHS[1] and 0.2 < width / length < 0.8
+    return legs.length * (_OF_THE_BOX * np.array((length, width)) if is_foot else np.array(_USUAL_SIZE))

@@ -13,7 +13,7 @@ from dcm_walking.model.drafting.draft import Draft
 _SOLE_SOURCES = {
     "collision": "",
     "visual": "  # ESTIMATED from the foot's visual shapes",
-    "": "  # ESTIMATED from the leg's length: the foot has no shape to measure",
+    "": "  # ESTIMATED from the foot's inertia or the leg's length: it has no shape to measure",
 }
 
 
