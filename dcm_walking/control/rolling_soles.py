@@ -6,7 +6,8 @@ from dcm_walking.core.compiled import Matrices, Matrix, kernel, prepare
 from dcm_walking.core.data import Array, FootReference
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.usable_sole import TIPPED
+
+_TIPPED = 0.01  # rad from which all of the load is on the lower edge
 
 
 class RollingSoles:
@@ -41,7 +42,7 @@ def _hinge(
 ) -> None:
     """Moves the linear rows to the lower edge, and takes the roll out of the angular ones."""
     along, across = placements[side, :3, 0], placements[side, :3, 1]
-    lever = across * (-edge * min(max(across[2] / TIPPED, -1.0), 1.0))
+    lever = across * (-edge * min(max(across[2] / _TIPPED, -1.0), 1.0))
     for column in range(jacobians.shape[2]):
         _move(jacobians[side, :, column], lever, along)
     _move(biases[side], lever, along)

@@ -17,13 +17,13 @@ from dcm_walking.estimation.sent_commands import SentCommands
 from dcm_walking.model.carried_load import CarriedLoad
 from dcm_walking.model.dynamics import Dynamics, Frames
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.usable_sole import TIPPED
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 
 _FILTER_TIME = 0.008  # s
 _SLIDING = 0.1  # rad/s from which a joint feels all of its dry friction
 _LEAST_LEVER = 0.01  # of the leg: a straight knee cannot feel its load
 _CLEAR = 0.012  # of the leg: a swing foot that has risen this far is free
+_TIPPED = 0.01  # rad from which all of the load is on a sole's lower edge
 _SUPPORTED = 0.3  # of the weight: with less on its feet, the robot hangs or flies
 
 
@@ -185,7 +185,7 @@ def _feel_foot(forces: _Forces, limbs: _Limbs, frames: Frames, side: int) -> flo
 @kernel
 def _add_hinge(system: Matrix, sole: Matrix, edge: float) -> None:
     """A leg without an ankle roll is one equation short. Its sole bears no moment about its lower edge."""
-    arm = edge * min(max(sole[2, 1] / TIPPED, -1.0), 1.0)
+    arm = edge * min(max(sole[2, 1] / _TIPPED, -1.0), 1.0)
     hinge = arm * sole[0, 2], arm * sole[1, 2], arm * sole[2, 2], sole[0, 0], sole[1, 0], sole[2, 0]
     for i in range(6):
         for j in range(6):
