@@ -71,6 +71,7 @@ class ForceObserver:
     def reset(self) -> None:
         for part in (self.sent, self._fit, self.steady):
             part.reset()
+        self._forces.residual[:] = 0.0
         self.loads: list[float] | None = None  # along each sole's normal, over the weight
         self._before: RobotState | None = None
         self._free_above = [math.inf, math.inf]  # the height of each sole
