@@ -29,6 +29,7 @@ from dcm_walking.simulation.runner import Runner
 
 SPEED, DURATION = 0.28, 10.0
 PUSHES = ((2.5, (0, 150, 0)), (4.6, (0, -150, 0)), (6.3, (300, 0, 0)), (8.1, (0, 300, 0)))
+FROM_IMU = {"state_estimator.source": "imu"}
 
 
 def walking_pipeline(robot, overrides=None):
@@ -37,13 +38,13 @@ def walking_pipeline(robot, overrides=None):
     return pipeline
 
 
-def record_walk(robot):
-    pipeline, plant = walking_pipeline(robot), Plant(robot)
+def record_walk(robot, overrides=None):
+    pipeline, plant = walking_pipeline(robot, overrides), Plant(robot, imu=overrides is FROM_IMU)
     for delay, force in PUSHES:
         plant.push(force, 0.05, delay)
     measurements, cycles = [], []
     while plant.time < DURATION:
-        measurements.append(plant.measure())
+        measurements.append(plant.sense())
         cycles.append(pipeline.step(measurements[-1]))
         plant.advance(cycles[-1].effort.torques, pipeline.parameters.period)
     if plant.has_fallen:
@@ -96,13 +97,14 @@ def timed(function, seconds):
     return call
 
 
-def time_ours(robot, measurements, cycles, seconds):
-    for name, overrides in (
-        ("whole step", {}),
-        ("whole step, OSQP", {"whole_body_controller.solver": "osqp"}),
+def time_ours(robot, measurements, from_imu, cycles, seconds):
+    for name, overrides, walk in (
+        ("whole step", {}, measurements),
+        ("whole step, from the IMU", FROM_IMU, from_imu),
+        ("whole step, OSQP", {"whole_body_controller.solver": "osqp"}, measurements),
     ):
         step = timed(walking_pipeline(robot, overrides).step, seconds[name])
-        for measurement in measurements:
+        for measurement in walk:
             step(measurement)
 
     # Alone, the whole-body block makes its own pass of Pinocchio, as TSID does.
@@ -162,12 +164,13 @@ def main():
 
     robot = Robot.load("icub")
     measurements, cycles = record_walk(robot)
+    from_imu, _ = record_walk(robot, FROM_IMU)
     seconds = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
         save_for_tsid(Path(folder), robot, cycles)
         for _ in range(arguments.rounds):
             time_tsid(arguments.tsid_python, folder, seconds)
-            time_ours(robot, measurements, cycles, seconds)
+            time_ours(robot, measurements, from_imu, cycles, seconds)
 
     single = np.tile([cycle.gait.phase is Phase.SINGLE_SUPPORT for cycle in cycles], arguments.rounds)
     groups = {"whole walk": np.ones_like(single), "single support": single, "double support": ~single}

@@ -65,6 +65,15 @@ def test_matched_sensors_are_waited_for():
         assert give(synchronizer, LEFT, time) == {JOINTS: time, ODOMETRY: time, LEFT: time}
 
 
+def test_repeats_of_one_sample_say_nothing_of_a_sensors_rate():
+    synchronizer = new_synchronizer()
+    for time in [0.0] * 20 + [0.008]:
+        give(synchronizer, ODOMETRY, time)
+        give(synchronizer, JOINTS, time)
+    assert not give(synchronizer, JOINTS, 0.012)
+    assert give(synchronizer, ODOMETRY, 0.012) == {JOINTS: 0.012, ODOMETRY: 0.012}
+
+
 def test_the_wait_ends_in_wall_time_or_when_the_plant_moves_on():
     synchronizer = new_synchronizer(sensor_wait=0.2)
     give(synchronizer, ODOMETRY, 0.0)

@@ -151,4 +151,5 @@ def interval_of(samples: deque[Sample]) -> int:
 def is_next_due(samples: deque[Sample], stamp: int) -> bool:
     """Whether the sensor's next sample should bear this stamp, or one that is nearly as early."""
     interval = interval_of(samples)
-    return len(samples) < _ENOUGH or samples[-1].stamp + interval - stamp <= interval // 8
+    is_rate_known = len({sample.stamp for sample in samples}) >= _ENOUGH  # a plant may repeat a sample
+    return not is_rate_known or samples[-1].stamp + interval - stamp <= interval // 8
