@@ -74,7 +74,7 @@ def test_a_robot_that_starts_hanging_takes_its_posture_gently_and_walks_once_low
     ("conditions", "parameters", "force"),
     [
         (IDEAL, (), (0, 500, 0)),
-        (IDEAL, (), (0, 0, 1100)),
+        (IDEAL, (), (0, 0, 900)),
         (NO_FEET, IMU, (600, 0, 0)),
         (Conditions(foot_sensors=False, floor_height=-0.04, floor_start=0.35), (), (0, 0, 0)),
     ],

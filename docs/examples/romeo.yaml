@@ -1,4 +1,4 @@
-# Aldebaran's Romeo, from the `example-robot-data` package: the worked example of docs/robots.md.
+# Aldebaran's Romeo, from the `example-robot-data` package: a robot file that was written by hand.
 urdf: package://example-robot-data/robots/romeo_description/urdf/romeo.urdf
 torso: torso
 soles:
