@@ -135,4 +135,5 @@ def test_rviz_uses_the_graph_s_topics_and_frames():
     assert config["Global Options"]["Fixed Frame"] == topics.WORLD_FRAME
     assert config["Views"]["Current"]["Target Frame"] == FOOTPRINT
     parts = [*config["Displays"], *config["Tools"]]
-    assert [part["Topic"]["Value"] for part in parts if "Topic" in part] == ["markers", topics.GOAL_POSE.name]
+    shown = [part["Topic"]["Value"] for part in parts if "Topic" in part]
+    assert shown == ["markers", topics.GROUND.name, topics.TERRAIN.name, topics.GOAL_POSE.name]

@@ -107,6 +107,13 @@ def test_a_foot_that_finds_no_floor_reaches_down_while_the_other_waits():
     assert reaches(loop, 0.4, within=4.0)
 
 
+@pytest.mark.parametrize("foot_sensors", [True, False])
+def test_a_robot_whose_stance_foot_tips_off_an_edge_is_not_airborne(foot_sensors):
+    loop = Loop(Conditions(ground=Course().level(0.2).step(-0.08).ground(), foot_sensors=foot_sensors))
+    loop.controller.set_velocity(0.28, 0.0, 0.0)
+    assert reaches(loop, 0.4, within=3.5)
+
+
 @pytest.mark.parametrize("is_on", [True, False])
 def test_feel_ground_learns_a_slope_from_the_soles(is_on):
     loop = walk_on(Course().level(0.1).ramp(2.0, 0.15), parameters=(("dcm_planner.feel_ground", is_on),))

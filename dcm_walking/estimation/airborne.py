@@ -22,6 +22,7 @@ _LIFTED_FOR, _FELT_LIFTED_FOR, _CARRYING_FOR = 0.22, 0.14, 0.06  # s
 _START, _FALSE_START = 0.2, 0.5  # s: the first moments, and the longest airborne spell that is no landing
 _NOT_STANDING = 0.35  # rad from the posture, in any joint of the legs
 _HOISTED = 0.04, 0.7  # the soles' height in the world, over the leg's length
+_TIPPED, _MOST_TIPPED = 0.3, 3.0  # slopes of a sole
 _FLAILING = 0.4, 4.0  # m/s up or down, and rad/s: such a sole is not on the ground
 
 
@@ -29,6 +30,12 @@ class Senses(NamedTuple):
     borne: list[float] | None  # the loads that the legs' torques show
     felt: list[float] | None  # the loads of the foot sensors, if there are any
     accelerometer: tuple[int, Array] | None  # the IMU's frame and its reading, if it is the source
+
+
+def _upwards(loads: list[float] | None, state: RobotState) -> list[float] | None:
+    """A load is along its sole's normal, which is far from upright if the sole has tipped off a stair."""
+    tilts = (math.hypot(1.0, min(abs(foot.slope), _MOST_TIPPED)) for foot in state.feet)
+    return loads and [load * tilt for load, tilt in zip(loads, tilts)]
 
 
 class AirborneDetector:
@@ -64,6 +71,8 @@ class AirborneDetector:
         if before is None:
             self._start(state, senses, starts_airborne)
             return
+        if not self.is_airborne and max(abs(state.feet[0].slope), abs(state.feet[1].slope)) > _TIPPED:
+            senses = senses._replace(borne=_upwards(senses.borne, state), felt=_upwards(senses.felt, state))
         elapsed, felt = state.time - before.time, sum(senses.felt) if senses.felt else 0.0
         self._age += elapsed
         if not self.is_airborne and state.has_foot_forces and felt > _CARRYING:
@@ -118,7 +127,10 @@ class AirborneDetector:
         for side, (old, new) in enumerate(zip(self._loads, loads)):
             _, _, rising, *turning = self._dynamics.twists[side].tolist()
             new *= self._bend(side) if self.is_airborne else 1.0
-            is_flailing = abs(rising) > _FLAILING[0] or math.hypot(*turning) > _FLAILING[1]
+            spins = math.hypot(*turning) > _FLAILING[1]
+            if spins and not self.is_airborne and self._age > _START:
+                spins = not self._bend(side)  # under a bent leg, it is tipping off a stair
+            is_flailing = spins or abs(rising) > _FLAILING[0]
             filtered.append(clamp(old + weight * ((0.0 if is_flailing else new) - old), -0.2, 1.5))
         self._loads = filtered[0], filtered[1]
 

@@ -16,6 +16,7 @@ FOOTHOLDS = 6  # that the step adapter is given: always as many, so that their m
 _HEADWAY = 0.04  # m: a foot that gains less than this, or than half of the body's step, is held up
 _SIDEWAYS_COST = 4.0  # against moving a step along the way
 _HIGH_EDGE = 0.08  # of the leg's length: both feet stand on a stair this high before either goes on
+_AMPLE = 0.08  # of the leg's length, between a sole and an edge: a larger robot drifts and errs more
 _ARMS = 0.7  # of the leg's length: the height from which a wall may meet the hands
 _LANES = (0,), (0, 1, -1, 2, -2, 3, -3)  # of seeds: straight on first, and then to the sides too
 
@@ -33,6 +34,7 @@ class Way(NamedTuple):
 class FootPlacement:
     def __init__(self, robot: Robot, survey: Survey) -> None:
         self._robot, self._survey = robot, survey
+        self._margins = PLANNED._replace(ample=_AMPLE * robot.size.leg_length)
 
     def place(self, nominal: Footstep, way: Way, limits: StepLimits) -> Footstep | None:
         """The nearest step that fits and makes headway. None if there is none."""
@@ -83,7 +85,7 @@ class FootPlacement:
         return padded(found)
 
     def _best(self, seeds: list[complex], nominal: Footstep, way: Way, limits: StepLimits) -> Footstep | None:
-        footholds = self._survey.footholds(nominal.pose, way.slope, seeds, PLANNED)
+        footholds = self._survey.footholds(nominal.pose, way.slope, seeds, self._margins)
         steps = (nearest_on(foothold, nominal)._replace(is_seen=is_seen) for foothold, is_seen in footholds)
         possible = [
             s for s in steps if self._makes_headway(s, nominal, way) and not limits.fault(s, way.stance)

@@ -48,7 +48,7 @@ class Survey:
         """
         window, found = self._window(centre), []
         extent = complex(max(abs(seed.real) for seed in seeds), max(abs(seed.imag) for seed in seeds))
-        room = extent + self._sole + (margins.riser + 0.01) * (1 + 1j)
+        room = extent + self._sole + (max(margins) + 0.01) * (1 + 1j)
         axes = rotor(centre.yaw)
         covered: list[tuple[float, float, float, float]] = []
         for index, seed in enumerate(seeds):

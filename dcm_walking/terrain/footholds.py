@@ -18,6 +18,7 @@ class Margins(NamedTuple):
 
     riser: float
     drop: float
+    ample: float = 0.0  # from both, if the patch has the room
 
 
 def foothold_on(patch: Patch, sole: complex, margins: Margins) -> Foothold | None:
@@ -40,8 +41,8 @@ def _span(first: Edge, last: Edge, half: float, margins: Margins) -> tuple[float
     slack = first.distance + last.distance - 2 * half
     if slack < sum(least):
         return None
-    before, after = wanted
-    if slack < before + after:
+    before, after = (max(margin, min(margins.ample, slack / 2)) for margin in wanted)
+    if slack < sum(wanted):
         if (first.change > 0.0) == (last.change > 0.0):
             before = after = slack / 2
         else:  # a sole may hang over a drop, but cannot enter a riser

@@ -70,8 +70,8 @@ class HeightMap:
 @kernel
 def _overwrite(old: Matrix32, new: Matrix32) -> None:
     """An old cell in a small hole of the new cloud stays only if it agrees with the new ones around it."""
-    for top in range(0, TILE, _BLOCK):
-        for left in range(0, TILE, _BLOCK):
+    for top in range(0, len(old), _BLOCK):
+        for left in range(0, len(old), _BLOCK):
             low, high = math.inf, -math.inf
             for i in range(top, top + _BLOCK):
                 for j in range(left, left + _BLOCK):

@@ -53,7 +53,7 @@ class PatchFinder:
         axes, found = rotor(seed.yaw), self._found
         assumed = slope / axes
         found[:3] = seed.height, assumed.real, assumed.imag
-        points = _grow(window.heights, seed.position - window.corner, axes, self._seed, reach, found)
+        points = _grow(window.heights, *_in_cells(window, seed), self._seed, reach, found)
         if points < 0:
             return None
         height, along, across, *edges = found.tolist()
@@ -63,15 +63,19 @@ class PatchFinder:
 
     def highest(self, window: Window, frame: PlanarPose, slope: complex, half_size: complex) -> float:
         """How far the ground in a box around `frame` rises above the plane through it; −∞ if none is seen."""
-        axes = rotor(frame.yaw)
-        origin = frame.position - window.corner
-        return _highest(window.heights, origin, axes, half_size, frame.height, slope / axes)
+        origin, axes = _in_cells(window, frame)
+        return _highest(window.heights, origin, axes, half_size, frame.height, slope / rotor(frame.yaw))
+
+
+def _in_cells(window: Window, frame: PlanarPose) -> tuple[complex, complex]:
+    """A point p of `frame`, in metres, is at origin + p · axes among the window's cells."""
+    return (frame.position - window.corner) / CELL, rotor(frame.yaw) / CELL
 
 
 @kernel
 def _height(heights: Matrix32, point: complex) -> float:
     """NaN for a cell that is empty, or is a stray point: unlike every one of two or more neighbours."""
-    i, j = math.floor(point.real / CELL), math.floor(point.imag / CELL)
+    i, j = math.floor(point.real), math.floor(point.imag)
     if not (0 < i < heights.shape[0] - 1 and 0 < j < heights.shape[1] - 1):
         return math.nan
     height, unlike = float(heights[i, j]), 0
@@ -118,7 +122,7 @@ def _inspect(
     The points that are on the plane go into `sums`.
     """
     start, end = row
-    samples = max(round(abs(end - start) / CELL), 1)
+    samples = max(round(abs((end - start) * frame[1])), 1)
     points, off, worst = 0, 0, 0.0
     for sample in range(samples + 1):
         at = start + (end - start) * (sample / samples)
@@ -142,9 +146,10 @@ def _grow(
     Returns the number of points under the seed, or −1 if they are not flat.
     """
     frame, sums, plane = (origin, axes), np.zeros(9), (found[0], found[1], found[2])
-    along = np.arange(-seed.real, seed.real + 1e-9, CELL)
+    cell = 1.0 / abs(axes)
+    along = np.arange(-seed.real, seed.real + 1e-9, cell)
     for x in along:
-        for y in np.arange(-seed.imag, seed.imag + 1e-9, CELL):
+        for y in np.arange(-seed.imag, seed.imag + 1e-9, cell):
             height = _height(heights, origin + complex(x, y) * axes)
             if not math.isnan(height):
                 _add(sums, x, y, height)
@@ -182,9 +187,9 @@ def _grow(
 def _highest(
     heights: Matrix32, origin: complex, axes: complex, half_size: complex, level: float, slope: complex
 ) -> float:
-    highest = -math.inf
-    for x in np.arange(-half_size.real, half_size.real + CELL / 2, 0.7 * CELL):
-        for y in np.arange(-half_size.imag, half_size.imag + CELL / 2, 0.7 * CELL):
+    highest, cell = -math.inf, 1.0 / abs(axes)
+    for x in np.arange(-half_size.real, half_size.real + cell / 2, 0.7 * cell):
+        for y in np.arange(-half_size.imag, half_size.imag + cell / 2, 0.7 * cell):
             above = _height(heights, origin + complex(x, y) * axes) - level - slope.real * x - slope.imag * y
             highest = above if above > highest else highest
     return highest
