@@ -59,6 +59,14 @@ def swinging():
     return loop.controller
 
 
+def test_a_prefix_goes_before_every_frame(standing):
+    messages = Transforms(ICUB, FACTORY, "anna/").messages(standing.state, "anna/odom")
+    assert [(m.header.frame_id, m.child_frame_id) for m in messages] == [
+        ("anna/odom", "anna/root_link"),
+        ("anna/root_link", "anna/base_footprint"),
+    ]
+
+
 def test_the_footprint_is_level_between_the_feet_and_faces_forwards(standing):
     turn = pin.SE3(pin.rpy.rpyToMatrix(0.1, 0.2, 1.0), np.array([2.0, 3.0, 0.0]))
     q = standing.state.configuration.copy()
