@@ -17,7 +17,7 @@ import numpy as np
 import pinocchio as pin
 import pytest
 from gantry import with_gantry
-from graph_rig import FACTORY, ControlledRig, Rig, ros_network
+from graph_rig import FACTORY, ControlledRig, Rig, python, ros_network
 
 from dcm_walking.core.data import Side
 from dcm_walking.messages import applied, topics
@@ -26,6 +26,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.mujoco.plant import Plant
 
 JOINTS, FORWARDS = topics.JOINT_STATES, (0.2, 0.0, 0.0)
+NEEDS_TF2 = "tf2_ros comes only with a ROS 2 installation"
 
 
 @pytest.fixture(scope="module")
@@ -253,6 +254,38 @@ def test_a_grid_planner_s_path_is_faced_along_in_the_prefixed_world(bert):
     bert.command(topics.GOAL_POSE, goal_message(FACTORY, (1.0, 0.0, 0.0), "anna/odom"))
     bert.cycle()
     bert.says("refused a command in the frame 'anna/odom'", node="footstep_planner")
+
+
+def test_tf2_places_a_goal_by_new_transforms_after_time_has_jumped_back(bert):
+    broadcaster = pytest.importorskip("tf2_ros", reason=NEEDS_TF2).TransformBroadcaster(bert.node)
+    heard = bert.listen(topics.APPLIED_COMMANDS)
+
+    def send_goal(shift):
+        header = FACTORY.header(bert.time, "map")
+        transform = FACTORY.make("geometry_msgs/msg/TransformStamped", header=header)
+        transform.child_frame_id, transform.transform.translation.x = "bert/odom", shift
+        broadcaster.sendTransform(transform)
+        bert.command(topics.GOAL_POSE, goal_message(FACTORY, (0.0, 0.0, 0.0), "map"))
+        bert.cycle()
+
+    for offset, shift in ((1000.0, 1.0), (500.0, 2.0)):
+        bert.offset = offset
+        bert.run(0.1)
+        bert.until(
+            lambda shift=shift: heard and applied.read_command(heard[-1]).poses[0][0] == -shift,
+            lambda shift=shift: send_goal(shift),
+        )
+
+
+def test_the_visualizer_s_transforms_have_the_prefix(bert):
+    buffer = pytest.importorskip("tf2_ros", reason=NEEDS_TF2).Buffer()
+    listener = pytest.importorskip("tf2_ros").TransformListener(buffer, bert.node)
+    words = "--ros-args", "-r", "__ns:=/bert", "-p", "frame_prefix:=bert"
+    with python("-m", "dcm_walking.nodes.display.visualizer", *words):
+        bert.until(lambda: "bert/base_footprint" in buffer.all_frames_as_string(), bert.cycle)
+    listener.unregister()
+    assert "Frame bert/root_link exists with parent bert/odom" in buffer.all_frames_as_string()
+    assert "Frame bert/base_footprint exists with parent bert/root_link" in buffer.all_frames_as_string()
 
 
 def test_a_best_effort_publisher_of_goals_meets_no_reliable_subscription(bert):
