@@ -10,6 +10,7 @@ import numpy as np
 from dcm_walking.core.data import Array
 
 CONE_ROWS = 16
+_TURNING = np.flatnonzero(np.kron(np.eye(2), [[1, 1, 0], [1, 1, 0], [0, 0, 1]]))
 
 
 def wrench_cone(half_size: complex, friction: float) -> Array:
@@ -30,6 +31,6 @@ def wrench_cone(half_size: complex, friction: float) -> Array:
 def to_sole_axes(yaw: float) -> Array:
     """Takes a wrench from world axes to those of a level sole."""
     c, s = math.cos(yaw), math.sin(yaw)
-    transform = np.eye(6)
-    transform[:2, :2] = transform[3:5, 3:5] = ((c, s), (-s, c))
+    transform = np.zeros((6, 6))
+    transform.put(_TURNING, (c, s, -s, c, 1.0))  # which repeats, for the torque
     return transform

@@ -6,8 +6,9 @@ import math
 
 import pinocchio as pin
 
-from dcm_walking.core.data import BodyReference, RobotState, Vrp
-from dcm_walking.core.geometry import PlanarPose, clamp, nearest_in_polygon, rotor
+from dcm_walking.core.compiled import lean_kernel, prepare
+from dcm_walking.core.data import BodyReference, FootReference, RobotState, Vrp
+from dcm_walking.core.geometry import PlanarPose, clamp, nearest_in_polygon
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 
@@ -20,6 +21,7 @@ class DcmController:
     """r = ξ_ref − b ξ̇_ref + K (ξ − ξ_ref), in the world, so that the error decays at (K − 1) / b."""
 
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
+        prepare(_highest_hip)
         self.parameters = parameters.dcm_controller
         self._robot = robot.configured(parameters)
         self._up = pin.Quaternion(robot.standing_configuration[3:7]).matrix()[2].copy()  # in the base's axes
@@ -57,7 +59,11 @@ class DcmController:
 
     def _limited(self, vrp: complex, state: RobotState, reference: BodyReference) -> complex:
         """The ZMP stops at the soles' edge. To put the VRP beyond it, the body must gain angular momentum."""
-        soles = [foot.pose if foot.in_contact else None for foot in reference.feet]
+        left, right = reference.feet
+        side, heavier = (0, left) if left.share > right.share else (1, right)
+        if heavier.in_contact and self._robot.usable_sole.holds(heavier.pose, side, vrp):
+            return vrp  # as it mostly is, and then no polygon is needed
+        soles = [left.pose if left.in_contact else None, right.pose if right.in_contact else None]
         if soles != self._soles:
             self._soles, self._polygon = soles, self._robot.usable_sole.polygon(soles)
         edge, p = nearest_in_polygon(vrp, self._polygon), self.parameters
@@ -74,12 +80,8 @@ class DcmController:
         """How far the hips must sink for both legs to reach the floor where their feet will shortly be."""
         robot = self._robot
         com = state.com + _LOOK_AHEAD * state.com_velocity
-        spread = 0.0
-        for foot, neutral in zip(reference.feet, (robot.neutral_sole, robot.neutral_sole.conjugate())):
-            sole = foot.pose.position + _LOOK_AHEAD * foot.velocity.position
-            spread = max(spread, abs(sole - com - neutral * rotor(foot.pose.yaw)))
         leg = self.parameters.leg_extension * robot.hip_to_ankle
-        drop = robot.hip_above_ankle - math.sqrt(max(leg**2 - spread**2, 0.0))
+        drop = robot.hip_above_ankle - _highest_hip(reference.feet, com, robot.neutral_sole, leg)
         return clamp(drop, -self._rise(state), _MAX_CROUCH * robot.size.com_height)
 
     def _rise(self, state: RobotState) -> float:
@@ -90,3 +92,16 @@ class DcmController:
         leg, height = robot.hip_to_ankle, robot.hip_above_ankle
         share = robot.mass / (robot.mass + state.outside.carried_mass)  # of the knee's lever
         return math.sqrt(leg**2 - share**2 * (leg**2 - height**2)) - height
+
+
+@lean_kernel
+def _highest_hip(
+    feet: tuple[FootReference, FootReference], com: complex, neutral: complex, leg: float
+) -> float:
+    """Above the ankle, for the leg that is spread more. `neutral` is the left sole's place from the CoM."""
+    spread = 0.0
+    for side, foot in enumerate(feet):
+        sole, yaw = foot.pose.position + _LOOK_AHEAD * foot.velocity.position, foot.pose.yaw
+        beside = (neutral.conjugate() if side else neutral) * complex(math.cos(yaw), math.sin(yaw))
+        spread = max(spread, abs(sole - com - beside))
+    return math.sqrt(max(leg**2 - spread**2, 0.0))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.data import Array, FootReference
+from dcm_walking.core.data import Array
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
 
@@ -40,13 +41,12 @@ ROW_SOURCES = np.array(
 """The frame of each row, and its axis."""
 
 
-def row_weights(parameters: WholeBodyParameters, feet: tuple[FootReference, FootReference]) -> list[float]:
-    swinging = [side for side, foot in enumerate(feet) if not foot.in_contact]
-    return [
-        getattr(parameters, task.swing_weight if task.frame in swinging else task.weight)
-        for task in TASK_TABLE
-        for _ in task.axes
-    ]
+def row_weights(parameters: WholeBodyParameters, in_contact: Sequence[bool]) -> Array:
+    swinging = [side for side, is_down in enumerate(in_contact) if not is_down]
+    names = (
+        task.swing_weight if task.frame in swinging else task.weight for task in TASK_TABLE for _ in task.axes
+    )
+    return np.array([getattr(parameters, name) for name in names])
 
 
 def posture_weights(robot: Robot, parameters: WholeBodyParameters) -> Array:

@@ -12,7 +12,8 @@ from dcm_walking.control.uneven import add_tilt, roll_on_toes
 from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel, prepare
 from dcm_walking.core.data import Array, BodyReference, FootReference, RobotState, Vrp
 from dcm_walking.core.geometry import wrap
-from dcm_walking.model.dynamics import Dynamics, Frames
+from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.kinematics import Frames
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum, IntEnum
+from functools import cached_property
 from typing import NamedTuple, Optional
 
 import numpy as np
@@ -39,11 +40,11 @@ class Side(IntEnum):
     LEFT = 0
     RIGHT = 1
 
-    @property
+    @cached_property
     def other(self) -> Side:
         return Side.LEFT if self else Side.RIGHT
 
-    @property
+    @cached_property
     def sign(self) -> float:
         """The sign of y on this side of the robot."""
         return -1.0 if self else 1.0
@@ -71,7 +72,7 @@ class Health(IntEnum):
     UNANSWERED = 10  # the watchdog has taken over
     AIRBORNE = 11  # something else carries the robot
 
-    @property
+    @cached_property
     def halts(self) -> bool:
         """Nothing is planned on such a state."""
         return self > 1
@@ -85,7 +86,7 @@ class Health(IntEnum):
             return Status.AIRBORNE
         return Status.FAULT if self in _REASONS else Status.STANDING
 
-    @property
+    @cached_property
     def reason(self) -> str:
         """Why the robot was stopped; empty if it was not."""
         return _REASONS.get(self, "")

@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 GRAVITY = 9.81
 
 
-def rotor(angle: float) -> complex:
-    return cmath.rect(1.0, angle)
+rotor: Callable[[float], complex] = partial(cmath.rect, 1.0)
+"""e^(i angle). As a `partial`, its call runs no Python."""
 
 
 def wrap(angle: float) -> float:
@@ -52,7 +53,7 @@ class PlanarPose(NamedTuple):
         return (point - self.position) * rotor(-self.yaw)
 
     def moved(self, local: complex, turn: float = 0.0) -> PlanarPose:
-        return PlanarPose(self.to_world(local), self.yaw + turn, self.height)
+        return PlanarPose(self.position + local * rotor(self.yaw), self.yaw + turn, self.height)
 
     def towards(self, other: PlanarPose, fraction: float) -> PlanarPose:
         return PlanarPose(
@@ -62,7 +63,10 @@ class PlanarPose(NamedTuple):
         )
 
     def is_near(self, other: PlanarPose, distance: float, angle: float) -> bool:
-        return abs(self.position - other.position) <= distance and abs(wrap(self.yaw - other.yaw)) <= angle
+        turn = self.yaw - other.yaw
+        return abs(self.position - other.position) <= distance and (
+            -angle <= turn <= angle or abs(wrap(turn)) <= angle
+        )
 
 
 def _cross(a: complex, b: complex) -> float:

@@ -12,6 +12,8 @@ import numpy as np
 
 from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel
 
+_FAR = 1e29  # a bound beyond this is none
+
 
 class Form(NamedTuple):
     """minimise ½ |y|²   subject to   lower ≤ N y ≤ upper"""
@@ -121,7 +123,7 @@ def _shift_bounds(form: Form, point: Vector, rows: Matrix, lower: Vector, upper:
     on_variables, worst = len(lower) - len(rows), -math.inf
     for bound in range(len(lower)):
         value = point[bound] if bound < on_variables else 0.0
-        if bound >= on_variables:
+        if bound >= on_variables and (lower[bound] > -_FAR or upper[bound] < _FAR):
             for column in range(len(point)):
                 value += rows[bound - on_variables, column] * point[column]
         below, above = lower[bound] - value, upper[bound] - value

@@ -15,7 +15,8 @@ from dcm_walking.estimation.midway import Midway, find_midway
 from dcm_walking.estimation.outside_wrench import SteadyWrench
 from dcm_walking.estimation.sent_commands import SentCommands
 from dcm_walking.model.carried_load import CarriedLoad
-from dcm_walking.model.dynamics import Dynamics, Frames
+from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.kinematics import Frames
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
+from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel, prepare
 from dcm_walking.core.data import BRIDGE_TIME, Array, Health
 from dcm_walking.core.geometry import GRAVITY
-from dcm_walking.estimation.kalman_filter import GYROSCOPE_BIAS, POSITION, VELOCITY, KalmanFilter
+from dcm_walking.estimation.kalman_filter import GYROSCOPE_BIAS, KalmanFilter
 from dcm_walking.estimation.reading import BadMeasurement
+from dcm_walking.model.kinematics import Frames, Kinematics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 
@@ -27,17 +30,25 @@ _LIFT_TIME = 0.1  # s: weighs a sole's height against its speed, to guess which 
 _MOST_DOUBT = 30.0  # of the foot that carries the robot, lest a wrong velocity be never corrected
 
 
+class _Base(NamedTuple):
+    rotation: Matrix
+    position: Vector
+    twist: Vector  # in its own axes
+
+
 class InertialOdometry:
     """The world starts between the soles, with x where the toes point."""
 
     def __init__(self, robot: Robot) -> None:
         KalmanFilter.compile()
-        self._model, self._data = robot.model, robot.model.createData()
+        prepare(_find_base, _footprint, _speeds)
         link = robot.description.imu
         self.imu_frame = (
             robot.model.getFrameId(link, pin.BODY) if link else robot.model.getFrameId("root_joint")
         )
-        self._soles, self._half_size = robot.sole_frames, robot.sole_half_size
+        self._robot, self._half_size = robot, robot.sole_half_size
+        self._legs, self._legs_for = Kinematics(robot, self.imu_frame), self.imu_frame
+        self._base = _Base(np.eye(3), np.zeros(3), np.zeros(6))
         self._nq = robot.model.nq
         self.reset()
 
@@ -56,56 +67,97 @@ class InertialOdometry:
         self, values: Array, elapsed: float, loads: list[float] | None, parameters: StateEstimatorParameters
     ) -> tuple[Array, Array]:
         """Pinocchio's q and v, from the vector of a `Reader`."""
-        model, data, dt = self._model, self._data, min(elapsed, 2 * BRIDGE_TIME)
         configuration, velocity = values[: self._nq], values[self._nq : -12]
-        sample = velocity[:6].tolist()
+        sample, dt, base = velocity[:6].tolist(), min(elapsed, 2 * BRIDGE_TIME), self._base
         velocity[:6] = 0.0
-        pin.forwardKinematics(model, data, configuration, velocity)  # with the base still, at the origin
-        imu = pin.updateFramePlacement(model, data, self.imu_frame)
-        soles = [imu.actInv(pin.updateFramePlacement(model, data, frame)) for frame in self._soles]
-        imu_on_base = pin.getFrameVelocity(model, data, self.imu_frame)
-        kalman = self.filter = self.filter or self._start(soles, sample, parameters)
+        if self._legs_for != self.imu_frame:
+            self._legs, self._legs_for = Kinematics(self._robot, self.imu_frame), self.imu_frame
+        self._legs.update(configuration, velocity)  # with the base still, at the origin
+        frames = self._legs.frames
+        kalman = self.filter = self.filter or self._start(sample, parameters)
 
         kalman.predict(sample, dt, parameters)
         rate = sample[3:] - kalman.state[GYROSCOPE_BIAS]
-        pose = pin.SE3(kalman.rotation, kalman.state[POSITION])
-        base_twist = pin.Motion(kalman.state[VELOCITY].dot(kalman.rotation), rate) - imu_on_base
-        twists = [
-            (sole.actInv(base_twist) + pin.getFrameVelocity(model, data, frame)).vector.tolist()
-            for sole, frame in zip(soles, self._soles)
-        ]
-        seen = self._footprint(pose * soles[0]) + self._footprint(pose * soles[1])
+        _find_base(base, frames, kalman.rotation, kalman.state, rate)
+        seen, speeds = self._footprints(), (_speeds(base, frames, 0), _speeds(base, frames, 1))
         if parameters.feel_contact and loads:
-            doubt = float(kalman.covariance[VELOCITY, VELOCITY].trace())
-            slips = [dt * _slip_rate(*foot, doubt, parameters.foot_slip) for foot in zip(twists, loads)]
+            doubt = kalman.velocity_variance
+            slips = [dt * _slip_rate(*foot, doubt, parameters.foot_slip) for foot in zip(speeds, loads)]
         else:
-            speeds = [math.hypot(*twist[:3]) for twist in twists]
-            slips = _slips(speeds, seen[2::4], loads, dt * parameters.foot_slip**2)
+            slips = _slips([speed for speed, _ in speeds], seen[2::4], loads, dt * parameters.foot_slip**2)
         kalman.correct(seen, slips, parameters)
 
-        base = pin.SE3(kalman.rotation, kalman.state[POSITION]) * imu.inverse()
-        configuration[:7] = pin.SE3ToXYZQUAT(base)
-        base_twist = pin.Motion(kalman.state[VELOCITY].dot(kalman.rotation), rate) - imu_on_base
-        velocity[:6] = imu.act(base_twist).vector
+        _find_base(base, frames, kalman.rotation, kalman.state, rate)
+        configuration[:3], configuration[3:7] = base.position, pin.Quaternion(base.rotation).coeffs()
+        velocity[:6] = base.twist
         return configuration, velocity
 
-    def _start(self, soles: list[pin.SE3], sample: list[float], p: StateEstimatorParameters) -> KalmanFilter:
+    def _start(self, sample: list[float], parameters: StateEstimatorParameters) -> KalmanFilter:
         """The soles are level, unless the robot clearly lies: one reading of gravity is too shaky."""
-        pose = pin.SE3.Interpolate(soles[0], soles[1], 0.5).inverse()
+        left, right, imu = map(pin.SE3, self._legs.placements)
+        pose = pin.SE3.Interpolate(imu.actInv(left), imu.actInv(right), 0.5).inverse()
         up = pose.rotation.dot(sample[:3]) / GRAVITY
         if abs(np.linalg.norm(up) - 1.0) < 0.1 and up[2] < math.cos(_LYING):
             pose = pin.SE3(pin.Quaternion.FromTwoVectors(up, np.eye(3)[2]).matrix(), np.zeros(3)) * pose
-        return KalmanFilter(
-            pose, self._footprint(pose * soles[0]) + self._footprint(pose * soles[1]), sample, p
-        )
+        base = pose * imu.inverse()
+        self._base.rotation[:], self._base.position[:] = base.rotation, base.translation
+        return KalmanFilter(pose, self._footprints(), sample, parameters)
 
-    def _footprint(self, sole: pin.SE3) -> list[float]:
-        """x, y, the height of the lowest corner, and yaw: what stays when a sole rolls on its edge."""
-        (xx, _, _, x), (yx, _, _, y), (zx, zy, _, z), _ = sole.homogeneous.tolist()
-        return [x, y, z - abs(zx) * self._half_size.real - abs(zy) * self._half_size.imag, math.atan2(yx, xx)]
+    def _footprints(self) -> list[float]:
+        base, frames = self._base, self._legs.frames
+        return [*_footprint(base, frames, 0, self._half_size), *_footprint(base, frames, 1, self._half_size)]
 
 
-def _slip_rate(twist: list[float], load: float, doubt: float, creep: float) -> float:
+@lean_kernel
+def _find_base(base: _Base, frames: Frames, rotation: Matrix, state: Vector, rate: Vector) -> None:
+    """From the IMU's rotation, position and velocity in the world, and its `rate` in its own axes.
+
+    `frames` are in the base's axes, and the IMU is the third.
+    """
+    imu, own, twist = frames.placements[2], frames.twists[2], base.twist
+    for i in range(3):
+        for j in range(3):
+            base.rotation[i, j] = _dot(rotation[i], imu[j])
+        base.position[i] = state[i] - _dot(base.rotation[i], imu[:, 3])
+        twist[3 + i] = _dot(imu[i], rate) - own[3 + i]
+    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        turning = twist[3 + j] * imu[k, 3] - twist[3 + k] * imu[j, 3]
+        twist[i] = _dot(base.rotation[:, i], state[3:]) - own[i] - turning
+
+
+@lean_kernel
+def _footprint(base: _Base, frames: Frames, side: int, half_size: complex) -> tuple[float, ...]:
+    """x, y, the height of the lowest corner, and yaw: what stays when a sole rolls on its edge."""
+    (x, y, z), at = base.rotation, base.position
+    along, across, place = (
+        frames.placements[side, :, 0],
+        frames.placements[side, :, 1],
+        frames.placements[side, :, 3],
+    )
+    lowest = (
+        at[2] + _dot(z, place) - abs(_dot(z, along)) * half_size.real - abs(_dot(z, across)) * half_size.imag
+    )
+    return at[0] + _dot(x, place), at[1] + _dot(y, place), lowest, math.atan2(_dot(y, along), _dot(x, along))
+
+
+@lean_kernel
+def _speeds(base: _Base, frames: Frames, side: int) -> tuple[float, float]:
+    """How fast a sole moves in the world, and how fast it turns."""
+    place, own, twist = frames.placements[side, :, 3], frames.twists[side], base.twist
+    moving = turning = 0.0
+    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        moving += (twist[i] + twist[3 + j] * place[k] - twist[3 + k] * place[j] + own[i]) ** 2
+        turning += (twist[3 + i] + own[3 + i]) ** 2
+    return math.sqrt(moving), math.sqrt(turning)
+
+
+@kernel
+def _dot(a: Array, b: Array) -> float:
+    """Of the first three entries."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def _slip_rate(speeds: tuple[float, float], load: float, doubt: float, creep: float) -> float:
     """How fast the variance of a sole's place grows, in m²/s. `doubt` is that of the estimated velocity.
 
     Soft ground gives way under a sole that rocks, which the gyroscope and the encoders show for certain. A
@@ -113,9 +165,7 @@ def _slip_rate(twist: list[float], load: float, doubt: float, creep: float) -> f
     """
     if load < _FIRM_LOAD:
         return _FREE / BRIDGE_TIME
-    vx, vy, vz, wx, wy, wz = twist
-    rocking = _ROCKING_LEVER**2 * (wx * wx + wy * wy + wz * wz)
-    seen = vx * vx + vy * vy + vz * vz
+    seen, rocking = speeds[0] ** 2, (_ROCKING_LEVER * speeds[1]) ** 2
     sliding = seen * seen / (seen + doubt + _SPEED_NOISE**2)
     return (creep**2 + _SLIP_TIME * (rocking + sliding)) / min(load, 1.0) ** 2
 

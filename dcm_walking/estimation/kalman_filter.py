@@ -57,6 +57,10 @@ class KalmanFilter:
     def compile() -> None:
         prepare(_predict, _correct)
 
+    @property
+    def velocity_variance(self) -> float:
+        return sum(self.covariance.diagonal()[VELOCITY].tolist())
+
     def predict(self, sample: list[float], dt: float, parameters: StateEstimatorParameters) -> None:
         """Integrate by the trapezoid rule from the last sample to this one."""
         p, last, self._sample = parameters, self._sample, sample

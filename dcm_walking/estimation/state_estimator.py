@@ -27,7 +27,8 @@ from dcm_walking.estimation.inspection import Inspection, why_gap
 from dcm_walking.estimation.odometry import Odometry
 from dcm_walking.estimation.reading import BadMeasurement, read_time
 from dcm_walking.estimation.sensor_clock import LATEST, SensorClock
-from dcm_walking.model.dynamics import Dynamics, Frames, Terms
+from dcm_walking.model.dynamics import Dynamics, Terms
+from dcm_walking.model.kinematics import Frames
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 
@@ -144,7 +145,7 @@ class StateEstimator:
             has_loads = True
         dcm = state.dcm + outside.lean if outside else state.dcm
         kept = state.has_foot_forces, state.health, state.epoch  # `_replace` would take three times as long
-        return RobotState(*state[:_DCM], dcm, feet, *kept, has_loads, drives, outside)
+        return RobotState._make((*state[:_DCM], dcm, feet, *kept, has_loads, drives, outside))
 
     def _advance_clock(self, measurement: Measurement) -> float:
         stamp, clock = read_time(measurement), self.clock

@@ -7,7 +7,8 @@ import numpy as np
 from dcm_walking.core.compiled import Matrix, Vector, lean_kernel, prepare
 from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import GRAVITY
-from dcm_walking.model.dynamics import Dynamics, Frames
+from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.kinematics import Frames
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.stance import joint_of
 

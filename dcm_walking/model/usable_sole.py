@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from dcm_walking.core.geometry import PlanarPose, clamp, support_polygon
+from dcm_walking.core.geometry import PlanarPose, clamp, rotor, support_polygon
 
 _NEARLY_WHOLE = 0.9  # the ground's force leans towards the CoM, which spares an ankle about this much
 _LINE = 0.002  # m: the width that an edge is given, so that it has an area
@@ -39,6 +39,10 @@ class UsableSole(NamedTuple):
 
     def centre(self, sole: PlanarPose, side: int) -> complex:
         return sole.to_world(self.shift.conjugate() if side else self.shift) if self.shift else sole.position
+
+    def holds(self, sole: PlanarPose, side: int, point: complex) -> bool:
+        local, half = (point - self.centre(sole, side)) * rotor(-sole.yaw), self.half_size
+        return -half.real < local.real < half.real and -half.imag < local.imag < half.imag
 
     def polygon(self, soles: Iterable[PlanarPose | None]) -> list[complex]:
         """Where the ZMP can be, on the left and the right sole. One that is in the air is None."""

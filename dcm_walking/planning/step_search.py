@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from dcm_walking.core.compiled import kernel, prepare, typed
+from dcm_walking.core.compiled import kernel, lean_kernel, prepare, typed
 from dcm_walking.core.geometry import clamp_box
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import StepAdapterParameters
@@ -92,7 +92,7 @@ class StepSearch:
         return StepChoice(*_search_on(typed(problem), self._limits, typed(area)))
 
 
-@kernel
+@lean_kernel
 def _search(p: StepProblem, limits: _Limits) -> tuple[complex, float, float]:
     first = math.ceil((p.earliest - p.time) / _TIME_GRID - 1e-9)
     last = max(math.floor((p.nominal_time + limits.max_delay - p.time) / _TIME_GRID), first, 0)

@@ -1,0 +1,124 @@
+"""Where the soles and one more frame are, and how they move."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, lean_kernel, prepare
+from dcm_walking.core.data import Array
+from dcm_walking.model.robot import Robot
+from dcm_walking.model.stance import joint_of
+
+
+class Frames(NamedTuple):
+    """Each array has an entry for the left sole, the right sole and the third frame.
+
+    Twists, accelerations and Jacobians are (linear, angular), of the frame's origin, in world axes.
+    """
+
+    placements: Matrices  # homogeneous, from the frame to the world
+    jacobians: Matrices
+    twists: Matrix
+    biases: Matrix  # J̇ ν: the accelerations when ν̇ = 0
+
+
+class _Joints(NamedTuple):
+    axes: Matrix  # (v, ω) of each entry of ν, at the world's origin
+    axis_rates: Matrix
+    rotations: tuple[Matrix, Matrix, Matrix]  # transposed, of the joint that carries each frame
+    origins: tuple[Vector, Vector, Vector]
+
+
+class Kinematics:
+    """`update` fills `frames`, whose arrays are attributes too."""
+
+    def __init__(self, robot: Robot, third_frame: int) -> None:
+        prepare(_move_to_frames)
+        self.model = model = robot.model
+        self.data = model.createData()
+        frames = [model.frames[frame] for frame in (*robot.sole_frames, third_frame)]
+        self._carriers = [joint_of(frame) for frame in frames]
+        self._offsets = np.array([frame.placement.homogeneous for frame in frames])
+        self.frames = Frames(np.zeros((3, 4, 4)), np.zeros((3, 6, model.nv)), *np.zeros((2, 3, 6)))
+        self.placements, self.jacobians, self.twists, self.bias_accelerations = self.frames
+        self.placements[:, 3, 3] = 1.0
+        self.moved_by = np.zeros((3, model.nv))
+        for moved_by, carrier in zip(self.moved_by, self._carriers):
+            for index in list(model.supports[carrier])[1:]:
+                joint = model.joints[index]
+                moved_by[joint.idx_v : joint.idx_v + joint.nv] = 1.0
+        self._configuration: Array | None = None
+        self._velocity: Array | None = None
+        self._look_into_data()
+
+    def update(self, configuration: Array, velocity: Array) -> None:
+        """Does nothing if these very arrays were the last ones given."""
+        if configuration is self._configuration and velocity is self._velocity:
+            return
+        self._run_pinocchio(self.model, self.data, configuration, velocity)
+        if not self._has_views:
+            self._read_data()
+        _move_to_frames(self.frames, self._joints, self._offsets, self.moved_by, velocity)
+        self._configuration, self._velocity = configuration, velocity
+
+    _run_pinocchio = staticmethod(pin.computeJointJacobiansTimeVariation)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy must look into its own `data`."""
+        vars(self).update(state)
+        self._look_into_data()
+
+    def _look_into_data(self) -> None:
+        """Reading `data` is slow. Where Pinocchio gives views of it, and not copies, once is enough."""
+        self._has_views = all(map(np.may_share_memory, self._read_data(), self._read_data()))
+
+    def _read_data(self) -> list[Array]:
+        """Returns what it read. Pinocchio keeps a matrix column by column, and a kernel row by row."""
+        data, whole = self.data, np.ascontiguousarray
+        a, b, c = (data.oMi[carrier] for carrier in self._carriers)
+        axes, rates = whole(data.J.T), whole(data.dJ.T)
+        rotations = whole(a.rotation.T), whole(b.rotation.T), whole(c.rotation.T)
+        self._joints = _Joints(axes, rates, rotations, (a.translation, b.translation, c.translation))
+        return [axes, rates, *rotations, *self._joints.origins]
+
+
+@lean_kernel
+def _move_to_frames(
+    frames: Frames, joints: _Joints, offsets: Matrices, moved_by: Matrix, velocity: Vector
+) -> None:
+    """At a point p an axis is (v + ω × p, ω), and so its rate is (v̇ + ω̇ × p + ω × ṗ, ω̇)."""
+    for frame in range(3):
+        _place(frames.placements[frame], joints.rotations[frame], joints.origins[frame], offsets[frame])
+        point, jacobian = frames.placements[frame, :3, 3], frames.jacobians[frame]
+        twist, bias = frames.twists[frame], frames.biases[frame]
+        twist[:] = bias[:] = 0.0
+        for column in range(len(velocity)):
+            if moved_by[frame, column]:
+                for row in range(6):
+                    jacobian[row, column] = joints.axes[column, row]
+                    twist[row] += joints.axes[column, row] * velocity[column]
+                    bias[row] += joints.axis_rates[column, row] * velocity[column]
+                _add_cross(jacobian[:3, column], jacobian[3:, column], point)
+        _add_cross(twist[:3], twist[3:], point)
+        _add_cross(bias[:3], bias[3:], point)
+        _add_cross(bias[:3], twist[3:], twist[:3])
+
+
+@kernel
+def _place(placement: Array, axes: Array, origin: Array, offset: Array) -> None:
+    """A joint's placement, whose `axes` are rows, times a frame's offset from it."""
+    for i in range(3):
+        for j in range(4):
+            x, y, z = axes[0, i] * offset[0, j], axes[1, i] * offset[1, j], axes[2, i] * offset[2, j]
+            placement[i, j] = x + y + z if i < 2 else x + (y + z)  # as Pinocchio rounds, for older bags
+        placement[i, 3] += origin[i]
+
+
+@kernel
+def _add_cross(total: Array, a: Array, b: Array) -> None:
+    total[0] += a[1] * b[2] - a[2] * b[1]
+    total[1] += a[2] * b[0] - a[0] * b[2]
+    total[2] += a[0] * b[1] - a[1] * b[0]
