@@ -25,6 +25,7 @@ class ImuCheck:
         frames = sorted(enumerate(model.frames), key=lambda item: item[1].type == pin.BODY)
         self._frames = {frame.name: index for index, frame in frames}  # a link wins over a joint
         self._frames[""] = self._frames[robot.description.imu or "root_joint"]
+        self._upright = pin.Quaternion(robot.standing_configuration[3:7]).matrix()[2].copy()
         self.reset()
 
     def reset(self) -> None:
@@ -74,7 +75,8 @@ class ImuCheck:
         )
         imu = self._data.oMf[self.frame]
         up = sum(imu.rotation.T @ self._data.oMf[sole].rotation[:, 2] for sole in self._soles)
-        angle = math.atan2(np.linalg.norm(np.cross(up, acceleration)), np.dot(up, acceleration))
+        # The feet of a robot that hangs may droop, but its pelvis is upright.
+        angle = min(_angle(acceleration, up), _angle(acceleration, imu.rotation.T @ self._upright))
         if not 0.3 * GRAVITY < size < 3 * GRAVITY:
             self._notices.say(
                 "gravity",
@@ -84,7 +86,11 @@ class ImuCheck:
         elif angle > _ASKEW:
             self._notices.say(
                 "gravity",
-                f"At the start, gravity on imu was {math.degrees(angle):.0f}° off the soles' normal. If they "
-                "were level, its frame_id names the wrong link, or its signs are wrong: at rest it must "
+                f"At the start, gravity on imu was {math.degrees(angle):.0f}° off the robot's up. If it "
+                "was upright, the frame_id names the wrong link, or its signs are wrong: at rest it must "
                 "read 9.81 upwards",
             )
+
+
+def _angle(first: Array, second: Array) -> float:
+    return math.atan2(np.linalg.norm(np.cross(first, second)), np.dot(first, second))
