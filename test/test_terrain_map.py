@@ -1,5 +1,6 @@
 """Clouds, the height map, and the footsteps that are planned on it. No robot is simulated here."""
 
+import contextlib
 import math
 import struct
 
@@ -152,6 +153,13 @@ def test_the_map_forgets_what_is_furthest_behind():
 def test_a_footstep_that_cannot_be_reached_is_refused_by_its_number(third, words):
     with pytest.raises(DcmWalkingError, match=f"footstep 3 .*{words}"):
         new_controller().set_footsteps([("left", 0.1, 0.075, 0, 0), ("right", 0.2, -0.075, 0, 0), third])
+
+
+@pytest.mark.parametrize(("start", "is_taken"), [(0.12, True), (0.02, False)])
+def test_a_narrow_footstep_is_taken_if_the_foot_can_pass_the_other(start, is_taken):
+    steps = [("left", 0.0, start, 0, 0), ("right", 0.2, -0.075, 0, 0), ("left", 0.45, -0.005, 0, 0)]
+    with contextlib.nullcontext() if is_taken else pytest.raises(DcmWalkingError, match=r"3 .* touches"):
+        new_controller().set_footsteps(steps)
 
 
 def test_the_first_footstep_is_judged_once_the_feet_are_known():

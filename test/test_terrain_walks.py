@@ -1,6 +1,8 @@
 """Walks on uneven ground, seen and unseen, in the embedded simulator."""
 
+import json
 import math
+from itertools import groupby
 
 import pytest
 from closed_loop import IMU, Loop
@@ -120,3 +122,16 @@ def test_feel_ground_learns_a_slope_from_the_soles(is_on):
     assert loop.walks_on(2.3)
     slope = loop.controller._pipeline.cycle.progress.nominal.slope
     assert slope == pytest.approx(math.tan(0.15) * is_on, abs=0.01)
+
+
+@pytest.mark.gazebo
+def test_stairs_are_climbed_and_descended_in_gazebo(tmp_path, capsys):
+    (tmp_path / "walk.yaml").write_text(
+        "duration: 5.5\ncommands: [{at: 0, velocity: [0.28, 0, 0]}]\nground: {seen: true, course: ["
+        "level: {length: 0.2}, stairs: {steps: 2, rise: 0.06, tread: 0.25}, step: {rise: -0.06}]}"
+    )
+    options = "--plant", "gazebo", "--in-process", "--out", tmp_path / "out"
+    assert command(capsys, "run", tmp_path / "walk.yaml", *options)[0] == 0
+    steps = json.loads((tmp_path / "out/summary.json").read_text())["steps"]
+    levels = [level for level, _ in groupby(round(step["landed"]["z"], 2) for step in steps)]
+    assert levels[-3:] == [0.06, 0.12, 0.06]

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from dcm_walking.core.data import Foothold, Footstep
 from dcm_walking.core.geometry import PlanarPose, rise_along, rotor
@@ -18,7 +22,9 @@ _SIDEWAYS_COST = 4.0  # against moving a step along the way
 _HIGH_EDGE = 0.08  # of the leg's length: both feet stand on a stair this high before either goes on
 _AMPLE = 0.08  # of the leg's length, between a sole and an edge: a larger robot drifts and errs more
 _ARMS = 0.7  # of the leg's length: the height from which a wall may meet the hands
-_LANES = (0,), (0, 1, -1, 2, -2, 3, -3)  # of seeds: straight on first, and then to the sides too
+# Columns that space the seeds sideways. A step is looked for straight on first, and then to the sides too.
+_LANES = np.c_[[0]], np.c_[[0, 1, -1, 2, -2, 3, -3]]
+_PUSH_LANES = np.c_[[1, 0, 2, -1, 3, -2]]
 
 
 class Way(NamedTuple):
@@ -42,10 +48,9 @@ class FootPlacement:
         nominal = nominal._replace(pose=nominal.pose._replace(height=expected))
         along = _heading(way, nominal) / rotor(nominal.pose.yaw) * SEED_SPACING
         reach = round(limits.length / SEED_SPACING)
-        rows = sorted(range(-reach // 2, reach + 1), key=abs)
-        best = self._best([0j], nominal, way, limits)
+        best = self._best(np.zeros(1, complex), nominal, way, limits)
         if best is None or best.pose.position != nominal.pose.position or self._cost(best, nominal, way):
-            searches = ([complex(row, lane) * along for lane in lanes for row in rows] for lanes in _LANES)
+            searches = ((_rows(-reach // 2, reach) + 1j * lanes).ravel() * along for lanes in _LANES)
             best = next(filter(None, (self._best(seeds, nominal, way, limits) for seeds in searches)), None)
         if best is None:
             return None
@@ -69,11 +74,8 @@ class FootPlacement:
         """For the recovery from a push: around `step` first, then around the feet."""
         centre = stance._replace(height=step.pose.height)
         reach, width = round(1.3 * limits.length / SEED_SPACING), self._robot.size.stance_width
-        seeds = [stance.to_local(step.pose.position)] + [
-            complex(row * SEED_SPACING, lane * step.side.sign * width)
-            for lane in (1, 0, 2, -1, 3, -2)
-            for row in sorted(range(-reach, reach + 1), key=abs)
-        ]
+        grid = _rows(-reach, reach) * SEED_SPACING + 1j * step.side.sign * width * _PUSH_LANES
+        seeds = np.append(stance.to_local(step.pose.position), grid)
         surveyed = self._survey.footholds(centre, step.slope, seeds, PUSHED)
         if not any(is_seen for _, is_seen in surveyed):
             return ()
@@ -84,7 +86,9 @@ class FootPlacement:
         ]
         return padded(found)
 
-    def _best(self, seeds: list[complex], nominal: Footstep, way: Way, limits: StepLimits) -> Footstep | None:
+    def _best(
+        self, seeds: NDArray[np.complex128], nominal: Footstep, way: Way, limits: StepLimits
+    ) -> Footstep | None:
         footholds = self._survey.footholds(nominal.pose, way.slope, seeds, self._margins)
         steps = (nearest_on(foothold, nominal)._replace(is_seen=is_seen) for foothold, is_seen in footholds)
         possible = [
@@ -134,6 +138,12 @@ class FootPlacement:
             if is_leading and self._survey.wall(step._replace(pose=behind)) <= 1.5 * limits.rise:
                 return None
         return step._replace(crest=crest)
+
+
+@functools.cache
+def _rows(first: int, last: int) -> NDArray[np.intp]:
+    """The whole numbers from `first` to `last`, those nearest to zero first."""
+    return np.array(sorted(range(first, last + 1), key=abs))
 
 
 def _heading(way: Way, nominal: Footstep) -> complex:

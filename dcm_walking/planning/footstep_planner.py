@@ -59,9 +59,10 @@ class FootstepPlanner:
         self._anchor = Unicycle(PlanarPose(0j, 0.0))  # at the latest step that has begun
         self._number = 0
         self._landing = self._planned_landing = self._anchor.pose  # of that step
-        self._at_rest = True
+        self._at_rest, self._is_stale = True, False
         self._feet: tuple[FootState, FootState] | None = None
         self._footholds: tuple[Foothold, ...] = ()
+        self._unsurveyed: tuple[Footstep, Feet] | None = None  # left to the next cycle
         self._obstacle = ""
         self._trim = SpeedTrim()
         self._progress: StepProgress | None = None
@@ -131,7 +132,12 @@ class FootstepPlanner:
             if self._has_weak_ankles and self._progress and not self._at_rest:
                 self._trim.learn(self._progress, self._anchor.speed)
             self._begin_step(step)
+            self._match_map(state.feet[step.side.other])
             self._survey(step, Feet(step.number, step.side, *_poses(state, step.side)))
+            self._is_stale = bool(self._sampler.survey.map)
+            if not self._is_stale:  # on a map, the survey and the plan take a cycle each, lest one be late
+                self._replan_after(progress.adapted, state)
+        elif progress is not None and self._is_stale:
             self._replan_after(progress.adapted, state)
         elif progress is not None and progress.phase is Phase.SINGLE_SUPPORT:
             if not progress.adapted.pose.is_near(self._landing, _MOVED, math.pi):
@@ -170,7 +176,7 @@ class FootstepPlanner:
 
     def _replan_after(self, step: Footstep, state: RobotState) -> None:
         """The unicycle goes along with a step that was moved, and keeps its heading."""
-        self._landing = step.pose
+        self._landing, self._is_stale = step.pose, False
         pose = self._anchor.pose
         moved = pose._replace(position=pose.position + step.pose.position - self._planned_landing.position)
         start = state.feet[step.side.other].pose
@@ -184,13 +190,18 @@ class FootstepPlanner:
             self._command = self._followed = PlanarVelocity()  # arrived
         is_mapped = self._map_version == self._sampler.survey.map.version
         if self._command == self._followed and self.parameters is self._limits and is_mapped:
+            if self._unsurveyed:
+                self._survey(*self._unsurveyed)
             return
         feet = state.feet[0].pose, state.feet[1].pose
         self._anchor = Unicycle(feet[0].towards(feet[1], 0.5), 0.0, self._anchor.progress)
         self._take_command()
         side = self._first_foot()
         first = Feet(self._number + 1, side or Side.LEFT, *_poses(state, side or Side.LEFT))
-        self._survey(Footstep(first.number, first.side, first.start, 0.0, 0.0), first)
+        self._match_map(state.feet[first.side.other])
+        self._unsurveyed = Footstep(first.number, first.side, first.start, 0.0, 0.0), first
+        if not (self._sampler.survey.map and self._footholds and side is not None):
+            self._survey(*self._unsurveyed)
         if side is None:
             self._plan, self._obstacle = FootstepPlan((), self._rest_gait(), self._footholds), ""
         else:
@@ -215,13 +226,16 @@ class FootstepPlanner:
         steps, self._unicycles, self._obstacle = self._sampler.sample(command, unicycle, feet, self._limits)
         self._plan = FootstepPlan(tuple(steps), self._rest_gait(), self._footholds)
 
-    def _survey(self, step: Footstep, feet: Feet) -> None:
-        """Once a step, and for each new map at rest: where a push may send `step`."""
+    def _match_map(self, stance: FootState) -> None:
         survey = self._sampler.survey
         self._map_version = survey.map.version
-        if survey.map and self._feet:
-            survey.stand_on(self._feet[feet.side.other])
+        if survey.map:
+            survey.stand_on(stance)
+
+    def _survey(self, step: Footstep, feet: Feet) -> None:
+        """Once a step, and for each new map at rest: where a push may send `step`."""
         self._footholds = self._sampler.footholds(self._followed, step, feet, self._limits)
+        self._plan, self._unsurveyed = self._plan._replace(footholds=self._footholds), None
 
 
 def _poses(state: RobotState, side: Side) -> tuple[PlanarPose, PlanarPose]:

@@ -71,10 +71,11 @@ def refusal(number: int, why: str) -> str:
 
 def check_footsteps(steps: Sequence[GivenStep], limits: StepLimits, stance: PlanarPose | None) -> None:
     """Raises for the first that cannot be reached. Step 1 is judged from `stance`, if that is known."""
+    start = None
     for number, given in enumerate(steps, 1):
         step = given.as_footstep(number)
         if number > 1 and given.side is steps[number - 2].side:
             raise DcmWalkingError(refusal(number, "the same foot cannot step twice in a row"))
-        if stance is not None and (why := limits.fault(step, stance)):
+        if stance is not None and (why := limits.fault(step, stance, start)):
             raise DcmWalkingError(refusal(number, why))
-        stance = step.pose
+        start, stance = stance, step.pose

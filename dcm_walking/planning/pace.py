@@ -43,8 +43,11 @@ class StepLimits(NamedTuple):
             robot.sole_half_size,
         )
 
-    def fault(self, step: Footstep, stance: PlanarPose) -> str:
-        """Why `step` cannot be made with the other foot at `stance`; empty if it can."""
+    def fault(self, step: Footstep, stance: PlanarPose, start: PlanarPose | None = None) -> str:
+        """Why `step` cannot be made with the other foot at `stance`; empty if it can.
+
+        A narrow step is allowed if the foot is known to pass the other on its way from `start`.
+        """
         local, turn = stance.to_local(step.pose.position), abs(wrap(step.pose.yaw - stance.yaw))
         rise, width = step.pose.height - stance.height, step.side.sign * local.imag
         least = self.sole.imag * (1 + math.cos(turn)) + self.sole.real * math.sin(turn) + _LEAST_GAP
@@ -54,7 +57,9 @@ class StepLimits(NamedTuple):
             return f"it is {abs(local.real):.2f} m long, and the limit is {self.length:.2f}"
         if width > self.width:
             return f"it is {width:.2f} m to the side of the other foot, and the limit is {self.width:.2f}"
-        if width < least:
+        if width < least and not (
+            start and width > self.sole.imag and self._passes(start, step.pose, stance)
+        ):
             return f"it crosses or touches the other foot: keep their centres {least:.2f} m apart"
         if not -self.drop <= rise <= self.rise:
             way, limit = ("above", self.rise) if rise > 0.0 else ("below", self.drop)
@@ -62,6 +67,16 @@ class StepLimits(NamedTuple):
         if math.atan(abs(step.slope)) > self.slope:
             return f"it is tilted by {math.atan(abs(step.slope)):.2f} rad, and the limit is {self.slope:.2f}"
         return ""
+
+    def _passes(self, start: PlanarPose, end: PlanarPose, stance: PlanarPose) -> bool:
+        way = (start.towards(end, tenth / 10) for tenth in range(1, 11))
+        return all(max(self._gap(sole, stance), self._gap(stance, sole)) > _LEAST_GAP for sole in way)
+
+    def _gap(self, sole: PlanarPose, other: PlanarPose) -> float:
+        """Between two soles, along that axis of `sole` which parts them best."""
+        local, turn = sole.to_local(other.position), other.yaw - sole.yaw
+        c, s, x, y = abs(math.cos(turn)), abs(math.sin(turn)), self.sole.real, self.sole.imag
+        return max(abs(local.real) - x * (1 + c) - y * s, abs(local.imag) - y * (1 + c) - x * s)
 
 
 def edge_between(start: PlanarPose, step: Footstep) -> float:

@@ -65,14 +65,16 @@ class Sampler:
     ) -> Samples:
         if isinstance(command, GivenSteps):
             return self._follow(command, unicycle, feet, p)
-        samples = self._roll(command, unicycle, feet, p)
         careful = p.easy_step_length / p.step_duration
-        if self.survey.map and isinstance(command, PlanarVelocity) and command.linear.real > careful:
-            is_hampered = any(step.duration > p.step_duration + 1e-6 for step in samples.steps)
-            if is_hampered or samples.obstacle:
-                slower = command._replace(linear=complex(careful, command.linear.imag))
-                return self._roll(slower, unicycle, feet, p)
-        return samples
+        if not (self.survey.map and isinstance(command, PlanarVelocity) and command.linear.real > careful):
+            return self._roll(command, unicycle, feet, p)
+        slower, slow = command._replace(linear=complex(careful, command.linear.imag)), None
+        if unicycle.speed < careful + 1e-6:  # it may be on the stairs already, and then one try does
+            slow = self._roll(slower, unicycle, feet, p)
+            if _is_hampered(slow, p):
+                return slow
+        fast = self._roll(command, unicycle, feet, p)
+        return (slow or self._roll(slower, unicycle, feet, p)) if _is_hampered(fast, p) else fast
 
     def footholds(
         self, command: Command, step: Footstep, feet: Feet, p: FootstepPlannerParameters
@@ -155,7 +157,9 @@ class Sampler:
             step = given[made].as_footstep(feet.number, p.step_duration - transfer, transfer)
             if step.side is not feet.side:  # it is the other foot's turn: that one steps on the spot
                 step = step._replace(side=feet.side, pose=feet.start, slope=0j)
-            elif not (made and is_stood_on(made - 1)) and (why := self.limits(p).fault(step, feet.stance)):
+            elif not (made and is_stood_on(made - 1)) and (
+                why := self.limits(p).fault(step, feet.stance, feet.start)
+            ):
                 return samples._replace(obstacle=refusal(made + 1, why))
             else:
                 made += 1
@@ -167,6 +171,10 @@ class Sampler:
             samples.unicycles.append(Unicycle(step.pose._replace(position=middle), speed, made))
             feet = feet.after(step)
         return samples
+
+
+def _is_hampered(samples: Samples, p: FootstepPlannerParameters) -> bool:
+    return bool(samples.obstacle) or any(step.duration > p.step_duration + 1e-6 for step in samples.steps)
 
 
 def _halt(unicycle: Unicycle, p: FootstepPlannerParameters) -> Move:

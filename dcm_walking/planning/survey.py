@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from dcm_walking.core.data import Foothold, FootState, Footstep
 from dcm_walking.core.geometry import PlanarPose, clamp_box, rise_along, rotor
 from dcm_walking.model.outline import Outline
@@ -40,27 +43,27 @@ class Survey:
             self.offset = sole.height - (lowest if abs(tipped) > _TIPPED else 0.0) - patch.pose.height
 
     def footholds(
-        self, centre: PlanarPose, slope: complex, seeds: list[complex], margins: Margins
+        self, centre: PlanarPose, slope: complex, seeds: NDArray[np.complex128], margins: Margins
     ) -> list[tuple[Foothold, bool]]:
         """Those at `seeds`, which are in the frame of `centre`, each with whether it is seen.
 
         Only at the first seed does ground without points count, as the plane of `centre` and `slope`.
         """
         window, found = self._window(centre), []
-        extent = complex(max(abs(seed.real) for seed in seeds), max(abs(seed.imag) for seed in seeds))
+        extent = complex(np.abs(seeds.real).max(), np.abs(seeds.imag).max())
         room = extent + self._sole + (max(margins) + 0.01) * (1 + 1j)
         axes = rotor(centre.yaw)
-        covered: list[tuple[float, float, float, float]] = []
-        for index, seed in enumerate(seeds):
-            if any(a <= seed.real <= b and c <= seed.imag <= d for a, b, c, d in covered):
-                continue
+        untried, is_first = seeds.tolist()[::-1], True
+        while untried:
+            seed, may_be_unseen, is_first = untried.pop(), is_first, False
             at = PlanarPose(centre.position + seed * axes, centre.yaw, centre.height - self.offset)
             patch = self._finder.grow(window, at, slope, room + complex(abs(seed.real), abs(seed.imag)))
-            if patch is None or (index and not patch.is_seen):
+            if patch is None or not (may_be_unseen or patch.is_seen):
                 continue
             foothold = foothold_on(patch, self._sole, margins)
             if foothold is not None:
-                covered.append(_bounds(patch, seed))
+                back, front, right, left = _bounds(patch, seed)
+                untried = [s for s in untried if not (back <= s.real <= front and right <= s.imag <= left)]
                 pose = foothold.pose._replace(height=foothold.pose.height + self.offset)
                 found.append((foothold._replace(pose=pose), patch.is_seen))
         return found
