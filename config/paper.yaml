@@ -12,6 +12,8 @@ footstep_planner:
     step_duration: 0.53
     double_support_ratio: 0.19
     follow_speed: false
+    trim_speed: false
+    face_path: false
 dcm_planner:
   ros__parameters:
     heel_to_toe: 0.0
@@ -27,9 +29,11 @@ step_adapter:
     from_standing: false
     reflexes: false
     solver: osqp
+    min_sole_gap: 0.03
     min_swing: 0.22
     step_height: 0.025
     landing_speed: 0.0
+    landing_time: 0.0
 dcm_controller:
   ros__parameters:
     limit_vrp: false
@@ -38,8 +42,11 @@ dcm_controller:
 whole_body_controller:
   ros__parameters:
     method: paper
+    bent_knees: false
     tasks: ""
     solver: osqp
+    swing_stiffness: 500.0
+    torso_weight: 1.0
     posture_weight: 0.2
     stance_damping: 0.0
     stance_levelling: 0.0

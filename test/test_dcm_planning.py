@@ -180,7 +180,7 @@ def test_the_swing_foot_is_aimed_anew_without_a_jump_and_lands_on_its_target(see
             complex(random.uniform(-0.3, 0.4), random.uniform(0.0, 0.4)), random.normal(0, 0.2)
         )
         before, touchdown = swing.at(time), time + random.uniform(0.1, 0.3)
-        swing.aim(time, target, touchdown, 0.03, 0.1)
+        swing.aim(time, target, touchdown, ROBOT.parameters({"step_adapter.landing_speed": 0.1}).step_adapter)
         assert np.array(swing.at(time)[:2]) == pytest.approx(np.array(before[:2]), abs=1e-9)
         time += random.uniform(0.01, 0.08)
         slopes = (np.array(swing.at(time + 1e-6)[:2]) - swing.at(time - 1e-6)[:2]) / 2e-6

@@ -12,7 +12,7 @@ from dcm_walking.control.contact import CONE_ROWS
 from dcm_walking.control.joint_limits import JointLimits
 from dcm_walking.control.rolling_soles import RollingSoles
 from dcm_walking.control.support import Support
-from dcm_walking.control.task_table import ROW_SOURCES, posture_weights, row_weights
+from dcm_walking.control.task_table import ROW_SOURCES, TORSO, posture_weights, row_weights, stiffen
 from dcm_walking.control.tasks import Tasks
 from dcm_walking.core.compiled import Indices, Matrices, Matrix, Vector, lean_kernel, prepare
 from dcm_walking.core.data import Array, BodyReference, RobotState
@@ -88,6 +88,8 @@ class LimitedQp:
         if self._support.update(reference.feet):
             self._switch_contacts(reference)
         self._write_table(state, reference, tasks)
+        uprightness = self._dynamics.frames.placements.item(TORSO, 2, 2)
+        stiffen(self._weights, self._parameters, uprightness, tasks.wanted.com.item(2))
         _write_qp(qp, self._table, self._weights, tasks.wanted.joints, self._support.costs, self._constants)
         bends_knees = self._parameters.bent_knees or reference.vertical is not None
         self._joint_limits.bound(state, qp.lower, qp.upper, bends_knees)

@@ -39,14 +39,35 @@ ROW_SOURCES = np.array(
     [(COM if task.frame is None else task.frame, axis) for task in TASK_TABLE for axis in task.axes], np.intp
 ).T.copy()
 """The frame of each row, and its axis."""
+_OF_TORSO = np.flatnonzero(ROW_SOURCES[0] == TORSO).tolist()
+_TORSO_ROWS, _HEIGHT_ROW = slice(_OF_TORSO[0], _OF_TORSO[-1] + 1), ROW_SOURCES.shape[1] - 1
+_TOO_HIGH = 1.5  # m/s², downwards: `rise_factor` sets in from here, and is whole at twice this
 
 
 def row_weights(parameters: WholeBodyParameters, in_contact: Sequence[bool]) -> Array:
     swinging = [side for side, is_down in enumerate(in_contact) if not is_down]
-    names = (
-        task.swing_weight if task.frame in swinging else task.weight for task in TASK_TABLE for _ in task.axes
-    )
-    return np.array([getattr(parameters, name) for name in names])
+    weights = [
+        getattr(parameters, task.swing_weight) * (parameters.swing_height_factor if axis == 2 else 1.0)
+        if task.frame in swinging
+        else getattr(parameters, task.weight)
+        for task in TASK_TABLE
+        for axis in task.axes
+    ]
+    return np.array(weights)
+
+
+def stiffen(weights: Array, parameters: WholeBodyParameters, uprightness: float, rising: float) -> None:
+    """Sets the weights that follow the state: cos θ of the torso's tilt, and the CoM's wanted z̈.
+
+    A leg that is too short gains a little from any turn of the pelvis, and a sole brakes harder if it pushes
+    harder. With fixed weights the robot would end on its face, or in the air. The torso's weight is
+    w (1 + (θ / easy_tilt)⁴), with θ² taken as 2 − 2 cos θ.
+    """
+    p = parameters
+    if p.easy_tilt:
+        weights[_TORSO_ROWS] = p.torso_weight * (1.0 + ((2.0 - 2.0 * uprightness) / p.easy_tilt**2) ** 2)
+    excess = min(-rising / _TOO_HIGH - 1.0, 1.0) if rising < -_TOO_HIGH else 0.0
+    weights[_HEIGHT_ROW] = p.height_weight * (1.0 + (p.rise_factor - 1.0) * excess)
 
 
 def posture_weights(robot: Robot, parameters: WholeBodyParameters) -> Array:

@@ -103,8 +103,8 @@ class ForceObserver:
         if carried:
             self._load.add_force(midway.needed, carried, midway.acceleration)
         applied = self.sent.applied(state.time - elapsed / 2, midway)
+        self._find_free_joints(state)
         if parameters.learn_drives:
-            self._find_free_joints(state)
             fit.update(applied, midway, self._is_free, elapsed)
         share = 1.0 if self.loads is None else elapsed / (_FILTER_TIME + elapsed)
         left, right = _feel(
@@ -116,6 +116,9 @@ class ForceObserver:
         if left + right < _SUPPORTED:
             forces.outside[:] = 0.0
         else:
+            for side in (0, 1):
+                if self._were_free[side]:  # what a foot in the air seems to feel is an error of the torques
+                    forces.wrenches[side] = 0.0
             _find_outside(
                 forces, self._limbs, dynamics.frames, dynamics.terms.com, configuration, fit.estimate
             )

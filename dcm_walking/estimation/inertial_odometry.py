@@ -11,7 +11,7 @@ import pinocchio as pin
 from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel, prepare
 from dcm_walking.core.data import BRIDGE_TIME, Array, Health
 from dcm_walking.core.geometry import GRAVITY
-from dcm_walking.estimation.kalman_filter import GYROSCOPE_BIAS, KalmanFilter
+from dcm_walking.estimation.kalman_filter import GYROSCOPE_BIAS, YAW_LEVER, KalmanFilter
 from dcm_walking.estimation.reading import BadMeasurement
 from dcm_walking.model.kinematics import Frames, Kinematics
 from dcm_walking.model.robot import Robot
@@ -24,10 +24,16 @@ _CONTACT_LOAD = 0.1  # of the weight
 _FIRM_LOAD = 0.25  # of the weight: a foot that bears less may be anywhere
 _ROCKING_LEVER = 0.1  # m: turns a sole's angular velocity into a likely speed
 _SLIP_TIME = 0.05  # s for which a slip goes on
+_DOUBT_TIME = 1.5  # s in which the velocity's variance grows by the square of a seeming slide
+_SPIN_FILTER, _SPIN_TIME = 0.08, 1.0  # s: to tell a spin from noise, and for which it goes on
+_LEAST_SPIN = 0.04  # rad/s: a slower one may be the gyroscope's bias
 _SPEED_NOISE = 0.02  # m/s
 _STILL = 0.05  # m/s: a sole that seems faster is trusted less
 _LIFT_TIME = 0.1  # s: weighs a sole's height against its speed, to guess which one carries
 _MOST_DOUBT = 30.0  # of the foot that carries the robot, lest a wrong velocity be never corrected
+
+
+_Speeds = tuple[float, float, float]  # of a sole: how fast it moves, turns, and spins about its normal
 
 
 class _Base(NamedTuple):
@@ -54,6 +60,7 @@ class InertialOdometry:
 
     def reset(self) -> None:
         self.filter: KalmanFilter | None = None
+        self._spins = [0.0, 0.0]  # rad/s of each sole about its normal, filtered
 
     def check(self, values: Array, elapsed: float) -> None:
         sample = values[self._nq : self._nq + 6].tolist()
@@ -81,16 +88,43 @@ class InertialOdometry:
         _find_base(base, frames, kalman.rotation, kalman.state, rate)
         seen, speeds = self._footprints(), (_speeds(base, frames, 0), _speeds(base, frames, 1))
         if parameters.feel_contact and loads:
-            doubt = kalman.velocity_variance
-            slips = [dt * _slip_rate(*foot, doubt, parameters.foot_slip) for foot in zip(speeds, loads)]
+            slips = [dt * self._slip_rate(side, speeds[side], loads[side], dt, parameters) for side in (0, 1)]
+            kalman.doubt_velocity(dt * _disagreement(speeds, loads) / _DOUBT_TIME)
         else:
-            slips = _slips([speed for speed, _ in speeds], seen[2::4], loads, dt * parameters.foot_slip**2)
+            firm = dt * parameters.foot_slip**2
+            slips = [
+                complex(s, s) for s in _slips([speed for speed, _, _ in speeds], seen[2::4], loads, firm)
+            ]
         kalman.correct(seen, slips, parameters)
 
         _find_base(base, frames, kalman.rotation, kalman.state, rate)
         configuration[:3], configuration[3:7] = base.position, pin.Quaternion(base.rotation).coeffs()
         velocity[:6] = base.twist
         return configuration, velocity
+
+    def _slip_rate(
+        self, side: int, speeds: _Speeds, load: float, dt: float, p: StateEstimatorParameters
+    ) -> complex:
+        """How fast the variance of a sole's place grows, in m²/s, and as the imaginary part that of its yaw.
+
+        Soft ground gives way under a sole that rocks, which the gyroscope and the encoders show for certain.
+        A sole that seems to slide may be standing still, if the velocity is in doubt. One that creeps in yaw
+        must not be taken for a bias of the gyroscope.
+        """
+        assert self.filter
+        if load < _FIRM_LOAD:
+            self._spins[side] = 0.0
+            return _FREE / BRIDGE_TIME * (1 + 1j)
+        spin = self._spins[side] = self._spins[side] + dt / (dt + _SPIN_FILTER) * (
+            speeds[2] - self._spins[side]
+        )
+        seen, rocking, creep = speeds[0] ** 2, (_ROCKING_LEVER * speeds[1]) ** 2, p.foot_slip**2
+        sliding = seen * seen / (seen + self.filter.velocity_variance + _SPEED_NOISE**2)
+        spinning = YAW_LEVER**2 * spin**4 / (spin**2 + _LEAST_SPIN**2)
+        return (
+            complex(creep + _SLIP_TIME * (rocking + sliding), creep + _SPIN_TIME * spinning)
+            / min(load, 1.0) ** 2
+        )
 
     def _start(self, sample: list[float], parameters: StateEstimatorParameters) -> KalmanFilter:
         """The soles are level, unless the robot clearly lies: one reading of gravity is too shaky."""
@@ -141,14 +175,15 @@ def _footprint(base: _Base, frames: Frames, side: int, half_size: complex) -> tu
 
 
 @lean_kernel
-def _speeds(base: _Base, frames: Frames, side: int) -> tuple[float, float]:
-    """How fast a sole moves in the world, and how fast it turns."""
+def _speeds(base: _Base, frames: Frames, side: int) -> tuple[float, float, float]:
+    """How fast a sole moves in the world, how fast it turns, and its rate about its own normal."""
     place, own, twist = frames.placements[side, :, 3], frames.twists[side], base.twist
-    moving = turning = 0.0
+    moving = turning = spin = 0.0
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         moving += (twist[i] + twist[3 + j] * place[k] - twist[3 + k] * place[j] + own[i]) ** 2
         turning += (twist[3 + i] + own[3 + i]) ** 2
-    return math.sqrt(moving), math.sqrt(turning)
+        spin += (twist[3 + i] + own[3 + i]) * frames.placements[side, i, 2]
+    return math.sqrt(moving), math.sqrt(turning), spin
 
 
 @kernel
@@ -157,17 +192,18 @@ def _dot(a: Array, b: Array) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-def _slip_rate(speeds: tuple[float, float], load: float, doubt: float, creep: float) -> float:
-    """How fast the variance of a sole's place grows, in m²/s. `doubt` is that of the estimated velocity.
+def _disagreement(speeds: tuple[_Speeds, _Speeds], loads: list[float]) -> float:
+    """The least squared speed at which a firm sole seems to slide, in m²/s².
 
-    Soft ground gives way under a sole that rocks, which the gyroscope and the encoders show for certain. A
-    sole that seems to slide may be standing still, if the velocity is in doubt.
+    A slide soon ends. One that seems to go on is an error of the estimated velocity, which would otherwise
+    stay for as long as it makes the soles distrusted.
     """
-    if load < _FIRM_LOAD:
-        return _FREE / BRIDGE_TIME
-    seen, rocking = speeds[0] ** 2, (_ROCKING_LEVER * speeds[1]) ** 2
-    sliding = seen * seen / (seen + doubt + _SPEED_NOISE**2)
-    return (creep**2 + _SLIP_TIME * (rocking + sliding)) / min(load, 1.0) ** 2
+    squares = [
+        moving**2 - (_ROCKING_LEVER * turning) ** 2
+        for (moving, turning, _), load in zip(speeds, loads)
+        if load >= _FIRM_LOAD
+    ]
+    return max(min(squares, default=0.0), 0.0)
 
 
 def _slips(speeds: list[float], heights: list[float], loads: list[float] | None, firm: float) -> list[float]:

@@ -21,7 +21,7 @@ POSITION, VELOCITY, TURN, GYROSCOPE_BIAS, ACCELEROMETER_BIAS = (slice(i, i + 3) 
 _SOLES, _SIZE = 15, 23  # each sole has x, y, z and yaw
 _START_SPEED, _START_TILT = 0.1, 0.01  # m/s, rad
 _BIAS_TIME = 1000.0  # seconds in which a bias wanders by its own size
-_YAW_LEVER = 0.2  # m: turns the uncertainty of a sole's position into that of its yaw
+YAW_LEVER = 0.2  # m: turns the uncertainty of a sole's position into that of its yaw
 _AXES = (0, 1, 2), (1, 2, 0), (2, 0, 1)
 
 
@@ -76,10 +76,16 @@ class KalmanFilter:
         )
         _predict(self._belief, np.array((last, sample)), noises, dt, GRAVITY)
 
-    def correct(self, soles: list[float], slips: list[float], parameters: StateEstimatorParameters) -> None:
+    def doubt_velocity(self, variance: float) -> None:
+        """Adds to the variance of the velocity along each axis, in m²/s²."""
+        for axis in range(VELOCITY.start, VELOCITY.stop) if variance else ():
+            self.covariance[axis, axis] += variance
+
+    def correct(self, soles: list[float], slips: list[complex], parameters: StateEstimatorParameters) -> None:
         """Follows each `predict`. `soles` are where the legs put them, from the predicted pose of the IMU.
 
-        `slips` are the variances, in m², of how far each may have moved in the meantime.
+        `slips` are the variances, in m², of how far each may have moved in the meantime, and as the
+        imaginary part of how far it may have turned, at `YAW_LEVER`.
         """
         errors = soles - self.state[_SOLES:]
         errors[3], errors[7] = wrap(errors.item(3)), wrap(errors.item(7))
@@ -144,18 +150,19 @@ def _turn(rotation: Array, by: Array) -> None:
 
 
 @lean_kernel
-def _correct(belief: _Belief, errors: Vector, slips: tuple[float, float], noise: float) -> None:
+def _correct(belief: _Belief, errors: Vector, slips: tuple[complex, complex], noise: float) -> None:
     """With L Lᵀ = H P Hᵀ + noise and G = L⁻¹ H P, the state gains Gᵀ L⁻¹ errors, and P loses Gᵀ G."""
     x, rotation, covariance, gains = belief
     for row in range(8):
-        covariance[_SOLES + row, _SOLES + row] += slips[row // 4] * (_YAW_LEVER**-2 if row % 4 == 3 else 1.0)
+        slip = slips[row // 4]
+        covariance[_SOLES + row, _SOLES + row] += slip.imag * YAW_LEVER**-2 if row % 4 == 3 else slip.real
     for row in range(8):
         for column in range(_SIZE):
             gains[row, column] = _observed(covariance[column], row, x, errors)
         gains[row, _SIZE] = errors[row]
         for column in range(8):
             gains[row, _SIZE + 1 + column] = _observed(gains[row], column, x, errors)
-        gains[row, _SIZE + 1 + row] += noise * (_YAW_LEVER**-2 if row % 4 == 3 else 1.0)
+        gains[row, _SIZE + 1 + row] += noise * (YAW_LEVER**-2 if row % 4 == 3 else 1.0)
     for row in range(8):
         line = gains[row]
         for earlier in range(row):

@@ -13,6 +13,7 @@ from dcm_walking.model.robot import Robot
 
 _WINDOW = 0.14  # s: a median over this time ignores whatever lasts less than half of it
 _FILTER_TIME = 0.06  # s
+_PULL_FILTER_TIME = 0.02  # s: the first steps decide whether a pull is caught
 _LOAD_FILTER_TIME = 0.2  # s: a load changes seldom
 _BLOW, _AFTER_BLOW = 0.4, 0.15  # of the weight, and s for which the feet then bounce and slide
 _NEGLIGIBLE = 0.015  # of the weight
@@ -97,6 +98,7 @@ def _filter(memory: _Filter, oldest: int, sample: Vector, elapsed: float) -> tup
                 ranked[at] = ranked[at + 1]
                 at += 1
             ranked[at] = by_time[axis, oldest] = value
-        share = elapsed / (elapsed + (_LOAD_FILTER_TIME if axis == 2 else _FILTER_TIME))
+        filter_time = _PULL_FILTER_TIME if axis < 2 else _LOAD_FILTER_TIME if axis == 2 else _FILTER_TIME
+        share = elapsed / (elapsed + filter_time)
         output[axis] += share * (ranked[len(ranked) // 2] - output[axis])
     return output[0], output[1], output[2], output[3], output[4], output[5]

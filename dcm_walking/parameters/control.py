@@ -59,7 +59,7 @@ class WholeBodyParameters:
         0.004, "Joint damping is cancelled at the speed expected this much later.", "s", 0.0, 0.03
     )
 
-    swing_stiffness: float = parameter(500.0, "Swing foot position gain.", "1/s²", 0.0, 3000.0, scaled=True)
+    swing_stiffness: float = parameter(900.0, "Swing foot position gain.", "1/s²", 0.0, 3000.0, scaled=True)
     swing_damping: float = parameter(40.0, "Swing foot velocity gain.", "1/s", 0.0, 150.0, scaled=True)
     stance_damping: float = parameter(
         20.0, "Brakes a stance foot that moves.", "1/s", 0.0, 150.0, scaled=True
@@ -78,21 +78,48 @@ class WholeBodyParameters:
         120.0, "Damping in `joint_command`, over the joint's inertia.", "1/s", 0.0, 500.0
     )
 
-    torso_weight: float = parameter(1.0, "Weight of the torso's orientation.", "", 0.001, 100.0)
+    torso_weight: float = parameter(1.5, "Weight of the torso's orientation.", "", 0.001, 100.0)
+    easy_tilt: float = parameter(
+        0.25,
+        "Tilt of the torso at which that weight has doubled, and beyond which it grows quickly; 0: never.",
+        "rad",
+        0.0,
+        1.5,
+        needs=_SINGLE_QP,
+        in_older_bags=0.0,
+    )
     posture_weight: float = parameter(1.0, "Weight of the waist's posture.", "", 0.001, 100.0)
     leg_weight: float = parameter(0.02, "Weight of the legs' posture.", "", 0.001, 100.0)
     arm_weight: float = parameter(0.05, "Weight of the arms' posture.", "", 0.001, 100.0)
     com_weight: float = parameter(
-        500.0, "Weight of the CoM's horizontal motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
+        400.0, "Weight of the CoM's horizontal motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
     )
     height_weight: float = parameter(
-        500.0, "Weight of the CoM's vertical motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
+        100.0, "Weight of the CoM's vertical motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
+    )
+    rise_factor: float = parameter(
+        6.0,
+        "How much more that weighs while the CoM is too high, so that the robot does not jump to brake.",
+        "",
+        1.0,
+        100.0,
+        needs=_SINGLE_QP,
+        in_older_bags=1.0,
     )
     swing_weight: float = parameter(
-        100.0, "Weight of the swing foot's position.", "", 1.0, 10000.0, needs=_SINGLE_QP
+        300.0, "Weight of the swing foot's position.", "", 1.0, 10000.0, needs=_SINGLE_QP
+    )
+    swing_height_factor: float = parameter(
+        8.0,
+        "How much more its height weighs, so that a hurried foot clears the floor and lands in time.",
+        "",
+        0.1,
+        100.0,
+        needs=_SINGLE_QP,
+        in_older_bags=1.0,
     )
     swing_turn_weight: float = parameter(
-        1.0, "Weight of the swing foot's orientation.", "", 0.01, 1000.0, needs=_SINGLE_QP
+        4.0, "Weight of the swing foot's orientation.", "", 0.01, 1000.0, needs=_SINGLE_QP
     )
     stance_weight: float = parameter(
         10000.0, "Weight of keeping a stance foot in place.", "", 100.0, 1e6, needs=_SINGLE_QP
@@ -101,7 +128,7 @@ class WholeBodyParameters:
         100.0, "Weight of keeping a stance foot flat.", "", 0.01, 10000.0, needs=_SINGLE_QP
     )
     limit_horizon: float = parameter(
-        0.06, "Time in which a joint stops at its limit.", "s", 0.02, 0.5, needs=_SINGLE_QP
+        0.075, "Time in which a joint stops at its limit.", "s", 0.02, 0.5, needs=_SINGLE_QP
     )
     bent_knees: bool = parameter(
         True,

@@ -66,4 +66,4 @@ class StateEstimatorParameters:
         in_older_bags=0.5,
     )
     kinematics_noise: float = parameter(0.0005, "With `imu`: error of a sole's position.", "m", 1e-5, 0.05)
-    foot_slip: float = parameter(0.003, "With `imu`: how far a loaded foot creeps.", "m/√s", 1e-5, 0.1)
+    foot_slip: float = parameter(0.001, "With `imu`: how far a loaded foot creeps.", "m/√s", 1e-5, 0.1)

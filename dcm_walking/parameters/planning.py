@@ -16,6 +16,11 @@ class FootstepPlannerParameters:
     easy_step_length: float = parameter(
         0.13, "Longest step at the slow pace.", "m", 0.02, 1.0, scaled=True, needs=("follow_speed", True)
     )
+    trim_speed: bool = parameter(
+        True,
+        "In a fast walk, take what the adapted steps add to the speed off the command.",
+        in_older_bags=False,
+    )
     step_width: float = parameter(1.0, "Between the soles' centres.", "m", 0.05, 0.6, times="stance_width")
     max_step_length: float = parameter(0.28, "Longest planned step.", "m", 0.02, 1.0, scaled=True)
     max_side_step: float = parameter(0.07, "Most sideways travel in one step.", "m", 0.0, 0.4, scaled=True)
@@ -115,14 +120,14 @@ class StepAdapterParameters:
     max_length: float = parameter(
         0.54, "Furthest landing from the stance foot.", "m", 0.1, 2.0, scaled=True, needs=_SEARCH
     )
-    min_sole_gap: float = parameter(0.03, "Least gap between the soles.", "m", 0.0, 0.3, scaled=True)
+    min_sole_gap: float = parameter(0.02, "Least gap between the soles.", "m", 0.0, 0.3, scaled=True)
     max_hip_distance: float = parameter(
         0.35, "Furthest landing from under the hip.", "m", 0.05, 1.5, scaled=True, needs=_SEARCH
     )
     min_swing: float = parameter(0.1, "Shortest swing.", "s", 0.04, 1.0, scaled=True)
     max_delay: float = parameter(0.15, "Most that a swing is prolonged.", "s", 0.0, 1.0, scaled=True)
     swing_acceleration: float = parameter(
-        1.72,
+        1.55,
         "Of the swing foot; follows from the leg's torque limits.",
         "m/s²",
         1.0,
@@ -141,6 +146,15 @@ class StepAdapterParameters:
     )
 
     step_height: float = parameter(0.035, "Height of the swing.", "m", 0.005, 0.3, scaled=True)
-    landing_speed: float = parameter(0.1, "Downward speed at touchdown.", "m/s", 0.0, 1.0, scaled=True)
+    landing_speed: float = parameter(0.07, "Downward speed at touchdown.", "m/s", 0.0, 1.0, scaled=True)
+    landing_time: float = parameter(
+        0.035,
+        "How long before touchdown the foot has slowed to that, in case the floor comes early.",
+        "s",
+        0.0,
+        0.2,
+        scaled=True,
+        in_older_bags=0.0,
+    )
 
     plugin_values: PluginValues = ()

@@ -24,7 +24,7 @@ from dcm_walking.planning.given_steps import GivenStep, GivenSteps, check_footst
 from dcm_walking.planning.headings import face_along
 from dcm_walking.planning.route import Route
 from dcm_walking.planning.sampler import PLACED, Command, Feet, Sampler, has_way_to_go
-from dcm_walking.planning.speed_trim import SpeedTrim
+from dcm_walking.planning.speed_trim import SpeedTrim, is_fast
 from dcm_walking.planning.unicycle import PlanarVelocity, Unicycle, next_move
 from dcm_walking.terrain.cloud import Tiles
 
@@ -129,7 +129,7 @@ class FootstepPlanner:
             self._command, self._expiry = PlanarVelocity(), math.inf
         if progress is not None and progress.adapted.number != self._number:
             step = progress.nominal
-            if self._has_weak_ankles and self._progress and not self._at_rest:
+            if self._progress and not self._at_rest:
                 self._trim.learn(self._progress, self._anchor.speed)
             self._begin_step(step)
             self._match_map(state.feet[step.side.other])
@@ -221,7 +221,7 @@ class FootstepPlanner:
 
     def _sample(self, unicycle: Unicycle, feet: Feet) -> None:
         command = self._followed
-        if self._has_weak_ankles and isinstance(command, PlanarVelocity):
+        if isinstance(command, PlanarVelocity) and (self._has_weak_ankles or is_fast(command, self._limits)):
             command = self._trim.trimmed(command)
         steps, self._unicycles, self._obstacle = self._sampler.sample(command, unicycle, feet, self._limits)
         self._plan = FootstepPlan(tuple(steps), self._rest_gait(), self._footholds)

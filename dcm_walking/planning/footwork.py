@@ -35,6 +35,7 @@ _LANDING_TIME = 0.06  # s for a foot that lands before a riser
 _HOPELESS = 0.2  # of the leg's length: a DCM that misses a given footstep by more is caught elsewhere
 _OTHER_LEVEL = 0.2  # share, and amount, by which a foothold of another height must be cheaper
 _STRANDING = 10.0  # times the cost, to lift the foot that is under the DCM while the other is a stair away
+_SKIMMING = 0.006  # m from its landing's height: what stops a foot there is the floor, and no riser
 _MAX_HITS = 3  # in one swing
 
 
@@ -171,7 +172,8 @@ class Footwork:
         step, time_left, moving = self.step, 0.0, None
         if gait.phase is Phase.SINGLE_SUPPORT:
             moving = self.swing.at(state.time)
-            if p.reflexes and self._hits < _MAX_HITS:
+            is_skimming = abs(moving.pose.height - step.pose.height) < _SKIMMING
+            if p.reflexes and self._hits < _MAX_HITS and not is_skimming:
                 riser = self._risers.hit(state, gait, step.side, moving)
                 if riser is not None:
                     self._meet(state, gait, riser, p)

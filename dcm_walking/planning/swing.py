@@ -72,7 +72,7 @@ class Swing:
             self._cross(time, target, top + step.crest, p)
         self._level = target.height
         if isinstance(self._path, SwingFoot):
-            self._path.aim(time, target, touchdown, p.step_height, p.landing_speed)
+            self._path.aim(time, target, touchdown, p)
         else:
             touchdown = max(touchdown, self._soonest)
             self._path.aim(time, target, touchdown, p.landing_speed)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dcm_walking.core.geometry import PlanarPose, wrap
+from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.cubic import Cubic
 
 _LIFT_ACCELERATION = 30.0  # m/s²: short swings stay low
+_SKIMMING = 0.6  # m/s: a foot that is faster along the ground stays clear of it
 
 
 class SwingFoot:
@@ -17,10 +19,11 @@ class SwingFoot:
         self._height = [Cubic(time, start.height, 0.0, time, start.height, 0.0)]
         self._yaw = Cubic(time, start.yaw, 0.0, time, start.yaw, 0.0)
 
-    def aim(
-        self, time: float, target: PlanarPose, touchdown: float, height: float, landing_speed: float
-    ) -> None:
-        """Replan from the position and velocity at `time`. After `touchdown` the foot goes on descending."""
+    def aim(self, time: float, target: PlanarPose, touchdown: float, p: StepAdapterParameters) -> None:
+        """Replan from the position and velocity at `time`.
+
+        The foot sinks at `landing_speed` from `landing_time` before `touchdown`, and goes on after it.
+        """
         position, velocity, _ = self._plane.at(time)
         self._plane = Cubic(time, position, velocity, touchdown, target.position, 0j)
         yaw, yaw_rate, _ = self._yaw.at(time)
@@ -29,12 +32,16 @@ class SwingFoot:
         z, vz, _ = self._height_at(time)
         rise = (touchdown - self._lift_off) / 2
         summit = self._lift_off + rise
+        # A cubic over the distance d is below the speed v for its last v T² / 6 d.
+        slow = _SKIMMING * (2 * rise) ** 2 / (6 * max(abs(target.position - self._start.position), 1e-3))
+        gentle = min(p.landing_time, slow, (touchdown - time) / 3, rise / 3)
+        arrival = touchdown - gentle, target.height + p.landing_speed * gentle, -p.landing_speed
         if summit - time > rise / 4:
-            apex = max(self._start.height, target.height) + min(height, _LIFT_ACCELERATION * rise**2 / 6)
-            descent = Cubic(summit, apex, 0.0, touchdown, target.height, -landing_speed)
-            self._height = [Cubic(time, z, vz, summit, apex, 0.0), descent]
+            height = min(p.step_height, _LIFT_ACCELERATION * rise**2 / 6)
+            apex = max(self._start.height, target.height) + height
+            self._height = [Cubic(time, z, vz, summit, apex, 0.0), Cubic(summit, apex, 0.0, *arrival)]
         else:
-            self._height = [Cubic(time, z, vz, touchdown, target.height, -landing_speed)]
+            self._height = [Cubic(time, z, vz, *arrival)]
 
     def at(self, time: float) -> tuple[PlanarPose, PlanarPose, PlanarPose]:
         """The pose in the world, and its first and second derivatives."""
