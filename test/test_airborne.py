@@ -1,8 +1,9 @@
 """A robot on a gantry: lifted, hanging and lowered. And hard recoveries, which are not that."""
 
 import numpy as np
+import pinocchio as pin
 import pytest
-from closed_loop import ICUB, IMU, Loop, changed, walking
+from closed_loop import ICUB, IMU, UP, Loop, at_rest, changed, new_controller, walking
 from gantry import with_gantry
 
 from dcm_walking.scenarios.conditions import CONDITION_SETS, IDEAL, Conditions
@@ -68,6 +69,16 @@ def test_a_robot_that_starts_hanging_takes_its_posture_gently_and_walks_once_low
     lower(loop, gantry)
     loop.controller.set_velocity(0.2, 0.0, 0.0)
     assert loop.walks_on(0.6)
+
+
+def test_feet_that_droop_at_the_start_neither_tilt_the_estimate_nor_put_the_imu_in_doubt(caplog):
+    drooping, controller = POSTURE.copy(), new_controller(IMU)
+    drooping[[ICUB.joint_names.index(f"{side}_ankle_pitch") for side in "lr"]] += 0.7
+    for k in range(45):
+        controller.step(at_rest(0.004 * k, joint_positions=drooping, foot_wrenches=None))
+        orientation = controller._pipeline.cycle.state.configuration[3:7]
+        assert pin.Quaternion(orientation).matrix()[2] == pytest.approx(UP, abs=0.02)
+    assert "imu" not in caplog.text
 
 
 @pytest.mark.parametrize(

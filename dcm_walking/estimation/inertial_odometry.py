@@ -19,6 +19,7 @@ from dcm_walking.parameters.estimation import StateEstimatorParameters
 
 _FULL_SCALE = 32 * GRAVITY, 35.0  # m/s² and rad/s: the range of the widest common IMUs
 _LYING = 1.0  # rad between the soles' normal and gravity
+_DROOPING = 0.12  # rad, of a leg's joint from its posture, and of the soles from level
 _FREE = 1.0  # m²: the variance of a foot that may be anywhere
 _CONTACT_LOAD = 0.1  # of the weight
 _FIRM_LOAD = 0.25  # of the weight: a foot that bears less may be anywhere
@@ -81,7 +82,7 @@ class InertialOdometry:
             self._legs, self._legs_for = Kinematics(self._robot, self.imu_frame), self.imu_frame
         self._legs.update(configuration, velocity)  # with the base still, at the origin
         frames = self._legs.frames
-        kalman = self.filter = self.filter or self._start(sample, parameters)
+        kalman = self.filter = self.filter or self._start(sample, configuration[7:], parameters)
 
         kalman.predict(sample, dt, parameters)
         rate = sample[3:] - kalman.state[GYROSCOPE_BIAS]
@@ -126,12 +127,19 @@ class InertialOdometry:
             / min(load, 1.0) ** 2
         )
 
-    def _start(self, sample: list[float], parameters: StateEstimatorParameters) -> KalmanFilter:
-        """The soles are level, unless the robot clearly lies: one reading of gravity is too shaky."""
+    def _start(
+        self, sample: list[float], joints: Array, parameters: StateEstimatorParameters
+    ) -> KalmanFilter:
+        """The soles are level, unless the robot clearly lies: one reading of gravity is too shaky.
+
+        Legs that are far from their posture may hang, with feet that droop, so then gravity wins sooner.
+        """
+        offsets = np.abs(joints - self._robot.posture)[self._robot.leg_joints]
+        may_hang = parameters.detect_airborne and offsets.max() > _DROOPING
         left, right, imu = map(pin.SE3, self._legs.placements)
         pose = pin.SE3.Interpolate(imu.actInv(left), imu.actInv(right), 0.5).inverse()
         up = pose.rotation.dot(sample[:3]) / GRAVITY
-        if abs(np.linalg.norm(up) - 1.0) < 0.1 and up[2] < math.cos(_LYING):
+        if abs(np.linalg.norm(up) - 1.0) < 0.1 and up[2] < math.cos(_DROOPING if may_hang else _LYING):
             pose = pin.SE3(pin.Quaternion.FromTwoVectors(up, np.eye(3)[2]).matrix(), np.zeros(3)) * pose
         base = pose * imu.inverse()
         self._base.rotation[:], self._base.position[:] = base.rotation, base.translation
