@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import dis
 import importlib
 import inspect
 import json
@@ -122,7 +123,8 @@ def test_a_kernel_uses_nothing_of_another_file_whose_change_would_leave_it_stale
     kernels = [k.py_func for k in own if numba.extending.is_jitted(k)]
     assert kernels
     for kernel in kernels:
-        assert not foreign & inspect.getclosurevars(kernel).globals.keys(), kernel.__name__
+        used = {step.argval for step in dis.get_instructions(kernel) if step.opname == "LOAD_GLOBAL"}
+        assert not foreign & used, kernel.__name__
 
 
 def test_a_lean_kernel_refuses_an_array_of_another_layout_or_type_at_its_first_call():
@@ -136,7 +138,7 @@ for costs in (np.zeros(24)[::2], np.zeros(12, int), np.zeros((12, 1)), np.zeros(
         _write_costs(costs, 0.497, 0.497, 2.0)
     except TypeError:
         refused += 1
-print([refused, costs[3]])
+print([refused, costs.item(3)])
 """
     assert run(script)[0] == [3, 4.0]
 

@@ -1,4 +1,4 @@
-"""What a release recorded still opens. Each archive in `stored/` is a short pushed walk on the node graph."""
+"""What a release stored still opens. Each archive in `stored/` is a short pushed walk on the node graph."""
 
 import json
 import shutil
@@ -7,16 +7,20 @@ from pathlib import Path
 import pytest
 from recorded import command
 
+from dcm_walking.analysis.envelope.plot import plot_envelopes
+from dcm_walking.analysis.envelope.sweep import Envelope
 from dcm_walking.bags.storage import BagReader, typestore
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding import packing
+from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.overrides import read_overrides
 
+STORED = Path(__file__).with_name("stored")
+FILES = STORED / "files_0.1.0"
 CYCLES = 151
 
 
-@pytest.fixture(
-    scope="module", params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda p: p.name
-)
+@pytest.fixture(scope="module", params=sorted(STORED.glob("*.tar.xz")), ids=lambda p: p.name)
 def run(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("stored")
     shutil.unpack_archive(request.param, folder)
@@ -50,3 +54,29 @@ def test_it_gives_a_report(run, capsys):
     assert status == 0
     assert json.loads((run / "summary.json").read_text())["outcome"] in output
     assert (run / "report.html").is_file()
+
+
+def test_a_released_scenario_runs_with_a_released_robot_and_parameters(tmp_path, capsys):
+    files = "--robot", FILES / "robot.yaml", "--params", FILES / "parameters.yaml"
+    status, _, errors = command(
+        capsys, "run", FILES / "scenario.yaml", *files, "--in-process", "--out", tmp_path
+    )
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (status, errors, summary["outcome"]) == (0, "", "stood")
+    assert [push["force"] for push in summary["pushes"]] == [[0, 100, 0]]
+    assert summary["steps"][1]["nominal"]["duration"] == pytest.approx(0.53)
+
+
+def test_the_released_switches_still_choose_the_papers_methods():
+    chosen = Robot.load("icub").parameters(read_overrides([FILES / "parameters.yaml"], []).values)
+    assert chosen.step_adapter.method == chosen.whole_body_controller.method == "paper"
+
+
+def test_a_released_envelope_opens_and_is_drawn(tmp_path):
+    envelope, stored = (
+        Envelope.load(FILES / "envelope.json"),
+        json.loads((FILES / "envelope.json").read_text()),
+    )
+    assert [cell.force for cell in envelope.cells] == [cell["force"] for cell in stored["cells"]]
+    plot_envelopes({"released": envelope}, tmp_path / "envelope.png")
+    assert (tmp_path / "envelope.png").read_bytes().startswith(b"\x89PNG")

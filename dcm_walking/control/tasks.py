@@ -11,7 +11,6 @@ from dcm_walking.control.plugin_tasks import StackedRows
 from dcm_walking.control.uneven import add_tilt, roll_on_toes
 from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel, prepare
 from dcm_walking.core.data import Array, BodyReference, FootReference, RobotState, Vrp
-from dcm_walking.core.geometry import wrap
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.kinematics import Frames
 from dcm_walking.model.robot import Robot
@@ -41,7 +40,7 @@ class Tasks:
     """`update` fills `wanted`."""
 
     def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
-        prepare(_move_foot, _move_body)
+        prepare(_move)
         self._robot, self._dynamics, self._rate = robot, dynamics, robot.time_constant**-2
         self.wanted = Accelerations(np.zeros((3, 6)), np.zeros(robot.model.nv - 6), np.zeros(3))
         self.plugin_rows: StackedRows | None = None
@@ -51,24 +50,18 @@ class Tasks:
 
     def update(self, state: RobotState, reference: BodyReference, vrp: Vrp) -> None:
         wanted, frames, gains = self.wanted, self._dynamics.frames, self._gains
-        left, right = reference.feet
-        for side, foot in ((0, left), (1, right)):
-            _move_foot(wanted.frames, frames, side, foot, gains)
+        # ẍ = (x − r) / b²
+        com = self._rate * (state.leaning_com - vrp.position), self._rate * (state.com_height - vrp.height)
+        joints = state.configuration, state.velocity, self._robot.posture
+        if not _move(wanted, frames, reference.feet, com, joints, gains):
+            return
+        for side, foot in enumerate(reference.feet):
             if foot.slope:
                 stiffness = gains.stance_levelling if foot.in_contact else gains.swing_stiffness
                 add_tilt(wanted.frames[side], foot.slope, stiffness)
             if foot.heel_lift:
                 motion = frames.placements[side], frames.twists[side]
                 roll_on_toes(wanted.frames[side], foot, *motion, self._robot.sole_half_size.real)
-        heading = (
-            left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2,
-            (left.velocity.yaw + right.velocity.yaw) / 2,
-        )
-        # ẍ = (x − r) / b²
-        com = self._rate * (state.leaning_com - vrp.position), self._rate * (state.com_height - vrp.height)
-        _move_body(
-            wanted, frames, heading, com, (state.configuration, state.velocity, self._robot.posture), gains
-        )
 
 
 @kernel
@@ -101,7 +94,7 @@ def rotation_law(
     )
 
 
-@lean_kernel
+@kernel
 def _move_foot(wanted: Matrix, frames: Frames, side: int, foot: FootReference, gains: _Gains) -> None:
     """A stance foot is braked and turned flat. A swing foot gets a PD law about its reference."""
     a, at, twist = wanted[side], frames.placements[side], frames.twists[side]
@@ -126,20 +119,29 @@ def _move_foot(wanted: Matrix, frames: Frames, side: int, foot: FootReference, g
 
 
 @lean_kernel
-def _move_body(
+def _move(
     wanted: Accelerations,
     frames: Frames,
-    heading: tuple[float, float],
+    feet: tuple[FootReference, FootReference],
     com: tuple[complex, float],
     joints: tuple[Vector, Vector, Vector],
     gains: _Gains,
-) -> None:
-    """The torso, the last frame, is kept upright at a yaw and its rate. The joints seek the posture."""
+) -> bool:
+    """The torso, the last frame, stays upright and turns with the feet. The joints seek their posture.
+
+    Returns whether a sole should be tilted, which is left to the caller.
+    """
+    left, right = feet
+    for side in range(2):
+        _move_foot(wanted.frames, frames, side, feet[side], gains)
     a, at, twist = wanted.frames[-1], frames.placements[-1], frames.twists[-1]
-    reference = heading[0], heading[1], 0.0
+    apart = right.pose.yaw - left.pose.yaw
+    apart -= 2 * math.pi * round(apart / (2 * math.pi))
+    reference = left.pose.yaw + apart / 2, (left.velocity.yaw + right.velocity.yaw) / 2, 0.0
     a[3], a[4], a[5] = rotation_law(at, twist[3:], reference, gains.torso_stiffness, gains.torso_damping)
     wanted.com[0], wanted.com[1], wanted.com[2] = com[0].real, com[0].imag, com[1]
     configuration, velocity, posture = joints
     for joint in range(len(posture)):
         error, speed = posture[joint] - configuration[7 + joint], velocity[6 + joint]
         wanted.joints[joint] = gains.posture_stiffness * error - gains.posture_damping * speed
+    return bool(left.slope or right.slope or left.heel_lift or right.heel_lift)

@@ -6,6 +6,7 @@ import math
 
 import pinocchio as pin
 
+from dcm_walking.core.compiled import Vector, lean_kernel, prepare
 from dcm_walking.core.data import Health, RobotState
 from dcm_walking.core.geometry import clamp
 from dcm_walking.model.robot import Robot
@@ -22,8 +23,9 @@ class FallDetector:
     """
 
     def __init__(self, robot: Robot) -> None:
+        prepare(_is_tilted)
         self._standing_height = robot.size.com_height
-        self._up = pin.Quaternion(robot.standing_configuration[3:7]).matrix()[2].tolist()
+        self._up = pin.Quaternion(robot.standing_configuration[3:7]).matrix()[2].copy()
         self.reset()
 
     def reset(self) -> None:
@@ -37,6 +39,12 @@ class FallDetector:
         self._floor = floor = clamp(sole, floor - _FLOOR_SPEED * elapsed, floor + _FLOOR_SPEED * elapsed)
         if state.com_height - floor < parameters.fall_height * self._standing_height:
             return True
-        (x, y, z, w), (ux, uy, uz) = state.configuration[3:7].tolist(), self._up
-        upright = 2 * ((x * z - y * w) * ux + (y * z + x * w) * uy + (0.5 - x * x - y * y) * uz)
-        return upright < math.cos(min(parameters.fall_tilt, math.pi))
+        return _is_tilted(state.configuration, self._up, parameters.fall_tilt)
+
+
+@lean_kernel
+def _is_tilted(configuration: Vector, up: Vector, angle: float) -> bool:
+    """`up` is the vertical of the standing robot, in the base's axes."""
+    x, y, z, w = configuration[3:7]
+    upright = 2 * ((x * z - y * w) * up[0] + (y * z + x * w) * up[1] + (0.5 - x * x - y * y) * up[2])
+    return upright < math.cos(min(angle, math.pi))

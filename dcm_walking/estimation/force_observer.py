@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import Indices, Matrix, Vector, kernel, lean_kernel, prepare
+from dcm_walking.core.compiled import Indices, Matrices, Matrix, Vector, kernel, lean_kernel, prepare
 from dcm_walking.core.data import DriveEstimate, RobotState
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.estimation.drive_fit import DriveFit
@@ -43,6 +43,7 @@ class _Limbs(NamedTuple):
     least_lever: float
     edge: float  # from a sole's centre, if the leg has no ankle roll, and otherwise 0
     weight: float
+    clearance: float
 
 
 class ForceObserver:
@@ -53,7 +54,7 @@ class ForceObserver:
     """
 
     def __init__(self, robot: Robot, dynamics: Dynamics, period: float) -> None:
-        prepare(find_midway, _feel, _find_outside)
+        prepare(find_midway, _find_free_joints, _feel, _find_outside)
         self._robot, self._dynamics, nv = robot, dynamics, robot.model.nv
         self.sent = SentCommands(robot, period)
         self._fit = DriveFit(robot, self.sent.delays)
@@ -63,8 +64,15 @@ class ForceObserver:
         legs = np.flatnonzero(left & ~right), np.flatnonzero(right & ~left)
         upper_body = np.flatnonzero(left == right)[6:]
         edge = 0.0 if robot.has_ankle_roll else robot.sole_half_size.imag
-        self._limbs = _Limbs(legs, upper_body, _LEAST_LEVER * robot.size.leg_length, edge, robot.weight)
-        self._clear, self._is_free = _CLEAR * robot.size.leg_length, np.ones(nv - 6)
+        self._limbs = _Limbs(
+            legs,
+            upper_body,
+            _LEAST_LEVER * robot.size.leg_length,
+            edge,
+            robot.weight,
+            _CLEAR * robot.size.leg_length,
+        )
+        self._is_free = np.ones(nv - 6)
         self._midway = Midway.zeros(nv)
         self._forces = _Forces(np.zeros(nv), np.zeros((2, 6)), np.zeros(nv), np.zeros((6, 7)))
         self.reset()
@@ -75,8 +83,7 @@ class ForceObserver:
         self._forces.residual[:] = 0.0
         self.loads: list[float] | None = None  # along each sole's normal, over the weight
         self._before: RobotState | None = None
-        self._free_above = [math.inf, math.inf]  # the height of each sole
-        self._were_free: tuple[bool, ...] = ()
+        self._free_above = np.full(2, math.inf)  # the height of each sole
 
     def drives(self, parameters: StateEstimatorParameters) -> DriveEstimate | None:
         """None if nothing is known of them."""
@@ -103,7 +110,9 @@ class ForceObserver:
         if carried:
             self._load.add_force(midway.needed, carried, midway.acceleration)
         applied = self.sent.applied(state.time - elapsed / 2, midway)
-        self._find_free_joints(state)
+        _find_free_joints(
+            self._is_free, self._free_above, self._limbs, dynamics.placements, self.sent.in_contact
+        )
         if parameters.learn_drives:
             fit.update(applied, midway, self._is_free, elapsed)
         share = 1.0 if self.loads is None else elapsed / (_FILTER_TIME + elapsed)
@@ -116,27 +125,30 @@ class ForceObserver:
         if left + right < _SUPPORTED:
             forces.outside[:] = 0.0
         else:
-            for side in (0, 1):
-                if self._were_free[side]:  # what a foot in the air seems to feel is an error of the torques
-                    forces.wrenches[side] = 0.0
             _find_outside(
-                forces, self._limbs, dynamics.frames, dynamics.terms.com, configuration, fit.estimate
+                forces,
+                self._limbs,
+                dynamics.frames,
+                dynamics.terms.com,
+                configuration,
+                fit.estimate,
+                self._is_free,
             )
             if carried:
                 forces.outside[2] -= carried * GRAVITY  # the load is estimated whole, and not as a correction
         self.steady.update(forces.outside, self._load.offset if carried else 0j, elapsed)
 
-    def _find_free_joints(self, state: RobotState) -> None:
-        """A leg is free while it is meant to swing, and its foot is clear of where both feet stood."""
-        left, right, free_above = state.feet[0].pose.height, state.feet[1].pose.height, self._free_above
-        for side in (0, 1):
-            if self.sent.in_contact[side]:
-                free_above[side] = (left if left > right else right) + self._clear
-        are_free = left > free_above[0], right > free_above[1]
-        if are_free != self._were_free:
-            self._were_free = are_free
-            for leg, is_free in zip(self._limbs.legs, are_free):
-                self._is_free[leg - 6] = is_free
+
+@lean_kernel
+def _find_free_joints(
+    is_free: Vector, free_above: Vector, limbs: _Limbs, placements: Matrices, in_contact: tuple[bool, bool]
+) -> None:
+    """A leg is free while it is meant to swing, and its foot is clear of where both feet stood."""
+    for side in range(2):
+        if in_contact[side]:
+            free_above[side] = max(placements[0, 2, 3], placements[1, 2, 3]) + limbs.clearance
+        for row in limbs.legs[side]:
+            is_free[row - 6] = placements[side, 2, 3] > free_above[side]
 
 
 @lean_kernel
@@ -199,7 +211,13 @@ def _add_hinge(system: Matrix, sole: Matrix, edge: float) -> None:
 
 @lean_kernel
 def _find_outside(
-    forces: _Forces, limbs: _Limbs, frames: Frames, com: Vector, configuration: Vector, drives: DriveEstimate
+    forces: _Forces,
+    limbs: _Limbs,
+    frames: Frames,
+    com: Vector,
+    configuration: Vector,
+    drives: DriveEstimate,
+    is_free: Vector,
 ) -> None:
     """What the feet leave of the residual. What a joint's dry friction can hold does not count.
 
@@ -207,6 +225,11 @@ def _find_outside(
     """
     residual, wrenches, outside, _ = forces
     outside[:] = 0.0
+    for side in range(2):
+        if is_free[
+            limbs.legs[side][0] - 6
+        ]:  # what a foot in the air seems to feel is an error of the torques
+            wrenches[side] = 0.0
     for row in range(6):
         force = residual[row]
         for index in range(12):

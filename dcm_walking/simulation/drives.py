@@ -60,9 +60,14 @@ class Drives:
 
 @kernel
 def _drive(
-    positions: Vector, velocities: Vector, applied: Vector,
-    command: Matrix, traits: Matrix, lagging: Vector, retained: float,
-) -> None:  # fmt: skip
+    positions: Vector,
+    velocities: Vector,
+    applied: Vector,
+    command: Matrix,
+    traits: Matrix,
+    lagging: Vector,
+    retained: float,
+) -> None:
     for joint in range(len(applied)):
         position, velocity, stiffness, damping, torque = command[:, joint]
         offset, gain, limit, top_speed = traits[:, joint]
