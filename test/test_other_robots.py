@@ -4,10 +4,12 @@ import dataclasses
 
 import pytest
 from biped import Biped
+from closed_loop import walking
 
 from dcm_walking.core.data import Status
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.overrides import Overrides
+from dcm_walking.planning.touchdown import is_resting
 from dcm_walking.scenarios.scenario import Push, Scenario, TimedCommand, load_scenario
 
 pytest.importorskip("mujoco", reason="the embedded simulator needs MuJoCo")
@@ -58,6 +60,17 @@ def test_legs_without_an_ankle_roll_walk_take_a_push_and_stop(tmp_path):
     pulls = [tick.cycle.state.outside for tick in ticks if tick.time < 2.0]
     assert all(abs(pull.lean) < 0.01 for pull in pulls if pull)  # none acts before the push
     assert (summary.outcome, summary.missed_speed, status) == ("stood", None, Status.STANDING)
+
+
+@pytest.mark.parametrize(
+    ("load", "rising", "has_landed"), [(0.03, 0.0, True), (0.03, -0.1, False), (0, 0, False)]
+)
+def test_a_foot_that_lies_lightly_on_the_floor_has_landed(load, rising, has_landed):
+    """Were it waited for, a robot with narrow soles would topple meanwhile."""
+    pipeline = walking().controller._pipeline
+    state, step = pipeline.cycle.state, pipeline.cycle.progress.adapted
+    foot = state.feet[step.side]._replace(load=load, vertical_speed=rising)
+    assert is_resting(state._replace(feet=(foot, foot)), step, 0.08) == has_landed
 
 
 def test_a_shipped_scenario_is_scaled_to_another_robot_and_a_users_is_not(tmp_path):

@@ -19,7 +19,7 @@ from dcm_walking.planning.cubic import Cubic
 from dcm_walking.planning.dcm_trajectory import Stance, ZmpPattern, plan_stride, stride_in_place
 from dcm_walking.planning.felt_ground import FeltGround, expected
 from dcm_walking.planning.reflexes import finds_no_floor
-from dcm_walking.planning.touchdown import has_landed
+from dcm_walking.planning.touchdown import has_landed, is_resting
 
 _TIPTOE = 0.5  # of the sole's half length
 _SLIP = (0.01, 0.05)  # metres, radians
@@ -181,6 +181,8 @@ class DcmPlanner:
             return elapsed >= step.swing
         if p.feel_ground and elapsed >= step.swing and finds_no_floor(state, step):
             return True  # the step adapter reaches down from here, and holds back the other foot
+        if p.feel_ground and elapsed >= step.swing and is_resting(state, step, p.touchdown_load):
+            return True
         # A robot whose DCM is past the new foot has no time to feel for the floor.
         stance = self._feet[step.side.other].position
         is_urgent = abs(state.dcm - stance) > abs(step.pose.position - stance)

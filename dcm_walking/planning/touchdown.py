@@ -7,6 +7,13 @@ from dcm_walking.core.data import Footstep, RobotState
 _EARLIEST = 0.7  # share of the swing before which a contact is a scuff
 _AIRBORNE = 0.004  # metres above the floor
 _BLOCKED = 0.02  # m/s: a foot that descends slower than this has met something
+_TOUCHING = 0.1  # of the load that means contact by itself
+
+
+def is_resting(state: RobotState, step: Footstep, load: float) -> bool:
+    """Whether the foot lies on the floor. One that was set down gently bears far less than `load`."""
+    foot = state.feet[step.side]
+    return state.has_loads and foot.load > _TOUCHING * load and foot.vertical_speed > -_BLOCKED
 
 
 def has_landed(state: RobotState, step: Footstep, elapsed: float, max_delay: float, load: float) -> bool:
