@@ -49,7 +49,7 @@ clip: $(VENV)/has-standalone
 	$(PY) -m dcm_walking report build/clip --video docs/media/push.webp --between 1.2 6.6
 	rm -rf build/clip docs/media/stairs.webp
 	$(PY) -m dcm_walking run stairs --in-process --out build/clip
-	$(PY) -m dcm_walking report build/clip --video docs/media/stairs.webp --between 2 11
+	$(PY) -m dcm_walking report build/clip --video docs/media/stairs.webp --between 2.8 7
 
 clean:
 	rm -rf $(VENV) $(VENV)-tsid build dist *.egg-info .*_cache .hypothesis

@@ -48,6 +48,8 @@ class Scene:
         """Look at the robot from ahead and to its left, where both side steps and footprints show."""
         camera.type = mujoco.mjtCamera.mjCAMERA_FREE
         camera.distance, camera.azimuth, camera.elevation = 4.3 * self._scale, 218.0, -22.0
+        if self._ground.boxes:  # from ahead, stairs that lead up hide their risers
+            camera.azimuth = 290.0
         camera.lookat[2] = 0.85 * self._scale
 
     def show(self, snapshot: Snapshot, camera: mujoco.MjvCamera) -> None:
@@ -175,10 +177,11 @@ def _add_surroundings(spec: mujoco.MjSpec, ground: Ground, scale: float) -> None
     spec.worldbody.add_geom(
         type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, ground.floor], material="tiles"
     )
-    for box in ground.boxes:
+    for index, box in enumerate(ground.boxes):
+        shade = np.multiply(_STONE, [1.0 - 0.07 * (index % 2)] * 3 + [1.0])  # tells a stair from the next
         place = {"pos": box.centre, "quat": box.quaternion[[3, 0, 1, 2]]}
         spec.worldbody.add_geom(
-            type=mujoco.mjtGeom.mjGEOM_BOX, size=np.divide(box.size, 2), rgba=_STONE, **place
+            type=mujoco.mjtGeom.mjGEOM_BOX, size=np.divide(box.size, 2), rgba=shade, **place
         )
     spec.worldbody.bodies[0].add_light(
         mode=mujoco.mjtCamLight.mjCAMLIGHT_TRACK,
