@@ -9,6 +9,7 @@ from dcm_walking.core.data import Health
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.joint_merger import JointMerger
+from dcm_walking.messages.rate_limiter import RateLimiter
 from dcm_walking.messages.synchronizer import SensorSynchronizer
 from dcm_walking.parameters.parameter_set import Parameters
 
@@ -109,3 +110,13 @@ def test_after_a_jump_back_the_old_sensors_do_not_match():
     assert not give(synchronizer, JOINTS, 8.8)  # out of order
     assert not give(synchronizer, JOINTS, 0.0)
     assert give(synchronizer, ODOMETRY, 0.0) == {JOINTS: 0.0, ODOMETRY: 0.0}
+
+
+@pytest.mark.parametrize(("milliseconds", "lag"), [([1] * 50, 50), ([10] * 5, 50), ([4, 4, 5000, 4], 16)])
+def test_the_lag_is_the_plant_s_time_at_any_steady_rate_but_a_jump_is_one_period(milliseconds, lag):
+    limiter, stamps = RateLimiter(0.004), 10**6 * np.cumsum([1000, milliseconds[0], *milliseconds])
+    for index, stamp in enumerate(stamps.tolist()):
+        limiter.see(stamp)
+        if index < 2:
+            limiter.begin_cycle(stamp)
+    assert limiter.lag == lag * 10**6

@@ -12,7 +12,7 @@ from dcm_walking.simulation.factory import check_plant
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("robot", metavar="ROBOT", help="a shipped robot's name, or a robot file")
+    parser.add_argument("robot", metavar="ROBOT", help="a shipped robot, a robot file or a model")
     add_plant_option(parser)
 
 

@@ -15,7 +15,7 @@ _LEFT_TO_THE_WATCHDOG = 3.0  # seconds in which a plant that is slow, or waits f
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--robot", help="a shipped robot's name, or a robot file (default: icub)")
+    parser.add_argument("--robot", help="a shipped robot, a robot file or a model (default: icub)")
     add_parameter_options(parser)
     add_composed_option(parser)
     parser.add_argument(

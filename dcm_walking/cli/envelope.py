@@ -43,7 +43,7 @@ def _within(kind: type, low: float, high: float) -> Callable[[str], Any]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--robot", help="a shipped robot's name, or a robot file (icub)")
+    add("--robot", help="a shipped robot, a robot file or a model (icub)")
     add("--params", action="append", default=[], metavar="FILE", help="a parameter file, or `paper`")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
     add_conditions_option(parser)

@@ -47,7 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SCENARIO",
         help="a shipped scenario's name, or a scenario file (default: %(default)s)",
     )
-    parser.add_argument("--robot", help="a shipped robot's name, or a robot file, in place of the scenario's")
+    parser.add_argument(
+        "--robot", help="a shipped robot, a robot file or a model, in place of the scenario's"
+    )
     add_plant_option(parser)
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--in-process", action="store_true", help="run in one process, without ROS")

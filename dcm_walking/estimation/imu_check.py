@@ -74,7 +74,7 @@ class ImuCheck:
             self._model, self._data, np.concatenate(([0, 0, 0, 0, 0, 0, 1], self._joints))
         )
         imu = self._data.oMf[self.frame]
-        up = sum(imu.rotation.T @ self._data.oMf[sole].rotation[:, 2] for sole in self._soles)
+        up = imu.rotation.T @ sum(self._data.oMf[sole].rotation[:, 2] for sole in self._soles)
         # The feet of a robot that hangs may droop, but its pelvis is upright.
         angle = min(_angle(acceleration, up), _angle(acceleration, imu.rotation.T @ self._upright))
         if not 0.3 * GRAVITY < size < 3 * GRAVITY:
