@@ -109,9 +109,11 @@ print([len(turn_twist.signatures), len(turn_twist.stats.cache_hits)])
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     assert run(no_room + script)[0] == [1, 0]
     assert run(script)[0] == [1, 0]
-    for path in tmp_path.rglob("*.nb?"):
-        path.write_bytes(b"")
-    assert [run(script)[0] for _ in range(2)] == [[1, 0], [1, 1]]
+    for damage in (b"", b"cdcm_walking.model.dynamics\nMovedRecord\n."):
+        for path in tmp_path.rglob("*.nb?"):
+            path.write_bytes(damage)
+        assert run(script)[0] == [1, 0]
+    assert run(script)[0] == [1, 1]
 
 
 @pytest.mark.parametrize("name", MODULES)

@@ -148,7 +148,8 @@ def _compile(dispatcher: Any) -> None:
     with _locked(inspect.getfile(function)), _announced():
         try:
             dispatcher.compile(signature)
-        except (EOFError, pickle.UnpicklingError):  # what was kept is damaged
+        except (EOFError, pickle.UnpicklingError, AttributeError, ImportError):
+            # What was kept is damaged, or names a record that has moved since.
             dispatcher.recompile()
             dispatcher.compile(signature)
         except OSError:  # the disk is full
