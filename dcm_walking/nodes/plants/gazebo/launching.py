@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
-from launch.actions import ExecuteProcess, LogInfo
+from launch.actions import ExecuteProcess, LogInfo, RegisterEventHandler
+from launch.event_handlers import OnProcessIO
 
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.nodes.common.launching import LaunchSetup, end_launch
@@ -22,6 +24,7 @@ from dcm_walking.simulation.gazebo.world import window_arguments, write_world
 _NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
 # A paused Gazebo goes round its loop at the same rate as a running one, so more only wastes the processor.
 _LOCK_STEP_HEADROOM = 1.5
+_PLUGIN_FAILURE = re.compile(r"(Error while loading the library|Failed to load system plugin)[^\n\x1b]*")
 
 
 def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
@@ -59,9 +62,13 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     partition = environment["GZ_PARTITION"]
     arguments, remappings = bridge_arguments(setup.parameters)
     bridge = {"arguments": arguments, "remappings": remappings, "on_exit": end_launch, **quietly}
+    server = ExecuteProcess(
+        cmd=["gz", "sim", "-s", str(file)], name="gazebo", on_exit=on_gazebo_exit, **quietly
+    )
     started = [
         LogInfo(msg=f"For `gz topic` and the like: export GZ_IP=127.0.0.1 GZ_PARTITION={partition}"),
-        ExecuteProcess(cmd=["gz", "sim", "-s", str(file)], name="gazebo", on_exit=on_gazebo_exit, **quietly),
+        RegisterEventHandler(OnProcessIO(target_action=server, on_stderr=_end_if_a_plugin_is_missing)),
+        server,
         setup.node("parameter_bridge", {}, "ros_gz_bridge", **bridge),
         setup.node("gz_plant", plant, on_exit=end_launch),
         *setup.controller({"node_timeout": _NODE_TIMEOUT}),
@@ -70,3 +77,10 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     if setup.flag("gui"):
         started.append(ExecuteProcess(cmd=["gz", *window_arguments()], name="gazebo_window", **quietly))
     return started
+
+
+def _end_if_a_plugin_is_missing(output: Any) -> None:
+    """Gazebo would run on without it, and the start would wait for minutes."""
+    failure = _PLUGIN_FAILURE.search(output.text.decode(errors="replace"))
+    if failure:
+        raise DcmWalkingError(f"Gazebo lacks a plugin ({failure[0].strip()}): its output is in the log")
