@@ -1,19 +1,37 @@
-"""Runs the `launch_testing` files of this folder, each with a ROS domain and a Gazebo port of its own."""
+"""Runs the launch files and the `launch_testing` files, each with a ROS domain and a Gazebo of its own."""
 
+import contextlib
+import json
 import os
+import re
 import signal
 import socket
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from process_tree import descendants, is_alive, wait_until
 
 from dcm_walking.cli.isolation import isolated_environment
+from dcm_walking.cli.main import main
+from dcm_walking.core.errors import FileError
+from dcm_walking.model.locations import resolve_uri
 from dcm_walking.nodes.plants.gazebo.versions import missing_for
 
 HERE = Path(__file__).parent
 DEADLINE = 3600.0  # seconds, for a launch that hangs
 PACKAGES = ["launch_testing", "robot_state_publisher", "dcm_walking"]
+WALK = "scale: true\nduration: {}\ncommands: [{{at: 0.2, velocity: [0.28, 0, 0]}}]\n"
+LISTENER = """
+import rclpy, std_msgs.msg
+rclpy.init()
+node = rclpy.create_node("listener")
+show = lambda message: print(max(map(abs, message.data)), flush=True)
+node.create_subscription(std_msgs.msg.Float64MultiArray, "effort_controller/commands", show, 10)
+rclpy.spin(node)
+"""
+needs_harmonic = pytest.mark.skipif(bool(missing_for("harmonic")), reason="needs Jazzy or later, with Gazebo")
 
 
 def skip_unless_installed(plant):
@@ -51,3 +69,86 @@ def test_a_user_steers_and_tunes_the_robot_in_a_namespace(plant):
 @pytest.mark.parametrize(("scenario", "composed"), [("straight_push", "false"), ("circle_push", "true")])
 def test_the_robot_survives_the_paper_s_pushes_in_gazebo(scenario, composed, tmp_path):
     launch_test("pushes.py", "gazebo", scenario=scenario, composed=composed, out=tmp_path)
+
+
+@contextlib.contextmanager
+def launch(folder, environment, duration=600, **arguments):
+    """A walk by `ros2 launch`, once it has begun. Afterwards none of its processes may be left."""
+    skip_unless_installed("gazebo")
+    (folder / "walk.yaml").write_text(WALK.format(duration))
+    given = {"gui": False, "composed": True, "record": True, "scenario": folder / "walk.yaml", **arguments}
+    command = ["ros2", "launch", "dcm_walking", "gazebo.launch.py", f"out:={folder / 'out'}"]
+    command += [f"{name}:={value}" for name, value in given.items()]
+    with (folder / "output").open("w") as file:
+        run = subprocess.Popen(command, env=environment, stdout=file, stderr=file, start_new_session=True)
+    started = []
+    try:
+        wait_until(lambda: "s  walking" in (folder / "output").read_text() or run.poll() is not None)
+        started = descendants(run.pid)
+        assert started, (folder / "output").read_text()
+        yield run
+        wait_until(lambda: not any(map(is_alive, started)), 20)
+    finally:
+        for pid in filter(is_alive, (run.pid, *started)):
+            os.kill(pid, signal.SIGKILL)
+
+
+@needs_harmonic
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"robot": "talos", "storage": "mcap"},
+        {
+            "robot": "g1",
+            "storage": "sqlite3",
+            "namespace": "a/g1",
+            "frame_prefix": "g1/",
+            "composed": False,
+        },
+    ],
+    ids=["talos", "g1"],
+)
+def test_another_robot_walks_and_its_bag_replays(arguments, tmp_path):
+    try:
+        resolve_uri("package://example-robot-data/robots")
+    except FileError:
+        pytest.skip("the extra `robots` is not installed")
+    with isolated_environment() as environment, launch(tmp_path, environment, 3.5, **arguments) as run:
+        assert run.wait(DEADLINE) == 0
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["outcome"] == "stood" and summary["final_position"]["x"] > 0.4
+    assert main(["replay", str(tmp_path / "out"), "--tolerance", "1e-6"]) == 0
+
+
+@needs_harmonic
+def test_ctrl_c_leaves_no_process_a_whole_bag_and_zero_as_the_last_command(tmp_path):
+    with isolated_environment() as environment, (tmp_path / "torques").open("w") as file:
+        listener = subprocess.Popen([sys.executable, "-c", LISTENER], env=environment, stdout=file)
+        try:
+            with launch(tmp_path, environment) as run:
+                os.killpg(run.pid, signal.SIGINT)
+                run.wait(60)
+        finally:
+            listener.kill()
+            listener.wait()
+    torques = [float(word) for word in (tmp_path / "torques").read_text().split()]
+    assert max(torques) > 5.0 and torques[-1] == 0.0
+    assert (tmp_path / "out/bag/metadata.yaml").is_file()
+    assert not re.search("Traceback|ERROR", (tmp_path / "output").read_text())
+
+
+@needs_harmonic
+@pytest.mark.parametrize(
+    ("blow", "cause"),
+    [(signal.SIGKILL, "Gazebo ended"), (signal.SIGSTOP, "Gazebo did not answer")],
+    ids=["dies", "hangs"],
+)
+def test_a_failure_of_gazebo_ends_the_launch_and_keeps_the_recording(blow, cause, tmp_path):
+    with isolated_environment() as environment, launch(tmp_path, environment) as run:
+        output = (tmp_path / "output").read_text()
+        os.kill(int(re.search(r"\[gazebo-\d+\]: process started with pid \[(\d+)", output)[1]), blow)
+        assert run.wait(120) == 1
+    output = (tmp_path / "output").read_text()
+    assert output.count(cause) == 1 and "Traceback" not in output
+    assert json.loads((tmp_path / "out/summary.json").read_text())["outcome"] == "fault"
+    assert (tmp_path / "out/bag/metadata.yaml").is_file()

@@ -7,10 +7,10 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
+from process_tree import descendants, is_alive, wait_until
 
 from dcm_walking.cli.main import main
 from dcm_walking.cli.processes import has_ros
@@ -73,28 +73,6 @@ def test_an_envelope(tmp_path):
     envelope = json.loads((tmp_path / "envelope.json").read_text())
     assert envelope["settings"]["plant"] == "gazebo"
     assert 300 <= envelope["worst"] <= 1500
-
-
-def descendants(pid):
-    found = []
-    for children in Path(f"/proc/{pid}/task").glob("*/children"):
-        with contextlib.suppress(OSError):
-            for child in map(int, children.read_text().split()):
-                found += [child, *descendants(child)]
-    return found
-
-
-def is_alive(pid):
-    with contextlib.suppress(OSError):
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    return False
-
-
-def wait_until(condition, seconds=240):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
 
 
 @contextlib.contextmanager

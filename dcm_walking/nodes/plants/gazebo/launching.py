@@ -22,8 +22,9 @@ from dcm_walking.simulation.gazebo.installation import own_partition
 from dcm_walking.simulation.gazebo.world import window_arguments, write_world
 
 _NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
-# A paused Gazebo goes round its loop at the same rate as a running one, so more only wastes the processor.
-_LOCK_STEP_HEADROOM = 1.5
+# In lock step, physics has only part of each period. But a paused Gazebo goes round its loop at the same rate
+# as a running one, so too much headroom wastes the processor.
+_LOCK_STEP_HEADROOM = 3.0
 _PLUGIN_FAILURE = re.compile(r"(Error while loading the library|Failed to load system plugin)[^\n\x1b]*")
 
 
