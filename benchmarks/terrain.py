@@ -127,7 +127,7 @@ def rows(unitree: Path | None, gazebo: bool) -> dict[str, Row]:
         "wrong_map": Row(wrong_map, (6,), "cm"),
         "wrong_map_g1": Row(wrong_map, (15,), "cm", Setup("g1")),
         "wrong_map_talos": Row(wrong_map, (15,), "cm", Setup("talos")),
-        "stones": Row(stones, (0.5,), "cm"),
+        "stones": Row(stones, (1.5, 0.5), "cm"),
         "ramp": Row(ramp, (15, 25), "°"),
         "push": Row(push, (150, 300), "N"),
         "step_up": Row(partial(unseen_step, 1), (4, 7), "cm"),

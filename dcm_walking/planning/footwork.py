@@ -36,6 +36,7 @@ _HOPELESS = 0.2  # of the leg's length: a DCM that misses a given footstep by mo
 _OTHER_LEVEL = 0.2  # share, and amount, by which a foothold of another height must be cheaper
 _STRANDING = 10.0  # times the cost, to lift the foot that is under the DCM while the other is a stair away
 _SKIMMING = 0.006  # m from its landing's height: what stops a foot there is the floor, and no riser
+_PUSHED = 0.07  # of the CoM's height: a smaller DCM error is usual at the end of a step down
 _MAX_HITS = 3  # in one swing
 
 
@@ -81,9 +82,12 @@ class Footwork:
     def is_confined(self, gait: GaitPlan) -> bool:
         return bool(self._felt or gait.footholds) and not self._is_free
 
-    def is_committed(self, time: float, gait: GaitPlan) -> bool:
-        """Past an edge, a foot may be moved only if a map says where the edge is."""
-        return self.swing.has_crossed(time) and (bool(self._felt) or not is_mapped(gait))
+    def is_committed(self, state: RobotState, gait: GaitPlan) -> bool:
+        """Past an edge, a foot is moved only for a push, and if a map says where the edge is."""
+        if not self.swing.has_crossed(state.time):
+            return False
+        is_pushed = abs(state.dcm - gait.dcm) > _PUSHED * self._robot.size.com_height
+        return bool(self._felt) or not (is_pushed and is_mapped(gait))
 
     def on_footholds(self, time: float, wanted: Footstep, gait: GaitPlan) -> Footstep:
         is_early = time - self._lift_off < _LATE * self.step.swing

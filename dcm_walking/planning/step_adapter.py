@@ -81,7 +81,7 @@ class StepAdapter:
     def _adapt_swing(self, state: RobotState, gait: GaitPlan) -> None:
         footwork, p = self._footwork, self.parameters
         elapsed, step = state.time - self._lift_off, footwork.step
-        if step.swing - elapsed < _COMMITTED or footwork.is_committed(state.time, gait):
+        if step.swing - elapsed < _COMMITTED or footwork.is_committed(state, gait):
             return
         if step is self._nominal and self._is_on_course(state, gait, step.swing - elapsed):
             return
