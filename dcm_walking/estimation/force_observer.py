@@ -29,9 +29,10 @@ _SUPPORTED = 0.3  # of the weight: with less on its feet, the robot hangs or fli
 
 
 class _Forces(NamedTuple):
-    residual: Vector  # Σ Jᵀ F + W, filtered
+    residual: Vector  # Σ Jᵀ F + W
     wrenches: Matrix  # F of each foot
-    outside: Vector  # W about the CoM in world axes, and then the torques on the joints
+    outside: Vector  # W about the CoM in world axes, and then the torques on the joints, filtered
+    sample: Vector  # the latest W
     system: Matrix  # room for the equations of one leg
 
 
@@ -54,7 +55,7 @@ class ForceObserver:
     """
 
     def __init__(self, robot: Robot, dynamics: Dynamics, period: float) -> None:
-        prepare(find_midway, _find_free_joints, _feel, _find_outside)
+        prepare(find_midway, _find_free_joints, _feel, _find_outside, _filter_outside)
         self._robot, self._dynamics, nv = robot, dynamics, robot.model.nv
         self.sent = SentCommands(robot, period)
         self._fit = DriveFit(robot, self.sent.delays)
@@ -74,13 +75,13 @@ class ForceObserver:
         )
         self._is_free = np.ones(nv - 6)
         self._midway = Midway.zeros(nv)
-        self._forces = _Forces(np.zeros(nv), np.zeros((2, 6)), np.zeros(nv), np.zeros((6, 7)))
+        self._forces = _Forces(np.zeros(nv), np.zeros((2, 6)), np.zeros(nv), np.zeros(6), np.zeros((6, 7)))
         self.reset()
 
     def reset(self) -> None:
         for part in (self.sent, self._fit, self.steady):
             part.reset()
-        self._forces.residual[:] = 0.0
+        self._forces.outside[:] = 0.0
         self.loads: list[float] | None = None  # along each sole's normal, over the weight
         self._before: RobotState | None = None
         self._free_above = np.full(2, math.inf)  # the height of each sole
@@ -115,27 +116,14 @@ class ForceObserver:
         )
         if parameters.learn_drives:
             fit.update(applied, midway, self._is_free, elapsed)
-        share = 1.0 if self.loads is None else elapsed / (_FILTER_TIME + elapsed)
-        left, right = _feel(
-            forces, self._limbs, dynamics.frames, midway, applied[fit.model], fit.estimate, share
-        )
-        self.loads = [left, right]
-        if not parameters.outside_forces:
+        left, right = _feel(forces, self._limbs, dynamics.frames, midway, applied[fit.model], fit.estimate)
+        # The wrenches are filtered, not the torques: a leg moves on, and old torques would turn its force.
+        share, (was_left, was_right) = elapsed / (_FILTER_TIME + elapsed), self.loads or (left, right)
+        self.loads = [was_left + share * (left - was_left), was_right + share * (right - was_right)]
+        if not parameters.outside_forces or sum(self.loads) < _SUPPORTED:
             return
-        if left + right < _SUPPORTED:
-            forces.outside[:] = 0.0
-        else:
-            _find_outside(
-                forces,
-                self._limbs,
-                dynamics.frames,
-                dynamics.terms.com,
-                configuration,
-                fit.estimate,
-                self._is_free,
-            )
-            if carried:
-                forces.outside[2] -= carried * GRAVITY  # the load is estimated whole, and not as a correction
+        _find_outside(forces, self._limbs, dynamics.frames, dynamics.terms.com, configuration, self._is_free)
+        _filter_outside(forces, self._limbs, fit.estimate.friction, carried * GRAVITY, share)
         self.steady.update(forces.outside, self._load.offset if carried else 0j, elapsed)
 
 
@@ -159,15 +147,14 @@ def _feel(
     midway: Midway,
     torques: Vector,
     drives: DriveEstimate,
-    share: float,
 ) -> tuple[float, float]:
-    """Filters the residual, and finds the feet's wrenches in it. Returns their loads."""
+    """Finds the residual, and the feet's wrenches in it. Returns their loads."""
     for row in range(len(forces.residual)):
         force, joint = midway.needed[row], row - 6
         if joint >= 0:
             friction = drives.friction[joint] * min(max(midway.velocity[row] / _SLIDING, -1.0), 1.0)
             force += drives.rotor_inertia[joint] * midway.acceleration[row] + friction - torques[joint]
-        forces.residual[row] += share * (force - forces.residual[row])
+        forces.residual[row] = force
     loads = 0.0, 0.0
     for side in range(2):
         loads = loads[1], _feel_foot(forces, limbs, frames, side) / limbs.weight
@@ -211,24 +198,16 @@ def _add_hinge(system: Matrix, sole: Matrix, edge: float) -> None:
 
 @lean_kernel
 def _find_outside(
-    forces: _Forces,
-    limbs: _Limbs,
-    frames: Frames,
-    com: Vector,
-    configuration: Vector,
-    drives: DriveEstimate,
-    is_free: Vector,
+    forces: _Forces, limbs: _Limbs, frames: Frames, com: Vector, configuration: Vector, is_free: Vector
 ) -> None:
-    """What the feet leave of the residual. What a joint's dry friction can hold does not count.
+    """What the feet leave of the base's residual. What a foot in the air seems to feel is an error.
 
     A foot's Jacobian begins with the base's rotation, which turns the base's rows into world axes.
     """
-    residual, wrenches, outside, _ = forces
+    residual, wrenches, _, outside, _ = forces
     outside[:] = 0.0
     for side in range(2):
-        if is_free[
-            limbs.legs[side][0] - 6
-        ]:  # what a foot in the air seems to feel is an error of the torques
+        if is_free[limbs.legs[side][0] - 6]:
             wrenches[side] = 0.0
     for row in range(6):
         force = residual[row]
@@ -238,6 +217,15 @@ def _find_outside(
             outside[axis + row // 3 * 3] += frames.jacobians[0, axis, row % 3] * force
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         outside[3 + i] += (configuration[j] - com[j]) * outside[k] - (configuration[k] - com[k]) * outside[j]
+
+
+@lean_kernel
+def _filter_outside(forces: _Forces, limbs: _Limbs, friction: Vector, load: float, share: float) -> None:
+    """W gets back the weight of the known `load`. What a joint's dry friction can hold does not count."""
+    outside = forces.outside
+    forces.sample[2] -= load
+    for row in range(6):
+        outside[row] += share * (forces.sample[row] - outside[row])
     for row in limbs.upper_body:
-        friction = drives.friction[row - 6]
-        outside[row] = residual[row] - min(max(residual[row], -friction), friction)
+        torque, held = forces.residual[row], friction[row - 6]
+        outside[row] += share * (torque - min(max(torque, -held), held) - outside[row])
