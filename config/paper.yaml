@@ -33,6 +33,8 @@ step_adapter:
     min_swing: 0.22
     step_height: 0.025
     landing_speed: 0.0
+    hurried_landing: 0.0
+    descent_speed: 0.6
     landing_time: 0.0
 dcm_controller:
   ros__parameters:

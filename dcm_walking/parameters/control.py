@@ -98,7 +98,7 @@ class WholeBodyParameters:
         100.0, "Weight of the CoM's vertical motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
     )
     rise_factor: float = parameter(
-        6.0,
+        4.0,
         "How much more that weighs while the CoM is too high, so that the robot does not jump to brake.",
         "",
         1.0,
@@ -107,10 +107,10 @@ class WholeBodyParameters:
         in_older_bags=1.0,
     )
     swing_weight: float = parameter(
-        300.0, "Weight of the swing foot's position.", "", 1.0, 10000.0, needs=_SINGLE_QP
+        200.0, "Weight of the swing foot's position.", "", 1.0, 10000.0, needs=_SINGLE_QP
     )
     swing_height_factor: float = parameter(
-        8.0,
+        6.0,
         "How much more its height weighs, so that a hurried foot clears the floor and lands in time.",
         "",
         0.1,
@@ -119,7 +119,7 @@ class WholeBodyParameters:
         in_older_bags=1.0,
     )
     swing_turn_weight: float = parameter(
-        4.0, "Weight of the swing foot's orientation.", "", 0.01, 1000.0, needs=_SINGLE_QP
+        6.0, "Weight of the swing foot's orientation.", "", 0.01, 1000.0, needs=_SINGLE_QP
     )
     stance_weight: float = parameter(
         10000.0, "Weight of keeping a stance foot in place.", "", 100.0, 1e6, needs=_SINGLE_QP

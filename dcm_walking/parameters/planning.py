@@ -118,16 +118,27 @@ class StepAdapterParameters:
         0.38, "Furthest landing to the side.", "m", 0.1, 1.5, scaled=True, needs=_PAPER
     )
     max_length: float = parameter(
-        0.54, "Furthest landing from the stance foot.", "m", 0.1, 2.0, scaled=True, needs=_SEARCH
+        0.55, "Furthest landing from the stance foot.", "m", 0.1, 2.0, scaled=True, needs=_SEARCH
     )
     min_sole_gap: float = parameter(0.02, "Least gap between the soles.", "m", 0.0, 0.3, scaled=True)
     max_hip_distance: float = parameter(
         0.35, "Furthest landing from under the hip.", "m", 0.05, 1.5, scaled=True, needs=_SEARCH
     )
     min_swing: float = parameter(0.1, "Shortest swing.", "s", 0.04, 1.0, scaled=True)
+    descent_speed: float = parameter(
+        1.0, "Mean speed of a foot that hurries down.", "m/s", 0.1, 5.0, in_older_bags=0.6
+    )
+    handover_time: float = parameter(
+        0.006,
+        "Least double support after a step that only frees the other foot.",
+        "s",
+        0.0,
+        0.2,
+        in_older_bags=0.02,
+    )
     max_delay: float = parameter(0.15, "Most that a swing is prolonged.", "s", 0.0, 1.0, scaled=True)
     swing_acceleration: float = parameter(
-        1.55,
+        1.5,
         "Of the swing foot; follows from the leg's torque limits.",
         "m/s²",
         1.0,
@@ -147,6 +158,15 @@ class StepAdapterParameters:
 
     step_height: float = parameter(0.035, "Height of the swing.", "m", 0.005, 0.3, scaled=True)
     landing_speed: float = parameter(0.07, "Downward speed at touchdown.", "m/s", 0.0, 1.0, scaled=True)
+    hurried_landing: float = parameter(
+        0.6,
+        "Added to that, times the share by which a short step was hurried: the other foot must lift at once.",
+        "m/s",
+        0.0,
+        2.0,
+        scaled=True,
+        in_older_bags=0.0,
+    )
     landing_time: float = parameter(
         0.035,
         "How long before touchdown the foot has slowed to that, in case the floor comes early.",

@@ -26,7 +26,6 @@ from dcm_walking.planning.step_qp import StepQp
 from dcm_walking.planning.step_search import StepSearch
 
 _COMMITTED = 0.04  # seconds before touchdown from which the step stays as it is
-_DESCENT_SPEED = 0.6  # m/s, on average, of a foot that hurries down
 _MIN_DOUBLE_SUPPORT = 0.02  # seconds for the new foot to take the weight
 _MAX_HOLD = 0.15  # seconds
 _ABSURD = 10.0  # metres to a landing, or seconds to a touchdown
@@ -88,7 +87,7 @@ class StepAdapter:
         foot, velocity = footwork.swing.at(state.time)[:2]
         problem = self._problem(state, gait.stride, elapsed, step, foot, velocity.position)
         if step.slope or footwork.swing.crosses_edge:
-            descent = footwork.swing.least_time(state.time, _COMMITTED, _DESCENT_SPEED)
+            descent = footwork.swing.least_time(state.time, _COMMITTED, p.descent_speed)
             problem = problem._replace(earliest=min(max(descent, p.min_swing - elapsed), problem.time))
         choice = self._solve(problem)
         if choice is None:
@@ -145,7 +144,7 @@ class StepAdapter:
         if nominal.side:
             vectors = [vector.conjugate() for vector in vectors]
         time = step.swing - elapsed
-        descent = _COMMITTED + (foot.height - stance.height) / _DESCENT_SPEED
+        descent = _COMMITTED + (foot.height - stance.height) / self.parameters.descent_speed
         earliest = min(max(descent, self.parameters.min_swing - elapsed, _COMMITTED), time)
         dcm, zmp, com, landing, offset, position, velocity, target = vectors
         return StepProblem(
@@ -178,7 +177,9 @@ class StepAdapter:
             return None, False
         feet = state.feet[0].pose, state.feet[1].pose
         beyond = abs(state.dcm - nearest_in_polygon(state.dcm, sole.polygon(feet)))
-        if state.time < gait.touchdown + _MIN_DOUBLE_SUPPORT:
+        landed = self._footwork.step.side
+        has_closed = abs(state.dcm - feet[landed.other].position) < abs(state.dcm - feet[landed].position)
+        if state.time < gait.touchdown + (p.handover_time if has_closed else _MIN_DOUBLE_SUPPORT):
             return None, True
         if beyond <= (p.hip_margin if standing else 0.0):
             trailing = gait.stride.step.side

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dcm_walking.core.geometry import PlanarPose, wrap
+from dcm_walking.core.geometry import PlanarPose, clamp, wrap
 from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.cubic import Cubic
 
 _LIFT_ACCELERATION = 30.0  # m/s²: short swings stay low
+_SHORT_STEP = 1.5  # m/s on average: a foot that is twice as fast would trip if it came down steeply
 _SKIMMING = 0.6  # m/s: a foot that is faster along the ground stays clear of it
 
 
@@ -15,6 +16,7 @@ class SwingFoot:
 
     def __init__(self, time: float, start: PlanarPose) -> None:
         self._lift_off, self._start = time, start
+        self._planned_duration = 0.0  # s, when it was first aimed
         self._plane = Cubic(time, start.position, 0j, time, start.position, 0j)
         self._height = [Cubic(time, start.height, 0.0, time, start.height, 0.0)]
         self._yaw = Cubic(time, start.yaw, 0.0, time, start.yaw, 0.0)
@@ -32,16 +34,26 @@ class SwingFoot:
         z, vz, _ = self._height_at(time)
         rise = (touchdown - self._lift_off) / 2
         summit = self._lift_off + rise
-        # A cubic over the distance d is below the speed v for its last v T² / 6 d.
-        slow = _SKIMMING * (2 * rise) ** 2 / (6 * max(abs(target.position - self._start.position), 1e-3))
-        gentle = min(p.landing_time, slow, (touchdown - time) / 3, rise / 3)
-        arrival = touchdown - gentle, target.height + p.landing_speed * gentle, -p.landing_speed
+        arrival = self._arrival(time, target, touchdown, p)
         if summit - time > rise / 4:
             height = min(p.step_height, _LIFT_ACCELERATION * rise**2 / 6)
             apex = max(self._start.height, target.height) + height
             self._height = [Cubic(time, z, vz, summit, apex, 0.0), Cubic(summit, apex, 0.0, *arrival)]
         else:
             self._height = [Cubic(time, z, vz, *arrival)]
+
+    def _arrival(
+        self, time: float, target: PlanarPose, touchdown: float, p: StepAdapterParameters
+    ) -> tuple[float, float, float]:
+        """When and at what height the foot begins to sink steadily, and its vertical speed from then on."""
+        duration = max(touchdown - self._lift_off, 1e-3)
+        pace = max(abs(target.position - self._start.position), 1e-3) / duration
+        # A cubic at the mean speed u is below the speed v for its last v T / 6 u.
+        steady = min(p.landing_time, _SKIMMING * duration / (6 * pace), (touchdown - time) / 3, duration / 6)
+        self._planned_duration = self._planned_duration or duration
+        hurry = max(1.0 - duration / self._planned_duration, 0.0) * clamp(2.0 - pace / _SHORT_STEP, 0.0, 1.0)
+        speed = p.landing_speed + p.hurried_landing * hurry
+        return touchdown - steady, target.height + speed * steady, -speed
 
     def at(self, time: float) -> tuple[PlanarPose, PlanarPose, PlanarPose]:
         """The pose in the world, and its first and second derivatives."""
