@@ -37,6 +37,7 @@ _OTHER_LEVEL = 0.2  # share, and amount, by which a foothold of another height m
 _STRANDING = 10.0  # times the cost, to lift the foot that is under the DCM while the other is a stair away
 _SKIMMING = 0.006  # m from its landing's height: what stops a foot there is the floor, and no riser
 _PUSHED = 0.07  # of the CoM's height: a smaller DCM error is usual at the end of a step down
+_HURRIED = 0.65  # of its planned time: a foot that a push hurries so much lags without hitting anything
 _MAX_HITS = 3  # in one swing
 
 
@@ -177,7 +178,8 @@ class Footwork:
         if gait.phase is Phase.SINGLE_SUPPORT:
             moving = self.swing.at(state.time)
             is_skimming = abs(moving.pose.height - step.pose.height) < _SKIMMING
-            if p.reflexes and self._hits < _MAX_HITS and not is_skimming:
+            is_hurried = step.swing < _HURRIED * gait.stride.step.swing
+            if p.reflexes and self._hits < _MAX_HITS and not (is_skimming or is_hurried):
                 riser = self._risers.hit(state, gait, step.side, moving)
                 if riser is not None:
                     self._meet(state, gait, riser, p)
