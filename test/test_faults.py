@@ -206,7 +206,7 @@ def test_a_qp_without_an_answer_repeats_the_torques_and_then_is_a_fault(paramete
         monkeypatch.setattr(
             Tasks,
             "update",
-            lambda self, *given: (update(self, *given), self.frame_accelerations.fill(answer)),
+            lambda self, *given: (update(self, *given), self.wanted.frames.fill(answer)),
         )
     for k in range(1, BRIDGED_CYCLES + 1):
         assert np.array_equal(controller.step(at_rest(0.004 * k, joint_velocities=SPEEDS / 100)), good)

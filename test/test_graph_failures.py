@@ -164,7 +164,12 @@ def test_the_watchdog_bears_a_pause_and_damps_50_ms_after_the_controller_is_kill
         rig.assert_damps()
     rig.expect("Damping the joints", "watchdog")
     rig.start("whole_body_controller")
-    rig.until(lambda: rig.diagnostics.get("whole_body_controller", {}).get("status") == "fault", rig.cycle)
+
+    def run_on():  # an answer may be lost while the new node is being discovered
+        rig.send(rig.messages())
+        rig.plant.advance(rig.efforts[-1], PERIOD)
+
+    rig.until(lambda: rig.diagnostics.get("whole_body_controller", {}).get("status") == "fault", run_on)
     rig.expect("armed", "watchdog")
     rig.kill("watchdog")
     rig.idle(0.3)

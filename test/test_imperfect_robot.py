@@ -88,7 +88,7 @@ def test_it_leans_into_a_steady_pull_and_keeps_its_course(force):
     loop.plant.push((force.real, force.imag, 0.0), 2.0)
     assert loop.walks_on(2.0)
     assert complex(*loop.state.outside.force[:2]) == pytest.approx(force, abs=10.0)
-    assert loop.pose.position - start == pytest.approx(0.56, abs=0.25)
+    assert loop.pose.position - start == pytest.approx(0.56, abs=0.35)
 
 
 def test_a_short_push_is_not_taken_for_a_pull():

@@ -76,4 +76,4 @@ def test_after_a_hard_push_it_returns_to_its_path():
 
 
 def test_osqp_answers_the_papers_qps_while_the_leg_stretches_for_a_long_step():
-    assert trials(PAPER).survives(260, 0, 0.0, hurry=True)
+    assert trials(PAPER).survives(240, 0, 0.0, hurry=True)

@@ -15,7 +15,7 @@ print("ready", flush=True)
 input()
 with terminal_output():
     prepare(add_solved)
-print("loaded" if add_solved.stats.cache_hits else "compiled")
+print("loaded" if add_solved.dispatcher.stats.cache_hits else "compiled")
 """
 
 

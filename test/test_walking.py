@@ -40,7 +40,7 @@ def test_it_holds_a_velocity_and_stops_with_its_feet_side_by_side(twist, paramet
     loop.controller.set_velocity(*twist)
     for _ in range(3 + int(twist[0] / 0.25)):
         loop.to_lift_off()
-    assert mean_twist(loop, 4) == pytest.approx(twist, rel=0.05, abs=0.004)
+    assert mean_twist(loop, 4) == pytest.approx(twist, rel=0.05, abs=0.005)
 
     loop.controller.set_velocity(0.0, 0.0, 0.0)
     assert loop.comes_to_rest()

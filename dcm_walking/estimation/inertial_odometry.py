@@ -10,7 +10,7 @@ import pinocchio as pin
 
 from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel, prepare
 from dcm_walking.core.data import BRIDGE_TIME, Array, Health
-from dcm_walking.core.geometry import GRAVITY
+from dcm_walking.core.geometry import GRAVITY, clamp
 from dcm_walking.estimation.kalman_filter import GYROSCOPE_BIAS, YAW_LEVER, KalmanFilter
 from dcm_walking.estimation.reading import BadMeasurement
 from dcm_walking.model.kinematics import Frames, Kinematics
@@ -28,6 +28,7 @@ _SLIP_TIME = 0.05  # s for which a slip goes on
 _DOUBT_TIME = 1.5  # s in which the velocity's variance grows by the square of a seeming slide
 _SPIN_FILTER, _SPIN_TIME = 0.08, 1.0  # s: to tell a spin from noise, and for which it goes on
 _LEAST_SPIN = 0.04  # rad/s: a slower one may be the gyroscope's bias
+_SPIKE = 1.0  # rad/s: a larger change of a spin may be one wrong reading of the gyroscope
 _SPEED_NOISE = 0.02  # m/s
 _STILL = 0.05  # m/s: a sole that seems faster is trusted less
 _LIFT_TIME = 0.1  # s: weighs a sole's height against its speed, to guess which one carries
@@ -116,9 +117,8 @@ class InertialOdometry:
         if load < _FIRM_LOAD:
             self._spins[side] = 0.0
             return _FREE / BRIDGE_TIME * (1 + 1j)
-        spin = self._spins[side] = self._spins[side] + dt / (dt + _SPIN_FILTER) * (
-            speeds[2] - self._spins[side]
-        )
+        change = clamp(speeds[2] - self._spins[side], -_SPIKE, _SPIKE)
+        spin = self._spins[side] = self._spins[side] + dt / (dt + _SPIN_FILTER) * change
         seen, rocking, creep = speeds[0] ** 2, (_ROCKING_LEVER * speeds[1]) ** 2, p.foot_slip**2
         sliding = seen * seen / (seen + self.filter.velocity_variance + _SPEED_NOISE**2)
         spinning = YAW_LEVER**2 * spin**4 / (spin**2 + _LEAST_SPIN**2)
@@ -139,7 +139,10 @@ class InertialOdometry:
         left, right, imu = map(pin.SE3, self._legs.placements)
         pose = pin.SE3.Interpolate(imu.actInv(left), imu.actInv(right), 0.5).inverse()
         up = pose.rotation.dot(sample[:3]) / GRAVITY
-        if abs(np.linalg.norm(up) - 1.0) < 0.1 and up[2] < math.cos(_DROOPING if may_hang else _LYING):
+        size = np.linalg.norm(up)
+        lies = abs(size - 1.0) < 0.5 and up[2] < size * math.cos(_LYING)  # it may still be rolling
+        droops = may_hang and abs(size - 1.0) < 0.1 and up[2] < math.cos(_DROOPING)
+        if lies or droops:
             pose = pin.SE3(pin.Quaternion.FromTwoVectors(up, np.eye(3)[2]).matrix(), np.zeros(3)) * pose
         base = pose * imu.inverse()
         self._base.rotation[:], self._base.position[:] = base.rotation, base.translation

@@ -17,6 +17,7 @@ from dcm_walking.parameters.estimation import StateEstimatorParameters
 from dcm_walking.parameters.parameter_set import Parameters
 
 _JUMP = 0.05  # metres or radians, beyond what the velocities explain
+_ACCELERATION = 200.0  # rad/s², as of a knee at lift-off
 _FROZEN = "The {} stands still while the joints move: its driver must fill it in, with fresh readings"
 
 
@@ -83,7 +84,7 @@ class Inspection:
             return False
         gaps = np.abs(pose - good.configuration)
         gap = max(gaps[7:].max(), 0.0 if self._has_imu else gaps[:3].max())
-        return bool(gap > _JUMP + elapsed * np.abs(good.velocity).max())
+        return bool(gap > _JUMP + elapsed * (np.abs(good.velocity).max() + _ACCELERATION * elapsed / 2))
 
     def salvage_joint_velocities(self, measurement: Measurement, flaw: Health) -> Array:
         """What can be damped in a bad measurement, in the model's order, and zero for the rest."""

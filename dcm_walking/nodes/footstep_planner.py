@@ -152,9 +152,8 @@ class FootstepPlannerNode(BlockNode):
         is_stop = isinstance(command, VelocityCommand) and not any(command[:3])
         if state.health.halts and not is_stop:
             cure = "lower it" if state.health is Health.AIRBORNE else "call reset"
-            self.notices.say(
-                "unheeded", f"{topic} has no effect while the status is {state.health.status}: {cure}"
-            )
+            notice = f"{topic} has no effect while the status is {state.health.status}: {cure}"
+            self.notices.say(notice, notice)
 
 
 def main() -> int:
