@@ -54,6 +54,16 @@ def test_a_push_towards_the_stance_foot_is_caught_on_the_same_stair():
     assert reaches(loop, 0.65, within=6.0)
 
 
+def test_a_push_as_the_foot_nears_the_next_riser_is_survived():
+    loop = walk_on(Course().level(0.35).stairs(3, 0.06, 0.25), seen=True)
+    loop.run(0.1)
+    while loop.controller._pipeline.cycle.progress.nominal.pose.height < 0.09:
+        assert loop.walks_on(0.004)
+    loop.run(0.172)
+    loop.plant.push((0.0, -150.0, 0.0), 0.05)
+    assert reaches(loop, 0.85, within=8.0)
+
+
 def test_a_goal_on_an_edge_ends_beside_it():
     loop = walk_on(Course().level(0.2).step(0.06), seen=True)
     loop.controller.set_goal(0.22, 0.0, 0.0)

@@ -13,6 +13,7 @@ EDGE = 0.015  # m: a smaller change of height is no edge
 _HANGING_TOES = 0.7  # of the clearance: behind the body, an ankle cannot keep the sole level
 _ARRIVING = 0.04  # s
 _OVERLAP = 0.1  # of the travel's time, in which a cubic covers 3% of its way
+_SHORT = 0.005  # m: a heel that sinks past an edge may be so far short of its landing
 
 
 class Timing(NamedTuple):
@@ -34,12 +35,13 @@ class Timing(NamedTuple):
             math.sqrt(6 * max(way, 1e-3) / acceleration)
             for way in (up + clearance, distance, down + clearance)
         )
-        before, after = (
-            max(time * _share_of_time((height + spare) / (height + clearance)) - _OVERLAP * travel, 0.0)
-            if height > EDGE
-            else 0.0
-            for time, height, spare in ((rise, up, _HANGING_TOES * clearance), (fall, down, 0.0))
-        )
+        before = after = 0.0
+        if up > EDGE:
+            cleared = _share_of_time((up + _HANGING_TOES * clearance) / (up + clearance))
+            before = max(rise * cleared - _OVERLAP * travel, 0.0)
+        if down > EDGE:
+            overlap = min(_OVERLAP, _share_of_time(_SHORT / max(distance, _SHORT)))
+            after = max(fall * _share_of_time(down / (down + clearance)) - overlap * travel, 0.0)
         lands = max(before + travel + after, rise + fall)
         return cls(before, rise, lands - fall, lands - after, lands)
 

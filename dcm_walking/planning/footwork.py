@@ -33,11 +33,12 @@ _TOO_LATE_TO_LIFT = 0.62  # share of the swing after which a foot that hits a ri
 _REACH_AHEAD = 0.1  # s by which the CoM anticipates a foot that reaches down
 _LANDING_TIME = 0.06  # s for a foot that lands before a riser
 _HOPELESS = 0.2  # of the leg's length: a DCM that misses a given footstep by more is caught elsewhere
-_OTHER_LEVEL = 0.2  # share, and amount, by which a foothold of another height must be cheaper
+_OTHER_LEVEL = 1.0  # share, and amount, by which a foothold of another height must be cheaper
 _STRANDING = 10.0  # times the cost, to lift the foot that is under the DCM while the other is a stair away
 _SKIMMING = 0.006  # m from its landing's height: what stops a foot there is the floor, and no riser
 _PUSHED = 0.07  # of the CoM's height: a smaller DCM error is usual at the end of a step down
 _HURRIED = 0.65  # of its planned time: a foot that a push hurries so much lags without hitting anything
+_BRAKING = 0.06  # s for which a foot that is called back runs on
 _MAX_HITS = 3  # in one swing
 
 
@@ -112,7 +113,8 @@ class Footwork:
         if is_on and not self.swing.crosses_edge:
             self.aim(time, step, p)
             return
-        stance, foot = state.feet[step.side.other].pose, self.swing.at(time).pose.position
+        stance, moving = state.feet[step.side.other].pose, self.swing.at(time)
+        foot, overshoot = moving.pose.position, _BRAKING * moving.velocity.position
         is_early, sole = time - self._lift_off < _LATE * present.swing, self._robot.sole_half_size
         best, least, best_above = present, math.inf, None
         for foothold in dict.fromkeys(footholds):
@@ -121,7 +123,10 @@ class Footwork:
                 if not is_early:
                     continue
                 nearest = nearest_on(foothold, present._replace(pose=present.pose._replace(position=foot)))
-                above = highest_between(foot, nearest_on(foothold, wanted), footholds, sole)
+                end = nearest_on(foothold, wanted)
+                above = max(
+                    highest_between(start, end, footholds, sole) for start in (foot, foot + overshoot)
+                )
                 earliest = self.swing.time_to(time, nearest, above, p)
             area = area_of(foothold, stance, step.side)
             transfer = gait.rest.transfer if above is not None and abs(area.rise) < EDGE else present.transfer
@@ -177,9 +182,7 @@ class Footwork:
         step, time_left, moving = self.step, 0.0, None
         if gait.phase is Phase.SINGLE_SUPPORT:
             moving = self.swing.at(state.time)
-            is_skimming = abs(moving.pose.height - step.pose.height) < _SKIMMING
-            is_hurried = step.swing < _HURRIED * gait.stride.step.swing
-            if p.reflexes and self._hits < _MAX_HITS and not (is_skimming or is_hurried):
+            if p.reflexes and self._may_hit_riser(state.time, gait, moving):
                 riser = self._risers.hit(state, gait, step.side, moving)
                 if riser is not None:
                     self._meet(state, gait, riser, p)
@@ -205,6 +208,14 @@ class Footwork:
             side = gait.stride.step.side
             feet[side] = self._height.with_heel_lift(state, side, feet[side])
         return BodyReference(gait.phase, (feet[0], feet[1]), gait.dcm, gait.dcm_velocity, vertical)
+
+    def _may_hit_riser(self, time: float, gait: GaitPlan, moving: FootReference) -> bool:
+        """False where a foot lags for other reasons: the floor, a push, or a leg that is at full stretch."""
+        step = self.step
+        is_skimming = abs(moving.pose.height - step.pose.height) < _SKIMMING
+        is_hurried = step.swing < _HURRIED * gait.stride.step.swing
+        is_below = moving.pose.height < gait.feet[step.side].height - EDGE and self.swing.has_crossed(time)
+        return self._hits < _MAX_HITS and not (is_skimming or is_hurried or is_below)
 
     def _meet(self, state: RobotState, gait: GaitPlan, riser: Riser, p: StepAdapterParameters) -> None:
         """Early in the swing the foot goes over the riser. Later there is no time, and the other one will."""
