@@ -13,6 +13,12 @@ NODES = [
     "step_adapter",
     "dcm_controller",
     "whole_body_controller",
+    "composed",
+    "watchdog",
+    "visualizer",
+    "simulator",
+    "gz_plant",
+    "gazebo_plant",
 ]
 
 # Jazzy's rclpy, in third-party wheels. Elsewhere `dcm-walking run` needs --in-process, or a real ROS 2.
@@ -105,13 +111,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"dcm-walking = {NAME}.cli.main:main",
-            *(f"{node} = {NAME}.nodes.{node}:main" for node in NODES),
-            f"watchdog = {NAME}.nodes.watchdog:main",
-            f"simulator = {NAME}.nodes.plants.simulator:main",
-            f"gazebo_plant = {NAME}.nodes.plants.gazebo11.plant:main",
-            f"gz_plant = {NAME}.nodes.plants.gazebo.node:main",
-            f"composed = {NAME}.nodes.composed:main",
-            f"visualizer = {NAME}.nodes.display.visualizer:main",
+            *(f"{node} = {NAME}.nodes.executables:{node}" for node in NODES),
         ]
     },
     options=FOR_ROS if IS_COLCON else {},
