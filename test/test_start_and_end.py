@@ -52,15 +52,15 @@ def test_a_command_whose_reader_has_gone_ends_quietly(words, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("module", "function", "status"), [("nodes.executables", "watchdog", 0), ("cli.main", "main", 130)]
+    ("module", "function", "status"), [("nodes.executables", "dcm_planner", 0), ("cli.main", "main", 130)]
 )
 def test_ctrl_c_while_a_program_loads_leaves_no_traceback(module, function, status):
     script = f"""
 import signal, sys
-sys.addaudithook(lambda event, what: event == "import" and what[0] == "numba" and signal.raise_signal(2))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(lambda event, what: event == "import" and what[0] == "numpy" and signal.raise_signal(2))
 from dcm_walking.{module} import {function}
 sys.exit({function}())
 """
-    pytest.importorskip("rclpy")
-    ended = subprocess.run([sys.executable, "-c", script, "run"], capture_output=True, text=True, timeout=60)
+    ended = subprocess.run([sys.executable, "-c", script, "compile"], capture_output=True, text=True)
     assert (ended.returncode, ended.stderr) == (status, "")
