@@ -93,8 +93,12 @@ class Sampler:
         self, command: PlanarVelocity | Route, unicycle: Unicycle, feet: Feet, p: FootstepPlannerParameters
     ) -> Samples:
         samples, sole = Samples([], []), self._robot.sole_half_size
+        before, move = unicycle, next_move(unicycle, command, p)
         for index in range(p.horizon + 1):
-            move = next_move(unicycle, command, p) if index < p.horizon else _halt(unicycle, p)
+            if index == p.horizon:
+                move = _halt(unicycle, p)
+            elif index and (isinstance(command, Route) or unicycle.speed != before.speed):  # else it repeats
+                move = next_move(unicycle, command, p)
             before, unicycle = unicycle, advance(unicycle, move)
             step = place_foot(feet.number, feet.side, unicycle.pose, feet.stance, move, p, sole)
             is_done = move.is_still and not has_way_to_go(command, move)
