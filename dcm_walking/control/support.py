@@ -56,26 +56,27 @@ class Support:
             if foot.in_contact and (foot.slope or foot.heel_lift):
                 cone = (self._toe_cone if foot.heel_lift else cone).dot(to_contact_axes(foot, self._toe))
                 yaw = 0.0  # those axes have it
-            _write_foot((self.cones, self.upper, self.in_contact), side, cone, yaw, foot.in_contact)
+            bound = 0.0 if foot.in_contact else UNBOUNDED
+            _write_foot((self.cones, self.upper, self.in_contact), side, cone, yaw, bound)
         return True
 
 
 @lean_kernel
 def _write_foot(
-    support: tuple[Matrix, Vector, Vector], side: int, cone: Matrix, yaw: float, is_down: bool
+    support: tuple[Matrix, Vector, Vector], side: int, cone: Matrix, yaw: float, bound: float
 ) -> None:
-    """`cone` is in axes that are turned by `yaw` from the world's."""
+    """`cone` is in axes that are turned by `yaw` from the world's. Its `bound` is 0 for a foot that is down."""
     cones, upper, in_contact = support
     cosine, sine = math.cos(yaw), math.sin(yaw)
-    for row in range(CONE_ROWS):
-        turned = cones[side * CONE_ROWS + row, 6 * side :]
+    for row in range(len(cone)):
+        turned = cones[side * len(cone) + row, 6 * side :]
         for x in (0, 3):  # of the force, and of the torque
             turned[x] = cosine * cone[row, x] - sine * cone[row, x + 1]
             turned[x + 1] = sine * cone[row, x] + cosine * cone[row, x + 1]
             turned[x + 2] = cone[row, x + 2]
-        upper[side * CONE_ROWS + row] = 0.0 if is_down else UNBOUNDED
+        upper[side * len(cone) + row] = bound
     for axis in range(6):
-        in_contact[6 * side + axis] = is_down
+        in_contact[6 * side + axis] = bound == 0.0
 
 
 @lean_kernel
