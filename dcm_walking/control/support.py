@@ -65,7 +65,7 @@ class Support:
 def _write_foot(
     support: tuple[Matrix, Vector, Vector], side: int, cone: Matrix, yaw: float, bound: float
 ) -> None:
-    """`cone` is in axes that are turned by `yaw` from the world's. Its `bound` is 0 for a foot that is down."""
+    """`cone` is in the world's axes turned by `yaw`. Its `bound` is 0 for a foot that is down."""
     cones, upper, in_contact = support
     cosine, sine = math.cos(yaw), math.sin(yaw)
     for row in range(len(cone)):
