@@ -14,6 +14,7 @@ _STILL, _STILL_TIME = (
 )  # a sole whose slope changes less than this for this long lies on the ground
 _LEVEL = 0.04  # a smaller slope, or change of slope, is the estimate's error
 _ALIKE = 0.1  # slopes that differ less may be of one plane
+_NEARLY = 0.25  # of a slope
 _CALM = 0.06  # of the CoM's height: with a larger DCM error, a tilted sole may be tipping
 _SUNK = 0.004  # m
 _IN_PLANE = 0.012  # m
@@ -55,10 +56,17 @@ class FeltGround:
             is_still = state.time >= since + _STILL_TIME and abs(state.dcm - planned_dcm) < self._calm
             if is_still:
                 self.set_slope(side, foot.slope if abs(foot.slope) > _LEVEL else 0j)
-            if sunk < 0.0 or is_still:
+            elif is_alike := self._lies_as_the_other(state, side):  # double support is too short to wait
+                self.set_slope(side, self.slopes[side.other])
+            if sunk < 0.0 or is_still or is_alike:
                 pose = feet[side]._replace(height=self.under(state, side).height)
                 feet = (feet[0], pose) if side else (pose, feet[1])
         return feet
+
+    def _lies_as_the_other(self, state: RobotState, side: Side) -> bool:
+        foot, other = state.feet[side], self.slopes[side.other]
+        is_news = bool(other) and not self.slopes[side]
+        return is_news and foot.load >= _FIRM and abs(foot.slope - other) < _NEARLY * abs(other)
 
     def slope_ahead(self, feet: Poses) -> complex:
         """That of the soles if both lie in one plane, and else none."""
