@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 
 import numpy as np
 
 from dcm_walking.core.data import Array
 
 CONE_ROWS = 16
+_TURNING = np.flatnonzero(np.kron(np.eye(2), [[1, 1, 0], [1, 1, 0], [0, 0, 1]]))
 
 
 def wrench_cone(half_size: complex, friction: float) -> Array:
@@ -24,3 +26,11 @@ def wrench_cone(half_size: complex, friction: float) -> Array:
     for s, t, turn in itertools.product((1.0, -1.0), repeat=3):
         rows.append([s * y, t * x, -mu * (x + y), turn * s * mu, turn * t * mu, turn])
     return np.array(rows)
+
+
+def to_sole_axes(yaw: float) -> Array:
+    """Takes a wrench from world axes to those of a level sole."""
+    c, s = math.cos(yaw), math.sin(yaw)
+    transform = np.zeros((6, 6))
+    transform.put(_TURNING, (c, s, -s, c, 1.0))  # which repeats, for the torque
+    return transform

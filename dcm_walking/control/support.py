@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from dcm_walking.control.contact import CONE_ROWS, wrench_cone
+from dcm_walking.control.contact import CONE_ROWS, to_sole_axes, wrench_cone
 from dcm_walking.control.uneven import to_contact_axes
-from dcm_walking.core.compiled import Matrix, Vector, lean_kernel, prepare
-from dcm_walking.core.data import FootReference
+from dcm_walking.core.compiled import Vector, lean_kernel, prepare
+from dcm_walking.core.data import Array, FootReference
 from dcm_walking.core.qp import UNBOUNDED
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
@@ -26,7 +24,7 @@ class Support:
     """
 
     def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
-        prepare(_write_costs, _write_foot)
+        prepare(_write_costs)
         half = robot.sole_half_size
         margin = min(parameters.sole_margin, half.imag / 2)
         self._cone = wrench_cone(half - margin * (1 + 1j), parameters.friction)
@@ -52,31 +50,16 @@ class Support:
             return False
         self._stances = stances
         for side, foot in enumerate(feet):
-            cone, yaw = self._cone, float(foot.pose.yaw)
-            if foot.in_contact and (foot.slope or foot.heel_lift):
-                cone = (self._toe_cone if foot.heel_lift else cone).dot(to_contact_axes(foot, self._toe))
-                yaw = 0.0  # those axes have it
-            bound = 0.0 if foot.in_contact else UNBOUNDED
-            _write_foot((self.cones, self.upper, self.in_contact), side, cone, yaw, bound)
+            rows, columns = slice(side * CONE_ROWS, (side + 1) * CONE_ROWS), slice(6 * side, 6 * side + 6)
+            self.cones[rows, columns] = self._cone_of(foot)
+            self.upper[rows] = 0.0 if foot.in_contact else UNBOUNDED
+            self.in_contact[columns] = foot.in_contact
         return True
 
-
-@lean_kernel
-def _write_foot(
-    support: tuple[Matrix, Vector, Vector], side: int, cone: Matrix, yaw: float, bound: float
-) -> None:
-    """`cone` is in the world's axes turned by `yaw`. Its `bound` is 0 for a foot that is down."""
-    cones, upper, in_contact = support
-    cosine, sine = math.cos(yaw), math.sin(yaw)
-    for row in range(len(cone)):
-        turned = cones[side * len(cone) + row, 6 * side :]
-        for x in (0, 3):  # of the force, and of the torque
-            turned[x] = cosine * cone[row, x] - sine * cone[row, x + 1]
-            turned[x + 1] = sine * cone[row, x] + cosine * cone[row, x + 1]
-            turned[x + 2] = cone[row, x + 2]
-        upper[side * len(cone) + row] = bound
-    for axis in range(6):
-        in_contact[6 * side + axis] = bound == 0.0
+    def _cone_of(self, foot: FootReference) -> Array:
+        if foot.in_contact and (foot.slope or foot.heel_lift):
+            return (self._toe_cone if foot.heel_lift else self._cone).dot(to_contact_axes(foot, self._toe))
+        return self._cone.dot(to_sole_axes(foot.pose.yaw))
 
 
 @lean_kernel
