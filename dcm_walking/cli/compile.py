@@ -17,6 +17,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.planning.step_adapter import StepAdapter
 from dcm_walking.scenarios.scenario import Scenario
+from dcm_walking.terrain.cloud import CloudReducer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +28,7 @@ def main(arguments: argparse.Namespace) -> int:
     print("Compiling the controller's kernels, which takes up to half a minute.", flush=True)
     began = time.monotonic()
     jobs = [(WholeBodyController, "odometry"), (StateEstimator, "imu"), (StepAdapter, "odometry")]
-    jobs += [(_plant, "imu"), (Pipeline, "odometry")]  # type: ignore[list-item]
+    jobs += [(_plant, "imu"), (_clouds, "odometry"), (Pipeline, "odometry")]  # type: ignore[list-item]
     with ProcessPoolExecutor(min(os.cpu_count() or 1, len(jobs)), initializer=_keep_quiet) as pool:
         list(pool.map(_build, *zip(*jobs)))
     print(f"The kernels are ready, after {time.monotonic() - began:.0f} s.")
@@ -42,6 +43,10 @@ def _build(block: Callable[[Robot, Parameters], object], source: str) -> None:
     """Whatever has kernels compiles them when it is built."""
     robot = Robot.load("icub")
     block(robot, robot.parameters({"state_estimator.source": source}))
+
+
+def _clouds(robot: Robot, parameters: Parameters) -> None:
+    CloudReducer()
 
 
 def _plant(robot: Robot, parameters: Parameters) -> None:
