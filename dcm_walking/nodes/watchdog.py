@@ -57,6 +57,10 @@ class Watchdog(Endpoint):
         self.subscribe_joints(self._on_joints, self._after_joints)
 
     def watch(self) -> None:
+        if (
+            self._is_damping and not self.is_ending
+        ):  # again, for an estimator that had not found this node yet
+            self._tripped.publish(Empty())
         values = {"trips": self._trips}
         message = "waiting for the first effort" if self._answered_at is None else "armed"
         self._diagnostics.report(
