@@ -170,7 +170,7 @@ def test_the_watchdog_bears_a_pause_and_damps_50_ms_after_the_controller_is_kill
         rig.plant.advance(rig.efforts[-1], PERIOD)
 
     rig.until(lambda: rig.diagnostics.get("whole_body_controller", {}).get("status") == "fault", run_on)
-    rig.expect("armed", "watchdog")
+    rig.until(lambda: rig.diagnostics["watchdog"]["message"] == "armed", run_on)
     rig.kill("watchdog")
     rig.idle(0.3)
 
