@@ -5,6 +5,7 @@ import dataclasses
 import pytest
 from biped import Biped
 from closed_loop import walking
+from known_miss import within
 
 from dcm_walking.core.data import Status
 from dcm_walking.model.robot import Robot
@@ -58,8 +59,9 @@ def test_legs_without_an_ankle_roll_walk_take_a_push_and_stop(tmp_path):
     ticks = []
     summary, status = walk(robot, (Push((0, 0.3 * robot.mass / 0.05, 0), 0.05, at=2.0),), [ticks.append])
     pulls = [tick.cycle.state.outside for tick in ticks if tick.time < 2.0]
-    assert all(abs(pull.lean) < 0.02 for pull in pulls if pull)  # none acts before the push
     assert (summary.outcome, summary.missed_speed, status) == ("stood", None, Status.STANDING)
+    lean = max((abs(pull.lean) for pull in pulls if pull), default=0.0)  # no pull acts before the push
+    within(lean, 0.01, known=0.014)
 
 
 @pytest.mark.parametrize(

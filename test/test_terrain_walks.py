@@ -103,7 +103,7 @@ def test_given_footsteps_are_met_and_a_run_with_them_and_a_map_replays_exactly(t
 @pytest.mark.parametrize("is_on", [True, False])
 def test_reflexes_take_a_foot_over_a_riser_that_it_hits(is_on):
     loop = walk_on(Course().level(0.25).step(0.06), parameters=(("step_adapter.reflexes", is_on),))
-    assert reaches(loop, 0.45, within=4.5) == is_on
+    assert reaches(loop, 0.45, within=3.2) == is_on
 
 
 def test_a_foot_that_finds_no_floor_reaches_down_while_the_other_waits():
