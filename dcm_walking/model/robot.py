@@ -142,14 +142,15 @@ class Robot:
         # The left sole is this far from the CoM when its ankle is right under the hip.
         self.neutral_sole = complex(hip[0] - com[0] + sole[0] - ankle[0], hip[1] + sole[1] - ankle[1])
         leg_rows = [joint + 4 for joint in left if joint not in right]
-        speed, acceleration = swing_limits(model, self.standing_configuration, self.sole_frames[0], leg_rows)
+        swing = swing_limits(model, self.standing_configuration, self.sole_frames[0], leg_rows)
         self.size = RobotSize(
             com_height=float(com[2]),
             leg_length=stretched + float(ankle[2]),
             stance_width=2 * float(sole[1]),
             sole_width=2 * self.sole_half_size.imag,
-            foot_speed=speed,
-            foot_acceleration=acceleration,
+            foot_speed=swing.speed,
+            foot_acceleration=swing.acceleration,
+            swing_mass_share=swing.mass_share,
         )
         self._measure_ankles(data, [j for j in left if j not in right], [j for j in right if j not in left])
         self.time_constant = math.sqrt(self.size.com_height / GRAVITY)

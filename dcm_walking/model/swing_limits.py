@@ -1,6 +1,8 @@
-"""How quickly a leg can move its foot."""
+"""How quickly a leg can move its foot, and how much of the robot goes along."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -10,11 +12,19 @@ from dcm_walking.core.data import Array
 _LEAST = 1e-9
 
 
-def swing_limits(model: pin.Model, standing: Array, sole: int, leg: list[int]) -> tuple[float, float]:
-    """The sole's top speed and acceleration under a still pelvis, as the mean of forwards and sideways.
+class SwingLimits(NamedTuple):
+    """Of a sole under a still pelvis, each as the mean of forwards and sideways."""
 
-    A unit of either takes ṡ = J⁺ e, or τ = M J⁺ e, and is scaled until the first joint is at its limit. `leg`
-    has the joints' indices in Pinocchio's v.
+    speed: float  # m/s
+    acceleration: float  # m/s²
+    mass_share: float  # the CoM's speed over the sole's
+
+
+def swing_limits(model: pin.Model, standing: Array, sole: int, leg: list[int]) -> SwingLimits:
+    """`leg` has the joints' indices in Pinocchio's v.
+
+    A unit of speed takes ṡ = J⁺ e, and one of acceleration τ = M J⁺ e. Each is scaled until the first joint
+    is at its limit.
     """
     data = model.createData()
     inertia = pin.crba(model, data, standing)[np.ix_(leg, leg)]
@@ -23,4 +33,5 @@ def swing_limits(model: pin.Model, standing: Array, sole: int, leg: list[int]) -
     speeds = np.linalg.pinv(jacobian, rcond=1e-4)[:, :2]
     top_speeds = (model.velocityLimit[leg, None] / (np.abs(speeds) + _LEAST)).min(axis=0)
     top_accelerations = (model.effortLimit[leg, None] / (np.abs(inertia @ speeds) + _LEAST)).min(axis=0)
-    return float(top_speeds.mean()), float(top_accelerations.mean())
+    shares = np.diag(pin.jacobianCenterOfMass(model, data, standing)[:2, leg] @ speeds)
+    return SwingLimits(*(float(values.mean()) for values in (top_speeds, top_accelerations, shares)))

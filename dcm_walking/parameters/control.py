@@ -92,10 +92,10 @@ class WholeBodyParameters:
     leg_weight: float = parameter(0.02, "Weight of the legs' posture.", "", 0.001, 100.0)
     arm_weight: float = parameter(0.05, "Weight of the arms' posture.", "", 0.001, 100.0)
     com_weight: float = parameter(
-        400.0, "Weight of the CoM's horizontal motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
+        400.0, "Weight of the CoM's horizontal motion.", "", 1.0, 10000.0, times="shortness", needs=_SINGLE_QP
     )
     height_weight: float = parameter(
-        100.0, "Weight of the CoM's vertical motion.", "", 1.0, 10000.0, needs=_SINGLE_QP
+        100.0, "Weight of the CoM's vertical motion.", "", 1.0, 10000.0, times="shortness", needs=_SINGLE_QP
     )
     rise_factor: float = parameter(
         4.0,
@@ -107,7 +107,13 @@ class WholeBodyParameters:
         in_older_bags=1.0,
     )
     swing_weight: float = parameter(
-        200.0, "Weight of the swing foot's position.", "", 1.0, 10000.0, needs=_SINGLE_QP
+        200.0,
+        "Weight of the swing foot's position.",
+        "",
+        1.0,
+        10000.0,
+        times="swing_priority",
+        needs=_SINGLE_QP,
     )
     swing_height_factor: float = parameter(
         6.0,

@@ -13,6 +13,7 @@ Value = Union[bool, int, float, str]
 
 REFERENCE_SIZE = 0.5
 """Scaled defaults are written for a robot whose CoM height and leg length are this many metres."""
+_USUAL_SWING_SHARE = 0.1
 
 # Powers of length and time. Robots walk alike if lengths go with the leg, and times with √(CoM height).
 _DIMENSIONS = {
@@ -36,6 +37,20 @@ class RobotSize:
     sole_width: float
     foot_speed: float  # the most that the joints give under a still pelvis
     foot_acceleration: float
+    swing_mass_share: float = 0.0  # how far the CoM moves for each metre of the swing foot's
+
+    @property
+    def shortness(self) -> float:
+        """Scales the weights of tasks in m/s², so that they keep their rank among those in rad/s².
+
+        Robots that walk alike have the same linear accelerations, but angular ones that go with 1 / height.
+        """
+        return max(REFERENCE_SIZE / self.com_height, 1.0) ** 2
+
+    @property
+    def swing_priority(self) -> float:
+        """Scales the swing foot's weight: the heavier a leg, the more the CoM gains by holding it back."""
+        return self.shortness * max(self.swing_mass_share / _USUAL_SWING_SHARE, 1.0) ** 2
 
 
 @dataclass(frozen=True)
