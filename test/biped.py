@@ -70,6 +70,17 @@ class Biped:
         for part, angle in angles.items():
             self.file["joints"].update({f"left_{part}": angle, f"right_{part}": angle})
 
+    def resize(self, factor, wider=1.0):
+        """The masses stay."""
+        for origin in self.urdf.iter("origin"):
+            x, y, z = (factor * float(length) for length in origin.get("xyz").split())
+            origin.set("xyz", f"{x} {wider * y} {z}")
+        for inertia in self.urdf.iter("inertial"):
+            moment = 0.008 * factor**2 * float(inertia.find("mass").get("value"))
+            inertia.find("inertia").attrib.update(dict.fromkeys(("ixx", "iyy", "izz"), str(moment)))
+        for sole in self.file["soles"].values():
+            sole.update({key: [factor * length for length in sole[key]] for key in ("offset", "size")})
+
     def save(self):
         ET.ElementTree(self.urdf).write(self.folder / "biped.urdf")
         (self.folder / "biped.yaml").write_text(yaml.safe_dump(self.file, sort_keys=False))

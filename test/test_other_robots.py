@@ -64,6 +64,33 @@ def test_legs_without_an_ankle_roll_walk_take_a_push_and_stop(tmp_path):
     within(lean, 0.01, known=0.014)
 
 
+def test_a_short_wide_robot_with_heavy_legs_steps_out_of_a_push_from_behind(tmp_path):
+    from dcm_walking.analysis.envelope.push_trial import PUSH_DURATION, PushTrials
+
+    biped = Biped(tmp_path)
+    biped.link("pelvis").find("inertial/mass").set("value", "2.5")
+    biped.resize(0.45, wider=2.1)
+    robot = Robot.load(biped.save())
+
+    def survived(**weights):
+        parameters = robot.parameters({f"whole_body_controller.{k}_weight": w for k, w in weights.items()})
+        trials = PushTrials(robot, parameters, 0.6 * robot.size.leg_length)
+        force = 0.45 * robot.mass / PUSH_DURATION
+        return [trials.survives(force, 0, phase, hurry=True) for phase in (0.25, 0.75)]
+
+    assert survived() == [True, True]
+    assert survived(com=400, height=100, swing=200, stance=10000) == [False, False]  # as for a tall one
+
+
+def test_a_guessed_sole_leaves_the_ankles_shape_room_to_roll(tmp_path):
+    biped = Biped(tmp_path)
+    for side in ("left", "right"):
+        biped.add_shape(f"{side}_ankle_pitch_link", "box", size="0.1 0.1 0.12")
+    biped.save()
+    for sole in Robot.load(tmp_path / "biped.urdf").description.soles:
+        assert sole.offset[2] == pytest.approx(-0.06 - 0.3 * 0.05)
+
+
 @pytest.mark.parametrize(
     ("load", "rising", "has_landed"), [(0.03, 0.0, True), (0.03, -0.1, False), (0, 0, False)]
 )

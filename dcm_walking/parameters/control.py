@@ -128,7 +128,13 @@ class WholeBodyParameters:
         6.0, "Weight of the swing foot's orientation.", "", 0.01, 1000.0, needs=_SINGLE_QP
     )
     stance_weight: float = parameter(
-        10000.0, "Weight of keeping a stance foot in place.", "", 100.0, 1e6, needs=_SINGLE_QP
+        10000.0,
+        "Weight of keeping a stance foot in place.",
+        "",
+        100.0,
+        1e6,
+        times="shortness",
+        needs=_SINGLE_QP,
     )
     stance_turn_weight: float = parameter(
         100.0, "Weight of keeping a stance foot flat.", "", 0.01, 10000.0, needs=_SINGLE_QP

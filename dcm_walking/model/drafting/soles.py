@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ _MIRROR = np.diag([1.0, -1.0, 1.0])
 _USUAL_SIZE, _USUAL_DEPTH = (0.3, 0.13), 0.1  # leg lengths
 _FOOT_LENGTHS = 0.22, 0.6  # leg lengths
 _OF_THE_BOX = 0.9
+_USUAL_ROLL = 0.3  # rad
 
 
 class MeasuredSole(NamedTuple):
@@ -62,7 +63,7 @@ def _measure(skeleton: Skeleton, legs: Legs, leg: Leg) -> _Underside:
     """The best rectangle on the underside of the foot's collision shapes, or else of its visual ones."""
     found = None
     for source in ("collision", "visual"):
-        shapes = _shapes(skeleton, legs, leg, source)
+        shapes = _shapes(skeleton, legs, skeleton.below(leg.foot), source)
         if shapes:
             placement, size = underside(shapes, _FLAT * legs.length)
             if not is_stand_in(size[0], legs.length):
@@ -85,9 +86,9 @@ def _angles(rotation: Array) -> Array:
     return np.array(pin.rpy.matrixToRpy(rotation))
 
 
-def _shapes(skeleton: Skeleton, legs: Legs, leg: Leg, tag: str) -> list[Shape]:
+def _shapes(skeleton: Skeleton, legs: Legs, parts: Iterable[int], tag: str) -> list[Shape]:
     shapes, upright = [], pin.SE3(legs.axes.T, np.zeros(3))
-    for part in skeleton.below(leg.foot):
+    for part in parts:
         for link, placement in skeleton.links(part):
             for element in link.findall(tag):
                 with contextlib.suppress(FileError):
@@ -99,12 +100,17 @@ def _guess(skeleton: Skeleton, legs: Legs, leg: Leg) -> _Underside:
     """A likely size, at the foot's lowest frame or shape if one is well below the ankle."""
     ankle, foot = (skeleton.places[leg.ankle] @ legs.axes), skeleton.frames[leg.foot]
     frames = [foot.act(placement.translation) @ legs.axes for _, placement in skeleton.links(leg.foot)]
-    points = np.vstack([*frames, *(shape.hull for shape in _shapes(skeleton, legs, leg, "collision"))])
-    centre = skeleton.centre_of(skeleton.below(leg.foot)) @ legs.axes
+    parts = skeleton.below(leg.foot)
+    points = np.vstack([*frames, *(shape.hull for shape in _shapes(skeleton, legs, parts, "collision"))])
+    centre = skeleton.centre_of(parts) @ legs.axes
     centre = np.clip(centre, ankle - _USUAL_DEPTH * legs.length, ankle + _USUAL_DEPTH * legs.length)
     centre[2] = points[:, 2].min()
     if centre[2] > min(ankle[2], frames[0][2]) - 0.02 * legs.length:
         centre[2] = min(ankle[2], frames[0][2]) - _USUAL_DEPTH * legs.length
+    if leg.ankle != leg.foot:  # the ankle's link rolls with the leg, and must then clear the floor
+        for shape in _shapes(skeleton, legs, [leg.ankle], "collision"):
+            _, aside, height = (shape.hull - [0.0, frames[0][1], 0.0]).T
+            centre[2] = min(centre[2], (height - _USUAL_ROLL * np.abs(aside)).min())
     return _Underside(pin.SE3(np.eye(3), centre), _likely_size(skeleton, legs, leg), "")
 
 
