@@ -45,8 +45,14 @@ def test_gazebo_limits_the_torques_and_leaves_the_speeds_to_ros2_control(world, 
         assert float(limit.findtext("effort")) == ICUB.torque_limits[index]
         assert limit.find("velocity") is None
         assert float(urdf.find(f"joint[@name='{name}']/limit").get("velocity")) == ICUB.speed_limits[index]
-    parameters = description.controller_parameters(ICUB, 0.004, tmp_path)
+    parameters = description.controller_parameters(ICUB, 0.004, tmp_path, True)
     assert parameters["/**/controller_manager"]["ros__parameters"]["enforce_command_limits"]
+
+
+@pytest.mark.parametrize(("is_lock_step", "rate"), [(True, 250), (False, 500)])
+def test_ros2_control_updates_once_a_period_in_lock_step_and_oftener_otherwise(is_lock_step, rate, tmp_path):
+    parameters = description.controller_parameters(ICUB, 0.004, tmp_path, is_lock_step)
+    assert parameters["/**/controller_manager"]["ros__parameters"]["update_rate"] == rate
 
 
 def test_the_robot_is_free_and_has_its_mass_and_a_payload(world, tmp_path):

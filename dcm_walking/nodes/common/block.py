@@ -74,11 +74,10 @@ class BlockNode(TunableNode):
         """The state for the next node, which halts if this block has raised."""
         return state._replace(health=Health.CRASHED) if self.has_crashed else state
 
-    def subscribe_packets(self, topic: Topic, callback: Callable[[Delivery], None]) -> None:
+    def subscribe_packets(self, topic: Topic, callback: Callable[[Delivery], None]) -> Any:
         if self.intra_process:
-            self.intra_process.subscribe(self.resolve_topic_name(topic.name), callback)
-        else:
-            super().subscribe_packets(topic, callback)
+            return self.intra_process.subscribe(self.resolve_topic_name(topic.name), callback)
+        return super().subscribe_packets(topic, callback)
 
     def send(self, stamp: Stamp, packet: tuple | None, frame: str = "") -> None:
         """With `intra_process`, the other nodes may have answered by the time that this returns."""

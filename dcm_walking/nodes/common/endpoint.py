@@ -53,10 +53,15 @@ class Endpoint(Node):
         return self.publisher(topic).handle.publish_raw  # type: ignore[no-any-return]
 
     def subscribe(
-        self, topic: Topic, callback: Callable[[Message], None], depth: int = 1, raw: bool = False
+        self,
+        topic: Topic,
+        callback: Callable[[Message], None],
+        depth: int = 1,
+        raw: bool = False,
+        may_be_lost: bool = False,
     ) -> Any:
         """What others publish is taken best effort, which suits every publisher. So is the newest packet."""
-        may_be_lost = topic in _FROM_OUTSIDE or (topic in _CHAIN and depth == 1)
+        may_be_lost |= topic in _FROM_OUTSIDE or (topic in _CHAIN and depth == 1)
         qos = QoSProfile(
             depth=depth,
             reliability=ReliabilityPolicy.BEST_EFFORT if may_be_lost else ReliabilityPolicy.RELIABLE,
@@ -66,10 +71,10 @@ class Endpoint(Node):
             self.factory.message_class(topic.type), topic.name, callback, qos, raw=raw
         )
 
-    def subscribe_packets(self, topic: Topic, callback: Callable[[Delivery], None]) -> None:
+    def subscribe_packets(self, topic: Topic, callback: Callable[[Delivery], None]) -> Any:
         kind = topic.packet
         assert kind is not None
-        self.subscribe(topic, lambda serialised: callback(decode(kind, serialised)), raw=True)
+        return self.subscribe(topic, lambda serialised: callback(decode(kind, serialised)), raw=True)
 
     def subscribe_sensor(self, topic: Topic, callback: Callable[[Sample], None], depth: int = 1) -> Any:
         """A message that cannot be read counts as lost."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from functools import partial
 from time import monotonic, sleep
+from typing import Any
 
 import numpy as np
 from visualization_msgs.msg import MarkerArray
 
-from dcm_walking.core.data import FootstepPlan
+from dcm_walking.core.data import FootstepPlan, RobotState
 from dcm_walking.core.geometry import clamp
 from dcm_walking.core.notices import Notices
 from dcm_walking.messages import topics
@@ -44,13 +45,36 @@ class Visualizer(Endpoint):
         if self._tf is None:
             self.get_logger().warning("tf2_ros is not installed: publishing markers only")
         self._output = self.create_publisher(MarkerArray, "markers", 1)
+        self._world = self.frame_prefix + topics.WORLD_FRAME
         self._newest: dict[Topic, Sample] = {}
-        for topic in (topics.JOINT_STATES, topics.LEFT_WRENCH, topics.RIGHT_WRENCH, topics.ODOMETRY):
-            self.subscribe_sensor(topic, partial(self._newest.__setitem__, topic))
         self._plan: FootstepPlan | None = None
-        self.subscribe_packets(topics.PLAN, self._on_plan)
         self._shown = 0.0, monotonic()  # the plant's time and the wall's
-        self.subscribe_packets(topics.VRP, self._on_cycle)
+        self._shows_markers = False
+        self._inputs = self._subscribe()
+
+    def watch(self) -> None:
+        if self._shows_markers != bool(self._output.get_subscription_count()):
+            self._shows_markers = not self._shows_markers
+            for subscription in self._inputs:
+                self.destroy_subscription(subscription)
+            self._inputs = self._subscribe()
+
+    def _subscribe(self) -> list[Any]:
+        """Each topic costs its publisher time in every cycle, and tf needs only one."""
+        if not self._shows_markers:
+            return [self.subscribe_packets(topics.STATE, self._on_state)]
+        sensors = topics.JOINT_STATES, *topics.WRENCHES, topics.ODOMETRY
+        return [
+            *(self.subscribe_sensor(topic, partial(self._newest.__setitem__, topic)) for topic in sensors),
+            self.subscribe_packets(topics.PLAN, self._on_plan),
+            self.subscribe_packets(topics.VRP, self._on_cycle),
+        ]
+
+    def _on_state(self, delivery: Delivery) -> None:
+        if delivery.packet:
+            self._world = delivery.frame or self._world
+            self._send_transforms(delivery.packet.state)
+            self._rest(delivery.packet.state.time)
 
     def _on_plan(self, delivery: Delivery) -> None:
         self._plan = delivery.packet and delivery.packet.plan
@@ -60,16 +84,18 @@ class Visualizer(Endpoint):
         if packet is None:
             return
         odometry = newest.get(topics.ODOMETRY)
-        world = (odometry and odometry.frame) or self.frame_prefix + topics.WORLD_FRAME
-        if self._tf is not None:
-            transforms = self._transforms.messages(packet.state, world)
-            self._tf.sendTransform(transforms if self.given.get("publish_odom", True) else transforms[1:])
+        self._world = (odometry and odometry.frame) or self._world
+        self._send_transforms(packet.state)
         self._markers.follow(packet)
-        if self._output.get_subscription_count():
-            wrenches = self._reader.measurement(newest, packet.state.time).foot_wrenches
-            forces = None if wrenches is None else np.asarray(wrenches)
-            self._output.publish(self._markers.message(packet, self._plan, forces, world))
+        wrenches = self._reader.measurement(newest, packet.state.time).foot_wrenches
+        forces = None if wrenches is None else np.asarray(wrenches)
+        self._output.publish(self._markers.message(packet, self._plan, forces, self._world))
         self._rest(packet.state.time)
+
+    def _send_transforms(self, state: RobotState) -> None:
+        if self._tf is not None:
+            transforms = self._transforms.messages(state, self._world)
+            self._tf.sendTransform(transforms if self.given.get("publish_odom", True) else transforms[1:])
 
     def _rest(self, time: float) -> None:
         """Each queue holds one message, so the cycles that pass meanwhile cost nothing."""

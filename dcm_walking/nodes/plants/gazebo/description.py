@@ -47,9 +47,13 @@ def bridged_sensors(parameters: Parameters) -> list[Bridged]:
     return [ODOMETRY, LEFT_FOOT, RIGHT_FOOT, *[IMU] * (parameters.state_estimator.source == "imu")]
 
 
-def control_ticks(period: float) -> int:
-    """Physics steps between two updates of ros2_control, each of which costs a third of a step."""
-    return math.gcd(sensor_ticks(period), 2)
+def control_ticks(period: float, is_lock_step: bool) -> int:
+    """Physics steps between two updates of ros2_control, each of which costs a third of a step.
+
+    In lock step, Gazebo takes the steps up to the next update while the nodes work, so the more the quicker.
+    A Gazebo that runs freely should take a late answer as soon as it can.
+    """
+    return sensor_ticks(period) if is_lock_step else math.gcd(sensor_ticks(period), 2)
 
 
 def refuse_drive_conditions(conditions: Conditions) -> None:
@@ -86,7 +90,7 @@ def controlled_urdf(robot: Robot) -> str:
     return ET.tostring(ET.fromstring(document.toxml()), encoding="unicode")
 
 
-def controller_parameters(robot: Robot, period: float, file: Path) -> dict[str, Any]:
+def controller_parameters(robot: Robot, period: float, file: Path, is_lock_step: bool) -> dict[str, Any]:
     """The content of ros2_control's parameter `file`, for any namespace."""
     kinds = {
         EFFORT_CONTROLLER: "forward_command_controller/ForwardCommandController",
@@ -94,7 +98,7 @@ def controller_parameters(robot: Robot, period: float, file: Path) -> dict[str, 
     }
     nodes = {
         "controller_manager": {
-            "update_rate": TICKS_PER_SECOND // control_ticks(period),
+            "update_rate": TICKS_PER_SECOND // control_ticks(period, is_lock_step),
             "use_sim_time": True,
             "enforce_command_limits": True,  # no torque speeds a joint up past its speed limit
             **{name: {"type": kind, "params_file": str(file)} for name, kind in kinds.items()},
@@ -112,9 +116,16 @@ def controller_parameters(robot: Robot, period: float, file: Path) -> dict[str, 
 class LaunchedWorld:
     """The world of `--plant gazebo`, with ros2_control in the robot. Its files go into `folder`."""
 
-    def __init__(self, robot: Robot, parameters: Parameters, conditions: Conditions, folder: Path) -> None:
+    def __init__(
+        self,
+        robot: Robot,
+        parameters: Parameters,
+        conditions: Conditions,
+        folder: Path,
+        is_lock_step: bool = True,
+    ) -> None:
         self._conditions, self._controllers = conditions, folder / "controllers.yaml"
-        content = controller_parameters(robot, parameters.period, self._controllers)
+        content = controller_parameters(robot, parameters.period, self._controllers, is_lock_step)
         self._controllers.write_text(yaml.safe_dump(content), encoding="utf-8")
         rate = TICKS_PER_SECOND / sensor_ticks(parameters.period)
         self.model = model = RobotModel(robot, conditions, folder)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
+import subprocess
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,7 @@ _NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
 # In lock step, physics has only part of each period. But a paused Gazebo goes round its loop at the same rate
 # as a running one, so too much headroom wastes the processor.
 _LOCK_STEP_HEADROOM = 3.0
+_BATCH = ["chrt", "--batch", "0"]
 _PLUGIN_FAILURE = re.compile(r"(Error while loading the library|Failed to load system plugin)[^\n\x1b]*")
 
 
@@ -33,7 +36,7 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     scenario, factor = setup.scenario, setup.number("real_time_factor")
     refuse_drive_conditions(scenario.conditions)
     flags = {name: setup.flag(name) for name in ("lock_step", "keep_running", "record")}
-    world = LaunchedWorld(setup.robot, setup.parameters, scenario.conditions, folder)
+    world = LaunchedWorld(setup.robot, setup.parameters, scenario.conditions, folder, flags["lock_step"])
     if setup.flag("gui"):
         world.show()
     headroom = _LOCK_STEP_HEADROOM if flags["lock_step"] else 1.0
@@ -64,7 +67,7 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     arguments, remappings = bridge_arguments(setup.parameters)
     bridge = {"arguments": arguments, "remappings": remappings, "on_exit": end_launch, **quietly}
     server = ExecuteProcess(
-        cmd=["gz", "sim", "-s", str(file)], name="gazebo", on_exit=on_gazebo_exit, **quietly
+        cmd=[*_as_batch_job(), "gz", "sim", "-s", str(file)], name="gazebo", on_exit=on_gazebo_exit, **quietly
     )
     started = [
         LogInfo(msg=f"For `gz topic` and the like: export GZ_IP=127.0.0.1 GZ_PARTITION={partition}"),
@@ -78,6 +81,12 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     if setup.flag("gui"):
         started.append(ExecuteProcess(cmd=["gz", *window_arguments()], name="gazebo_window", **quietly))
     return started
+
+
+def _as_batch_job() -> list[str]:
+    """Gazebo's threads wake each other several times a step. In a batch job they preempt nobody."""
+    can_be = shutil.which("chrt") and subprocess.call([*_BATCH, "true"], stderr=subprocess.DEVNULL) == 0
+    return _BATCH if can_be else []
 
 
 def _end_if_a_plugin_is_missing(output: Any) -> None:

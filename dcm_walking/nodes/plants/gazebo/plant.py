@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 from time import monotonic
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -25,7 +26,7 @@ from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import Drives
 from dcm_walking.simulation.gazebo.process import STEP_PATIENCE
 from dcm_walking.simulation.gazebo.truth import Truth
-from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND
+from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND, sensor_ticks
 from dcm_walking.simulation.plant import SimulatedPlant
 
 _LOST = 3.0  # seconds of wall time after which a paused world goes on without a measurement
@@ -43,11 +44,14 @@ class Ros2ControlPlant(SimulatedPlant):
         self._readings = Readings(robot, sensors)
         self._world = WorldControl(node, node.given["root"])
         self._push_point, self._force = np.array(node.given["push_point"]), np.zeros(3)
-        self.startup = Startup(node, self._world, self._readings, parameters.period)
+        update = control_ticks(parameters.period, node.given["lock_step"])
+        self.startup = Startup(node, self._world, self._readings, sensor_ticks(parameters.period), update)
         # Steps that come before ros2_control next reads a command. Gazebo takes them while the nodes work.
-        self._lead = control_ticks(parameters.period) - 1
+        self._lead = update - 1
         for topic in (JOINTS, *sensors):
-            node.subscribe(topic, partial(self._on_sample, topic, SampleReader(topic.type)), raw=True)
+            node.subscribe(
+                topic, partial(self._on_sample, topic, SampleReader(topic.type)), raw=True, may_be_lost=True
+            )
         self._on_measured: Callable[[], None] | None = None
         self._origin = 0  # Gazebo's step at the plant's time 0
         self._awaited_since: float | None = None
@@ -122,6 +126,7 @@ class Ros2ControlPlant(SimulatedPlant):
     def _current_truth(self) -> Truth:
         if not self._is_truth_current:
             m, order = self._measurement, self._robot.to_model_order
-            self._truth.update(np.r_[m.base_position, m.base_orientation, np.take(m.joint_positions, order)])
+            parts: Any = m.base_position, m.base_orientation, np.asarray(m.joint_positions)[order]
+            self._truth.update(np.concatenate(parts))
             self._is_truth_current = True
         return self._truth

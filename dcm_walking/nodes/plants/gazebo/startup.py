@@ -8,11 +8,10 @@ from controller_manager_msgs.srv import ConfigureController, LoadController, Swi
 from rclpy.node import Node
 
 from dcm_walking.core.errors import PlantError
-from dcm_walking.nodes.plants.gazebo.description import BROADCASTER, EFFORT_CONTROLLER, control_ticks
+from dcm_walking.nodes.plants.gazebo.description import BROADCASTER, EFFORT_CONTROLLER
 from dcm_walking.nodes.plants.gazebo.readings import Readings
 from dcm_walking.nodes.plants.gazebo.stages import LOST, Stage, call, wait_for
 from dcm_walking.nodes.plants.gazebo.world_control import WorldControl
-from dcm_walking.simulation.gazebo.world import sensor_ticks
 
 _CONTROLLERS = [EFFORT_CONTROLLER, BROADCASTER]
 _ATTEMPTS = 6
@@ -20,9 +19,12 @@ _MOMENT = 0.25  # seconds of wall time for Gazebo to do what it does not confirm
 
 
 class Startup:
-    def __init__(self, node: Node, world: WorldControl, readings: Readings, period: float) -> None:
+    def __init__(
+        self, node: Node, world: WorldControl, readings: Readings, interval: int, update: int
+    ) -> None:
+        """`interval` and `update` are the physics steps between two readings and two updates."""
         self._node, self._world, self._readings = node, world, readings
-        self._interval, self._update = sensor_ticks(period), control_ticks(period)
+        self._interval, self._update = interval, update
         self._load = node.create_client(LoadController, "controller_manager/load_controller")
         self._configure = node.create_client(ConfigureController, "controller_manager/configure_controller")
         self._switch = node.create_client(SwitchController, "controller_manager/switch_controller")

@@ -20,7 +20,15 @@ class WorldControl:
     def __init__(self, node: Node, root: str) -> None:
         self.stop = 0  # the physics step at which a paused world stands, or is about to
         self.is_paused = True
-        self._client = node.create_client(ControlWorld, WORLD_CONTROL)
+        # Gazebo replies before it steps, so its replies go to a node that nobody spins, and are never read.
+        self._caller = Node(
+            f"_{node.get_name()}_steps",
+            namespace=node.get_namespace(),
+            use_global_arguments=False,
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
+        self._client = self._caller.create_client(ControlWorld, WORLD_CONTROL)
         self._add = node.create_publisher(EntityWrench, ADD_WRENCH, 100)
         self._clear = node.create_publisher(Entity, CLEAR_WRENCHES, 100)
         self._root = Entity(name=f"{MODEL}::{root}", type=Entity.LINK)
@@ -38,11 +46,11 @@ class WorldControl:
         self.stop += ticks
         control = self._request.world_control
         control.pause, control.multi_step = True, ticks
-        self._client.call_async(self._request)
+        self._client.handle.send_request(self._request)
 
     def run(self) -> None:
         self.is_paused = False
-        self._client.call_async(ControlWorld.Request())
+        self._client.handle.send_request(ControlWorld.Request())
 
     def hold_wrench(self, wrench: Array) -> None:
         """On the root link from now on, in world axes and at its origin. Gazebo adds up what it is sent."""
