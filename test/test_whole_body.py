@@ -15,7 +15,7 @@ from dcm_walking.control.tasks import rotation_law
 from dcm_walking.control.whole_body_controller import WholeBodyController
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Phase, Vrp
-from dcm_walking.core.qp import UNBOUNDED, make_solver
+from dcm_walking.core.qp import UNBOUNDED, DaqpSolver, make_solver
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.overrides import read_overrides
@@ -140,6 +140,23 @@ def test_the_dcm_error_decays_at_the_rate_of_the_papers_law(cycles):
     vrp = DcmController(ROBOT, parameters).update(state._replace(dcm=reference.dcm + error), reference)
     rate = (reference.dcm + error - vrp.position) / ROBOT.time_constant - reference.dcm_velocity
     assert rate == pytest.approx((1 - parameters.dcm_controller.gain) / ROBOT.time_constant * error)
+
+
+def test_the_short_cut_for_few_bounds_gives_daqps_answer_or_leaves_the_problem_to_it():
+    random, solver, plain = np.random.default_rng(2), make_solver("daqp"), make_solver("daqp")
+    plain._skips_easy_problems = False
+    calls = []
+    for each in (solver, plain):
+        each._nearest = lambda *problem, each=each: calls.append(each) or DaqpSolver._nearest(each, *problem)
+    for _ in range(300):
+        root, rows = random.normal(size=(15, 12)), random.normal(size=(10, 12))
+        rows[-1] = rows[0] + random.choice([0.0, 1e-7, 1.0]) * rows[-1]  # alike, or nearly
+        lower = np.where(random.random(14) < 0.3, -UNBOUNDED, random.normal(-1.5, 1.0, 14))
+        upper = np.where(random.random(14) < 0.3, UNBOUNDED, np.maximum(lower, -2) + random.uniform(0, 4, 14))
+        problem = root.T @ root, random.normal(0, random.choice([1, 10]), 12), rows, lower, upper
+        ours, theirs = solver.solve(*problem), plain.solve(*problem)
+        assert ours is theirs is None or ours == pytest.approx(theirs, abs=1e-8)
+    assert 10 < calls.count(solver) < calls.count(plain) - 100
 
 
 @pytest.mark.parametrize("name", ["daqp", "osqp"])

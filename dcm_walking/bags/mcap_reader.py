@@ -12,7 +12,7 @@ import io
 import struct
 import zlib
 from collections.abc import Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -31,6 +31,7 @@ _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
 _CHUNK = struct.Struct("<QQQII")  # start and end time, size, CRC, length of the compression's name
 _INDEX = struct.Struct("<HI")  # channel, bytes of entries
 _INDEX_ENTRY = 16  # bytes
+_AHEAD = 4  # chunks
 _UNCHUNKED = 4 << 20  # bytes of loose messages that are read at once
 
 
@@ -71,16 +72,22 @@ class McapReader:
         wanted = {number: channel for number, channel in self._named.items() if channel in channels}
         parts = [part for part in self._parts if not wanted.keys().isdisjoint(part.counts)]
         rows: list[Row] = []
-        with ThreadPoolExecutor(1) as unpacker:  # zstd and the checksum work beside the interpreter
-            coming = unpacker.submit(self._content, parts[0]) if parts else None
-            for following in [*parts[1:], None]:
-                content = coming.result() if coming else b""
-                coming = unpacker.submit(self._content, following) if following else None
-                rows += _rows_in(content, wanted)
-                rows.sort(key=itemgetter(0))
-                ready = bisect.bisect_left(rows, (following.start_time,)) if following else len(rows)
-                yield from rows[:ready]
-                del rows[:ready]
+        for content, following in zip(self._contents(parts), [*parts[1:], None]):
+            rows += _rows_in(content, wanted)
+            rows.sort(key=itemgetter(0))
+            ready = bisect.bisect_left(rows, (following.start_time,)) if following else len(rows)
+            yield from rows[:ready]
+            del rows[:ready]
+
+    def _contents(self, parts: list[_Part]) -> Iterator[bytes]:
+        """Unpacked beside the interpreter, by several threads since each mostly waits for its lock."""
+        with ThreadPoolExecutor(_AHEAD) as unpackers:
+            coming: collections.deque[Future[bytes]] = collections.deque()
+            for part in parts:
+                coming.append(unpackers.submit(self._content, part))
+                if len(coming) > _AHEAD:
+                    yield coming.popleft().result()
+            yield from (content.result() for content in coming)
 
     def _find_parts(self) -> None:
         size = self._path.stat().st_size

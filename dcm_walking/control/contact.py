@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
+from dcm_walking.core.compiled import Matrix, lean_kernel
 from dcm_walking.core.data import Array
 
 CONE_ROWS = 16
-_TURNING = np.flatnonzero(np.kron(np.eye(2), [[1, 1, 0], [1, 1, 0], [0, 0, 1]]))
 
 
 def wrench_cone(half_size: complex, friction: float) -> Array:
@@ -28,9 +28,11 @@ def wrench_cone(half_size: complex, friction: float) -> Array:
     return np.array(rows)
 
 
-def to_sole_axes(yaw: float) -> Array:
-    """Takes a wrench from world axes to those of a level sole."""
+@lean_kernel
+def to_sole_axes(transform: Matrix, yaw: float) -> None:
+    """Fills a 6 × 6 of zeros with what takes a wrench from world axes to those of a level sole."""
     c, s = math.cos(yaw), math.sin(yaw)
-    transform = np.zeros((6, 6))
-    transform.put(_TURNING, (c, s, -s, c, 1.0))  # which repeats, for the torque
-    return transform
+    for x in (0, 3):
+        transform[x, x], transform[x, x + 1] = c, s
+        transform[x + 1, x], transform[x + 1, x + 1] = -s, c
+        transform[x + 2, x + 2] = 1.0

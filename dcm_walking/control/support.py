@@ -6,7 +6,7 @@ import numpy as np
 
 from dcm_walking.control.contact import CONE_ROWS, to_sole_axes, wrench_cone
 from dcm_walking.control.uneven import to_contact_axes
-from dcm_walking.core.compiled import Vector, lean_kernel, prepare
+from dcm_walking.core.compiled import Matrix, Vector, lean_kernel, prepare
 from dcm_walking.core.data import Array, FootReference
 from dcm_walking.core.qp import UNBOUNDED
 from dcm_walking.model.robot import Robot
@@ -24,7 +24,7 @@ class Support:
     """
 
     def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
-        prepare(_write_costs)
+        prepare(_write_costs, _write_contact, to_sole_axes)
         half = robot.sole_half_size
         margin = min(parameters.sole_margin, half.imag / 2)
         self._cone = wrench_cone(half - margin * (1 + 1j), parameters.friction)
@@ -32,6 +32,7 @@ class Support:
         self._toe_cone = wrench_cone(complex(_TOE_DEPTH, half.imag - margin), parameters.friction)
         # A moment costs what the forces at the sole's edges would.
         self._moment_cost = abs(half) ** -2 * 4
+        self._to_level = np.zeros((6, 6))
         self._stances: tuple[object, ...] = ()
         self._left_share = -1.0
         self.cones = np.zeros((2 * CONE_ROWS, 12))
@@ -50,16 +51,25 @@ class Support:
             return False
         self._stances = stances
         for side, foot in enumerate(feet):
-            rows, columns = slice(side * CONE_ROWS, (side + 1) * CONE_ROWS), slice(6 * side, 6 * side + 6)
-            self.cones[rows, columns] = self._cone_of(foot)
-            self.upper[rows] = 0.0 if foot.in_contact else UNBOUNDED
-            self.in_contact[columns] = foot.in_contact
+            bound = 0.0 if foot.in_contact else UNBOUNDED
+            _write_contact((self.cones, self.upper, self.in_contact), side, self._cone_of(foot), bound)
         return True
 
     def _cone_of(self, foot: FootReference) -> Array:
         if foot.in_contact and (foot.slope or foot.heel_lift):
             return (self._toe_cone if foot.heel_lift else self._cone).dot(to_contact_axes(foot, self._toe))
-        return self._cone.dot(to_sole_axes(foot.pose.yaw))
+        to_sole_axes(self._to_level, foot.pose.yaw)
+        return self._cone.dot(self._to_level)
+
+
+@lean_kernel
+def _write_contact(limits: tuple[Matrix, Vector, Vector], side: int, cone: Matrix, bound: float) -> None:
+    cones, upper, in_contact = limits
+    for axis in range(6):
+        in_contact[6 * side + axis] = bound == 0.0
+        for row in range(len(cone)):
+            cones[side * len(cone) + row, 6 * side + axis] = cone[row, axis]
+            upper[side * len(cone) + row] = bound
 
 
 @lean_kernel

@@ -10,6 +10,7 @@ import cmath
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
 GRAVITY = 9.81
@@ -76,7 +77,10 @@ def _cross(a: complex, b: complex) -> float:
 def support_polygon(soles: Iterable[PlanarPose], half_size: complex) -> list[complex]:
     """The convex hull of rectangular soles, counter-clockwise."""
     corners = (half_size, -half_size.conjugate(), -half_size, half_size.conjugate())
-    points = sorted((sole.to_world(c) for sole in soles for c in corners), key=lambda p: (p.real, p.imag))
+    points = [sole.to_world(corner) for sole in soles for corner in corners]
+    if len(points) == len(corners):
+        return points
+    points.sort(key=attrgetter("real", "imag"))
     hull: list[complex] = []
     for sweep in (points, points[::-1]):
         chain: list[complex] = []

@@ -10,9 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel
+from dcm_walking.core.compiled import Indices, Matrix, Vector, kernel, lean_kernel
 
 _FAR = 1e29  # a bound beyond this is none
+_FEW = 8  # bounds
+_CLEAR = 1e-4  # a smaller multiplier of a unit normal is too close to call
+_APART = 1e-2  # rad between a normal and the span of the others
 
 
 class Form(NamedTuple):
@@ -32,6 +35,23 @@ class Form(NamedTuple):
             np.zeros((variables, bounds)),
         )
         return cls(*matrices, np.zeros(bounds), np.zeros(bounds))
+
+
+class Held(NamedTuple):
+    """The few bounds that are held as equalities: nᵢᵀ y = dᵢ, with unit normals that point inwards."""
+
+    bounds: Indices
+    normals: Matrix
+    products: Matrix  # N Nᵀ
+    factor: Matrix  # of that
+    offsets: Vector  # −d
+    multipliers: Vector
+    move: Vector  # x − x₀
+
+    @classmethod
+    def of_size(cls, variables: int) -> Held:
+        bounds, normals = np.zeros(_FEW, np.intp), np.zeros((_FEW, variables))
+        return cls(bounds, normals, *np.zeros((2, _FEW, _FEW)), *np.zeros((2, _FEW)), np.zeros(variables))
 
 
 @lean_kernel
@@ -96,6 +116,71 @@ def add_solved(point: Vector, factor: Matrix, nearest: Vector) -> bool:
 
 
 @lean_kernel
+def hold_few(held: Held, form: Form, point: Vector, rows: Matrix) -> bool:
+    """Holds the worst bound, then the worst that is left, and so on: y = Nᵀ λ with N Nᵀ λ = d.
+
+    If none is left and every λ is positive, that is the optimum, and `point` moves there from x₀. Otherwise
+    the problem needs a solver that can let go of a bound again.
+    """
+    held.move[:] = held.offsets[:] = held.products[:] = 0.0
+    for index in range(_FEW):
+        held.bounds[index], held.products[index, index] = -1, 1.0
+    for count in range(_FEW + 1):
+        bound, sign = _worst_bound(held, form, rows)
+        if bound < 0:
+            for i in range(len(point)):
+                point[i] += held.move[i]
+            return True
+        if count == _FEW or not _hold(held, count, bound, sign, form, rows):
+            break
+        held.move[:] = 0.0
+        for index in range(count + 1):
+            if not (held.multipliers[index] > _CLEAR and held.factor[index, index] > _APART):
+                return False
+            for i in range(len(point)):
+                held.move[i] += held.multipliers[index] * held.normals[index, i]
+        _back_substitute(held.move, form.factor)
+    return False
+
+
+@kernel
+def _worst_bound(held: Held, form: Form, rows: Matrix) -> tuple[int, float]:
+    """Its index, or −1 if none is exceeded; and 1 if it is a lower one, or −1 if an upper one."""
+    worst, most, sign = -1, 0.0, 0.0
+    for bound in range(len(form.lower)):
+        value = _bounded_value(bound, held.move, rows, form.lower, form.upper)
+        below, above = form.lower[bound] - value, value - form.upper[bound]
+        if max(below, above) > most and bound not in held.bounds:
+            worst, most, sign = bound, max(below, above), 1.0 if below > above else -1.0
+    return worst, sign
+
+
+@kernel
+def _hold(held: Held, index: int, bound: int, sign: float, form: Form, rows: Matrix) -> bool:
+    """Adds the bound's row of N, and finds the multipliers. False if it depends on the others."""
+    normal, row, squared = held.normals[index], bound - len(form.lower) + len(rows), 0.0
+    for i in range(len(normal)):
+        normal[i] = sign * (rows[row, i] if row >= 0 else 1.0 * (i == bound))
+    for i in range(len(normal)):
+        normal[i] /= form.factor[i, i]
+        squared += normal[i] ** 2
+        for j in range(i + 1, len(normal)):
+            normal[j] -= normal[i] * form.factor[i, j]
+    scale = 1.0 / math.sqrt(squared)
+    for i in range(len(normal)):
+        normal[i] *= scale
+    for other in range(index + 1):
+        product = 0.0
+        for i in range(len(normal)):
+            product += normal[i] * held.normals[other, i]
+        held.products[index, other] = held.products[other, index] = product
+    held.bounds[index] = bound
+    held.offsets[index] = scale * (-form.lower[bound] if sign > 0.0 else form.upper[bound])
+    is_possible = form.lower[bound] <= form.upper[bound]
+    return is_possible and _factorise(held.multipliers, held.factor, held.products, held.offsets)
+
+
+@lean_kernel
 def to_normals(form: Form, rows: Matrix) -> None:
     """Fills N = (the identity's first rows, A) R⁻¹. It works on Nᵀ, whose rows are long."""
     factor, normals, transposed, _, _ = form
@@ -120,15 +205,25 @@ def to_normals(form: Form, rows: Matrix) -> None:
 @kernel
 def _shift_bounds(form: Form, point: Vector, rows: Matrix, lower: Vector, upper: Vector) -> float:
     """The bounds as seen from `point`."""
-    on_variables, worst = len(lower) - len(rows), -math.inf
+    worst = -math.inf
     for bound in range(len(lower)):
-        value = point[bound] if bound < on_variables else 0.0
-        if bound >= on_variables and (lower[bound] > -_FAR or upper[bound] < _FAR):
-            for column in range(len(point)):
-                value += rows[bound - on_variables, column] * point[column]
+        value = _bounded_value(bound, point, rows, lower, upper)
         below, above = lower[bound] - value, upper[bound] - value
         if math.isnan(below) or math.isnan(above):
             return math.nan
         form.lower[bound], form.upper[bound] = below, above
         worst = max(worst, below, -above)
     return worst
+
+
+@kernel
+def _bounded_value(bound: int, point: Vector, rows: Matrix, lower: Vector, upper: Vector) -> float:
+    """The variable, or the row times the point. It is not worked out for a row that has no bounds."""
+    row = bound - len(lower) + len(rows)
+    if row < 0:
+        return float(point[bound])
+    value = 0.0
+    if lower[bound] > -_FAR or upper[bound] < _FAR:
+        for column in range(len(point)):
+            value += rows[row, column] * point[column]
+    return value

@@ -16,7 +16,7 @@ import numpy as np
 
 from dcm_walking.core.compiled import Matrix, Vector, prepare
 from dcm_walking.core.data import Array
-from dcm_walking.core.least_distance import Form, add_solved, minimise, to_normals
+from dcm_walking.core.least_distance import Form, Held, add_solved, hold_few, minimise, to_normals
 
 UNBOUNDED = 1e30
 
@@ -32,21 +32,26 @@ class Qp(NamedTuple):
 class QpSolver(ABC):
     """Solves a sequence of problems of one size. `failures` counts those that had no answer."""
 
+    _skips_easy_problems = False
+
     def __init__(self) -> None:
-        prepare(minimise, to_normals, add_solved)
+        prepare(minimise, hold_few, to_normals, add_solved)
         self.failures = 0
-        self._form = Form.of_size(0, 0)
+        self._form, self._held = Form.of_size(0, 0), Held.of_size(0)
 
     def solve(self, hessian: Array, gradient: Array, rows: Array, lower: Array, upper: Array) -> Array | None:
         """The optimum, or None if the problem is infeasible, not finite, or took too many iterations."""
         form, size = self._form, len(gradient)
         if form.normals.shape != (len(lower), size):
             form = self._form = Form.of_size(size, len(lower))
+            self._held = Held.of_size(size)
         point = np.empty(size)
         excess = minimise(form, point, hessian, gradient, rows, (lower, upper))
         if excess <= 0.0:
             return point
         if excess > 0.0:  # not so if it is NaN
+            if self._skips_easy_problems and hold_few(self._held, form, point, rows):
+                return point
             to_normals(form, rows)
             nearest = self._nearest(form.normals, form.lower, form.upper)
             if nearest is not None and add_solved(point, form.factor, nearest):
@@ -65,7 +70,12 @@ class QpSolver(ABC):
 
 
 class DaqpSolver(QpSolver):
-    """A dual active-set method: exact, and quick where few constraints are active."""
+    """A dual active-set method: exact, and quick where few constraints are active.
+
+    It has no warm start to keep, so it skips the problems that are solved sooner than it is set up.
+    """
+
+    _skips_easy_problems = True
 
     def _nearest(self, normals: Array, lower: Array, upper: Array) -> Array | None:
         kinds = np.zeros(len(lower), dtype=np.intc)

@@ -25,9 +25,9 @@ class MeasuredZmp:
         """
         if foot_wrenches is None:
             return None
-        pin.framesForwardKinematics(self._model, self._data, state.configuration)
+        pin.forwardKinematics(self._model, self._data, state.configuration)
         left, right = (
-            self._data.oMf[link].act(pin.Force(wrench))
+            pin.updateFramePlacement(self._model, self._data, link).act(pin.Force(wrench))
             for link, wrench in zip(self._links, np.array(foot_wrenches, dtype=float))
         )
         fx, fy, fz, tx, ty, _ = (left + right).vector.tolist()

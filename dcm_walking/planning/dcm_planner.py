@@ -114,6 +114,7 @@ class DcmPlanner:
 
     def _stand(self, time: float) -> None:
         if self._upcoming and time >= self._touchdown + self._stride.step.transfer:
+            self._stride = self._next_stride(self._stride.lead)
             self._begin_transfer(time, self._reference(time), time + self.parameters.start_duration)
 
     def _shift_weight(self, state: RobotState, hold: bool, replanned: bool) -> None:
@@ -122,6 +123,7 @@ class DcmPlanner:
             self._settle(time, self._reference(time), self.parameters.start_duration)
             return
         if replanned:
+            self._stride = self._next_stride(self._stride.lead)
             self._begin_transfer(self._transfer.start, self._reference(self._transfer.start), self._lift_off)
         if time + self._half_period >= self._lift_off and not hold:
             self._lift(state, self._stride, max(self._lift_off, time - self._half_period))
@@ -140,7 +142,7 @@ class DcmPlanner:
         before, self._feet = self._feet, self._stood(state, stride.step)
         if not stride.step.is_seen:
             slope = self._ground.slope_ahead(before) if self.parameters.feel_ground else 0j
-            stride = stride._replace(step=expected(stride.step, self._feet[stride.step.side.other], slope))
+            stride = Stride(expected(stride.step, self._feet[stride.step.side.other], slope), *stride[1:])
         self._phase, self._stride, self._lift_off = Phase.SINGLE_SUPPORT, stride, time
         self._steps_taken = stride.step.number
         self._follow(stride.step)
@@ -149,13 +151,14 @@ class DcmPlanner:
         """The feet at a lift-off or touchdown. A foot that is tipped, or in the air, is no higher floor."""
         if not (self.parameters.feel_ground or step.is_seen):
             return state.feet[0].pose, state.feet[1].pose
-        feet = [self._ground.under(state, side) for side in Side]
-        for side, foot in enumerate(state.feet):
-            is_landing = self._phase is Phase.SINGLE_SUPPORT and side == step.side
-            known = step.pose.height if is_landing else self._feet[side].height
-            if foot.load <= self.parameters.touchdown_load and known < feet[side].height:
-                feet[side] = feet[side]._replace(height=known)
-        return feet[0], feet[1]
+        return self._ground_under(state, Side.LEFT, step), self._ground_under(state, Side.RIGHT, step)
+
+    def _ground_under(self, state: RobotState, side: Side, step: Footstep) -> PlanarPose:
+        pose = self._ground.under(state, side)
+        is_landing = self._phase is Phase.SINGLE_SUPPORT and side is step.side
+        known = step.pose.height if is_landing else self._feet[side].height
+        is_too_high = state.feet[side].load <= self.parameters.touchdown_load and known < pose.height
+        return PlanarPose(pose.position, pose.yaw, known) if is_too_high else pose
 
     def _follow(self, step: Footstep) -> None:
         self._step = step
@@ -202,7 +205,8 @@ class DcmPlanner:
         # Start from the exponential that leads to the foot as it really landed.
         switch = lift_off - step.transfer / 2
         arrival = Stance.of(self._stride, lift_off, self._stride.step, self._b).at(switch)[0]
-        leaving = self._stance._replace(end=switch, dcm_end=arrival)
+        start_time, _, zmp_start, zmp_end, _, b = self._stance
+        leaving = Stance(start_time, switch, zmp_start, zmp_end, arrival, b)
         self._begin_transfer(time, (*leaving.motion(time), start[2]), lift_off)
 
     def _next_stride(self, lead: float) -> Stride:
@@ -210,8 +214,7 @@ class DcmPlanner:
         return plan_stride(stance, self._upcoming, lead, self._pattern(), self._b)
 
     def _begin_transfer(self, time: float, start: tuple[complex, complex, float], lift_off: float) -> None:
-        self._phase, self._lift_off = Phase.DOUBLE_SUPPORT, lift_off
-        stride = self._stride = self._next_stride(self._stride.lead)
+        self._phase, self._lift_off, stride = Phase.DOUBLE_SUPPORT, lift_off, self._stride
         end = Stance.of(stride, lift_off, stride.step, self._b).motion(lift_off)
         self._transfer = Cubic(time, start[0], start[1], lift_off, *end)
         self._share = Cubic(time, start[2], 0.0, lift_off, float(stride.step.side is Side.RIGHT), 0.0)

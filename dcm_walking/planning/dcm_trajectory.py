@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dcm_walking.core.data import Footstep, RestGait, Side, Stride
-from dcm_walking.core.geometry import PlanarPose, clamp, rise_along
+from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
 from dcm_walking.model.robot import Robot
 from dcm_walking.planning.edge_swing import EDGE
 
@@ -65,11 +65,14 @@ class ZmpPattern(NamedTuple):
 
     def under(self, sole: PlanarPose, step: Footstep) -> tuple[complex, complex]:
         """While the other foot makes `step`."""
-        heel, toe = self[:2] if step.side else (self.heel.conjugate(), self.toe.conjugate())
+        heel, toe, tiptoe = self
+        if not step.side:
+            heel, toe = heel.conjugate(), toe.conjugate()
         if step.is_seen and sole.to_local(step.pose.position).real > 0.0:
             rise = step.pose.height - sole.height - rise_along(step.slope, step.pose.position - sole.position)
-            toe += self.tiptoe * clamp(rise / (4 * EDGE) - 0.25, 0.0, 1.0)
-        return sole.to_world(heel), sole.to_world(toe)
+            toe += tiptoe * clamp(rise / (4 * EDGE) - 0.25, 0.0, 1.0)
+        axes = rotor(sole.yaw)
+        return sole.position + heel * axes, sole.position + toe * axes
 
 
 def plan_stride(
@@ -80,7 +83,8 @@ def plan_stride(
     for index in range(len(steps) - 2, -1, -1):
         support, swinging = steps[index], steps[index + 1]
         duration = support.transfer / 2 + swinging.swing + swinging.transfer / 2
-        middle = sum(pattern.under(support.pose, swinging)) / 2
+        heel, toe = pattern.under(support.pose, swinging)
+        middle = (heel + toe) / 2
         dcm = middle + (dcm - middle) * math.exp(-duration / b)
     step = steps[0]
     return Stride(step, *pattern.under(stance, step), lead, dcm - step.pose.position)

@@ -73,6 +73,7 @@ class _Reader:
         self._columns: dict[str, array.array] = collections.defaultdict(lambda: array.array("d"))
         self._cycle_times = array.array("d")
         self._torques: list[Array] = []  # since the latest sample
+        self._joints = np.arange(len(setup.robot.joint_names))
         self._slowest = math.nan
         self._pushes: list[AppliedPush] = []
         self._values = setup.parameters.as_dict()
@@ -102,7 +103,9 @@ class _Reader:
     def _cycles(self) -> Iterator[RecordedCycle]:
         bag = self._bag
         if self._stride > 1 and self._setup.about and bag.count(topics.EFFORT) and bag.count(topics.VRP):
-            return cycles_of_a_run(bag, self._wanted, self._stride)
+            # The state is in the packets, so of the sensors only the feet's are needed.
+            wanted = [t for t in self._wanted if t in topics.WRENCHES or t not in topics.SENSORS]
+            return cycles_of_a_run(bag, wanted, self._stride)
         return recorded_cycles(bag, self._wanted, self._setup)
 
     def _take_events(self, cycle: RecordedCycle) -> None:
@@ -123,15 +126,15 @@ class _Reader:
         status, torques = None, None
         if self._plans in cycle.messages:
             packet = self._bag.decode(self._plans, cycle.messages[self._plans])
-            progress = packet.progress and packet.progress._replace(
-                lift_off=packet.progress.lift_off + self._offset
-            )
+            progress = packet.progress
+            if progress and self._offset:
+                progress = progress._replace(lift_off=progress.lift_off + self._offset)
             if self._plans is topics.EFFORT:
                 (torques, status), spent = packet.effort[:2], packet.compute_time
                 if spent > 0.0:
                     self._cycle_times.append(spent)
                     self._slowest = spent if math.isnan(self._slowest) else max(self._slowest, spent)
-        joints = len(self._setup.robot.joint_names)
+        joints = len(self._joints)
         if torques is None or len(torques) != joints:
             torques = recorded_torques(self._bag, cycle, self._efforts, joints)
         if torques is not None:
@@ -149,11 +152,9 @@ class _Reader:
         values, configuration = self._sampler.sample(cycle)
         for name, value in {"time": self._time, "cycle_time": 1e3 * self._slowest, **values}.items():
             self._columns[name].append(value)
-        block = np.array(self._torques or [np.full(len(self._setup.robot.joint_names), np.nan)])
-        self._columns["torques"].extend(
-            np.take_along_axis(block, np.abs(block).argmax(0)[None], 0)[0].tolist()
-        )
-        self._columns["configurations"].extend(configuration.tolist())
+        block = np.array(self._torques or [np.full(len(self._joints), np.nan)], float)
+        self._columns["torques"].frombytes(block[np.abs(block).argmax(0), self._joints].tobytes())
+        self._columns["configurations"].frombytes(configuration.tobytes())
         self._torques, self._slowest = [], math.nan
 
     def _walk(self) -> Walk:
