@@ -44,7 +44,8 @@ class Sampler:
         self.soles = PlanarPose(0j, 0.0), PlanarPose(0j, 0.0)
         self._bag, self._source, self._robot = bag, source, setup.robot
         self._sensors = SensorReader(setup.robot)
-        self._estimator = StateEstimator(setup.robot, setup.parameters)
+        if source is None:
+            self._estimator = StateEstimator(setup.robot, setup.parameters)
         self._measured_zmp = MeasuredZmp(setup.robot)
         self._swing: tuple[float, Swing] | None = None
 

@@ -38,11 +38,12 @@ class Layout:
         built = self._add(hint, name, "value")
         self.names = [sys.intern(name) for name in self.names]
         form = struct.Struct(self._format)
-        self._scope.update(pack=form.pack, unpack=form.unpack, build=self._function("terms", built))
+        self._scope.update(pack=form.pack, unpack=form.unpack, build=self._function("terms, numbers", built))
+        numbers = "vector(data)" if "s" in self._format else "None"  # a slice is cheaper than a new array
         self.size = form.size
         self.fits: Callable[[Any], bool] = self._function("value", " and ".join(self._checks))
         self.write: Callable[[Any], bytes] = self._function("value", f"pack({', '.join(self._terms)})")
-        self.read: Callable[[bytes], Any] = self._function("data", "build(unpack(data))")
+        self.read: Callable[[bytes], Any] = self._function("data", f"build(unpack(data), {numbers})")
 
     @classmethod
     def of_value(cls, name: str, hint: Any, value: object) -> Layout:
@@ -78,7 +79,8 @@ class Layout:
         if np.ndarray in (hint, origin) or getattr(origin, "__name__", "") == "NDArray":
             length = self._counted(path, f"len({source})")
             self.names += [f"{path}.{index}" for index in range(length)]
-            return f"vector({self._term(f'vector_bytes({source})', f'{8 * length}s')})"
+            self._term(f"vector_bytes({source})", f"{8 * length}s")
+            return f"numbers[{len(self.names) - length}:{len(self.names)}]"
         if isinstance(hint, type) and issubclass(hint, Enum):
             members = self._known(list(hint))
             return f"{members}[int({self._number(path, f'{members}.index({source})')})]"
