@@ -31,7 +31,7 @@ _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
 _CHUNK = struct.Struct("<QQQII")  # start and end time, size, CRC, length of the compression's name
 _INDEX = struct.Struct("<HI")  # channel, bytes of entries
 _INDEX_ENTRY = 16  # bytes
-_AHEAD = 4  # chunks
+_AHEAD = 2  # chunks
 _UNCHUNKED = 4 << 20  # bytes of loose messages that are read at once
 
 

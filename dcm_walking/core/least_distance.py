@@ -40,7 +40,7 @@ class Form(NamedTuple):
 class Held(NamedTuple):
     """The few bounds that are held as equalities: nᵢᵀ y = dᵢ, with unit normals that point inwards."""
 
-    bounds: Indices
+    bounds: Indices  # −1 for a free place
     normals: Matrix
     products: Matrix  # N Nᵀ
     factor: Matrix  # of that
@@ -119,28 +119,52 @@ def add_solved(point: Vector, factor: Matrix, nearest: Vector) -> bool:
 def hold_few(held: Held, form: Form, point: Vector, rows: Matrix) -> bool:
     """Holds the worst bound, then the worst that is left, and so on: y = Nᵀ λ with N Nᵀ λ = d.
 
-    If none is left and every λ is positive, that is the optimum, and `point` moves there from x₀. Otherwise
-    the problem needs a solver that can let go of a bound again.
+    If none is left and every λ is positive, that is the optimum, and `point` moves there from x₀. This need
+    not come about. It is then false, and the problem is left to a solver.
     """
-    held.move[:] = held.offsets[:] = held.products[:] = 0.0
-    for index in range(_FEW):
-        held.bounds[index], held.products[index, index] = -1, 1.0
-    for count in range(_FEW + 1):
+    held.move[:] = 0.0
+    for place in range(_FEW):
+        _let_go(held, place)
+    for _ in range(2 * _FEW):
         bound, sign = _worst_bound(held, form, rows)
         if bound < 0:
             for i in range(len(point)):
                 point[i] += held.move[i]
             return True
-        if count == _FEW or not _hold(held, count, bound, sign, form, rows):
+        place = int(held.bounds.argmin())
+        if held.bounds[place] >= 0 or form.lower[bound] > form.upper[bound]:
             break
-        held.move[:] = 0.0
-        for index in range(count + 1):
-            if not (held.multipliers[index] > _CLEAR and held.factor[index, index] > _APART):
-                return False
-            for i in range(len(point)):
-                held.move[i] += held.multipliers[index] * held.normals[index, i]
-        _back_substitute(held.move, form.factor)
+        _hold(held, place, bound, sign, form, rows)
+        if not _find_move(held, form):
+            break
     return False
+
+
+@kernel
+def _find_move(held: Held, form: Form) -> bool:
+    """First lets go of the bounds that would have to pull. False if the case is not a clear one."""
+    while True:
+        if not _factorise(held.multipliers, held.factor, held.products, held.offsets):
+            return False
+        weakest = int(held.multipliers.argmin())
+        if not held.multipliers[weakest] < 0.0:
+            break
+        _let_go(held, weakest)
+    held.move[:] = 0.0
+    for place, multiplier in enumerate(held.multipliers):
+        if held.bounds[place] >= 0:
+            if not (multiplier > _CLEAR and held.factor[place, place] > _APART):
+                return False
+            for i in range(len(held.move)):
+                held.move[i] += multiplier * held.normals[place, i]
+    _back_substitute(held.move, form.factor)
+    return True
+
+
+@kernel
+def _let_go(held: Held, place: int) -> None:
+    held.normals[place] = held.products[place] = held.products[:, place] = 0.0
+    held.bounds[place], held.products[place, place], held.offsets[place] = -1, 1.0, 0.0
 
 
 @kernel
@@ -156,9 +180,9 @@ def _worst_bound(held: Held, form: Form, rows: Matrix) -> tuple[int, float]:
 
 
 @kernel
-def _hold(held: Held, index: int, bound: int, sign: float, form: Form, rows: Matrix) -> bool:
-    """Adds the bound's row of N, and finds the multipliers. False if it depends on the others."""
-    normal, row, squared = held.normals[index], bound - len(form.lower) + len(rows), 0.0
+def _hold(held: Held, place: int, bound: int, sign: float, form: Form, rows: Matrix) -> None:
+    """Works out the bound's row of N, and no other."""
+    normal, row, squared = held.normals[place], bound - len(form.lower) + len(rows), 0.0
     for i in range(len(normal)):
         normal[i] = sign * (rows[row, i] if row >= 0 else 1.0 * (i == bound))
     for i in range(len(normal)):
@@ -169,15 +193,13 @@ def _hold(held: Held, index: int, bound: int, sign: float, form: Form, rows: Mat
     scale = 1.0 / math.sqrt(squared)
     for i in range(len(normal)):
         normal[i] *= scale
-    for other in range(index + 1):
+    for other in range(_FEW):
         product = 0.0
         for i in range(len(normal)):
             product += normal[i] * held.normals[other, i]
-        held.products[index, other] = held.products[other, index] = product
-    held.bounds[index] = bound
-    held.offsets[index] = scale * (-form.lower[bound] if sign > 0.0 else form.upper[bound])
-    is_possible = form.lower[bound] <= form.upper[bound]
-    return is_possible and _factorise(held.multipliers, held.factor, held.products, held.offsets)
+        held.products[place, other] = held.products[other, place] = product
+    held.bounds[place] = bound
+    held.offsets[place] = scale * (-form.lower[bound] if sign > 0.0 else form.upper[bound])
 
 
 @lean_kernel

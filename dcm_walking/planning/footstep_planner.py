@@ -177,11 +177,11 @@ class FootstepPlanner:
     def _replan_after(self, step: Footstep, state: RobotState) -> None:
         """The unicycle goes along with a step that was moved, and keeps its heading."""
         self._landing, self._is_stale = step.pose, False
-        pose = self._anchor.pose
-        moved = pose._replace(position=pose.position + step.pose.position - self._planned_landing.position)
+        (position, yaw, height), speed, progress = self._anchor
+        moved = PlanarPose(position + step.pose.position - self._planned_landing.position, yaw, height)
         start = state.feet[step.side.other].pose
         feet = Feet(self._number + 1, step.side.other, start, step.pose, step.slope)
-        self._sample(self._anchor._replace(pose=moved), feet)
+        self._sample(Unicycle(moved, speed, progress), feet)
 
     def _plan_from_rest(self, state: RobotState) -> None:
         self._at_rest = True
@@ -235,7 +235,7 @@ class FootstepPlanner:
     def _survey(self, step: Footstep, feet: Feet) -> None:
         """Once a step, and for each new map at rest: where a push may send `step`."""
         self._footholds = self._sampler.footholds(self._followed, step, feet, self._limits)
-        self._plan, self._unsurveyed = self._plan._replace(footholds=self._footholds), None
+        self._plan, self._unsurveyed = FootstepPlan(self._plan.steps, self._plan.rest, self._footholds), None
 
 
 def _poses(state: RobotState, side: Side) -> tuple[PlanarPose, PlanarPose]:
