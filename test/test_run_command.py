@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -13,9 +14,11 @@ from pathlib import Path
 
 import pytest
 
-from dcm_walking.cli.isolation import isolated_environment
+from dcm_walking.cli import forking
+from dcm_walking.cli.isolation import isolated_environment, own_core
 from dcm_walking.cli.main import main
 from dcm_walking.cli.processes import has_ros
+from dcm_walking.parameters.parameter_set import NODES
 
 needs_ros = pytest.mark.skipif(not has_ros(), reason="rclpy has no wheel for this platform or Python")
 needs_proc = pytest.mark.skipif(not Path("/proc/self/task").is_dir(), reason="it reads Linux's /proc")
@@ -114,7 +117,7 @@ def is_alive(process_id):
 
 
 @contextlib.contextmanager
-def long_run(folder):
+def long_run(folder, composed=True):
     """Yields the command, once its robot walks, and its children's ids by node. None may outlive it."""
     (folder / "long.yaml").write_text(
         "duration: 1000\npushes: [{at: 0.02, force: [1, 0, 0], duration: 0.01}]"
@@ -125,7 +128,7 @@ def long_run(folder):
         "dcm_walking",
         "run",
         folder / "long.yaml",
-        "--composed",
+        *["--composed"] * composed,
         "--out",
         folder / "out",
     ]
@@ -141,7 +144,7 @@ def long_run(folder):
                         children[(entry / "cmdline").read_text().split("\0")[2].split(".")[-1]] = int(
                             entry.name
                         )
-            assert set(children) == {"composed", "simulator"}
+            assert set(children) == {"simulator", *(["composed"] if composed else NODES)}
             yield run, children
             deadline = time.monotonic() + 60
             while any(map(is_alive, children.values())):
@@ -171,6 +174,34 @@ def test_a_run_stays_on_loopback_and_ctrl_c_ends_it_with_its_results(tmp_path):
         assert complaints_in(run.communicate()[1]) == []
         assert run.returncode == 130
     assert summary_in(tmp_path / "out")["outcome"] == "stood"
+
+
+@needs_ros
+@needs_proc
+def test_separate_nodes_are_forks_on_one_core_and_each_is_missed(tmp_path):
+    def stack_of(node):
+        return re.search(r"-(\w+) .*\[stack\]", Path(f"/proc/{children[node]}/maps").read_text())[1]
+
+    with long_run(tmp_path, composed=False) as (run, children):
+        assert len(set(map(stack_of, children))) == 1
+        assert len(set().union(*(os.sched_getaffinity(children[node]) for node in NODES))) == 1
+        assert os.sched_getaffinity(children["simulator"]) == os.sched_getaffinity(0)
+        os.kill(children["step_adapter"], signal.SIGKILL)
+        assert "step_adapter was killed by signal 9" in run.communicate()[1]
+        assert run.returncode == 1
+
+
+@needs_ros
+def test_where_nodes_cannot_be_forked_each_gets_a_python_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.setattr(forking, "_adopt_orphans", lambda is_wanted: False)
+    (tmp_path / "short.yaml").write_text("duration: 0.2")
+    assert main(["run", str(tmp_path / "short.yaml"), "--composed", "--out", str(tmp_path / "out")]) == 0
+    assert summary_in(tmp_path / "out")["duration"] == pytest.approx(0.2)
+
+
+def test_runs_at_the_same_time_get_different_cores(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {2, 5, 6}, raising=False)
+    assert [own_core({"ROS_DOMAIN_ID": str(domain)}) for domain in range(70, 74)] == [2, 5, 6, 2]
 
 
 @needs_ros

@@ -6,7 +6,7 @@ import argparse
 import sys
 
 from dcm_walking.cli.options import add_composed_option, add_parameter_options
-from dcm_walking.cli.processes import Processes, controller_modules, describe_end, require_ros
+from dcm_walking.cli.processes import NodeProcess, Processes, controller_modules, describe_end, require_ros
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.settings import ros_arguments
 from dcm_walking.parameters.overrides import read_overrides
@@ -36,8 +36,8 @@ def main(arguments: argparse.Namespace) -> int:
     words = [*ros_arguments({"robot": name, **overrides.values}), *arguments.ros_args]
     status = 0
     with Processes() as processes:
-        for module in (*controller_modules(arguments.composed), "watchdog"):
-            processes.start(module, words)
+        modules = *controller_modules(arguments.composed), "dcm_walking.nodes.watchdog"
+        processes.start([NodeProcess(module, words) for module in modules])
         print(f"Controlling {robot.description.name} every {period * 1000:g} ms. Ctrl-C ends it.", flush=True)
         while ended := processes.wait():
             print(f"dcm-walking: {describe_end(*ended)}", file=sys.stderr)

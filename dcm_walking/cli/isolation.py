@@ -6,7 +6,7 @@ import contextlib
 import os
 import socket
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from dcm_walking.core.errors import DcmWalkingError
@@ -70,6 +70,14 @@ def isolated_environment(domains: Sequence[int] = DOMAINS) -> Iterator[dict[str,
         if environment.get("ROS_DISTRO") == "humble":  # later releases warn about it
             environment["ROS_LOCALHOST_ONLY"] = "1"
         yield environment
+
+
+def own_core(environment: Mapping[str, str]) -> int | None:
+    """A processor core for the run in this environment. Runs at the same time get different ones in turn."""
+    if not hasattr(os, "sched_getaffinity"):
+        return None
+    cores = sorted(os.sched_getaffinity(0))
+    return cores[(int(environment["ROS_DOMAIN_ID"]) - DOMAINS[0]) % len(cores)]
 
 
 @contextlib.contextmanager

@@ -10,14 +10,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dcm_walking.bags.pipes import PIPE_VARIABLE
+from dcm_walking.cli.forking import Fork, Program, fork_all
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.nodes.common.settings import COMPLAINT_VARIABLE, PARENT_VARIABLE
+from dcm_walking.nodes.common.settings import COMPLAINT_VARIABLE, CORE_VARIABLE, PARENT_VARIABLE
 from dcm_walking.parameters.parameter_set import NODES
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -39,7 +40,26 @@ def require_ros(otherwise: str = "") -> None:
 
 
 def controller_modules(composed: bool) -> list[str]:
-    return ["composed"] if composed else list(NODES)
+    return [f"dcm_walking.nodes.{name}" for name in (["composed"] if composed else NODES)]
+
+
+class NodeProcess(NamedTuple):
+    module: str
+    arguments: Sequence[str]
+    pipe: int | None = None  # the descriptor through which it records, which becomes its own
+    core: int | None = None  # of the processor
+
+    @property
+    def name(self) -> str:
+        return self.module.rpartition(".")[2]
+
+
+def nodes_in_lock_step(
+    composed: bool, arguments: Sequence[str], new_pipe: Callable[[], int | None], core: int | None
+) -> list[NodeProcess]:
+    """Separate nodes work one after the other, which is quickest on one `core`, with its caches."""
+    shared = None if composed else core
+    return [NodeProcess(module, arguments, new_pipe(), shared) for module in controller_modules(composed)]
 
 
 class Processes:
@@ -47,7 +67,7 @@ class Processes:
 
     def __init__(self, environment: Mapping[str, str] = os.environ) -> None:
         self.signal: int | None = None
-        self.running: dict[str, subprocess.Popen] = {}
+        self.running: dict[str, subprocess.Popen | Fork] = {}
         self._environment = {**environment, **_ONE_THREAD, PARENT_VARIABLE: str(os.getpid())}
         self._handlers: dict[int, Any] = {}
 
@@ -72,22 +92,30 @@ class Processes:
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
 
-    def start(self, node: str, arguments: Sequence[str], pipe: int | None = None) -> None:
-        """`node` is a module of `dcm_walking.nodes`. Ctrl-C does not interrupt it while it is loading.
+    def start(self, nodes: Sequence[NodeProcess]) -> None:
+        """Ctrl-C does not interrupt them while they are loading."""
+        programs = [self._program(node) for node in nodes]
+        children: list[subprocess.Popen | Fork] = [*fork_all(programs, self._start_python)]
+        children += map(self._start_python, programs[len(children) :])
+        for node, child in zip(nodes, children):
+            self.running[node.name] = child
+            if node.pipe:
+                os.close(node.pipe)
 
-        The descriptor `pipe`, through which it records, becomes the child's.
-        """
-        name = node.rpartition(".")[2]
-        environment = {**self._environment, COMPLAINT_VARIABLE: str(Path(self._folder.name, name))}
-        self.running[name] = subprocess.Popen(
-            [sys.executable, "-m", f"dcm_walking.nodes.{node}", *arguments],
-            env={**environment, PIPE_VARIABLE: str(pipe or "")},
-            pass_fds=[pipe] if pipe else [],
+    def _program(self, node: NodeProcess) -> Program:
+        complaint = str(Path(self._folder.name, node.name))
+        environment = {COMPLAINT_VARIABLE: complaint, PIPE_VARIABLE: str(node.pipe or "")}
+        environment[CORE_VARIABLE] = "" if node.core is None else str(node.core)
+        return Program(node.module, node.arguments, environment, [node.pipe] if node.pipe else [])
+
+    def _start_python(self, program: Program) -> subprocess.Popen:
+        return subprocess.Popen(
+            [sys.executable, "-m", program.module, *program.arguments],
+            env={**self._environment, **program.environment},
+            pass_fds=program.descriptors,
             stdin=subprocess.DEVNULL,
             preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_IGN) if os.name == "posix" else None,
         )
-        if pipe:
-            os.close(pipe)
 
     def wait(self, timeout: float = math.inf) -> tuple[str, int] | None:
         """The name and exit status of the next child to end, or None after a signal or `timeout` seconds.
@@ -97,11 +125,11 @@ class Processes:
         deadline = time.monotonic() + timeout
         while self.signal is None and time.monotonic() < deadline:
             for name, process in self.running.items():
-                if process.poll() is not None and self.signal is None:
+                if (status := process.poll()) is not None and self.signal is None:
                     del self.running[name]
                     if (complaint := Path(self._folder.name, name)).exists():
                         raise DcmWalkingError(complaint.read_text(encoding="utf-8"))
-                    return name, process.returncode
+                    return name, status
             time.sleep(_POLL)
         return None
 

@@ -11,14 +11,14 @@ from pathlib import Path
 
 from dcm_walking.bags.pipes import PipeCollector
 from dcm_walking.bags.writer import STORAGES, BagWriter
-from dcm_walking.cli.isolation import isolated_environment
+from dcm_walking.cli.isolation import isolated_environment, own_core
 from dcm_walking.cli.options import (
     add_composed_option,
     add_conditions_option,
     add_parameter_options,
     add_plant_option,
 )
-from dcm_walking.cli.processes import Processes, controller_modules, describe_end, require_ros
+from dcm_walking.cli.processes import NodeProcess, Processes, describe_end, nodes_in_lock_step, require_ros
 from dcm_walking.cli.results import check_outputs, finish
 from dcm_walking.files.results_folder import new_folder
 from dcm_walking.model.robot import Robot
@@ -147,9 +147,10 @@ def _run_on_graph(scenario: Scenario, folder: Path, bag: BagWriter, arguments: a
         isolated_environment() as environment,
         Processes(environment) as processes,
     ):
-        processes.start("plants.simulator", ros_arguments({**values, **for_simulator}), collector.new_pipe())
-        for module in controller_modules(arguments.composed):
-            processes.start(module, ros_arguments(values), collector.new_pipe())
+        words, new_pipe = ros_arguments({**values, **for_simulator}), collector.new_pipe
+        simulator = NodeProcess("dcm_walking.nodes.plants.simulator", words, new_pipe())
+        nodes = nodes_in_lock_step(arguments.composed, ros_arguments(values), new_pipe, own_core(environment))
+        processes.start([simulator, *nodes])
         collector.start(bag)
         ended = processes.wait()
     if ended is None:

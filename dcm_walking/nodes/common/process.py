@@ -21,7 +21,7 @@ from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.files.terminal import terminal_output
 from dcm_walking.nodes.common.endpoint import WATCH_PERIOD, Endpoint
 from dcm_walking.nodes.common.executor import SubscriptionExecutor
-from dcm_walking.nodes.common.settings import COMPLAINT_VARIABLE, PARENT_VARIABLE
+from dcm_walking.nodes.common.settings import COMPLAINT_VARIABLE, CORE_VARIABLE, PARENT_VARIABLE
 
 try:
     from rclpy.experimental import EventsExecutor as Executor  # from Jazzy on, at half the cost
@@ -66,6 +66,8 @@ def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) ->
                 nodes.append(make())
                 stack.callback(nodes[-1].destroy_node)
                 stack.callback(nodes[-1].close)
+            if core := os.environ.get(CORE_VARIABLE):
+                _keep_to_core(int(core))
             _spin_until_ended(nodes, signals)
     except DcmWalkingError as error:
         return _complain(str(error))
@@ -81,6 +83,13 @@ def _complain(text: str) -> int:
     else:
         print("dcm-walking:", *text.splitlines(), file=sys.stderr)
     return 2
+
+
+def _keep_to_core(core: int) -> None:
+    """With the threads of DDS, which receive what the node then reads."""
+    for thread in Path("/proc/self/task").glob("*"):
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(int(thread.name), {core})
 
 
 def _spin_until_ended(nodes: list[Endpoint], signals: list[int]) -> None:

@@ -13,6 +13,7 @@ from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES, check_para
 
 PARENT_VARIABLE = "DCM_WALKING_PARENT"  # a node ends when the process with this id is no longer its parent
 COMPLAINT_VARIABLE = "DCM_WALKING_COMPLAINT"  # a file for bad input, so that six nodes make one line
+CORE_VARIABLE = "DCM_WALKING_CORE"  # the one processor core that a node keeps to, once it is built
 
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _OF_EVERY_NODE = ("robot", "frame_prefix")
