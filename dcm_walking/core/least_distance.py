@@ -51,7 +51,8 @@ class Held(NamedTuple):
     @classmethod
     def of_size(cls, variables: int) -> Held:
         bounds, normals = np.zeros(_FEW, np.intp), np.zeros((_FEW, variables))
-        return cls(bounds, normals, *np.zeros((2, _FEW, _FEW)), *np.zeros((2, _FEW)), np.zeros(variables))
+        (products, factor), (offsets, multipliers) = np.zeros((2, _FEW, _FEW)), np.zeros((2, _FEW))
+        return cls(bounds, normals, products, factor, offsets, multipliers, np.zeros(variables))
 
 
 @lean_kernel
