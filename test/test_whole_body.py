@@ -159,6 +159,12 @@ def test_the_short_cut_for_few_bounds_gives_daqps_answer_or_leaves_the_problem_t
     assert 10 < calls.count(solver) < calls.count(plain) - 100
 
 
+def test_a_bound_that_is_exceeded_within_daqps_tolerance_is_left_so_as_in_older_bags():
+    hessian, row, upper = 1e6 * np.eye(2), np.ones((1, 2)), np.array([2.0 - 5e-7])
+    x = make_solver("daqp").solve(hessian, -hessian.sum(0), row, np.array([-UNBOUNDED]), upper)
+    assert x == pytest.approx([1.0, 1.0], abs=1e-12)
+
+
 @pytest.mark.parametrize("name", ["daqp", "osqp"])
 def test_a_solver_meets_the_optimality_conditions_and_survives_bad_problems(name):
     random, solver = np.random.default_rng(1), make_solver(name)

@@ -14,7 +14,7 @@ from dcm_walking.core.compiled import Indices, Matrix, Vector, kernel, lean_kern
 
 _FAR = 1e29  # a bound beyond this is none
 _FEW = 8  # bounds
-_CLEAR = 1e-4  # a smaller multiplier of a unit normal is too close to call
+_CLEAR = 1e-4  # a bound that would be exceeded by less is left to the solver, which has a tolerance
 _APART = 1e-2  # rad between a normal and the span of the others
 
 
@@ -44,6 +44,7 @@ class Held(NamedTuple):
     normals: Matrix
     products: Matrix  # N Nᵀ
     factor: Matrix  # of that
+    lengths: Vector  # of the normals, before they were scaled
     offsets: Vector  # −d
     multipliers: Vector
     move: Vector  # x − x₀
@@ -51,8 +52,8 @@ class Held(NamedTuple):
     @classmethod
     def of_size(cls, variables: int) -> Held:
         bounds, normals = np.zeros(_FEW, np.intp), np.zeros((_FEW, variables))
-        (products, factor), (offsets, multipliers) = np.zeros((2, _FEW, _FEW)), np.zeros((2, _FEW))
-        return cls(bounds, normals, products, factor, offsets, multipliers, np.zeros(variables))
+        (products, factor), (lengths, offsets, multipliers) = np.zeros((2, _FEW, _FEW)), np.zeros((3, _FEW))
+        return cls(bounds, normals, products, factor, lengths, offsets, multipliers, np.zeros(variables))
 
 
 @lean_kernel
@@ -154,7 +155,8 @@ def _find_move(held: Held, form: Form) -> bool:
     held.move[:] = 0.0
     for place, multiplier in enumerate(held.multipliers):
         if held.bounds[place] >= 0:
-            if not (multiplier > _CLEAR and held.factor[place, place] > _APART):
+            apart = held.factor[place, place]
+            if not (apart > _APART and multiplier * apart**2 * held.lengths[place] > _CLEAR):
                 return False
             for i in range(len(held.move)):
                 held.move[i] += multiplier * held.normals[place, i]
@@ -199,7 +201,7 @@ def _hold(held: Held, place: int, bound: int, sign: float, form: Form, rows: Mat
         for i in range(len(normal)):
             product += normal[i] * held.normals[other, i]
         held.products[place, other] = held.products[other, place] = product
-    held.bounds[place] = bound
+    held.bounds[place], held.lengths[place] = bound, 1.0 / scale
     held.offsets[place] = scale * (-form.lower[bound] if sign > 0.0 else form.upper[bound])
 
 
