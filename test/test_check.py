@@ -150,6 +150,12 @@ def test_a_posture_that_cannot_be_simulated_is_refused(biped, angles, words):
 def test_a_leg_that_lacks_a_joint_is_noted(biped):
     del biped.file["joints"]["right_hip_yaw"]
     assert "the right leg moves its sole in only 5 of 6 directions" in notes_on_posture(biped)
+    assert "cannot turn" not in notes_on_posture(biped)
+
+
+def test_legs_without_a_hip_yaw_are_said_not_to_turn(biped):
+    del biped.file["joints"]["left_hip_yaw"], biped.file["joints"]["right_hip_yaw"]
+    assert "the robot cannot turn" in notes_on_posture(biped)
 
 
 def test_a_weak_knee_is_noted_with_the_torque_that_it_needs(biped):

@@ -21,6 +21,7 @@ _MAX_STAGGER = 0.02  # m along the toes
 _COM_SHARE = 0.7  # of the sole's half length
 _LEAST_LEAD = 0.08  # of the leg's length, from the knee to the line between hip and ankle
 _MAX_LEAN = 0.25  # rad
+_UPRIGHT_AXIS = 0.6  # least cosine with the vertical: an oblique hip has more, a thigh's roll axis less
 _WORLD_AXES = pin.LOCAL_WORLD_ALIGNED
 
 
@@ -65,14 +66,17 @@ def _legs(robot: Robot, data: pin.Data) -> Iterator[str]:
         return
     if robot.knee_lead < 0.0:
         yield f"the knees bend backwards: they are {-robot.knee_lead * 100:.1f} cm behind the hips and ankles"
-    lame = []
+    lame, can_turn = [], False
     for side, frame in zip(SIDES, robot.sole_frames):
         jacobian = pin.getFrameJacobian(robot.model, data, frame, _WORLD_AXES)[:, 6 + robot.leg_joints]
         freedom = np.linalg.matrix_rank(jacobian, tol=1e-3)
         if freedom < (6 if robot.has_ankle_roll else 5):
             lame.append(f"the {side} leg moves its sole in only {freedom} of 6 directions")
+        can_turn = can_turn or np.abs(jacobian[5]).max() > _UPRIGHT_AXIS
     if lame:
         yield ", and ".join(lame)
+    if not can_turn:
+        yield "no joint of a leg turns about the vertical, so the robot cannot turn: give it no turn rate"
 
 
 def _lean(robot: Robot, data: pin.Data) -> Iterator[str]:
