@@ -12,7 +12,6 @@ import io
 import struct
 import zlib
 from collections.abc import Collection, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -28,10 +27,10 @@ from dcm_walking.bags.metadata import Channel, Row
 
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
+_HEAD = struct.Struct("<BQH4xQ8x")  # of both: opcode, length, channel, log time
 _CHUNK = struct.Struct("<QQQII")  # start and end time, size, CRC, length of the compression's name
 _INDEX = struct.Struct("<HI")  # channel, bytes of entries
 _INDEX_ENTRY = 16  # bytes
-_AHEAD = 2  # chunks
 _UNCHUNKED = 4 << 20  # bytes of loose messages that are read at once
 
 
@@ -72,22 +71,12 @@ class McapReader:
         wanted = {number: channel for number, channel in self._named.items() if channel in channels}
         parts = [part for part in self._parts if not wanted.keys().isdisjoint(part.counts)]
         rows: list[Row] = []
-        for content, following in zip(self._contents(parts), [*parts[1:], None]):
-            rows += _rows_in(content, wanted)
+        for part, following in zip(parts, [*parts[1:], None]):
+            rows += _rows_in(self._content(part), wanted)
             rows.sort(key=itemgetter(0))
             ready = bisect.bisect_left(rows, (following.start_time,)) if following else len(rows)
             yield from rows[:ready]
             del rows[:ready]
-
-    def _contents(self, parts: list[_Part]) -> Iterator[bytes]:
-        """Unpacked beside the interpreter, by several threads since each mostly waits for its lock."""
-        with ThreadPoolExecutor(_AHEAD) as unpackers:
-            coming: collections.deque[Future[bytes]] = collections.deque()
-            for part in parts:
-                coming.append(unpackers.submit(self._content, part))
-                if len(coming) > _AHEAD:
-                    yield coming.popleft().result()
-            yield from (content.result() for content in coming)
 
     def _find_parts(self) -> None:
         size = self._path.stat().st_size
@@ -170,12 +159,11 @@ class McapReader:
 
 def _rows_in(content: bytes, wanted: dict[int, Channel]) -> list[Row]:
     rows, at, message = [], 0, int(Opcode.MESSAGE)
-    read_head = struct.Struct(_RECORD.format + _MESSAGE.format[1:]).unpack_from
-    head = _RECORD.size + _MESSAGE.size
-    while at + head <= len(content):
-        opcode, length, channel, _, time, _ = read_head(content, at)
-        end = at + _RECORD.size + length
-        if opcode == message and channel in wanted:
-            rows.append((time, wanted[channel], content[at + head : end]))
-        at = end
+    read_head, prefix, head = _HEAD.unpack_from, _RECORD.size, _HEAD.size
+    last = len(content) - head
+    while at <= last:
+        opcode, length, channel, time = read_head(content, at)
+        start, at = at, at + prefix + length
+        if channel in wanted and opcode == message:
+            rows.append((time, wanted[channel], content[start + head : at]))
     return rows
