@@ -1,11 +1,6 @@
 """The robot in Gazebo, driven by the controller's nodes through ros2_control."""
 
-import atexit
-import shutil
-import tempfile
-from pathlib import Path
-
-from dcm_walking.nodes.common.launching import SCENARIO_ARGUMENT, describe
+from dcm_walking.nodes.common.launching import SCENARIO_ARGUMENT, describe, temporary_folder
 from dcm_walking.nodes.plants.gazebo.versions import choose_gazebo
 
 ARGUMENTS = {
@@ -23,9 +18,7 @@ def actions(setup):
         from dcm_walking.nodes.plants.gazebo11.launching import gazebo_actions
     else:
         from dcm_walking.nodes.plants.gazebo.launching import gazebo_actions
-    folder = Path(tempfile.mkdtemp(prefix="dcm_walking_"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return gazebo_actions(setup, folder)
+    return gazebo_actions(setup, temporary_folder())
 
 
 def generate_launch_description():

@@ -8,17 +8,21 @@ import pytest
 import yaml
 from closed_loop import ICUB, Loop, at_rest, new_controller, walking
 
-from dcm_walking.core.data import Phase
+from dcm_walking.core.data import Phase, Side
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.files.resources import share_directory
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import RosbagsFactory
 from dcm_walking.messages.packets import VrpPacket
 from dcm_walking.nodes.display.markers import Markers
+from dcm_walking.nodes.display.rviz import write_prefixed_config
 from dcm_walking.nodes.display.transforms import FOOTPRINT, Transforms
+from dcm_walking.planning.given_steps import GivenStep
 
 pytest.importorskip("rosbags", reason="the messages here are those of rosbags")
 from dcm_walking.bags.storage import typestore
+from dcm_walking.scenarios.publishing import as_published
+from dcm_walking.scenarios.scenario import TimedCommand
 
 FACTORY = RosbagsFactory(typestore())
 
@@ -145,3 +149,26 @@ def test_rviz_uses_the_graph_s_topics_and_frames():
     parts = [*config["Displays"], *config["Tools"]]
     shown = [part["Topic"]["Value"] for part in parts if "Topic" in part]
     assert shown == ["markers", topics.GROUND.name, topics.TERRAIN.name, topics.GOAL_POSE.name]
+
+
+def test_with_a_prefix_rviz_finds_the_world_the_robot_and_its_footprint(tmp_path):
+    config = yaml.safe_load(write_prefixed_config("lab/g1/", tmp_path).read_text())["Visualization Manager"]
+    assert config["Global Options"]["Fixed Frame"] == "lab/g1/odom"
+    assert config["Views"]["Current"]["Target Frame"] == "lab/g1/base_footprint"
+    [model] = [display for display in config["Displays"] if display["Name"] == "Robot"]
+    assert model["TF Prefix"] == "lab/g1"
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"terrain": np.zeros((1, 3), "f4")},
+        {"goal": (1.0, 0.0, 0.0)},
+        {"path": ((1.0, 0.0, 0.0),)},
+        {"footsteps": (GivenStep(Side.LEFT, 0.1, 0.1, 0.0, 0.0),)},
+    ],
+    ids=lambda given: next(iter(given)),
+)
+def test_a_scenario_s_commands_are_in_a_frame_that_tf_has(given):
+    topic, data = as_published(FACTORY, TimedCommand(0.0, **given), "g1/odom")
+    assert typestore().deserialize_cdr(data, topic.type).header.frame_id == "g1/odom"

@@ -19,7 +19,9 @@ from dcm_walking.planning.given_steps import MAX_FOOTSTEPS, GivenStep, read_foot
 _STAYS = 0.01  # m: a foot that is given again this near has not stepped
 
 
-def footsteps_message(factory: Factory, steps: Sequence[GivenStep]) -> Message:
+def footsteps_message(
+    factory: Factory, steps: Sequence[GivenStep], frame: str = topics.WORLD_FRAME
+) -> Message:
     points = []
     for step in steps:
         x, y, z, w = pin.Quaternion(pin.rpy.rpyToMatrix(step.roll, step.pitch, step.yaw)).coeffs().tolist()
@@ -31,7 +33,7 @@ def footsteps_message(factory: Factory, steps: Sequence[GivenStep]) -> Message:
         points.append(
             factory.make("trajectory_msgs/msg/MultiDOFJointTrajectoryPoint", transforms=[transform])
         )
-    names, header = [step.side.name.lower() for step in steps], factory.header(0.0, topics.WORLD_FRAME)
+    names, header = [step.side.name.lower() for step in steps], factory.header(0.0, frame)
     return factory.make(topics.FOOTSTEPS.type, header=header, joint_names=names, points=points)
 
 

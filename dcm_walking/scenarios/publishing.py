@@ -12,15 +12,17 @@ from dcm_walking.messages.topics import Topic
 from dcm_walking.scenarios.scenario import TimedCommand
 
 
-def as_published(factory: RosbagsFactory, command: TimedCommand) -> tuple[Topic, bytes]:
+def as_published(
+    factory: RosbagsFactory, command: TimedCommand, world: str = topics.WORLD_FRAME
+) -> tuple[Topic, bytes]:
     if command.terrain is not None:
-        return topics.TERRAIN, cloud_message(Stamp(0, 0), topics.WORLD_FRAME, command.terrain)
+        return topics.TERRAIN, cloud_message(Stamp(0, 0), world, command.terrain)
     if command.velocity is not None:
         topic, message = topics.CMD_VEL, twist_message(factory, *command.velocity)
     elif command.goal is not None:
-        topic, message = topics.GOAL_POSE, goal_message(factory, command.goal)
+        topic, message = topics.GOAL_POSE, goal_message(factory, command.goal, world)
     elif command.footsteps is not None:
-        topic, message = topics.FOOTSTEPS, footsteps_message(factory, command.footsteps)
+        topic, message = topics.FOOTSTEPS, footsteps_message(factory, command.footsteps, world)
     else:
-        topic, message = topics.PATH, path_message(factory, command.path or ())
+        topic, message = topics.PATH, path_message(factory, command.path or (), world)
     return topic, serialized(topic, message)

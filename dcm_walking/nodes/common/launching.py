@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
 import math
 import os
 import shlex
+import shutil
+import tempfile
 import xml.etree.ElementTree as ET
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -17,12 +20,12 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.files.resources import share_directory
 from dcm_walking.files.results_folder import new_folder
 from dcm_walking.messages import topics
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.settings import checked_prefix, node_parameters
 from dcm_walking.nodes.display.description import displayed_urdf
+from dcm_walking.nodes.display.rviz import shipped_config, write_prefixed_config
 from dcm_walking.parameters.overrides import Overrides, read_overrides
 from dcm_walking.parameters.parameter_set import NODES
 from dcm_walking.scenarios.scenario import MAX_DURATION, Scenario, load_scenario
@@ -124,9 +127,9 @@ class LaunchSetup:
             self.node("visualizer", {"robot": self.scenario.robot, "publish_odom": publish_odom}),
         ]
         if self.flag("rviz"):
-            config = str(share_directory() / "config" / "walking.rviz")
-            fixed = ["-f", self.frame_prefix + topics.WORLD_FRAME] if self.frame_prefix else []
-            nodes.append(self.node("rviz2", clock, "rviz2", arguments=["-d", config, *fixed]))
+            prefix = self.frame_prefix
+            config = write_prefixed_config(prefix, temporary_folder()) if prefix else shipped_config()
+            nodes.append(self.node("rviz2", clock, "rviz2", arguments=["-d", str(config)]))
         return nodes
 
     def recorder(self, out: Path) -> ExecuteProcess:
@@ -139,6 +142,13 @@ class LaunchSetup:
         return ExecuteProcess(
             cmd=["ros2", "bag", "record", "-o", str(out / "bag"), *options, *names], output="log"
         )
+
+
+def temporary_folder() -> Path:
+    """For files that the launched programs read. It is removed when the launch ends."""
+    folder = Path(tempfile.mkdtemp(prefix="dcm_walking_"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def end_launch(event: Any, context: Any) -> Any:

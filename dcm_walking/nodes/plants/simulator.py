@@ -185,7 +185,7 @@ class SimulatorNode(Endpoint):
         self._soles = self.plant.sole_pose(Side.LEFT), self.plant.sole_pose(Side.RIGHT)
 
     def _command_messages(self, command: TimedCommand) -> dict[Topic, bytes]:
-        topic, data = as_published(self._plain, command)
+        topic, data = as_published(self._plain, command, self.frame_prefix + topics.WORLD_FRAME)
         if command.terrain is None:
             self._held, self._held_at = data if any(command.velocity or ()) else None, self.plant.time
         return {topic: data}
