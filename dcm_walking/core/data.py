@@ -36,6 +36,18 @@ class Status(str, Enum):
         return self.value
 
 
+class GoalStatus(str, Enum):
+    """Of the latest goal, path or footsteps. A velocity, an empty path or a reset makes it `none`."""
+
+    NONE = "none"
+    ACTIVE = "active"
+    REACHED = "reached"
+    BLOCKED = "blocked"
+
+    def __str__(self) -> str:
+        return self.value
+
+
 class Side(IntEnum):
     LEFT = 0
     RIGHT = 1

@@ -59,7 +59,7 @@ class FootPlacement:
         return paced(best, way.start, way.stance, self._robot) if is_moved or not is_plain else best
 
     def obstacle(self, stance: PlanarPose, heading: complex, limits: StepLimits) -> str:
-        """What stops a robot that stands on `stance`, in words."""
+        """The wall or the drop before a robot that stands on `stance`, in words; or else empty."""
         steps = range(1, round(1.5 * limits.length / SEED_SPACING))
         probes = (stance._replace(position=stance.position + n * SEED_SPACING * heading) for n in steps)
         changes = [change for change in map(self._survey.height_near, probes) if math.isfinite(change)]
@@ -68,7 +68,7 @@ class FootPlacement:
             return f"a wall of {first:.2f} m is in the way, and the highest step is {limits.rise:.2f} m"
         if first < 0.0:
             return f"a drop of {-first:.2f} m is in the way, and the deepest step is {limits.drop:.2f} m"
-        return "the ground in the way is too steep, too uneven or too near a wall for a sole"
+        return ""
 
     def footholds(self, step: Footstep, stance: PlanarPose, limits: StepLimits) -> tuple[Foothold, ...]:
         """For the recovery from a push: around `step` first, then around the feet."""

@@ -11,6 +11,7 @@ from dcm_walking.core.data import (
     FootState,
     Footstep,
     FootstepPlan,
+    GoalStatus,
     Phase,
     RestGait,
     RobotState,
@@ -33,6 +34,10 @@ MAX_DISTANCE = 1e7  # metres from the origin: beyond any map
 _MOVED = 0.005  # metres by which an adapted step must move for the next ones to be planned anew
 
 _log = logging.getLogger(__name__)
+
+
+class _Arrived(PlanarVelocity):
+    """The command to stand that takes the place of a goal once it is reached."""
 
 
 class FootstepPlanner:
@@ -74,6 +79,12 @@ class FootstepPlanner:
         """Why the robot stands although it is told to walk; otherwise empty."""
         return "" if self._plan.steps else self._obstacle
 
+    @property
+    def goal_status(self) -> GoalStatus:
+        if isinstance(self._command, PlanarVelocity):
+            return GoalStatus.REACHED if isinstance(self._command, _Arrived) else GoalStatus.NONE
+        return GoalStatus.BLOCKED if self.obstacle and self._command is self._followed else GoalStatus.ACTIVE
+
     def set_terrain(self, tiles: Tiles | None) -> None:
         """Add to the map; None clears it. Like a command, it enters the plan at the next lift-off."""
         survey = self._sampler.survey
@@ -99,7 +110,8 @@ class FootstepPlanner:
         twist = PlanarVelocity(
             complex(clamp(forward, -10, 10), clamp(left, -10, 10)), float(clamp(turn, -10, 10))
         )
-        if twist != PlanarVelocity() or isinstance(self._command, PlanarVelocity):
+        is_steered = type(self._command) is PlanarVelocity
+        if twist != PlanarVelocity() or is_steered:
             timeout = self.parameters.command_timeout
             self._command = twist
             self._expiry = stamp + timeout if stamp is not None and timeout else math.inf
@@ -187,7 +199,7 @@ class FootstepPlanner:
         self._at_rest = True
         is_over = self._command is self._followed and not self._plan.steps and not self._obstacle
         if is_over and not isinstance(self._command, PlanarVelocity):
-            self._command = self._followed = PlanarVelocity()  # arrived
+            self._command = self._followed = _Arrived()
         is_mapped = self._map_version == self._sampler.survey.map.version
         if self._command == self._followed and self.parameters is self._limits and is_mapped:
             if self._unsurveyed:

@@ -21,6 +21,7 @@ from dcm_walking.planning.unicycle import Move, PlanarVelocity, Unicycle, advanc
 PLACED = (0.015, 0.04)  # a foot this many metres and radians from its place needs no step
 _NEAR = 0.04  # m: the same, for a place that the map or a user's planner has chosen
 _REPEATED = 4  # given steps among which the one under way is looked for
+_NO_FOOTHOLD = "the ground in the way is too steep, too uneven or too near a wall for a sole"
 
 Command = Union[PlanarVelocity, Route, GivenSteps]
 
@@ -131,7 +132,8 @@ class Sampler:
         step = self._placement.place(nominal, way, limits)
         if step is None and shift:
             is_there = remaining < limits.length / 2
-            obstacle = "" if is_there else self._placement.obstacle(feet.stance, shift / abs(shift), limits)
+            obstacle = self._placement.obstacle(feet.stance, shift / abs(shift), limits)
+            obstacle = obstacle or ("" if is_there else _NO_FOOTHOLD)
             move = move._replace(shift=0j, progress=before.progress)
             unicycle = advance(before, move)
             nominal = place_foot(feet.number, feet.side, unicycle.pose, feet.stance, move, p, limits.sole)
