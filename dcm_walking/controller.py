@@ -32,10 +32,10 @@ from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.parameter_set import NODES, Parameters
-from dcm_walking.planning.dcm_planner import DcmPlanner
-from dcm_walking.planning.footstep_planner import FootstepPlanner
-from dcm_walking.planning.given_steps import read_footsteps
-from dcm_walking.planning.step_adapter import StepAdapter
+from dcm_walking.planning.adaptation.step_adapter import StepAdapter
+from dcm_walking.planning.dcm.dcm_planner import DcmPlanner
+from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
+from dcm_walking.planning.footsteps.given_steps import read_footsteps
 from dcm_walking.terrain.cloud import CloudReducer
 
 _log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from typing import Any
 from dcm_walking.control.task import Body, Task, TaskRows
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters import declaration
-from dcm_walking.planning.step_problem import StepChoice, StepMethod, StepProblem
+from dcm_walking.planning.adaptation.step_problem import StepChoice, StepMethod, StepProblem
 
 __all__ = ["Body", "Robot", "StepChoice", "StepMethod", "StepProblem", "Task", "TaskRows", "parameter"]
 

@@ -16,7 +16,7 @@ import pytest
 
 import dcm_walking
 from dcm_walking.core.compiled import numba, typed
-from dcm_walking.planning.step_problem import StepChoice
+from dcm_walking.planning.adaptation.step_problem import StepChoice
 
 pytestmark = pytest.mark.skipif(numba is None, reason="without numba nothing is compiled")
 

@@ -14,11 +14,11 @@ from scipy.integrate import solve_ivp
 from dcm_walking.core.data import FootState, Footstep, Phase, RobotState, Side
 from dcm_walking.core.geometry import PlanarPose, nearest_in_polygon, support_polygon, wrap
 from dcm_walking.model.robot import Robot
-from dcm_walking.planning.dcm_planner import DcmPlanner
-from dcm_walking.planning.dcm_trajectory import Stance, ZmpPattern, plan_stride
-from dcm_walking.planning.footstep_planner import FootstepPlanner
-from dcm_walking.planning.step_adapter import StepAdapter
-from dcm_walking.planning.swing_foot import SwingFoot
+from dcm_walking.planning.adaptation.step_adapter import StepAdapter
+from dcm_walking.planning.adaptation.swing_foot import SwingFoot
+from dcm_walking.planning.dcm.dcm_planner import DcmPlanner
+from dcm_walking.planning.dcm.dcm_trajectory import Stance, ZmpPattern, plan_stride
+from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
 
 B = 0.23
 ROBOT = Robot.load("icub")

@@ -17,7 +17,7 @@ from dcm_walking.messages.packets import VrpPacket
 from dcm_walking.nodes.display.markers import Markers
 from dcm_walking.nodes.display.rviz import write_prefixed_config
 from dcm_walking.nodes.display.transforms import FOOTPRINT, Transforms
-from dcm_walking.planning.given_steps import GivenStep
+from dcm_walking.planning.footsteps.given_steps import GivenStep
 
 pytest.importorskip("rosbags", reason="the messages here are those of rosbags")
 from dcm_walking.bags.storage import typestore

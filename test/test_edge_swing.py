@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dcm_walking.core.geometry import PlanarPose
-from dcm_walking.planning.edge_swing import EdgeSwing, Timing
+from dcm_walking.planning.adaptation.edge_swing import EdgeSwing, Timing
 
 CLEARANCE = 0.04
 

@@ -6,7 +6,7 @@ import pytest
 
 from dcm_walking.core.data import FootState, Side
 from dcm_walking.core.geometry import PlanarPose
-from dcm_walking.planning.felt_ground import FeltGround
+from dcm_walking.planning.dcm.felt_ground import FeltGround
 
 SLOPE = -0.27 + 0j
 POSES = PlanarPose(0.2 + 0.1j, 0.0, -0.054), PlanarPose(-0.1j, 0.0, 0.0)

@@ -22,7 +22,7 @@ from dcm_walking.messages.footsteps import footsteps_message
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES
-from dcm_walking.planning.given_steps import GivenStep
+from dcm_walking.planning.footsteps.given_steps import GivenStep
 from dcm_walking.scenarios.course import Course
 from dcm_walking.simulation.mujoco.plant import Plant
 

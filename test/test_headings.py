@@ -11,7 +11,7 @@ from dcm_walking.bags.storage import typestore
 from dcm_walking.messages.commands import path_message
 from dcm_walking.messages.factory import RosbagsFactory
 from dcm_walking.messages.user_commands import path_command
-from dcm_walking.planning.headings import face_along
+from dcm_walking.planning.footsteps.headings import face_along
 
 QUARTER = math.pi / 2
 

@@ -10,7 +10,7 @@ from known_miss import within
 from dcm_walking.core.data import Status
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.overrides import Overrides
-from dcm_walking.planning.touchdown import is_resting
+from dcm_walking.planning.dcm.touchdown import is_resting
 from dcm_walking.scenarios.scenario import Push, Scenario, TimedCommand, load_scenario
 
 pytest.importorskip("mujoco", reason="the embedded simulator needs MuJoCo")

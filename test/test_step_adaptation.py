@@ -8,9 +8,9 @@ from scipy.optimize import minimize
 
 from dcm_walking.core.qp import make_solver
 from dcm_walking.model.robot import Robot
-from dcm_walking.planning.step_problem import StepProblem
-from dcm_walking.planning.step_qp import solve_step_qp
-from dcm_walking.planning.step_search import StepSearch, min_width
+from dcm_walking.planning.adaptation.step_problem import StepProblem
+from dcm_walking.planning.adaptation.step_qp import solve_step_qp
+from dcm_walking.planning.adaptation.step_search import StepSearch, min_width
 
 ROBOT = Robot.load("icub")
 B = ROBOT.time_constant

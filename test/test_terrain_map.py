@@ -16,7 +16,7 @@ from dcm_walking.messages import clouds, topics
 from dcm_walking.messages.factory import RosbagsFactory, Stamp
 from dcm_walking.messages.footsteps import footsteps_command, footsteps_message
 from dcm_walking.messages.user_commands import rigid
-from dcm_walking.planning.given_steps import GivenStep
+from dcm_walking.planning.footsteps.given_steps import GivenStep
 from dcm_walking.scenarios.course import Course
 from dcm_walking.scenarios.ground_markers import ground_message, read_ground_message
 from dcm_walking.scenarios.scenario import load_scenario

@@ -12,7 +12,7 @@ from dcm_walking.analysis.report.walk import read_walk
 from dcm_walking.bags.recorded_setup import read_setup
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.core.data import Side
-from dcm_walking.planning.given_steps import GivenStep
+from dcm_walking.planning.footsteps.given_steps import GivenStep
 from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.scenarios.course import Course
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand

@@ -15,7 +15,7 @@ from dcm_walking.controller import Pipeline
 from dcm_walking.estimation.state_estimator import StateEstimator
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
-from dcm_walking.planning.step_adapter import StepAdapter
+from dcm_walking.planning.adaptation.step_adapter import StepAdapter
 from dcm_walking.scenarios.scenario import Scenario
 from dcm_walking.terrain.cloud import CloudReducer
 

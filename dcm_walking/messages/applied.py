@@ -9,8 +9,8 @@ from dcm_walking.core.data import Side
 from dcm_walking.messages.factory import Factory, Message, Time
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.parameter_set import NODES, Parameters
-from dcm_walking.planning.footstep_planner import FootstepPlanner
-from dcm_walking.planning.given_steps import GivenStep
+from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
+from dcm_walking.planning.footsteps.given_steps import GivenStep
 
 _VELOCITY_FIELDS, _POSE_FIELDS = ["forward", "left", "turn"], ["x", "y", "yaw"]
 # The codes and fields of rcl_interfaces/ParameterValue.

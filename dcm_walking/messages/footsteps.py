@@ -14,7 +14,7 @@ from dcm_walking.messages import topics
 from dcm_walking.messages.applied import FootstepsCommand
 from dcm_walking.messages.factory import Factory, Message
 from dcm_walking.messages.user_commands import rigid
-from dcm_walking.planning.given_steps import MAX_FOOTSTEPS, GivenStep, read_footsteps
+from dcm_walking.planning.footsteps.given_steps import MAX_FOOTSTEPS, GivenStep, read_footsteps
 
 _STAYS = 0.01  # m: a foot that is given again this near has not stepped
 

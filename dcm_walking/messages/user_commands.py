@@ -13,7 +13,7 @@ from dcm_walking.core.geometry import rotor
 from dcm_walking.messages.applied import PathCommand, VelocityCommand
 from dcm_walking.messages.factory import Message
 from dcm_walking.messages.topics import WORLD_FRAME
-from dcm_walking.planning.headings import face_along
+from dcm_walking.planning.footsteps.headings import face_along
 
 _WORLDS = WORLD_FRAME, "map", "world"
 

@@ -13,8 +13,8 @@ from dcm_walking.messages.packets import GaitPacket, PlanPacket, StatePacket
 from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.common.process import spin
-from dcm_walking.planning.dcm_planner import DcmPlanner
-from dcm_walking.planning.footstep_planner import FootstepPlanner
+from dcm_walking.planning.dcm.dcm_planner import DcmPlanner
+from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
 
 _ALONE = "footstep_planner is silent: finishing the steps that it planned"
 

@@ -25,7 +25,7 @@ from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.publishers import EitherType
 from dcm_walking.nodes.common.terrain_inlet import TerrainInlet
 from dcm_walking.nodes.common.wiring import wrong_type
-from dcm_walking.planning.footstep_planner import FootstepPlanner
+from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
 
 _VELOCITIES = topics.CMD_VEL, topics.CMD_VEL_STAMPED
 _LOOK_EVERY = 2.0  # seconds of wall time between looks at the publishers' types

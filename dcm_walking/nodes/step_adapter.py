@@ -8,7 +8,7 @@ from dcm_walking.messages.packets import ReferencePacket
 from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import OK, Condition
 from dcm_walking.nodes.common.process import spin
-from dcm_walking.planning.step_adapter import StepAdapter
+from dcm_walking.planning.adaptation.step_adapter import StepAdapter
 
 
 class StepAdapterNode(BlockNode):

@@ -67,6 +67,7 @@ class Declaration:
     needs: tuple[str, Value] | None = (
         None  # it does nothing unless this parameter of its block has this value
     )
+    retired: str = ""  # why it does nothing any more. It is still accepted, with a notice
     in_older_bags: Value | None = None  # what releases without this parameter did, if not as the default
 
     def default_for(self, size: RobotSize) -> Value:

@@ -49,8 +49,8 @@ PLUGIN_KINDS = {
         "method",
         "solve",
         {
-            "search": "dcm_walking.planning.step_search:StepSearch",
-            "paper": "dcm_walking.planning.step_qp:StepQp",
+            "search": "dcm_walking.planning.adaptation.step_search:StepSearch",
+            "paper": "dcm_walking.planning.adaptation.step_qp:StepQp",
         },
     ),
     "whole_body_controller": PluginKind("task", "dcm_walking.tasks", "tasks", "update", {}),

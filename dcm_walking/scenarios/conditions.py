@@ -60,7 +60,7 @@ class Conditions:
             Box(((near + far) / 2, 0.0, max(height, 0.0) - depth / 2), (far - near, _SLAB_WIDTH, depth))
             for near, far in spans
         )
-        return Ground((*self.ground.boxes, *slabs), min(self.ground.floor, height), self.ground.seen)
+        return self.ground._replace(boxes=(*self.ground.boxes, *slabs), floor=min(self.ground.floor, height))
 
 
 IDEAL = Conditions()

@@ -72,17 +72,17 @@ class Course:
         self._tops.append((complex(x, y), complex(length, width), z, yaw))
         return self
 
-    def ground(self, seen: bool = False) -> Ground:
-        """The course is complete after this."""
+    def ground(self, seen: bool = False, yaw: float = 0.0) -> Ground:
+        """The course is complete after this. It is turned by `yaw` about the robot's start."""
         self._flat(self.x, self.x + _END)
         floor = min(self._floor, *(z for _, _, z, _ in self._tops))
         bottom = floor - _FOOTING
         blocks = (
-            Box((at.real, at.imag, (z + bottom) / 2), (size.real, size.imag, z - bottom), yaw)
-            for at, size, z, yaw in self._tops
+            Box((at.real, at.imag, (z + bottom) / 2), (size.real, size.imag, z - bottom), heading)
+            for at, size, z, heading in self._tops
             if z > floor + 1e-9
         )
-        return Ground((*blocks, *self._ramps), floor, seen)
+        return Ground(tuple(box.turned(yaw) for box in (*blocks, *self._ramps)), floor, seen)
 
     def _flat(self, start: float, end: float) -> None:
         if self._tops:  # a seam between boxes of one height would catch a sole
@@ -109,7 +109,7 @@ _ZERO_IF_ABSENT = ("seed", "yaw")
 
 
 def read_ground(entry: Entry) -> Ground:
-    keys = entry.fields(optional=("seen", "width", "course"))
+    keys = entry.fields(optional=("seen", "seen_every", "width", "yaw", "course"))
     if not entry.mapping():
         return LEVEL
     course = Course(keys["width"].number(0.3, 20.0, "m") if keys["width"].is_given else _WIDTH)
@@ -122,7 +122,11 @@ def read_ground(entry: Entry) -> Ground:
         optional = [name for name in limits if name in _ZERO_IF_ABSENT]
         given = values.fields([name for name in limits if name not in optional], optional)
         getattr(course, kind)(*(_number(given[name], limit) for name, limit in limits.items()))
-    ground = course.ground(keys["seen"].is_given and keys["seen"].checked(check_switch))
+    ground = course.ground(
+        keys["seen"].is_given and keys["seen"].checked(check_switch), _number(keys["yaw"], _YAW)
+    )
+    if keys["seen_every"].is_given:
+        ground = ground._replace(seen_every=keys["seen_every"].number(0.1, 1000.0, "s"))
     if len(ground.boxes) > MAX_BOXES:
         raise keys["course"].error(f"makes {len(ground.boxes)} boxes, over the limit of {MAX_BOXES}")
     if abs(ground.height_at(0j)) > 1e-9:

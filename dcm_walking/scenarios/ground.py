@@ -11,6 +11,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from dcm_walking.core.data import Array
+from dcm_walking.core.geometry import rotor
 
 SPACING, NOISE, MISSING = 0.02, 0.003, 0.05
 """Of a cloud: metres between points, their standard deviation in metres, and the share that is NaN."""
@@ -57,6 +58,22 @@ class Box(NamedTuple):
         centre = self.rotation.dot(low + high) / 2 + self.centre
         return self._replace(centre=tuple(centre.tolist()), size=tuple((high - low).tolist()))
 
+    def turned(self, yaw: float) -> Box:
+        """About the world's vertical axis."""
+        x, y, z = self.centre
+        centre = complex(x, y) * rotor(yaw)
+        return self._replace(centre=(centre.real, centre.imag, z), yaw=self.yaw + yaw)
+
+    def top_over(self, point: complex) -> float:
+        """`top_at` for one point, which is quick to tell if the point is far away."""
+        (x, y, _), (length, width, depth), yaw, _ = self
+        local = (point - complex(x, y)) * rotor(-yaw)
+        is_far = (
+            2 * abs(local.real) > length + depth * bool(self.incline) + 1e-6
+            or 2 * abs(local.imag) > width + 1e-6
+        )
+        return -math.inf if is_far else float(self.top_at(point.real, point.imag))
+
     def top_at(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The height of the top over each point, or −∞ beside it."""
         (cx, cy, cz), (length, width, depth) = self.centre, self.size
@@ -73,6 +90,7 @@ class Ground(NamedTuple):
     boxes: tuple[Box, ...] = ()
     floor: float = 0.0
     seen: bool = False
+    seen_every: float = math.inf  # s between clouds, besides those after each metre
 
     def heights(self, x: ArrayLike, y: ArrayLike) -> Array:
         """Of the ground at each point."""
@@ -82,10 +100,7 @@ class Ground(NamedTuple):
         return heights
 
     def height_at(self, point: complex) -> float:
-        near = (
-            box for box in self.boxes if abs(point - complex(*box.centre[:2])) < math.hypot(*box.size) / 2
-        )
-        return max([self.floor, *(float(box.top_at(point.real, point.imag)) for box in near)])
+        return max([self.floor, *(box.top_over(point) for box in self.boxes)])
 
     def cloud(self, centre: complex, radius: float, seed: int = 0) -> Array:
         """N × 3 points in a square around `centre`, with the faults of a depth camera."""

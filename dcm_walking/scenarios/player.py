@@ -36,7 +36,7 @@ class ScenarioPlayer:
         self._commands = deque(sorted(scenario.commands, key=lambda command: command.at))
         self._extra_commands: list[TimedCommand] = []
         self._extra_pushes = self._looks = 0
-        self._viewpoint = complex("inf")
+        self._viewpoint, self._looked = complex("inf"), start
         self._speeds = [(0.0, 0.0)]
         timed = (AppliedPush(p.at, p.force, p.duration) for p in scenario.pushes if p.at is not None)
         self._timed_pushes = sorted(timed, reverse=True)
@@ -122,11 +122,11 @@ class ScenarioPlayer:
         )
 
     def _look(self, time: float) -> list[TimedCommand]:
-        """A cloud of the ground around the robot: at the start, and after each metre."""
+        """A cloud of the ground around the robot: at the start, after each metre, and every `seen_every`."""
         here, conditions = self._soles[0].position, self.scenario.conditions
-        if abs(here - self._viewpoint) < _LOOK_EVERY:
+        if abs(here - self._viewpoint) < _LOOK_EVERY and time < self._looked + conditions.ground.seen_every:
             return []
-        self._viewpoint, self._looks = here, self._looks + 1
+        self._viewpoint, self._looked, self._looks = here, time, self._looks + 1
         cloud = conditions.ground.cloud(here, _SIGHT, conditions.seed + self._looks)
         return [TimedCommand(time - self._start, terrain=cloud.astype("f4"))]
 

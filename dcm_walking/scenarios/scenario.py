@@ -15,8 +15,8 @@ from dcm_walking.files.values import check_switch
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.declaration import Declaration, Value, declarations_of
 from dcm_walking.parameters.overrides import Overrides, read_parameters, robot_named_in
-from dcm_walking.planning.footstep_planner import MAX_PATH_POSES
-from dcm_walking.planning.given_steps import GivenStep, read_footsteps
+from dcm_walking.planning.footsteps.footstep_planner import MAX_PATH_POSES
+from dcm_walking.planning.footsteps.given_steps import GivenStep, read_footsteps
 from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
 from dcm_walking.scenarios.course import read_ground
 from dcm_walking.scenarios.scaling import Scale
@@ -112,11 +112,15 @@ class Scenario:
 def load_scenario(scenario: str | Path) -> Scenario:
     """Read a shipped scenario by name, or a scenario file."""
     path = find_file(scenario, "scenario", shipped_files("scenarios"))
+    return read_scenario(Entry.read(path), path.stem)
+
+
+def read_scenario(entry: Entry, name: str) -> Scenario:
     optional = "robot", "commands", "pushes", "parameters", "conditions", "ground", "scale"
-    keys = Entry.read(path).fields(("duration",), optional)
+    keys = entry.fields(("duration",), optional)
     conditions, sensors = _conditions(keys["conditions"], keys["ground"])
     return Scenario(
-        name=path.stem,
+        name=name,
         duration=keys["duration"].number(0.001, MAX_DURATION, "s"),
         robot=robot_named_in(keys["robot"]) if keys["robot"].is_given else Scenario.robot,
         commands=tuple(map(_command, keys["commands"].items(MAX_EVENTS))),

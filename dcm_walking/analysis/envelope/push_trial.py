@@ -13,7 +13,7 @@ from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.messages.sensors import as_received
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
-from dcm_walking.planning.unicycle import PlanarVelocity, Unicycle, next_move
+from dcm_walking.planning.footsteps.unicycle import PlanarVelocity, Unicycle, next_move
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.scenarios.scenario import Scenario
 from dcm_walking.simulation.factory import make_plant

@@ -26,7 +26,7 @@ from dcm_walking.estimation.zmp import MeasuredZmp
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
-from dcm_walking.planning.swing import Swing
+from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.scenarios.summary import LoggedStep
 
 _POINTS = "com", "dcm", "reference", "zmp", "vrp", "left", "right"

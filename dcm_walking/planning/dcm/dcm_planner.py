@@ -15,11 +15,11 @@ from dcm_walking.core.data import (
 from dcm_walking.core.geometry import PlanarPose, clamp
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
+from dcm_walking.planning.adaptation.reflexes import finds_no_floor
 from dcm_walking.planning.cubic import Cubic
-from dcm_walking.planning.dcm_trajectory import Stance, ZmpPattern, plan_stride, stride_in_place
-from dcm_walking.planning.felt_ground import FeltGround, expected
-from dcm_walking.planning.reflexes import finds_no_floor
-from dcm_walking.planning.touchdown import has_landed, is_resting
+from dcm_walking.planning.dcm.dcm_trajectory import Stance, ZmpPattern, plan_stride, stride_in_place
+from dcm_walking.planning.dcm.felt_ground import FeltGround, expected
+from dcm_walking.planning.dcm.touchdown import has_landed, is_resting
 
 _TIPTOE = 0.5  # of the sole's half length
 _SLIP = (0.01, 0.05)  # metres, radians

@@ -13,7 +13,7 @@ from dcm_walking.core.compiled import kernel, lean_kernel, prepare, typed
 from dcm_walking.core.geometry import clamp_box
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import StepAdapterParameters
-from dcm_walking.planning.step_problem import StepChoice, StepProblem
+from dcm_walking.planning.adaptation.step_problem import StepChoice, StepProblem
 
 _COLLISION_WEIGHT = 1e6
 _BEYOND_WEIGHT = 1e3

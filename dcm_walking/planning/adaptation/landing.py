@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from dcm_walking.core.data import Foothold, Footstep, Side
 from dcm_walking.core.geometry import PlanarPose, clamp_box, rise_along, rotor
-from dcm_walking.planning.edge_swing import EDGE
-from dcm_walking.planning.step_search import Area
-from dcm_walking.planning.survey import nearest_on
+from dcm_walking.planning.adaptation.edge_swing import EDGE
+from dcm_walking.planning.adaptation.step_search import Area
+from dcm_walking.planning.footsteps.survey import nearest_on
 
 _OTHER_LEVEL = 0.06  # m: how much nearer a foothold of another height must be
 

@@ -10,8 +10,8 @@ from dcm_walking.core.geometry import clamp_box
 from dcm_walking.core.qp import QpSolver, make_solver
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import StepAdapterParameters
-from dcm_walking.planning.step_problem import StepChoice, StepProblem
-from dcm_walking.planning.step_search import min_width
+from dcm_walking.planning.adaptation.step_problem import StepChoice, StepProblem
+from dcm_walking.planning.adaptation.step_search import min_width
 
 
 class StepQp:

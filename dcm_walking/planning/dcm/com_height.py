@@ -8,8 +8,8 @@ from dcm_walking.core.data import FootReference, Footstep, GaitPlan, Phase, Robo
 from dcm_walking.core.geometry import PlanarPose, clamp, rotor
 from dcm_walking.model.leg import MAX_HEEL_LIFT, Leg
 from dcm_walking.model.robot import Robot
+from dcm_walking.planning.adaptation.edge_swing import EDGE
 from dcm_walking.planning.cubic import Cubic
-from dcm_walking.planning.edge_swing import EDGE
 
 _LEAST_TIME = 0.06  # s: a height that is due sooner is not aimed at anew
 _PLANNED_HEEL_LIFT = 0.8 * MAX_HEEL_LIFT

@@ -10,7 +10,7 @@ from dcm_walking.core.geometry import PlanarPose, rise_along, wrap
 from dcm_walking.model.leg import Leg
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import FootstepPlannerParameters
-from dcm_walking.planning.edge_swing import EDGE, Timing
+from dcm_walking.planning.adaptation.edge_swing import EDGE, Timing
 
 _ACCELERATION = 14.0  # m/s², of a foot that is placed with care
 _CLEARANCE = 0.07  # of the leg's length

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dcm_walking.core.data import Footstep, Side
 from dcm_walking.core.geometry import PlanarPose, clamp, rotor
 from dcm_walking.parameters.planning import FootstepPlannerParameters
-from dcm_walking.planning.route import Route
+from dcm_walking.planning.footsteps.route import Route
 
 _STILL = 1e-4  # metres or radians in one step
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dcm_walking.core.data import Footstep, Side
 from dcm_walking.core.errors import DcmWalkingError, shown
 from dcm_walking.core.geometry import PlanarPose, rotor
-from dcm_walking.planning.pace import StepLimits
+from dcm_walking.planning.footsteps.pace import StepLimits
 
 MAX_FOOTSTEPS = 10_000
 _MAX_VALUE = 1e7

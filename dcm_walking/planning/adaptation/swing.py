@@ -5,8 +5,8 @@ from __future__ import annotations
 from dcm_walking.core.data import FootReference, Footstep
 from dcm_walking.core.geometry import PlanarPose, clamp, rise_along
 from dcm_walking.parameters.planning import StepAdapterParameters
-from dcm_walking.planning.edge_swing import EDGE, EdgeSwing, Timing
-from dcm_walking.planning.swing_foot import SwingFoot
+from dcm_walking.planning.adaptation.edge_swing import EDGE, EdgeSwing, Timing
+from dcm_walking.planning.adaptation.swing_foot import SwingFoot
 
 _HURRIED = 0.4  # share of `swing_acceleration` with which a foot may cross an edge
 _TILT_SHARE = 0.15  # of the swing, in which the sole turns to its landing's slope

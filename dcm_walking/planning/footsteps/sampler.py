@@ -11,12 +11,19 @@ from dcm_walking.model.leg import Leg
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.parameters.planning import FootstepPlannerParameters
-from dcm_walking.planning.foot_placement import FootPlacement, Way, padded
-from dcm_walking.planning.given_steps import GivenSteps, refusal
-from dcm_walking.planning.pace import StepLimits, paced
-from dcm_walking.planning.route import Route
-from dcm_walking.planning.survey import Survey
-from dcm_walking.planning.unicycle import Move, PlanarVelocity, Unicycle, advance, next_move, place_foot
+from dcm_walking.planning.footsteps.foot_placement import FootPlacement, Way, padded
+from dcm_walking.planning.footsteps.given_steps import GivenSteps, refusal
+from dcm_walking.planning.footsteps.pace import StepLimits, paced
+from dcm_walking.planning.footsteps.route import Route
+from dcm_walking.planning.footsteps.survey import Survey
+from dcm_walking.planning.footsteps.unicycle import (
+    Move,
+    PlanarVelocity,
+    Unicycle,
+    advance,
+    next_move,
+    place_foot,
+)
 
 PLACED = (0.015, 0.04)  # a foot this many metres and radians from its place needs no step
 _NEAR = 0.04  # m: the same, for a place that the map or a user's planner has chosen

@@ -21,12 +21,12 @@ from dcm_walking.core.data import (
 from dcm_walking.core.geometry import PlanarPose, clamp
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
-from dcm_walking.planning.given_steps import GivenStep, GivenSteps, check_footsteps
-from dcm_walking.planning.headings import face_along
-from dcm_walking.planning.route import Route
-from dcm_walking.planning.sampler import PLACED, Command, Feet, Sampler, has_way_to_go
-from dcm_walking.planning.speed_trim import SpeedTrim, is_fast
-from dcm_walking.planning.unicycle import PlanarVelocity, Unicycle, next_move
+from dcm_walking.planning.footsteps.given_steps import GivenStep, GivenSteps, check_footsteps
+from dcm_walking.planning.footsteps.headings import face_along
+from dcm_walking.planning.footsteps.route import Route
+from dcm_walking.planning.footsteps.sampler import PLACED, Command, Feet, Sampler, has_way_to_go
+from dcm_walking.planning.footsteps.speed_trim import SpeedTrim, is_fast
+from dcm_walking.planning.footsteps.unicycle import PlanarVelocity, Unicycle, next_move
 from dcm_walking.terrain.cloud import Tiles
 
 MAX_PATH_POSES = 100_000

@@ -17,15 +17,15 @@ from dcm_walking.core.data import (
 from dcm_walking.core.geometry import PlanarPose, rise_along
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import StepAdapterParameters
-from dcm_walking.planning.com_height import ComHeight
-from dcm_walking.planning.edge_swing import EDGE
-from dcm_walking.planning.landing import area_of, highest_between, on_footholds
-from dcm_walking.planning.pace import edge_between
-from dcm_walking.planning.reflexes import ReachDown, Riser, RiserReflex
-from dcm_walking.planning.step_problem import StepProblem
-from dcm_walking.planning.step_search import StepSearch
-from dcm_walking.planning.survey import nearest_on
-from dcm_walking.planning.swing import Swing, hurried
+from dcm_walking.planning.adaptation.edge_swing import EDGE
+from dcm_walking.planning.adaptation.landing import area_of, highest_between, on_footholds
+from dcm_walking.planning.adaptation.reflexes import ReachDown, Riser, RiserReflex
+from dcm_walking.planning.adaptation.step_problem import StepProblem
+from dcm_walking.planning.adaptation.step_search import StepSearch
+from dcm_walking.planning.adaptation.swing import Swing, hurried
+from dcm_walking.planning.dcm.com_height import ComHeight
+from dcm_walking.planning.footsteps.pace import edge_between
+from dcm_walking.planning.footsteps.survey import nearest_on
 
 AT_REST = PlanarPose(0j, 0.0)
 _LATE = 0.6  # share of the swing after which a foot keeps to the level that it is heading for

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dcm_walking.core.data import StepProgress
 from dcm_walking.core.geometry import clamp
 from dcm_walking.parameters.planning import FootstepPlannerParameters
-from dcm_walking.planning.unicycle import PlanarVelocity
+from dcm_walking.planning.footsteps.unicycle import PlanarVelocity
 
 _GAIN = 0.5  # of each step's surplus
 _MOST = 0.4  # of the command

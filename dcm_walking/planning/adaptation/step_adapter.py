@@ -19,11 +19,11 @@ from dcm_walking.core.geometry import PlanarPose, clamp_box, nearest_in_polygon,
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.parameters.plugins import build_plugins, failure_of
-from dcm_walking.planning.dcm_trajectory import Stance, stride_in_place
-from dcm_walking.planning.footwork import Footwork, is_mapped
-from dcm_walking.planning.step_problem import StepChoice, StepMethod, StepProblem
-from dcm_walking.planning.step_qp import StepQp
-from dcm_walking.planning.step_search import StepSearch
+from dcm_walking.planning.adaptation.footwork import Footwork, is_mapped
+from dcm_walking.planning.adaptation.step_problem import StepChoice, StepMethod, StepProblem
+from dcm_walking.planning.adaptation.step_qp import StepQp
+from dcm_walking.planning.adaptation.step_search import StepSearch
+from dcm_walking.planning.dcm.dcm_trajectory import Stance, stride_in_place
 
 _COMMITTED = 0.04  # seconds before touchdown from which the step stays as it is
 _MIN_DOUBLE_SUPPORT = 0.02  # seconds for the new foot to take the weight

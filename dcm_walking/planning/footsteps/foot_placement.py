@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from dcm_walking.core.data import Foothold, Footstep
 from dcm_walking.core.geometry import PlanarPose, rise_along, rotor
 from dcm_walking.model.robot import Robot
-from dcm_walking.planning.edge_swing import EDGE
-from dcm_walking.planning.pace import StepLimits, edge_between, paced
-from dcm_walking.planning.survey import PLANNED, PUSHED, SEED_SPACING, Survey, nearest_on
+from dcm_walking.planning.adaptation.edge_swing import EDGE
+from dcm_walking.planning.footsteps.pace import StepLimits, edge_between, paced
+from dcm_walking.planning.footsteps.survey import PLANNED, PUSHED, SEED_SPACING, Survey, nearest_on
 
 FOOTHOLDS = 6  # that the step adapter is given: always as many, so that their message keeps its layout
 _HEADWAY = 0.04  # m: a foot that gains less than this, or than half of the body's step, is held up

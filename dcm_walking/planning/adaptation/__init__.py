@@ -1,0 +1,1 @@
+"""Step adaptation: where and when the foot lands, and how it gets there."""

@@ -1,0 +1,1 @@
+"""Footstep planning: from a command to the next few steps, on the ground that is known."""
