@@ -7,6 +7,9 @@ physics stays as published. Only the ground is added, and a site where the URDF 
 from __future__ import annotations
 
 import copy
+import dataclasses
+import functools
+import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,6 +19,12 @@ import mujoco
 import numpy as np
 
 from dcm_walking import Measurement, WalkingController
+from dcm_walking.core.data import Side
+from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.model.robot import Robot
+from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.simulation.drives import Drives, JointArrays
+from dcm_walking.simulation.plant import FALLEN_HEIGHT, SteppedPlant
 
 _PELVIS = 1
 _IMU_IN_PELVIS = (0.04525, 0.0, -0.08339)
@@ -30,16 +39,26 @@ class Box(NamedTuple):
     centre: Sequence[float]
     half_size: Sequence[float]
     pitch: float = 0.0
+    yaw: float = 0.0
+
+
+@functools.cache
+def _spec(path: Path) -> mujoco.MjSpec:
+    """Compiled once, so that its copies need not read the meshes again."""
+    spec = mujoco.MjSpec.from_file(str(path))
+    spec.compiler.discardvisual = True
+    spec.compile()
+    return spec
 
 
 def load_model(path: Path, boxes: Sequence[Box] = (), floor: float = 0.0) -> mujoco.MjModel:
     """The robot starts on z = 0, so a `floor` below that needs a box under the origin."""
-    spec = mujoco.MjSpec.from_file(str(path))
-    spec.compiler.discardvisual = True
+    spec = _spec(path).copy()
     spec.body("pelvis").add_site(name="imu_in_pelvis", pos=_IMU_IN_PELVIS)
     spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, floor])
-    for centre, half_size, pitch in boxes:
-        turn = [np.cos(pitch / 2), 0, np.sin(pitch / 2), 0]
+    for centre, half_size, pitch, yaw in boxes:
+        turn = np.empty(4)
+        mujoco.mju_euler2Quat(turn, [yaw, pitch, 0.0], "zyx")
         spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_BOX, pos=centre, size=half_size, quat=turn)
     spec.memory = 4 << 20
     return spec.compile()
@@ -103,17 +122,7 @@ class UnitreeG1:
         return self.is_up
 
     def measure(self) -> Measurement:
-        model, data, site = self.model, self.data, mujoco.mjtObj.mjOBJ_SITE
-        twist, acceleration = np.empty((2, 6))
-        mujoco.mj_objectVelocity(model, data, site, self._imu, twist, 1)
-        mujoco.mj_objectAcceleration(model, data, site, self._imu, acceleration, 1)
-        return Measurement(
-            time=round(data.time, 6),
-            joint_positions=data.qpos[7 + self._joints],
-            joint_velocities=data.qvel[6 + self._joints],
-            imu_angular_velocity=twist[:3],
-            imu_linear_acceleration=acceleration[3:],
-        )
+        return _onboard(self.model, self.data, self._joints, self._imu)
 
     def tick(self) -> None:
         """One period. Commands act after the delay, but for the very first, on which the robot is let go."""
@@ -133,3 +142,78 @@ class UnitreeG1:
             data.ctrl[:] = torques[self._motors]
             data.xfrc_applied[_PELVIS, :3] = self._force if data.time < self._force_ends else 0.0
             mujoco.mj_step(model, data)
+
+
+class UnitreePlant(SteppedPlant):
+    """The same model for a scenario. It takes the conditions' ground, friction, sensors and drives.
+
+    Its own contacts, rotors and dry friction stay, and it has no foot sensors.
+    """
+
+    def __init__(self, path: Path, robot: Robot, conditions: Conditions, imu: bool) -> None:
+        ground = conditions.solid_ground
+        boxes = [Box(b.centre, np.divide(b.size, 2), -b.incline, b.yaw) for b in ground.boxes]
+        self.model = model = load_model(path, boxes, ground.floor)
+        model.geom_friction[:, 0] = conditions.friction
+        self.data = data = mujoco.MjData(model)
+        self._own = np.array([model.joint(name).id - 1 for name in robot.joint_names])
+        self._feet = [model.body(f"{side}_ankle_roll_link").id for side in ("left", "right")]
+        self._imu, self._fallen_height = model.site("imu_in_pelvis").id, FALLEN_HEIGHT * robot.size.com_height
+        self._motors = model.actuator_trnid[:, 0] - 1
+        data.qpos[7 + self._own] = robot.posture[robot.to_file_order]
+        mujoco.mj_kinematics(model, data)
+        data.qpos[:3] -= data.xpos[self._feet].mean(axis=0) + _SOLE_CENTRE
+        mujoco.mj_forward(model, data)
+        self._arrays = JointArrays(data.qpos[7 + self._own], *np.zeros((2, len(self._own))))
+        conditions = dataclasses.replace(conditions, foot_sensors=False)
+        super().__init__(conditions, Drives(robot, conditions, np.arange(len(self._own))), imu)
+
+    @property
+    def has_fallen(self) -> bool:
+        x, y, z = self.data.subtree_com[_PELVIS].tolist()
+        return not z - self.conditions.solid_ground.height_at(complex(x, y)) > self._fallen_height
+
+    def sole_pose(self, side: Side) -> PlanarPose:
+        axes = self.data.xmat[self._feet[side]].reshape(3, 3)
+        x, y, z = (self.data.xpos[self._feet[side]] + axes.dot(_SOLE_CENTRE)).tolist()
+        return PlanarPose(complex(x, y), math.atan2(axes[1, 0], axes[0, 0]), z)
+
+    def measure(self) -> Measurement:
+        data = self.data
+        return dataclasses.replace(
+            _onboard(self.model, data, self._own, self._imu),
+            time=self.time,
+            base_position=data.qpos[:3].copy(),
+            base_orientation=data.qpos[[4, 5, 6, 3]],
+            base_linear_velocity=data.qvel[:3].copy(),
+            base_angular_velocity=data.xmat[_PELVIS].reshape(3, 3).dot(data.qvel[3:6]),
+        )
+
+    def _joints(self) -> JointArrays:
+        return self._arrays
+
+    def _set_push(self, force: np.ndarray) -> None:
+        self.data.xfrc_applied[_PELVIS, :3] = force
+
+    def _step(self) -> None:
+        """The model's step is two of the drives' ticks."""
+        if self._ticks % 2:
+            data, (positions, velocities, own) = self.data, self._arrays
+            torques = -_WRIST_STIFFNESS * data.qpos[7:] - _WRIST_DAMPING * data.qvel[6:]
+            torques[self._own] = own
+            data.ctrl[:] = torques[self._motors]
+            mujoco.mj_step(self.model, data)
+            positions[:], velocities[:] = data.qpos[7 + self._own], data.qvel[6 + self._own]
+
+
+def _onboard(model: mujoco.MjModel, data: mujoco.MjData, joints: np.ndarray, imu: int) -> Measurement:
+    twist, acceleration = np.empty((2, 6))
+    mujoco.mj_objectVelocity(model, data, mujoco.mjtObj.mjOBJ_SITE, imu, twist, 1)
+    mujoco.mj_objectAcceleration(model, data, mujoco.mjtObj.mjOBJ_SITE, imu, acceleration, 1)
+    return Measurement(
+        time=round(data.time, 6),
+        joint_positions=data.qpos[7 + joints],
+        joint_velocities=data.qvel[6 + joints],
+        imu_angular_velocity=twist[:3],
+        imu_linear_acceleration=acceleration[3:],
+    )

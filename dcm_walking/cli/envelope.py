@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import hashlib
 import itertools
 import json
-import multiprocessing
-import os
-import signal
 import statistics
-import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
 
 from dcm_walking.analysis.envelope.plot import plot_envelopes
 from dcm_walking.analysis.envelope.push_trial import PUSH_DURATION
 from dcm_walking.analysis.envelope.sweep import Cell, Envelope, Sweep
 from dcm_walking.cli.options import add_conditions_option, add_plant_option
-from dcm_walking.core.errors import DcmWalkingError, FileError
+from dcm_walking.cli.workers import add_worker_options, number_within, workers
+from dcm_walking.core.errors import FileError
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.overrides import read_overrides
@@ -32,15 +25,6 @@ _RESOLUTION = 0.03  # m/s, as a change of the robot's velocity
 _RESULT = "envelope.json"
 
 
-def _within(kind: type, low: float, high: float) -> Callable[[str], Any]:
-    def number(text: str) -> Any:
-        if not low <= kind(text) <= high:
-            raise argparse.ArgumentTypeError(f"must be from {low:g} to {high:g}, not {text}")
-        return kind(text)
-
-    return number
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--robot", help="a shipped robot, a robot file or a model (icub)")
@@ -48,16 +32,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
     add_conditions_option(parser)
     add_plant_option(parser)
-    add("--speed", type=_within(float, -3, 3), default=0.28, help="forwards, in m/s (0.28)")
+    add("--speed", type=number_within(float, -3, 3), default=0.28, help="forwards, in m/s (0.28)")
     add("--standing", action="store_const", dest="speed", const=0.0, help="the same as --speed 0")
-    add("--directions", type=_within(int, 1, 360), default=8, help="how many (8)")
-    add("--moments", type=_within(int, 1, 100), default=6, help="how many in a step (6)")
-    add("--shift", type=_within(float, 0, 1), default=0.0, help="move the grid by this share of a cell (0)")
-    add("--resolution", type=_within(float, 1, 1e4), help="in newtons (20 for a robot of 33 kg)")
+    add("--directions", type=number_within(int, 1, 360), default=8, help="how many (8)")
+    add("--moments", type=number_within(int, 1, 100), default=6, help="how many in a step (6)")
+    add(
+        "--shift",
+        type=number_within(float, 0, 1),
+        default=0.0,
+        help="move the grid by this share of a cell (0)",
+    )
+    add("--resolution", type=number_within(float, 1, 1e4), help="in newtons (20 for a robot of 33 kg)")
     add("--out", type=Path, metavar="DIR", help="where the results go; an unfinished one there is resumed")
     add("--compare", type=Path, nargs="+", default=[], metavar="DIR", help="earlier results to plot as well")
-    add("--jobs", type=_within(int, 1, 1024), help="local processes (one for each core)")
-    add("--scheduler", metavar="ADDRESS", help="use this Dask cluster in place of local processes")
+    add_worker_options(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -78,7 +66,7 @@ def main(arguments: argparse.Namespace) -> int:
     except OSError as error:
         raise FileError(f"cannot make the folder {folder}: {error.strerror}") from None
 
-    with _cluster(arguments.scheduler) if arguments.scheduler else _local(arguments.jobs) as executor:
+    with workers(arguments) as executor:
         for cell in envelope.complete(sweep, executor):
             envelope.save(result)
             print(f"[{len(envelope.cells)}/{total}] {_describe(cell, envelope)}", flush=True)
@@ -130,36 +118,3 @@ def _sweep(arguments: argparse.Namespace) -> Sweep:
 def _describe(cell: Cell, envelope: Envelope) -> str:
     speed = envelope.speed_change(cell.force)
     return f"{cell.force:.0f} N ({speed:.2f} m/s) towards {cell.direction:g}° at phase {cell.phase:.2f}"
-
-
-@contextlib.contextmanager
-def _local(jobs: int | None) -> Iterator[Executor]:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _end_with_parent) as executor:
-        yield executor
-
-
-def _end_with_parent() -> None:
-    """A worker ends without a word on Ctrl-C, and does not outlive the command."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    parent: Any = multiprocessing.parent_process()
-
-    def watch() -> None:
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise DcmWalkingError("--scheduler needs Dask: install this package's `dask` extra") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise DcmWalkingError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)

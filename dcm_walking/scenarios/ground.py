@@ -90,7 +90,7 @@ class Ground(NamedTuple):
     boxes: tuple[Box, ...] = ()
     floor: float = 0.0
     seen: bool = False
-    seen_every: float = math.inf  # s between clouds, besides those after each metre
+    seen_every: float = 0.0  # s between clouds, besides those after each metre; 0: none
 
     def heights(self, x: ArrayLike, y: ArrayLike) -> Array:
         """Of the ground at each point."""

@@ -124,7 +124,8 @@ class ScenarioPlayer:
     def _look(self, time: float) -> list[TimedCommand]:
         """A cloud of the ground around the robot: at the start, after each metre, and every `seen_every`."""
         here, conditions = self._soles[0].position, self.scenario.conditions
-        if abs(here - self._viewpoint) < _LOOK_EVERY and time < self._looked + conditions.ground.seen_every:
+        is_due = 0.0 < conditions.ground.seen_every <= time - self._looked + _ROUNDING
+        if abs(here - self._viewpoint) < _LOOK_EVERY and not is_due:
             return []
         self._viewpoint, self._looked, self._looks = here, time, self._looks + 1
         cloud = conditions.ground.cloud(here, _SIGHT, conditions.seed + self._looks)

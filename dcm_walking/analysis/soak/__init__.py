@@ -1,0 +1,1 @@
+"""Random walks under a joystick, which count how often the robot falls."""

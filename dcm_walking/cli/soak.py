@@ -1,0 +1,79 @@
+"""`dcm-walking soak`: how often does this robot fall under a random joystick?"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+import yaml
+
+from dcm_walking.analysis.soak.draw import DURATION, GROUNDS, SUBJECTS, Walk, draw_walk
+from dcm_walking.analysis.soak.trial import count_falls, report, run_walk, subject_for
+from dcm_walking.cli.options import add_parameter_options
+from dcm_walking.cli.workers import add_worker_options, number_within, workers
+from dcm_walking.core.errors import FileError
+from dcm_walking.files.results_folder import set_aside
+from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.idle import warn_of_idle_changes
+from dcm_walking.parameters.overrides import read_overrides
+from dcm_walking.scenarios.scenario import MAX_DURATION
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--robot", help="a shipped robot, a robot file or a model (the iCub and the G1 in turn)")
+    add_parameter_options(parser)
+    add("--walks", type=number_within(int, 1, 100_000), default=64, help="how many (64)")
+    add("--seed", type=number_within(int, 0, 2**31 - 1), default=0, help="from which they are drawn (0)")
+    add("--duration", type=number_within(float, 3, MAX_DURATION / 4), default=DURATION, help="seconds (14)")
+    add("--ground", choices=GROUNDS, help="only walks on this ground")
+    add("--out", type=Path, metavar="DIR", help="where each fall's scenario file goes (results/soak)")
+    add_worker_options(parser)
+    parser.epilog = "Exit status: 0 no walk ended in a fall, 1 some did, 2 bad input."
+
+
+def main(arguments: argparse.Namespace) -> int:
+    walks, results = _walks(arguments), []
+    with workers(arguments) as executor:
+        for result in executor.map(run_walk, walks):
+            results.append(result)
+            if result.outcome != "stood":
+                file = _keep(result.walk, arguments.out or Path("results", "soak"))
+                what = f"{result.outcome} after {result.duration:.1f} s ({result.walk.ground})"
+                print(f"[{len(results)}/{len(walks)}] {what}: {file}", flush=True)
+    print("\n".join(report(results)))
+    if count_falls(results):
+        print("To repeat a fall: dcm-walking run FILE --in-process")
+    return int(count_falls(results) > 0)
+
+
+def _walks(arguments: argparse.Namespace) -> list[Walk]:
+    overrides = read_overrides(arguments.params, arguments.set)
+    name = arguments.robot or overrides.robot
+    if name and Path(name).is_file():
+        name = str(Path(name).resolve())
+    subjects = [subject_for(name)] if name else SUBJECTS
+    robots = [Robot.load(subject.robot) for subject in subjects]
+    warn_of_idle_changes(robots[0].parameters(), robots[0].parameters(overrides.values))
+    walks: list[Walk] = []
+    for number in range(4 * arguments.walks):
+        walk = draw_walk(arguments.seed, number, subjects, overrides.values, arguments.duration)
+        if arguments.ground in (None, walk.ground):
+            walks.append(walk)
+        if len(walks) == arguments.walks:
+            break
+    return walks
+
+
+def _keep(walk: Walk, folder: Path) -> Path:
+    file, text = (
+        folder / f"{walk.name}.yaml",
+        yaml.safe_dump(walk.content, default_flow_style=None, sort_keys=False),
+    )
+    try:
+        if not (file.is_file() and file.read_bytes() == text.encode()):
+            set_aside(file)
+            file.write_bytes(text.encode())
+    except OSError as error:
+        raise FileError(f"cannot write {file}: {error.strerror}") from None
+    return file
