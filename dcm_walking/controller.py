@@ -8,9 +8,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dcm_walking.control.dcm_controller import DcmController
+from dcm_walking.control.signals import SignalReader, Signals
 from dcm_walking.control.whole_body_controller import WholeBodyController
 from dcm_walking.core.data import (
     Array,
@@ -18,6 +20,7 @@ from dcm_walking.core.data import (
     Effort,
     FootstepPlan,
     GaitPlan,
+    GoalStatus,
     Health,
     JointCommand,
     Measurement,
@@ -77,6 +80,8 @@ class Pipeline:
         self.cycle: Cycle | None = None
         self._progress: StepProgress | None = None
         self._crash = Health.CRASHED.reason
+        self._signals = SignalReader(robot)
+        self._foot_wrenches: Array | None = None
         self._at_rest = self._run_blocks(self.state_estimator.standing_state)
         self._restart()
 
@@ -89,6 +94,12 @@ class Pipeline:
             return ""
         health = self.cycle.state.health
         return with_cause(self.whole_body_controller.reason(health), health, self.state_estimator.cause)
+
+    @property
+    def signals(self) -> Signals:
+        """Before the first cycle, those of a robot that stands at the origin."""
+        cycle = self.cycle or self._at_rest
+        return self._signals.read(cycle, cycle.plan, self._foot_wrenches)
 
     def set_parameters(self, values: Mapping[str, object]) -> None:
         before, self.parameters = self.parameters, self.parameters.updated(values, running=True)
@@ -105,6 +116,8 @@ class Pipeline:
         state = self.state_estimator.update(measurement, self.cycle.effort if self.cycle else None, lack)
         if state.epoch != self._epoch:
             self._restart()
+        is_felt = state.has_foot_forces and state.health is Health.OK
+        self._foot_wrenches = np.array(measurement.foot_wrenches) if is_felt else None
         if not state.health.halts:
             try:
                 self.cycle = self._run_blocks(state)
@@ -177,6 +190,16 @@ class WalkingController:
     def reason(self) -> str:
         """Why the status is `fallen` or `fault`, or why the robot stands before an obstacle; else empty."""
         return self._pipeline.reason or self._pipeline.footstep_planner.obstacle
+
+    @property
+    def goal_status(self) -> GoalStatus:
+        """What has become of the latest goal, path or footsteps."""
+        return self._pipeline.footstep_planner.goal_status
+
+    @property
+    def signals(self) -> Signals:
+        """What the controller estimated and planned in the latest `step`."""
+        return self._pipeline.signals
 
     @property
     def joint_command(self) -> JointCommand:

@@ -19,6 +19,8 @@ COMMANDS = {
     "report": "make a report from a bag",
     "replay": "feed a bag to the controller again, and compare the torques",
     "envelope": "measure the largest pushes that the robot survives",
+    "soak": "count the falls in random walks under a joystick",
+    "unitree": "drive a Unitree robot, or its simulator",
     "init": "write a robot file for a URDF, xacro or MJCF model",
     "check": "check that a robot is ready to walk",
     "compile": "compile the controller's kernels now, and not at the first run",

@@ -9,7 +9,16 @@ from __future__ import annotations
 
 from typing import NamedTuple, Optional
 
-from dcm_walking.core.data import BodyReference, Effort, FootstepPlan, GaitPlan, RobotState, StepProgress, Vrp
+from dcm_walking.core.data import (
+    BodyReference,
+    Effort,
+    FootstepPlan,
+    GaitPlan,
+    GoalStatus,
+    RobotState,
+    StepProgress,
+    Vrp,
+)
 
 
 class StatePacket(NamedTuple):
@@ -23,6 +32,7 @@ class PlanPacket(NamedTuple):
     plan: Optional[FootstepPlan]
     epoch: int
     compute_time: float = 0.0
+    goal_status: GoalStatus = GoalStatus.NONE
 
 
 class GaitPacket(NamedTuple):

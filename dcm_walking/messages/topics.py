@@ -41,6 +41,9 @@ FOOTSTEPS = Topic("footsteps", "trajectory_msgs/msg/MultiDOFJointTrajectory")
 TERRAIN = Topic("terrain", "sensor_msgs/msg/PointCloud2")
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
 
+# What a user reads.
+GOAL_STATUS = Topic("goal_status", "std_msgs/msg/String", latched=True)
+
 # Each block's output, once a cycle.
 STATE = _packets("state_estimator/state", packets.StatePacket)
 PLAN = _packets("footstep_planner/plan", packets.PlanPacket)

@@ -69,7 +69,7 @@ class DcmPlannerNode(BlockNode):
     def _cycle(self) -> None:
         assert self._waiting
         (stamp, (state, earlier, is_fresh, spent), _), self._waiting = self._waiting, None
-        plan, epoch, planning_time = self._plan
+        plan, epoch, planning_time = self._plan[:3]
         is_current, self._plan_stamp = nanoseconds(stamp) == self._plan_stamp, -1
         self.begin(stamp, state.epoch)
         self.has_crashed |= is_current and plan is None and not state.health.halts  # the footstep planner has

@@ -7,9 +7,9 @@ import math
 from collections import deque
 from functools import partial
 
-from std_msgs.msg import Empty
+from std_msgs.msg import Empty, String
 
-from dcm_walking.core.data import RESET_JUMP, Health, RobotState
+from dcm_walking.core.data import RESET_JUMP, GoalStatus, Health, RobotState
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.messages import topics
 from dcm_walking.messages.applied import AppliedCommand, VelocityCommand, command_message, give_command
@@ -51,6 +51,8 @@ class FootstepPlannerNode(BlockNode):
         self._steered = math.inf  # the stamp of the latest command, if that is a velocity other than zero
         self._applied = self.publisher(topics.APPLIED_COMMANDS)
         self._received = self.publisher(topics.COMMAND_RECEIVED)
+        self._goal_statuses, self._goal_status = self.publisher(topics.GOAL_STATUS), GoalStatus.NONE
+        self._goal_statuses.publish(String(data=self._goal_status.value))
         self.subscribe(topics.RESET_REQUESTED, self._on_reset)
         self._cmd_vel = EitherType(self, _VELOCITIES, partial(self._on_command, topics.CMD_VEL.name))
         self.followers.append(self._cmd_vel)
@@ -109,7 +111,10 @@ class FootstepPlannerNode(BlockNode):
             self._steered = math.inf
             self.notices.say("lapse", _LAPSED)
         plan = self.update(packet.state, packet.earlier)
-        self.send(stamp, PlanPacket(plan, self.epoch, self.compute_time))
+        if (status := self.block.goal_status) is not self._goal_status:
+            self._goal_status = status
+            self._goal_statuses.publish(String(data=status.value))
+        self.send(stamp, PlanPacket(plan, self.epoch, self.compute_time, status))
 
     def _follow_clock(self, time: float, state: RobotState) -> None:
         """A command that comes after the clock has jumped back outlives the restart, a few cycles later."""

@@ -6,7 +6,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from dcm_walking.core.data import Phase, Status, StepProgress
+from dcm_walking.core.data import GoalStatus, Phase, Status, StepProgress
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush, LoggedStep, Summary
@@ -33,6 +33,7 @@ class ScenarioPlayer:
         self.time = self._start = start
         self.steps: list[LoggedStep] = []
         self.pushes: list[AppliedPush] = []
+        self.goal_status = GoalStatus.NONE  # the controller's: whoever runs the cycles keeps it current
         self._commands = deque(sorted(scenario.commands, key=lambda command: command.at))
         self._extra_commands: list[TimedCommand] = []
         self._extra_pushes = self._looks = 0
@@ -119,6 +120,7 @@ class ScenarioPlayer:
             pushes=tuple(self.pushes),
             pushes_not_given=len(self.scenario.pushes) + self._extra_pushes - len(self.pushes),
             commanded_speeds=tuple(self._speeds),
+            goal_status=self.goal_status,
         )
 
     def _look(self, time: float) -> list[TimedCommand]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dcm_walking.core.data import Footstep
+from dcm_walking.core.data import Footstep, GoalStatus
 from dcm_walking.core.errors import FileError
 from dcm_walking.core.geometry import PlanarPose, wrap
 from dcm_walking.scenarios.pace import HeldSpeed, Landing, held_speeds
@@ -17,6 +17,11 @@ from dcm_walking.scenarios.pace import HeldSpeed, Landing, held_speeds
 FORMAT_VERSION = 1
 _RECOVERY = 1.0  # seconds after a push in which a step's change is put down to it
 _MAX_PUSH_LINES = 12
+_GOAL_LINES = {
+    GoalStatus.ACTIVE: "It did not reach its goal before the run ended.",
+    GoalStatus.REACHED: "It reached its goal.",
+    GoalStatus.BLOCKED: "It did not reach its goal: the way is blocked.",
+}
 
 
 def is_adapted(nominal: Footstep, adapted: Footstep) -> bool:
@@ -69,10 +74,16 @@ class Summary:
     pushes: tuple[AppliedPush, ...]
     pushes_not_given: int = 0
     commanded_speeds: tuple[tuple[float, float], ...] = ()  # each change's time and speed; 0 for a route
+    goal_status: GoalStatus = GoalStatus.NONE  # at the end
 
     @property
     def exit_status(self) -> int:
         return 0 if self.outcome == "stood" else 1
+
+    @property
+    def goal_line(self) -> str:
+        """Whether the goal was reached, as a sentence. Empty if there was none."""
+        return _GOAL_LINES.get(self.goal_status, "")
 
     @property
     def speed(self) -> float:
@@ -103,6 +114,7 @@ class Summary:
             "scenario": self.scenario,
             "robot": self.robot,
             "outcome": self.outcome,
+            "goal_status": self.goal_status.value,
             **_rounded(duration=self.duration, speed=self.speed),
             "final_position": _place(self.final_position),
             "steps": [
@@ -137,7 +149,7 @@ class Summary:
         return path
 
     def lines(self) -> list[str]:
-        """Stood or fell, the speed, and what each push did to the step."""
+        """Stood or fell, the speed, the goal, and what each push did to the step."""
         ending = {"stood": "The robot stood for", "fell": "The robot fell at"}
         place = self.final_position
         x, y, yaw = (
@@ -148,6 +160,7 @@ class Summary:
             f"{ending.get(self.outcome, 'The controller faulted at')} {self.duration:.2f} s.",
             f"It took {len(self.steps)} step{'s' * (len(self.steps) != 1)}{pace} and ended at "
             f"x {x:.2f} m, y {y:.2f} m, yaw {yaw:.2f} rad.",
+            *filter(None, [self.goal_line]),
             *([f"Warning: it {missed}."] if (missed := self.missed_speed) else []),
             *map(self.push_line, self.pushes[:_MAX_PUSH_LINES]),
         ]

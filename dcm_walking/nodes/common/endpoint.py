@@ -24,6 +24,7 @@ WATCH_PERIOD = 0.1  # seconds of wall time
 _KEPT_FOR_RECORDERS = 250  # messages that a publisher can send again to a subscriber that fell behind
 _KEPT_CLOUDS = 8  # each may have megabytes
 _JOINTS_DEPTH = 64  # messages: other drivers share the topic, and must not push the body's out of the queue
+_NEWEST_ONLY = (*topics.DRIVE_COMMANDS, topics.READY, topics.GOAL_STATUS)
 _FROM_OUTSIDE = (*topics.SENSORS, topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS)
 # A packet that is sent again comes too late for its cycle, and acknowledging each costs a quarter of a hop.
 _CHAIN = tuple(topic for topic in topics.OUTPUTS if topic is not topics.EFFORT)
@@ -43,7 +44,7 @@ class Endpoint(Node):
     def publisher(self, topic: Topic) -> Publisher:
         """Reliable, which suits every subscriber."""
         durability = DurabilityPolicy.TRANSIENT_LOCAL if topic.latched else DurabilityPolicy.VOLATILE
-        depth = 1 if topic in (*topics.DRIVE_COMMANDS, topics.READY) else _KEPT_FOR_RECORDERS
+        depth = 1 if topic in _NEWEST_ONLY else _KEPT_FOR_RECORDERS
         depth = _KEPT_CLOUDS if topic.type == topics.TERRAIN.type else depth
         qos = QoSProfile(depth=depth, durability=durability)
         return self.create_publisher(self.factory.message_class(topic.type), topic.name, qos)

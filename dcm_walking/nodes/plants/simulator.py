@@ -15,7 +15,7 @@ from dcm_walking.bags.bag_topics import USER_COMMANDS
 from dcm_walking.bags.pipes import inherited_pipe
 from dcm_walking.bags.storage import typestore
 from dcm_walking.bags.writer import BagWriter
-from dcm_walking.core.data import Effort, Side, Status
+from dcm_walking.core.data import Effort, GoalStatus, Side, Status
 from dcm_walking.core.errors import PlantError
 from dcm_walking.files.results_folder import make_room
 from dcm_walking.messages import topics
@@ -99,6 +99,7 @@ class SimulatorNode(Endpoint):
         self.subscribe(topics.EFFORT, self._on_effort, raw=True)
         self.subscribe(topics.COMMAND_RECEIVED, self._on_received)
         self.subscribe(topics.READY, self._on_ready)
+        self.subscribe(topics.GOAL_STATUS, self._on_goal_status)
         self._is_answered = False
         self._teleop: ViewerTeleop | None = None
         self._state = b""
@@ -138,6 +139,9 @@ class SimulatorNode(Endpoint):
 
     def _on_ready(self, _: Message) -> None:
         self._is_ready = True
+
+    def _on_goal_status(self, message: Message) -> None:
+        self.player.goal_status = GoalStatus(message.data)
 
     def watch(self) -> None:
         if self._has_begun:

@@ -13,6 +13,7 @@ from gazebo_msgs.srv import ApplyLinkWrench
 from geometry_msgs.msg import Twist
 
 from dcm_walking.bags.bag_topics import USER_COMMANDS
+from dcm_walking.core.data import GoalStatus
 from dcm_walking.core.errors import PlantError
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.messages import topics
@@ -52,6 +53,10 @@ class Player:
         self._push_service = node.create_client(ApplyLinkWrench, "/apply_link_wrench")
         self._commands = {t: node.publisher(t) for t in USER_COMMANDS}
         self._push_log = node.publisher(topics.PUSHES)
+        node.subscribe(topics.GOAL_STATUS, self._on_goal_status)
+
+    def _on_goal_status(self, message: Message) -> None:
+        self.player.goal_status = GoalStatus(message.data)
 
     def is_heard(self) -> bool:
         listeners = (publisher.get_subscription_count() for publisher in self._commands.values())
