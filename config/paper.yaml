@@ -38,6 +38,7 @@ step_adapter:
     landing_time: 0.0
 dcm_controller:
   ros__parameters:
+    method: dcm
     limit_vrp: false
     angular_momentum: false
     crouch: false

@@ -251,6 +251,14 @@ class Stride(NamedTuple):
     offset: complex
 
 
+class ZmpKnot(NamedTuple):
+    """From `time` on, the planned ZMP is at `zmp`, under the sole at `pose`."""
+
+    time: float
+    zmp: complex
+    pose: PlanarPose
+
+
 class GaitPlan(NamedTuple):
     """Output of the DCM planner."""
 
@@ -266,6 +274,7 @@ class GaitPlan(NamedTuple):
     left_share: float  # of the weight
     slopes: tuple[complex, complex] = (0j, 0j)  # of the ground under `feet`
     footholds: tuple[Foothold, ...] = ()
+    preview: tuple[ZmpKnot, ...] = ()  # the present stance and the next three; the last may be at rest
 
 
 class StepProgress(NamedTuple):
@@ -310,6 +319,7 @@ class BodyReference(NamedTuple):
     dcm: complex
     dcm_velocity: complex
     vertical: Optional[VerticalDcm] = None  # on level ground there is none: the CoM keeps its height
+    preview: tuple[ZmpKnot, ...] = ()
 
 
 class Vrp(NamedTuple):

@@ -9,6 +9,7 @@ _SINGLE_QP = ("method", "single_qp")
 
 @dataclass(frozen=True)
 class DcmControllerParameters:
+    method: str = parameter("dcm", "What keeps the balance: `dcm`, the DCM law, or a [plug-in](plugins.md).")
     gain: float = parameter(3.0, "K: shift of the VRP for each metre of DCM error.", "", 1.1, 10.0)
     vertical_gain: float = parameter(4.0, "The same, in height.", "", 1.1, 15.0)
     limit_vrp: bool = parameter(True, "Keep the VRP where the soles and the upper body can put it.")
@@ -34,6 +35,8 @@ class DcmControllerParameters:
     leg_extension: float = parameter(
         0.97, "Share of the leg's length that is used.", "", 0.7, 1.1, needs=("crouch", True)
     )
+
+    plugin_values: PluginValues = ()
 
 
 @dataclass(frozen=True)

@@ -138,8 +138,9 @@ def check_parameter(name: str, value: object) -> Value:
     checked = declaration_of(name).check(name, value)
     if name == "whole_body_controller.tasks":
         return ",".join(known_plugin("whole_body_controller", task) for task in names_in(str(checked)))
-    if name == "step_adapter.method":
-        return known_plugin("step_adapter", str(checked))
+    block, _, key = name.partition(".")
+    if block in PLUGIN_KINDS and key == PLUGIN_KINDS[block].chosen_by:
+        return known_plugin(block, str(checked))
     if name == "period" and abs(2 * float(checked) - round(2 * float(checked), 3)) > 1e-9:
         raise ParameterError(f"period must be a multiple of half a millisecond, not {value!r} s")
     return checked

@@ -118,7 +118,7 @@ def load_scenario(scenario: str | Path) -> Scenario:
 def read_scenario(entry: Entry, name: str) -> Scenario:
     optional = "robot", "commands", "pushes", "parameters", "conditions", "ground", "scale"
     keys = entry.fields(("duration",), optional)
-    conditions, sensors = _conditions(keys["conditions"], keys["ground"])
+    conditions, sensors = read_conditions(keys["conditions"], keys["ground"])
     return Scenario(
         name=name,
         duration=keys["duration"].number(0.001, MAX_DURATION, "s"),
@@ -171,7 +171,7 @@ def _push(entry: Entry) -> Push:
     return Push(force, duration, step=int(keys["step"].checked(_STEP_NUMBER.check)), phase=phase)
 
 
-def _conditions(entry: Entry, ground: Entry) -> tuple[Conditions, dict[str, Value]]:
+def read_conditions(entry: Entry, ground: Entry) -> tuple[Conditions, dict[str, Value]]:
     """A set's name, or single conditions, which may start from the set that `like` names."""
     if isinstance(entry.value, str):
         entry = entry._replace(value={"like": entry.checked(_SET_NAME.check)})

@@ -77,7 +77,8 @@ def report(results: Sequence[Result]) -> Iterator[str]:
     yield f"Falls:   {falls} of {len(results)} walks ({100 * falls / len(results):.1f} in 100)"
     yield f"Pace:    {sum(r.distance for r in results) / sum(r.duration for r in results):.3f} m/s"
     if flights:
-        yield f"Flights: {sum(flights)} of {len(flights)} crossed ({100 * sum(flights) / len(flights):.0f} in 100)"
+        crossed = sum(flights)
+        yield f"Flights: {crossed} of {len(flights)} crossed ({100 * crossed / len(flights):.0f} in 100)"
 
 
 def count_falls(results: Sequence[Result]) -> int:

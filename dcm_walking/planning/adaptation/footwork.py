@@ -207,7 +207,9 @@ class Footwork:
         elif vertical is not None and gait.phase is Phase.DOUBLE_SUPPORT:
             side = gait.stride.step.side
             feet[side] = self._height.with_heel_lift(state, side, feet[side])
-        return BodyReference(gait.phase, (feet[0], feet[1]), gait.dcm, gait.dcm_velocity, vertical)
+        return BodyReference(
+            gait.phase, (feet[0], feet[1]), gait.dcm, gait.dcm_velocity, vertical, gait.preview
+        )
 
     def _may_hit_riser(self, time: float, gait: GaitPlan, moving: FootReference) -> bool:
         """False where a foot lags for other reasons: the floor, a push, or a leg that is at full stretch."""

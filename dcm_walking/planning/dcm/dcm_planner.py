@@ -11,13 +11,20 @@ from dcm_walking.core.data import (
     Side,
     StepProgress,
     Stride,
+    ZmpKnot,
 )
 from dcm_walking.core.geometry import PlanarPose, clamp
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.planning.adaptation.reflexes import finds_no_floor
 from dcm_walking.planning.cubic import Cubic
-from dcm_walking.planning.dcm.dcm_trajectory import Stance, ZmpPattern, plan_stride, stride_in_place
+from dcm_walking.planning.dcm.dcm_trajectory import (
+    Stance,
+    ZmpPattern,
+    plan_stride,
+    preview_of,
+    stride_in_place,
+)
 from dcm_walking.planning.dcm.felt_ground import FeltGround, expected
 from dcm_walking.planning.dcm.touchdown import has_landed, is_resting
 
@@ -46,6 +53,7 @@ class DcmPlanner:
 
     def reset(self) -> None:
         self._started = False
+        self._previewed: tuple[object, tuple[ZmpKnot, ...]] = None, ()
         self._phase = Phase.STANDING
         self._steps_taken = 0
         self._ground = FeltGround(self._robot.size.com_height, self._robot.sole_half_size)
@@ -86,7 +94,18 @@ class DcmPlanner:
             left_share,
             self._ground.slopes,
             plan.footholds,
+            self._preview(),
         )
+
+    def _preview(self) -> tuple[ZmpKnot, ...]:
+        swings = self._phase is Phase.SINGLE_SUPPORT
+        steps = (self._step, *self._upcoming) if swings else self._upcoming
+        key = self._phase, self._lift_off, self._feet, steps
+        if key != self._previewed[0]:
+            steps = () if self._phase is Phase.STANDING else steps
+            start = self._lift_off - self._stride.lead
+            self._previewed = key, preview_of(start, self._stride.lead, self._feet, steps, self._pattern())
+        return self._previewed[1]
 
     def _start(self, state: RobotState, plan: FootstepPlan) -> None:
         self._started = True

@@ -14,10 +14,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dcm_walking.core.data import Footstep, RestGait, Side, Stride
+from dcm_walking.core.data import Footstep, RestGait, Side, Stride, ZmpKnot
 from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
 from dcm_walking.model.robot import Robot
 from dcm_walking.planning.adaptation.edge_swing import EDGE
+
+_PREVIEW = 4  # stances
 
 
 class Stance(NamedTuple):
@@ -88,6 +90,28 @@ def plan_stride(
         dcm = middle + (dcm - middle) * math.exp(-duration / b)
     step = steps[0]
     return Stride(step, *pattern.under(stance, step), lead, dcm - step.pose.position)
+
+
+def preview_of(
+    time: float,
+    lead: float,
+    feet: tuple[PlanarPose, PlanarPose],
+    steps: Sequence[Footstep],
+    pattern: ZmpPattern,
+) -> tuple[ZmpKnot, ...]:
+    """The ZMP under each of the next stances, of which the first begins at `time`, `lead` before a lift-off."""
+    knots, soles = [], list(feet)
+    for step in steps[:_PREVIEW]:
+        stance = soles[step.side.other]
+        heel, toe = pattern.under(stance, step)
+        knots.append(ZmpKnot(time, (heel + toe) / 2, stance))
+        time, lead, soles[step.side] = (
+            time + lead + step.swing + step.transfer / 2,
+            step.transfer / 2,
+            step.pose,
+        )
+    rest = ZmpKnot(time, pattern.rest(*soles), soles[0].towards(soles[1], 0.5))
+    return (*knots, *[rest] * (_PREVIEW - len(knots)))
 
 
 def stride_in_place(number: int, side: Side, stance: PlanarPose, gait: RestGait, robot: Robot) -> Stride:
