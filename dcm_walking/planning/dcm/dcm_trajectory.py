@@ -99,7 +99,7 @@ def preview_of(
     steps: Sequence[Footstep],
     pattern: ZmpPattern,
 ) -> tuple[ZmpKnot, ...]:
-    """The ZMP under each of the next stances, of which the first begins at `time`, `lead` before a lift-off."""
+    """The ZMP under each of the next stances, from `time` on, which is `lead` before a lift-off."""
     knots, soles = [], list(feet)
     for step in steps[:_PREVIEW]:
         stance = soles[step.side.other]
