@@ -36,11 +36,11 @@ ROS_MESSAGES = [
 ]
 ROS_WHEELS = ["ros-rclpy[fastrtps]==7.1.6", *(f"ros-{name}==5.3.6" for name in ROS_MESSAGES)]
 
+BAGS = ["rosbags>=0.9.20", "mcap>=1.6", "plotly>=5"]  # to record a run, and for its report
+MUJOCO = "mujoco>=3.3"
 STANDALONE = [
-    "mujoco>=3.3",
-    "rosbags>=0.9.20",
-    "mcap>=1.6",
-    "plotly>=5",
+    MUJOCO,
+    *BAGS,
     "imageio-ffmpeg",
     "xacro",
     "matplotlib>=3.5",
@@ -59,6 +59,9 @@ LAST_FOR_3_9 = [
     "cmeel-zlib<=1.3.1",
 ]
 ROBOTS = ["example-robot-data", "xacro"]
+# It has wheels for Python 3.10 to 3.13. Elsewhere pip builds it, which needs Cyclone DDS to be installed.
+CYCLONE_DDS = "cyclonedds>=0.10.2"
+HAS_DDS_WHEELS = 'python_version >= "3.10" and python_version < "3.14"'
 DASK = ["dask[distributed]"]
 
 
@@ -105,8 +108,19 @@ setup(
         "standalone": STANDALONE,
         "robots": ROBOTS,
         "dask": DASK,
+        "unitree": [CYCLONE_DDS, MUJOCO, *BAGS, *ROBOTS],
         "lint": ["ruff==0.17.8", "mypy"],
-        "test": [*STANDALONE, *ROBOTS, *DASK, "pytest>=7", "pytest-xdist", "hypothesis", "playwright"],
+        "test": [
+            *STANDALONE,
+            *ROBOTS,
+            *DASK,
+            "pytest>=7",
+            "pytest-xdist",
+            "hypothesis",
+            "playwright",
+            "gymnasium",
+            f"{CYCLONE_DDS}; {HAS_DDS_WHEELS}",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -1,4 +1,4 @@
-# Unitree's G1 with 29 joints, from the `example-robot-data` package (the extra `robots`).
+# Unitree's G1 with 29 joints, its wrists held still, from the `example-robot-data` package (the extra `robots`).
 urdf: package://example-robot-data/robots/g1_description/urdf/g1_29dof_rev_1_0.urdf
 torso: torso_link
 imu: imu_in_pelvis
