@@ -41,14 +41,14 @@ def test_the_robot_faces_along_a_path_from_a_grid_planner(faces, yaw):
     ids=["sideways", "crabwise", "waypoints", "backwards", "a circle without turning"],
 )
 def test_yaws_that_were_meant_are_kept(poses):
-    assert face_along(poses) == poses
+    np.testing.assert_array_equal(face_along(poses), poses)
 
 
 def test_a_staircase_of_cells_gives_one_heading_and_the_goal_keeps_its_own():
     cells = [(0.05 * ((k + 1) // 2), 0.05 * (k // 2), 0.0) for k in range(40)]
     facing = face_along([(0.0, 0.0, 0.4), *cells, cells[-1], (1.0, 1.0, -2.0)])
     assert [yaw for *_, yaw in facing[:-1]] == pytest.approx([math.pi / 4] * 42, abs=0.02)
-    assert facing[-1] == (1.0, 1.0, -2.0)
+    assert tuple(facing[-1]) == (1.0, 1.0, -2.0)
 
 
 def test_a_path_round_a_corner_to_a_goal_of_yaw_zero_is_faced_along():

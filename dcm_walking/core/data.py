@@ -19,7 +19,7 @@ from dcm_walking.core.geometry import GRAVITY, PlanarPose
 Array = NDArray[np.float64]
 
 BRIDGE_TIME = 0.05
-"""Seconds for which the controller does without good data, or without an answer from its QP."""
+"""Seconds for which the controller carries an old value on, such as the last answer of its QP."""
 
 RESET_JUMP = 0.5
 """Seconds by which time must go back, and stay back, to mean a new start."""
@@ -106,13 +106,13 @@ class Health(IntEnum):
 
 _REASONS = {
     Health.FALLEN: "the robot has fallen",
-    Health.NOT_FINITE: "measurements were not finite for over 50 ms",
-    Health.INCOMPLETE: "measurements were incomplete, or of the wrong shape or type, for over 50 ms",
-    Health.STALE: "measurements were missing, repeated or out of order for over 50 ms",
-    Health.OUT_OF_RANGE: "measurements were out of any physical range for over 50 ms",
-    Health.JUMPED: "the measured pose of the base jumped, and did not come back within 50 ms",
+    Health.NOT_FINITE: "measurements were not finite for longer than longest_gap",
+    Health.INCOMPLETE: "measurements were incomplete or misshapen for longer than longest_gap",
+    Health.STALE: "measurements were missing, repeated or out of order for longer than longest_gap",
+    Health.OUT_OF_RANGE: "measurements were out of any physical range for longer than longest_gap",
+    Health.JUMPED: "the measured pose of the base jumped, and did not come back within longest_gap",
     Health.CRASHED: "a block raised an exception, which is in the log",
-    Health.UNANSWERED: "efforts stopped for over 50 ms, and the watchdog took over",
+    Health.UNANSWERED: "efforts stopped for longer than longest_gap, and the watchdog took over",
 }
 
 

@@ -42,7 +42,7 @@ class Inspection:
         self.accelerometer: tuple[int, Array] | None = None  # the IMU's frame, and its reading
         self._salvaged = self._positions = np.full(len(robot.posture), np.nan)
         doubted = "the frame_id of imu" if imu else "the orientation and child_frame_id on base/odometry"
-        self.why_fallen_at_once = (
+        self._why_fallen_at_once = (
             f"it was down at the first measurement. If it is upright, check {doubted}, and the signs and "
             "offsets on joint_states"
         )
@@ -73,6 +73,10 @@ class Inspection:
     def compare(self, state: RobotState, answer: Effort | None, parameters: StateEstimatorParameters) -> None:
         if self.felt and parameters.cross_check:
             self._feet.check(self.felt, state, answer)
+
+    def why_fallen(self, elapsed: float) -> str:
+        """The sensor that is to blame for a fall, if one is. `elapsed` is 0 at the first measurement."""
+        return "" if elapsed else self._why_fallen_at_once
 
     def has_jumped(self, measurement: Measurement, good: RobotState | None, elapsed: float) -> bool:
         """Whether the robot is somewhere else than it can have got to in `elapsed`, from the good state."""

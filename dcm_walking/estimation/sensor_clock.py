@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import math
 
-from dcm_walking.core.data import BRIDGE_TIME, RESET_JUMP, Health
+from dcm_walking.core.data import RESET_JUMP, Health
 from dcm_walking.estimation.reading import BadMeasurement
-
-LATEST = BRIDGE_TIME + 1e-5  # stamps are rounded
 
 _CURE = "give its driver a steady clock, and check that no second node publishes the same joints"
 
@@ -19,7 +17,8 @@ class SensorClock:
     bridged. Two are enough if the robot has jumped as well, as in a simulator that was reset.
     """
 
-    def __init__(self, period: float) -> None:
+    def __init__(self, period: float, longest_gap: float) -> None:
+        self.longest_gap = longest_gap + 1e-5  # stamps are rounded
         self._period = period
         self.reset()
 
@@ -29,7 +28,7 @@ class SensorClock:
         self._first_stray = self._last_stray = 0.0
 
     def is_stray(self, stamp: float) -> bool:
-        return stamp < self._stamp - RESET_JUMP or stamp - self._stamp - self._period > LATEST
+        return stamp < self._stamp - RESET_JUMP or stamp - self._stamp - self._period > self.longest_gap
 
     def advance(self, stamp: float) -> None:
         """For a stamp that is no stray."""
@@ -48,7 +47,7 @@ class SensorClock:
             has_jumped = self.strays > 1 or has_robot_jumped
         else:
             span = max(self.strays * self._period, stamp - self._first_stray)
-            has_jumped = span > LATEST or (self.strays > 1 and has_robot_jumped)
+            has_jumped = span > self.longest_gap or (self.strays > 1 and has_robot_jumped)
         if not has_jumped:
             jump = f"the stamp of joint_states jumped from {self._stamp:.3f} s to {stamp:.3f} s"
             raise BadMeasurement(Health.STALE, f"{jump}: {_CURE}")

@@ -26,7 +26,7 @@ from dcm_walking.estimation.inertial_odometry import InertialOdometry
 from dcm_walking.estimation.inspection import Inspection, why_gap
 from dcm_walking.estimation.odometry import Odometry
 from dcm_walking.estimation.reading import BadMeasurement, read_time
-from dcm_walking.estimation.sensor_clock import LATEST, SensorClock
+from dcm_walking.estimation.sensor_clock import SensorClock
 from dcm_walking.model.dynamics import Dynamics, Terms
 from dcm_walking.model.kinematics import Frames
 from dcm_walking.model.robot import Robot
@@ -47,7 +47,7 @@ class StateEstimator:
         self.epoch = 0
         self.bridged = 0  # measurements that were replaced by a prediction
         self.notices = Notices()
-        self.clock = SensorClock(parameters.period)
+        self.clock = SensorClock(parameters.period, parameters.longest_gap)
         self._robot, self._period = robot, parameters.period
         self._dynamics = dynamics or Dynamics(robot)
         imu = self.parameters.source == "imu"
@@ -98,7 +98,7 @@ class StateEstimator:
             time = self._advance_clock(measurement)
             values = inspection.read(measurement)
             elapsed = time - self._good.time if self._good else 0.0
-            if elapsed - self._period > LATEST:
+            if elapsed - self._period > self.clock.longest_gap:
                 self.stop(Health.STALE, why_gap(elapsed))
             if isinstance(self._base, InertialOdometry):
                 self._base.imu_frame = inspection.imu.frame_of(measurement)
@@ -124,7 +124,7 @@ class StateEstimator:
         if not self._stopped and self._falls.has_fallen(
             self._airborne.marked(self._state), elapsed, self.parameters
         ):
-            self.stop(Health.FALLEN, "" if elapsed else inspection.why_fallen_at_once)
+            self.stop(Health.FALLEN, inspection.why_fallen(elapsed))
         self._state = self._as_commands_find_it(self._state)
         return self._state
 
@@ -165,11 +165,11 @@ class StateEstimator:
         good = self._good
         if time is None:
             time = self._state.time + self._period
-        if max(self._misses * self._period, time - good.time if good else 0.0) > LATEST:
+        if max(self._misses * self._period, time - good.time if good else 0.0) > self.clock.longest_gap:
             self.stop(flaw, cause)
         if good and not self._stopped:
             self.bridged += 1
-            self.notices.say(flaw.name, f"Bridging bad measurements, for up to 50 ms: {cause}")
+            self.notices.say(flaw.name, f"Bridging bad measurements: {cause}")
             self._state = self._as_commands_find_it(self._predict(good, time))
             return self._state
         velocity = np.zeros(self._robot.model.nv)

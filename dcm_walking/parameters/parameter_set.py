@@ -36,6 +36,14 @@ class Parameters:
         600.0,
         live=False,
     )
+    longest_gap: float = parameter(
+        0.05,
+        "The plant's time for which measurements or efforts may lack. Any longer is a fault.",
+        "s",
+        0.02,
+        0.2,
+        live=False,
+    )
     usable_sole: bool = parameter(
         True,
         "Count only on the part of a sole where the ankle can hold the robot's weight.",

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 
 from dcm_walking.core.data import (
+    Array,
     Foothold,
     FootState,
     Footstep,
@@ -23,7 +24,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.planning.footsteps.given_steps import GivenStep, GivenSteps, check_footsteps
 from dcm_walking.planning.footsteps.headings import face_along
-from dcm_walking.planning.footsteps.route import Route
+from dcm_walking.planning.footsteps.route import Route, read_poses
 from dcm_walking.planning.footsteps.sampler import PLACED, Command, Feet, Sampler, has_way_to_go
 from dcm_walking.planning.footsteps.speed_trim import SpeedTrim, is_fast
 from dcm_walking.planning.footsteps.unicycle import PlanarVelocity, Unicycle, next_move
@@ -117,20 +118,17 @@ class FootstepPlanner:
             self._expiry = stamp + timeout if stamp is not None and timeout else math.inf
         return True
 
-    def set_path(self, poses: Sequence[Sequence[float]]) -> bool:
+    def set_path(self, poses: Array | Sequence[Sequence[float]]) -> bool:
         """Walk along poses (x, y, yaw); one pose is a goal, and none stops. False if it is ignored."""
         if len(poses) > MAX_PATH_POSES:
             _log.warning("Ignored a path of %d poses: the limit is %d", len(poses), MAX_PATH_POSES)
             return False
-        if not all(len(pose) == 3 and all(abs(value) < MAX_DISTANCE for value in pose) for pose in poses):
+        path = read_poses(poses)
+        if not (abs(path) < MAX_DISTANCE).all():
             _log.warning("Ignored a goal or path: each pose must be three finite numbers (x, y, yaw)")
             return False
-        poses = face_along(poses) if self.parameters.face_path else poses
-        self._command = (
-            Route([PlanarPose(complex(x, y), float(yaw)) for x, y, yaw in poses])
-            if len(poses)
-            else PlanarVelocity()
-        )
+        path = face_along(path) if self.parameters.face_path else path
+        self._command = Route(path) if len(path) else PlanarVelocity()
         self._expiry = math.inf
         return True
 

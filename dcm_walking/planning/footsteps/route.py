@@ -2,42 +2,66 @@
 
 from __future__ import annotations
 
-import bisect
 import cmath
 import itertools
-from collections.abc import Sequence
+import math
+import struct
+from collections.abc import Iterable
 
+import numpy as np
+
+from dcm_walking.core.data import Array
+from dcm_walking.core.errors import DcmWalkingError, shown
 from dcm_walking.core.geometry import PlanarPose, clamp, rotor, wrap
 
 _METRES_PER_RADIAN = 0.4  # so that turning on the spot is progress too
 _ON_TRACK, _OFF_TRACK = 0.04, 0.2  # between these distances from the path, progress slows to a halt
 _FAR = 0.4  # beyond this distance the robot faces the place it walks to
+_MARKS = 2000  # points that are tried at once as the place to join
+_POSE = struct.Struct("3d")  # unlike numpy, it refuses text
+
+
+def read_poses(poses: Iterable[Iterable[float]]) -> Array:
+    """A new N × 3 array of x, y and yaw. A path may be long, and must not hold up a cycle."""
+    if isinstance(poses, np.ndarray) and poses.dtype.kind in "fiu" and poses.shape[1:] == (3,):
+        return poses.astype(float)
+    rows = list(poses)
+    rest = iter(rows)
+    try:
+        return np.frombuffer(b"".join(itertools.starmap(_POSE.pack, rest))).reshape(-1, 3)
+    except (TypeError, OverflowError, struct.error):
+        refused = rows[-1 - len(list(rest))]
+        raise DcmWalkingError(f"a pose must be three numbers, not {shown(refused)}") from None
 
 
 class Route:
     """Poses of the point between the soles. Progress along them is a length in metres."""
 
-    def __init__(self, poses: Sequence[PlanarPose]) -> None:
-        self._poses = tuple(poses)
-        self._lengths = [0.0, *itertools.accumulate(map(_distance, poses, poses[1:]))]
-        self.length = self._lengths[-1]
+    def __init__(self, poses: Array) -> None:
+        """`poses` are as from `read_poses`."""
+        self._poses, (dx, dy, turns) = poses, np.diff(poses, axis=0).T
+        turns = np.abs(turns - math.tau * np.rint(turns / math.tau))
+        gaps = np.maximum(np.hypot(dx, dy), _METRES_PER_RADIAN * turns)
+        self._lengths = np.concatenate(([0.0], np.cumsum(gaps)))
+        self.length: float = self._lengths.item(-1)
 
     def at(self, progress: float) -> PlanarPose:
-        index = bisect.bisect_right(self._lengths, progress)
+        index = int(self._lengths.searchsorted(progress, "right"))
         if index >= len(self._poses):
-            return self._poses[-1]
-        start, end = self._lengths[index - 1 : index + 1]
-        return self._poses[index - 1].towards(self._poses[index], (progress - start) / (end - start))
+            return self._pose(-1)
+        start, end = self._lengths[index - 1 : index + 1].tolist()
+        return self._pose(index - 1).towards(self._pose(index), (progress - start) / (end - start))
 
     def entry(self, pose: PlanarPose) -> float:
         """Where to join: the first point nearer than those just after it, so a loop is walked whole."""
-        progress, gap = 0.0, abs(self._poses[0].position - pose.position)
-        while progress < self.length:
-            next_gap = abs(self.at(progress + _ON_TRACK).position - pose.position)
-            if next_gap >= gap:
-                break
-            progress, gap = progress + _ON_TRACK, next_gap
-        return min(progress, self.length)
+        places = self._poses[:, 0] + 1j * self._poses[:, 1] - pose.position
+        start = 0.0
+        while True:  # past the end, no point is nearer than the one before
+            marks = np.cumsum(np.concatenate(([start], np.full(_MARKS, _ON_TRACK))))
+            is_nearest = np.diff(np.abs(np.interp(marks, self._lengths, places))) >= 0.0
+            if is_nearest.any():
+                return min(marks.item(is_nearest.argmax()), self.length)
+            start = marks[-1]
 
     def pursue(self, pose: PlanarPose, progress: float, stride: float) -> tuple[complex, float, float]:
         """The shift (in the frame of `pose`) and turn of one step, and the progress after it."""
@@ -50,6 +74,10 @@ class Route:
             turn = cmath.phase(shift)
             return stride * max(rotor(turn).real, 0.0) ** 2 * rotor(clamp(turn, -0.1, 0.1)), turn, progress
         return shift * min(1.0, stride / max(abs(shift), 1e-9)), turn, progress
+
+    def _pose(self, index: int) -> PlanarPose:
+        x, y, yaw = self._poses[index].tolist()
+        return PlanarPose(complex(x, y), yaw)
 
 
 def _distance(a: PlanarPose, b: PlanarPose) -> float:
