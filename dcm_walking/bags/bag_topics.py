@@ -1,4 +1,4 @@
-"""The topics of a bag: the graph's, and three that only a recording has."""
+"""The topics of a bag: the graph's, and those that only a recording has."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ Record = tuple[Topic, int, bytes]  # with the time of recording in nanoseconds, 
 ABOUT = Topic("recording/about", "diagnostic_msgs/msg/DiagnosticStatus")
 ROBOT_FILE = Topic("recording/robot_file", "std_msgs/msg/String")
 URDF = Topic("recording/urdf", "std_msgs/msg/String")
+SCENE_POSITIONS = Topic("recording/scene_positions", "std_msgs/msg/Float64MultiArray")
 
 USER_COMMANDS = (topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS)
 KNOWN = (
@@ -29,6 +30,7 @@ KNOWN = (
     ABOUT,
     ROBOT_FILE,
     URDF,
+    SCENE_POSITIONS,
 )
 
 _LONGEST_PROBE = 64  # bytes

@@ -27,14 +27,14 @@ def load_spec(path: Path) -> Any:
     if path.suffix == ".xml":
         with contextlib.suppress(ValueError):
             return mujoco.MjSpec.from_file(os.path.abspath(path))
-    model = _with_includes(path)
+    model = with_includes(path)
     model[:] = [section for section in model if section.tag not in _OF_THE_SIMULATION]
     for compiler in model.findall("compiler"):
         compiler.attrib = {key: value for key, value in compiler.attrib.items() if key not in _RETIRED}
     return mujoco.MjSpec.from_string(ET.tostring(model, encoding="unicode"))
 
 
-def _with_includes(path: Path) -> ET.Element:
+def with_includes(path: Path) -> ET.Element:
     model = parse_xml(read_text(path), path)
     for _ in range(_MAX_INCLUDES):
         parent = model.find(".//include/..")
