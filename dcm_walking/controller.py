@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import gc
 import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -39,6 +41,7 @@ from dcm_walking.planning.adaptation.step_adapter import StepAdapter
 from dcm_walking.planning.dcm.dcm_planner import DcmPlanner
 from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
 from dcm_walking.planning.footsteps.given_steps import read_footsteps
+from dcm_walking.planning.footsteps.route import read_poses
 from dcm_walking.terrain.cloud import CloudReducer
 
 _log = logging.getLogger(__name__)
@@ -65,6 +68,13 @@ def with_cause(reason: str, health: Health, cause: str) -> str:
     return f"{reason}: {cause}" if cause and reason and reason == health.reason else reason
 
 
+@functools.cache
+def _spare_the_collector() -> None:
+    """Once: the libraries' objects stay alive, and going through them would make a collection take 70 ms."""
+    gc.collect()
+    gc.freeze()
+
+
 class Pipeline:
     """The same blocks as the node graph's, in the same order. Each is named as its node is."""
 
@@ -84,6 +94,7 @@ class Pipeline:
         self._foot_wrenches: Array | None = None
         self._at_rest = self._run_blocks(self.state_estimator.standing_state)
         self._restart()
+        _spare_the_collector()
 
     @property
     def reason(self) -> str:
@@ -220,7 +231,7 @@ class WalkingController:
 
     def set_path(self, poses: Iterable[Iterable[float]]) -> None:
         """Walk along poses (x, y, yaw) of that point, and stop at the last. No poses: stop now."""
-        self._command("set_path", [_numbers(pose, "a pose") for pose in poses])
+        self._command("set_path", read_poses(poses))
 
     def set_footsteps(self, footsteps: Iterable[Sequence[object]]) -> None:
         """Step to each (side, x, y, z, yaw), and stand after the last. No footsteps: stop now.

@@ -240,7 +240,7 @@ def test_commands_and_parameters_come_back(store, robot):
         applied.PathCommand([(1.0, 2.0, 7.0)]),
         applied.PathCommand([]),
     ):
-        message = store.wire(applied.command_message(factory, 1.0, command), topics.APPLIED_COMMANDS.type)
+        message = store.deserialize(applied.command_message(1.0, command), topics.APPLIED_COMMANDS.type)
         assert applied.read_command(message) == command
     parameters = robot.parameters({"step_adapter.enabled": False, "period": 0.002})
     message = applied.parameters_message(factory, 1.0, "step_adapter", "icub", parameters)

@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Union
 
-from dcm_walking.core.data import Side
-from dcm_walking.messages.factory import Factory, Message, Time
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcm_walking.core.data import Array, Side
+from dcm_walking.messages.coding.paths import trajectory_message
+from dcm_walking.messages.factory import Factory, Message, Stamp, Time
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.parameter_set import NODES, Parameters
 from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
@@ -30,7 +34,7 @@ class VelocityCommand(NamedTuple):
 class PathCommand(NamedTuple):
     """For `FootstepPlanner.set_path`: x, y and yaw in the world. A goal is a path of one pose."""
 
-    poses: Sequence[Sequence[float]]
+    poses: Array | Sequence[Sequence[float]]
 
 
 class FootstepsCommand(NamedTuple):
@@ -55,21 +59,15 @@ def give_command(planner: FootstepPlanner, command: AppliedCommand, time: float)
     return planner.set_velocity(command.forward, command.left, command.turn, time if command.lapses else None)
 
 
-def command_message(factory: Factory, time: Time, command: AppliedCommand) -> Message:
-    rows: Sequence[Sequence[float]]
+def command_message(time: Time, command: AppliedCommand) -> bytes:
+    rows: ArrayLike
     if isinstance(command, VelocityCommand):
         names, rows = [*_VELOCITY_FIELDS, "lapses"], [command]
     elif isinstance(command, FootstepsCommand):
         names, rows = list(GivenStep._fields), command.steps
     else:
         names, rows = _POSE_FIELDS, command.poses
-    points = [
-        factory.make("trajectory_msgs/msg/JointTrajectoryPoint", positions=factory.floats(row))
-        for row in rows
-    ]
-    return factory.make(
-        "trajectory_msgs/msg/JointTrajectory", header=factory.header(time), joint_names=names, points=points
-    )
+    return trajectory_message(Stamp.of(time), names, np.asarray(rows, float))
 
 
 def read_command(message: Message) -> AppliedCommand:

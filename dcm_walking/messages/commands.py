@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import Factory, Message
@@ -25,7 +25,7 @@ def goal_message(factory: Factory, pose: Sequence[float], frame: str = topics.WO
 
 
 def path_message(
-    factory: Factory, poses: Sequence[Sequence[float]], frame: str = topics.WORLD_FRAME
+    factory: Factory, poses: Iterable[Sequence[float]], frame: str = topics.WORLD_FRAME
 ) -> Message:
     stamped = [goal_message(factory, pose, frame) for pose in poses]
     return factory.make(topics.PATH.type, header=factory.header(0.0, frame), poses=stamped)

@@ -17,8 +17,8 @@ class RateLimiter:
     has been missed.
     """
 
-    def __init__(self, period: float) -> None:
-        self.period = round(period * NANOSECONDS)
+    def __init__(self, period: float, longest_gap: float = BRIDGE_TIME) -> None:
+        self.period, self.longest_gap = round(period * NANOSECONDS), round(longest_gap * NANOSECONDS)
         self.reset()
 
     def reset(self) -> None:

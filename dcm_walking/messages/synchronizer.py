@@ -6,13 +6,13 @@ import math
 from array import array
 from typing import NamedTuple
 
-from dcm_walking.core.data import BRIDGE_TIME, Health
+from dcm_walking.core.data import Health
 from dcm_walking.core.notices import Notices
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.factory import NANOSECONDS
 from dcm_walking.messages.joint_merger import JointMerger
-from dcm_walking.messages.rate_limiter import BRIDGE, JUMP, RateLimiter
+from dcm_walking.messages.rate_limiter import JUMP, RateLimiter
 from dcm_walking.messages.sensor_log import USABLE, SensorLog
 from dcm_walking.messages.topics import Topic
 from dcm_walking.parameters.parameter_set import Parameters
@@ -33,7 +33,8 @@ class SensorSynchronizer:
     def __init__(self, merger: JointMerger, parameters: Parameters, notices: Notices | None = None) -> None:
         p = parameters.state_estimator
         self.base = topics.IMU if p.source == "imu" else topics.ODOMETRY
-        self.rate_limiter = RateLimiter(parameters.period)
+        self.rate_limiter = RateLimiter(parameters.period, parameters.longest_gap)
+        self._gap = self.rate_limiter.longest_gap
         self.cycles = 0
         self.joints_heard = 0  # messages that could have started a cycle
         self.joints_stamp: int | None = None  # of the latest of them
@@ -60,18 +61,18 @@ class SensorSynchronizer:
 
     def expect(self, topic: Topic) -> None:
         """Wait for this sensor in the next cycles, until it has been absent for as long as is bridged."""
-        self._logs[topic].patience = BRIDGE // self.rate_limiter.period + 1 if topic is self.base else 2
+        self._logs[topic].patience = self._gap // self.rate_limiter.period + 1 if topic is self.base else 2
 
     def add_sample(self, topic: Topic, sample: Sample) -> None:
         log, joints_stamp = self._logs[topic], self.joints_stamp
         if topic is self.base and log.samples:
             self._without_joints += min(max(sample.stamp - log.samples[-1].stamp, 0), USABLE // 2)
-            if self._without_joints > BRIDGE + self.rate_limiter.period:
+            if self._without_joints > self._gap + self.rate_limiter.period:
                 self.miss_joints(sample.stamp)
         log.samples.append(sample)
         log.joints_at_arrival = joints_stamp
         # An optional sensor on another clock, or far behind, must not hold up every cycle.
-        if topic is self.base or joints_stamp is None or -USABLE <= sample.stamp - joints_stamp <= BRIDGE:
+        if topic is self.base or joints_stamp is None or -USABLE <= sample.stamp - joints_stamp <= self._gap:
             self.expect(topic)
 
     def add_joints(self, joints: Sample, now: float, is_answered: bool) -> None:
@@ -87,8 +88,8 @@ class SensorSynchronizer:
                 self._repeating_since = self._repeating_since if self._repeats else now
                 self._repeats += 1
                 if (
-                    self._repeats * self.rate_limiter.period > BRIDGE
-                    and now > self._repeating_since + BRIDGE_TIME
+                    self._repeats * self.rate_limiter.period > self._gap
+                    and now > self._repeating_since + self._gap / NANOSECONDS
                 ):
                     self._joints = joints
             return
@@ -139,7 +140,7 @@ class SensorSynchronizer:
             cause = cause or self._explain_absent(chosen, stamp)
         self.rate_limiter.begin_cycle(stamp)
         # Wrong stamps of the joints, which nothing matches, are bridged like any other bad measurement.
-        is_lost = self._lacked_base and not base and BRIDGE < stamp - self._base_stamp < JUMP
+        is_lost = self._lacked_base and not base and self._gap < stamp - self._base_stamp < JUMP
         self._lacked_base, self._base_stamp = not base, base.stamp if base else self._base_stamp
         return Batch(stamp, chosen, Health.INCOMPLETE if is_lost else Health.OK, cause)
 

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.data import RobotState
+from dcm_walking.core.data import Array, RobotState
 from dcm_walking.core.geometry import rotor
 from dcm_walking.messages.applied import PathCommand, VelocityCommand
+from dcm_walking.messages.coding.paths import Run, read_path
 from dcm_walking.messages.factory import Message
 from dcm_walking.messages.topics import WORLD_FRAME
 from dcm_walking.planning.footsteps.headings import face_along
@@ -33,21 +33,31 @@ def velocity_command(message: Message, state: RobotState | None, world: str = WO
     return VelocityCommand(linear.real, linear.imag, twist.angular.z)
 
 
-def path_command(message: Message, place: Callable[[str], pin.SE3], faces_along: bool) -> PathCommand:
-    """A PoseStamped or a Path. `place` gives a frame's pose in the world.
+def path_command(message: Message | bytes, place: Callable[[str], pin.SE3], faces_along: bool) -> PathCommand:
+    """A PoseStamped, or a Path, which may be still serialized. `place` gives a frame's pose in the world.
 
     A pose with no frame is in its path's. Yaws that a planner left at 0 are so in its own frame, so that is
     where they are filled in.
     """
-    stamped = getattr(message, "poses", (message,))
-    frames = [(each.header.frame_id or message.header.frame_id).lstrip("/") for each in stamped]
-    placements = {frame: place(frame) for frame in dict.fromkeys(frames)}
-    poses = [rigid(each.pose.position, each.pose.orientation) for each in stamped]
-    if faces_along and len(placements) == 1:
-        planar = [_planar(pose) for pose in poses]
-        if (facing := face_along(planar)) is not planar:
-            poses = [pin.SE3(pin.rpy.rpyToMatrix(0, 0, f[2]), p.translation) for f, p in zip(facing, poses)]
-    return PathCommand([_planar(placements[frame] * pose) for frame, pose in zip(frames, poses)])
+    runs = read_path(message) if isinstance(message, bytes) else _runs(message)
+    if not runs:
+        return PathCommand([])
+    placements = {frame: place(frame) for frame in dict.fromkeys(frame.lstrip("/") for frame, _ in runs)}
+    poses = np.concatenate([run for _, run in runs])
+    x, y, z, w = poses[:, 3:].T
+    with np.errstate(all="ignore"):  # the planner refuses what is not finite
+        ahead = np.column_stack((w * w + x * x - y * y - z * z, 2 * (x * y + w * z), 2 * (x * z - w * y)))
+        ahead[~poses[:, 3:].any(axis=1), 0] = 1.0
+        if faces_along and len(placements) == 1:
+            planar = _planar(poses, ahead)
+            if (facing := face_along(planar)) is not planar:
+                ahead = np.column_stack((np.cos(facing[:, 2]), np.sin(facing[:, 2]), np.zeros(len(facing))))
+        end = 0
+        for frame, run in runs:
+            placement, rows, end = placements[frame.lstrip("/")], slice(end, end + len(run)), end + len(run)
+            poses[rows, :3] = run[:, :3].dot(placement.rotation.T) + placement.translation
+            ahead[rows] = ahead[rows].dot(placement.rotation.T)
+        return PathCommand(_planar(poses, ahead))
 
 
 def rigid(p: Message, q: Message) -> pin.SE3:
@@ -55,6 +65,16 @@ def rigid(p: Message, q: Message) -> pin.SE3:
     return pin.SE3(pin.Quaternion(q.w, q.x, q.y, q.z).normalized().matrix(), np.array([p.x, p.y, p.z]))
 
 
-def _planar(pose: pin.SE3) -> tuple[float, float, float]:
-    (xx, _, _, x), (yx, _, _, y), *_ = pose.homogeneous.tolist()
-    return x, y, math.atan2(yx, xx)
+def _runs(message: Message) -> list[Run]:
+    runs = []
+    for each in getattr(message, "poses", (message,)):
+        p, q = each.pose.position, each.pose.orientation
+        runs.append(
+            (each.header.frame_id or message.header.frame_id, np.array([[p.x, p.y, p.z, q.x, q.y, q.z, q.w]]))
+        )
+    return runs
+
+
+def _planar(poses: Array, ahead: Array) -> Array:
+    """x, y and yaw, from the positions and the poses' x axes."""
+    return np.column_stack((poses[:, :2], np.arctan2(ahead[:, 1], ahead[:, 0])))

@@ -57,7 +57,7 @@ class FootstepPlannerNode(BlockNode):
         self._cmd_vel = EitherType(self, _VELOCITIES, partial(self._on_command, topics.CMD_VEL.name))
         self.followers.append(self._cmd_vel)
         for topic in (topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS):
-            self.subscribe_once_said(topic, partial(self._on_command, topic.name))
+            self.subscribe_once_said(topic, partial(self._on_command, topic.name), raw=topic is topics.PATH)
         self._terrain = TerrainInlet(self, self.robot, self._frames, partial(self._received.publish, Empty()))
         self.subscribe_packets(topics.STATE, self._on_state)
 
@@ -136,7 +136,7 @@ class FootstepPlannerNode(BlockNode):
             if give_command(self.block, command, seconds(stamp)):
                 is_steered = isinstance(command, VelocityCommand) and any(command[:3])
                 self._refusal, self._steered = "", seconds(stamp) if is_steered else math.inf
-                self._applied.publish(command_message(self.factory, stamp, command))
+                self._applied.publish(command_message(stamp, command))
                 self._note_if_unheeded(topic, command, state)
                 return
             self._refusal = f"{topic}: ignored a command that is not finite, or is beyond the limits"

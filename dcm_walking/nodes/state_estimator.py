@@ -18,7 +18,6 @@ from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.factory import NANOSECONDS, Stamp, nanoseconds
 from dcm_walking.messages.joint_merger import JointMerger
 from dcm_walking.messages.packets import StatePacket
-from dcm_walking.messages.rate_limiter import BRIDGE
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.synchronizer import Batch, SensorSynchronizer, why_stuck
 from dcm_walking.messages.topics import Topic
@@ -144,7 +143,7 @@ class StateEstimatorNode(BlockNode):
     def _check_clock(self, now: float) -> None:
         """If every sensor is silent, only the node's clock can tell a dead plant from a paused one."""
         clock, last = self.get_clock(), self._synchronizer.rate_limiter.last
-        if last is None or now < self._synchronizer.heard_at + BRIDGE / NANOSECONDS:
+        if last is None or now < self._synchronizer.heard_at + self.parameters.longest_gap:
             self._clock_in_silence = None
             return
         time, before = clock.now(), self._clock_in_silence
@@ -152,7 +151,9 @@ class StateEstimatorNode(BlockNode):
         is_real_time = (
             self.parameters.state_estimator.sensors == "newest" and time.nanoseconds < last + NANOSECONDS
         )
-        has_run_on = before is not None and time.nanoseconds > max(before, last + BRIDGE)
+        has_run_on = before is not None and time.nanoseconds > max(
+            before, last + self._synchronizer.rate_limiter.longest_gap
+        )
         if has_run_on and (clock.ros_time_is_active or is_real_time):
             self._synchronizer.miss_joints(time.nanoseconds)
 

@@ -12,7 +12,7 @@ from dcm_walking.core.data import Effort, Status
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.joint_monitor import JointMonitor
-from dcm_walking.messages.rate_limiter import BRIDGE, RateLimiter
+from dcm_walking.messages.rate_limiter import RateLimiter
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.diagnostics import ERROR, OK, Condition, Diagnostics
 from dcm_walking.nodes.common.drives import DriveOutlet, WindDown
@@ -21,7 +21,7 @@ from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.settings import read_given
 
 _TRIPPED = (
-    "Damping the joints: joint_states went on for 50 ms with no answer on whole_body_controller/effort. "
+    "Damping the joints: joint_states went on too long with no answer on whole_body_controller/effort. "
     "A node has died, or the computer is too slow. Start the node again if need be, and call reset"
 )
 _STILL_ALIVE = 0.2  # seconds of wall time since the controller's last effort
@@ -37,11 +37,11 @@ class Watchdog(Endpoint):
         super().__init__("watchdog")
         given = read_given("watchdog", self.given)
         self._robot = robot = Robot.load(given.robot or "icub")
-        period = robot.parameters(given.values).period
+        parameters = robot.parameters(given.values)
         self._damper, self._joints, self._rate_limiter = (
-            Damper(robot, period),
+            Damper(robot, parameters.period),
             JointMonitor(robot),
-            RateLimiter(period),
+            RateLimiter(parameters.period, parameters.longest_gap),
         )
         self._is_damping, self._trips = False, 0
         self._answered_at: float | None = None  # wall time
@@ -86,9 +86,9 @@ class Watchdog(Endpoint):
 
     def _after_joints(self) -> None:
         limiter = self._rate_limiter
-        if not self._is_damping and limiter.lag > BRIDGE:
+        if not self._is_damping and limiter.lag > limiter.longest_gap:
             drain(self._efforts)  # it may be this process that was held up
-            if limiter.lag > BRIDGE:
+            if limiter.lag > limiter.longest_gap:
                 self._trip()
         if self._is_damping and limiter.is_due(self._joints.newest.stamp):
             limiter.begin_cycle(self._joints.newest.stamp)

@@ -16,7 +16,7 @@ from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.factory import Message, Stamp, nanoseconds
 from dcm_walking.messages.joint_monitor import JointMonitor
 from dcm_walking.messages.packets import EffortPacket
-from dcm_walking.messages.rate_limiter import BRIDGE, RateLimiter
+from dcm_walking.messages.rate_limiter import RateLimiter
 from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import ERROR, OK, WARN, Condition
 from dcm_walking.nodes.common.drives import DriveOutlet, WindDown
@@ -38,7 +38,7 @@ class WholeBodyControllerNode(BlockNode):
     def __init__(self) -> None:
         super().__init__("whole_body_controller", WholeBodyController, topics.EFFORT)
         self._joints, self._has_new_joints = JointMonitor(self.robot), False
-        self._rate_limiter = RateLimiter(self.parameters.period)
+        self._rate_limiter = RateLimiter(self.parameters.period, self.parameters.longest_gap)
         self._wind_down, self._wait = WindDown(), Wait(self)
         self._unanswered_since: float | None = None
         self._is_abandoned = self._awaits_reset = False
@@ -149,7 +149,7 @@ class WholeBodyControllerNode(BlockNode):
             self._damp_to_the_end()
         elif (
             self._is_abandoned and not self._awaits_reset
-        ) or rate_limiter.lag > BRIDGE + rate_limiter.period:
+        ) or rate_limiter.lag > rate_limiter.longest_gap + rate_limiter.period:
             self._damp()
         elif self._unanswered_since is None:
             self._unanswered_since = monotonic()

@@ -154,7 +154,7 @@ class RunRecorder(Recording):
         else:
             taken = applied.PathCommand(command.path or ())
             self.write(topics.PATH, path_message(self.factory, taken.poses))
-        self.write(topics.APPLIED_COMMANDS, applied.command_message(self.factory, self.time, taken))
+        self.write(topics.APPLIED_COMMANDS, applied.command_message(self.time, taken))
 
     def _write_twist(self, forward: float, left: float, turn: float) -> None:
         self.write(topics.CMD_VEL, twist_message(self.factory, forward, left, turn))

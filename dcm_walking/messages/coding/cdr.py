@@ -42,11 +42,14 @@ class Template:
         return self._whole.pack(_ENCODING, *stamp, self._start, *first, self._between, *second, self._end)
 
 
+def names_start(frame: str, names: Sequence[str]) -> bytes:
+    """What follows the stamp of a message that begins with a header and names."""
+    return _aligned(_with_texts(_aligned(_with_texts(b"", [frame]), 4) + _COUNT.pack(len(names)), names), 4)
+
+
 def joints_start(frame: str, names: Sequence[str]) -> bytes:
     """A JointState, from its stamp to its first position."""
-    count = _COUNT.pack(len(names))
-    start = _with_texts(_aligned(_with_texts(b"", [frame]), 4) + count, names)
-    return _aligned(_aligned(start, 4) + count, 8 if names else 4)
+    return _aligned(names_start(frame, names) + _COUNT.pack(len(names)), 8 if names else 4)
 
 
 def joints_template(names: Sequence[str]) -> Template:

@@ -107,10 +107,14 @@ class Endpoint(Node):
         subscription = self.subscribe_sensor(topics.JOINT_STATES, receive, _JOINTS_DEPTH)
 
     def subscribe_once_said(
-        self, topic: Topic, callback: Callable[[Message], None], takes_latched: bool = False
+        self,
+        topic: Topic,
+        callback: Callable[[Message], None],
+        takes_latched: bool = False,
+        raw: bool = False,
     ) -> None:
         """For what is said once and must not be lost: see `AnyReliability`."""
-        self.followers.append(AnyReliability(self, topic, callback, takes_latched))
+        self.followers.append(AnyReliability(self, topic, callback, takes_latched, raw))
 
     def watch(self) -> None:
         """Called every `WATCH_PERIOD`, whatever the plant's clock does."""
