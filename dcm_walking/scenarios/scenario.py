@@ -25,7 +25,7 @@ MAX_DURATION = 86_400.0  # seconds
 MAX_EVENTS = 20_000  # commands, and pushes
 _MAX_SPEED = 10.0  # m/s and rad/s
 _MAX_DISTANCE = 1e6  # metres
-_MAX_FORCE = 1e5  # newtons
+MAX_FORCE = 1e5  # newtons
 _STEP_NUMBER = Declaration(1, "", "", 1, 1_000_000)
 _CRUISE = "footstep_planner.cruise_speed"
 _SET_NAME = Declaration("ideal", "", choices=tuple(CONDITION_SETS))
@@ -160,7 +160,7 @@ def _pose(entry: Entry) -> Triple:
 
 def _push(entry: Entry) -> Push:
     keys = entry.fields(("force", "duration"), ("at", "step", "phase"))
-    force = keys["force"].numbers(("x", "y", "z"), -_MAX_FORCE, _MAX_FORCE, "N")
+    force = keys["force"].numbers(("x", "y", "z"), -MAX_FORCE, MAX_FORCE, "N")
     duration = keys["duration"].number(0.001, MAX_DURATION, "s")
     timing = [name for name in ("at", "step", "phase") if keys[name].is_given]
     if timing == ["at"]:
