@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import argparse
+import os
 from pathlib import Path
 
+from dcm_walking.analysis.report.page import write_report
 from dcm_walking.analysis.report.text import verdict
 from dcm_walking.analysis.report.walk import read_walk
-from dcm_walking.bags.recorded_setup import read_setup
+from dcm_walking.bags.recorded_setup import RecordedSetup, read_setup
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.cli.options import add_bag_options
-from dcm_walking.cli.results import WHOLE_RUN, check_outputs, present
+from dcm_walking.cli.video import WHOLE_RUN, Video, add_video_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bag_options(parser)
     parser.add_argument("--out", type=Path, metavar="FILE", help="default: report.html, beside the bag")
-    parser.add_argument(
-        "--video", type=Path, metavar="FILE", help="render it too: .mp4, .webm, .gif or .webp"
-    )
+    add_video_options(parser)
     parser.add_argument(
         "--between",
         type=float,
@@ -30,13 +30,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    check_outputs(False, arguments.video)
     with BagReader(arguments.bag, arguments.namespace) as bag:
-        walk = read_walk(bag, read_setup(bag, arguments.robot))
-    print(f"{verdict(walk)}.")
-    for topic, loss in walk.missing:
-        print(f"No {topic.name} in the bag: {loss}.")
-    folder = bag.path if bag.path.name not in ("", "..") else bag.path.resolve()
-    page = arguments.out or folder.with_name("report.html" if folder.name == "bag" else f"{folder.name}.html")
-    present(walk, page / "report.html" if page.is_dir() else page, arguments.video, arguments.between)
+        setup = read_setup(bag, arguments.robot)
+        video = Video.asked_for(arguments, _scene_of(setup) if arguments.video else None)
+        walk = read_walk(bag, setup)
+        print(f"{verdict(walk)}.")
+        for topic, loss in walk.missing:
+            print(f"No {topic.name} in the bag: {loss}.")
+        folder = bag.path if bag.path.name not in ("", "..") else bag.path.resolve()
+        name = "report.html" if folder.name == "bag" else f"{folder.name}.html"
+        page = arguments.out or folder.with_name(name)
+        page = page / "report.html" if page.is_dir() else page
+        write_report(walk, page)
+        print(f"Report: {page}", flush=True)
+        if video:
+            video.render(walk, bag, arguments.between)
     return 0
+
+
+def _scene_of(setup: RecordedSetup) -> Path | None:
+    scene = setup.about.get("scene")
+    if scene and not os.path.isfile(scene):
+        print(f"The run's scene, {scene}, is not on this computer: the video is without it.")
+        return None
+    return Path(scene) if scene else None

@@ -9,7 +9,9 @@ import shlex
 import sys
 from pathlib import Path
 
+from dcm_walking.analysis.report.page import report_run
 from dcm_walking.bags.pipes import PipeCollector
+from dcm_walking.bags.storage import BagReader
 from dcm_walking.bags.writer import STORAGES, BagWriter
 from dcm_walking.cli.isolation import isolated_environment, own_core
 from dcm_walking.cli.options import (
@@ -19,7 +21,7 @@ from dcm_walking.cli.options import (
     add_plant_option,
 )
 from dcm_walking.cli.processes import NodeProcess, Processes, describe_end, nodes_in_lock_step, require_ros
-from dcm_walking.cli.results import check_outputs, finish
+from dcm_walking.cli.video import Video, add_video_options
 from dcm_walking.files.results_folder import new_folder
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.settings import ros_arguments
@@ -28,9 +30,10 @@ from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.overrides import Overrides, read_overrides
 from dcm_walking.scenarios.progress import Progress
 from dcm_walking.scenarios.scenario import Scenario, load_scenario
-from dcm_walking.simulation.factory import check_plant
+from dcm_walking.simulation.factory import check_plant, find_scene, make_plant
 from dcm_walking.simulation.recording import RunRecorder
 from dcm_walking.simulation.runner import Runner, Tick
+from dcm_walking.simulation.view.opengl import require_window
 from dcm_walking.simulation.view.teleop import ViewerTeleop
 
 # The simulator sends every sensor, and a node that dies ends the run. So no wait needs to end early, and
@@ -51,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--robot", help="a shipped robot, a robot file or a model, in place of the scenario's"
     )
     add_plant_option(parser)
+    parser.add_argument("--scene", metavar="FILE", help="an MJCF scene of your own, around the robot")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--in-process", action="store_true", help="run in one process, without ROS")
     add_composed_option(where)
@@ -67,9 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--view", action="store_true", help="watch in a window; in MuJoCo's, keys steer and the mouse pushes"
     )
-    parser.add_argument(
-        "--video", type=Path, metavar="FILE", help="render the run: .mp4, .webm, .gif or .webp"
-    )
+    add_video_options(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -81,8 +83,13 @@ def main(arguments: argparse.Namespace) -> int:
         warn_of_idle_changes(robot.parameters(), parameters)
     else:
         require_ros("; or run with --in-process")
+    scene = arguments.scene = find_scene(arguments.scene)
+    if scene:  # only building it shows whether it is sound
+        make_plant(robot, parameters, scenario, arguments.plant, scene=scene)
     check_plant(arguments.plant, scenario.conditions, arguments.view)
-    check_outputs(arguments.view and arguments.plant == "mujoco", arguments.video)
+    if arguments.view and arguments.plant == "mujoco":
+        require_window()
+    video = Video.asked_for(arguments, scene)
     folder = new_folder(arguments.out, scenario.name)
     where = "in one process" if arguments.in_process else "on the node graph"
     where += ", in Gazebo" * (arguments.plant == "gazebo")
@@ -94,16 +101,24 @@ def main(arguments: argparse.Namespace) -> int:
     with contextlib.closing(bag):
         if arguments.in_process:
             status = _run_in_process(
-                Runner(scenario, robot, arguments.plant, arguments.view), folder, bag, arguments
+                Runner(scenario, robot, arguments.plant, arguments.view, scene), folder, bag, arguments
             )
         else:
             status = _run_on_graph(scenario, folder, bag, arguments)
     print(f"Results are in {folder}", flush=True)
     if status < _BY_SIGNAL and not bag.failure:
-        finish(folder, arguments.video)
+        _present(folder, video)
     else:  # whoever interrupts a run should not have to wait, and a full disk has no room
         print(f"For its report: dcm-walking report {shlex.quote(str(folder))}")
     return status
+
+
+def _present(folder: Path, video: Video | None) -> None:
+    if walk := report_run(folder):
+        print(f"Report: {folder / 'report.html'}", flush=True)
+        if video:
+            with BagReader(folder) as bag:
+                video.render(walk, bag)
 
 
 def _run_in_process(runner: Runner, folder: Path, bag: BagWriter, arguments: argparse.Namespace) -> int:
@@ -141,6 +156,7 @@ def _run_on_graph(scenario: Scenario, folder: Path, bag: BagWriter, arguments: a
     for_simulator = {"scenario": arguments.scenario, "out": str(folder), "view": arguments.view}
     for_simulator["conditions"] = arguments.conditions or "ideal"
     for_simulator["plant"] = arguments.plant
+    for_simulator.update({"scene": str(arguments.scene)} if arguments.scene else {})
     collector = PipeCollector()
     with (
         contextlib.closing(collector),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +27,8 @@ class SimulatedPlant(ABC):
     The pushes and the sensors' errors are the same for every simulator. `factory.make_plant` builds one.
     """
 
+    scene: Path | None = None  # the user's MJCF file
+
     def __init__(self, conditions: Conditions, drives: Drives, imu: bool) -> None:
         self.conditions = conditions
         self._drives, self._sensors = drives, Sensors(conditions, imu, drives.encoder_offsets)
@@ -38,6 +41,11 @@ class SimulatedPlant(ABC):
     @property
     def time(self) -> float:
         return self._ticks / _TICKS_A_SECOND
+
+    @property
+    def scene_positions(self) -> Array:
+        """Of the scene's joints, as MuJoCo's `qpos` has them."""
+        return np.empty(0)
 
     def push(self, force: ArrayLike, duration: float, delay: float = 0.0) -> None:
         """Apply `force`, in world axes, at the pelvis's centre of mass, starting `delay` seconds from now."""

@@ -6,11 +6,12 @@ import math
 from collections.abc import Sequence
 from time import monotonic
 
-from dcm_walking.bags.bag_topics import ABOUT, FORMAT_VERSION, ROBOT_FILE, URDF, Record
+from dcm_walking.bags.bag_topics import ABOUT, FORMAT_VERSION, ROBOT_FILE, SCENE_POSITIONS, URDF, Record
 from dcm_walking.bags.metadata import typestore
 from dcm_walking.bags.pipes import PipeWriter
 from dcm_walking.bags.storage import serialized
 from dcm_walking.bags.writer import BagWriter
+from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Array, Status, StepProgress
 from dcm_walking.messages import applied, packets, topics
 from dcm_walking.messages.clouds import tiles_message
@@ -25,10 +26,13 @@ from dcm_walking.scenarios.ground_markers import ground_message
 from dcm_walking.scenarios.publishing import as_published
 from dcm_walking.scenarios.scenario import TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush
+from dcm_walking.simulation.plant import SimulatedPlant
 from dcm_walking.simulation.runner import Runner, Tick
+from dcm_walking.terrain.cloud import CloudReducer, Tiles
 
 _BATCH_SIZE, _BATCH_TIME = 300, 0.1  # messages, and seconds of wall time
 _REPEAT = 0.1  # seconds between repeats of a velocity, which would lapse when the bag is played
+_SCENE_PERIOD = 0.02  # seconds between the places of a scene's objects
 
 
 class Recording:
@@ -39,12 +43,19 @@ class Recording:
         self.factory = RosbagsFactory(typestore())
         self._bag = bag
         self._batch: list[Record] = []
-        self._batch_due = 0.0
+        self._batch_due = self._scene_due = 0.0
+        self._plant: SimulatedPlant | None = None
         self._about(
             format_version=str(FORMAT_VERSION), scenario=scenario, robot=robot.description.name, mode=mode
         )
         self.say(ROBOT_FILE, data=robot.description.as_yaml())
         self.say(URDF, data=robot.urdf)
+
+    def follow_scene(self, plant: SimulatedPlant) -> None:
+        """Record what a video needs to show the plant's scene, if it has one."""
+        if plant.scene:
+            self._about(scene=str(plant.scene))
+            self._plant = plant if len(plant.scene_positions) else None
 
     def begin_cycle(self, time: float) -> None:
         """The bag gets whole cycles only, so one that is cut off still replays to its end."""
@@ -52,6 +63,9 @@ class Recording:
             self._hand_over()
         self.time = time
         self.write(topics.CLOCK, cdr.stamped(Stamp.of(time)))
+        if self._plant and time >= self._scene_due:
+            self._scene_due = time + _SCENE_PERIOD - 1e-9
+            self.write(SCENE_POSITIONS, cdr.array_message(self._plant.scene_positions.tolist()))
 
     def write(self, topic: Topic, message: Message | bytes, nanoseconds: int | None = None) -> None:
         """`message` is of a class from `typestore`, or serialized already."""
@@ -94,15 +108,12 @@ class Recording:
         self.say(ABOUT, name="dcm_walking", values=self.pairs(**values))
 
 
-class RunRecorder(Recording):
-    """An observer for a run in one process. It writes the messages that the graph would have sent."""
+class CycleRecorder(Recording):
+    """Takes each cycle of a controller in this process, and writes what the graph would have sent."""
 
-    def __init__(self, bag: BagWriter, runner: Runner) -> None:
-        super().__init__(bag, runner.robot, runner.scenario.name, "in process")
-        self._runner = runner
-        if (ground := runner.scenario.conditions.solid_ground).boxes:
-            self.write(topics.GROUND, ground_message(self.factory, ground))
-        self._sensors = SensorWriter(runner.robot)
+    def __init__(self, bag: BagWriter, pipeline: Pipeline, scenario: str, mode: str) -> None:
+        super().__init__(bag, pipeline.robot, scenario, mode)
+        self._pipeline, self._sensors, self._clouds = pipeline, SensorWriter(pipeline.robot), CloudReducer()
         self._parameters: Parameters | None = None
         self._velocity: Sequence[float] | None = None
         self._repeat_at = 0.0
@@ -124,8 +135,18 @@ class RunRecorder(Recording):
         if tick.cycle.effort.status is not self._status:
             self._write_status(tick.cycle.effort.status)
 
+    def terrain(self, time: float, tiles: Tiles | None) -> None:
+        """What the map was given before the cycle at `time`."""
+        self.time = time
+        self.write(topics.APPLIED_TERRAIN, tiles_message(Stamp.of(time), topics.WORLD_FRAME, tiles))
+
+    def reset(self, time: float) -> None:
+        """The controller was reset before the cycle at `time`."""
+        self.time, self._velocity = time, None
+        self.write(topics.APPLIED_RESETS, self.factory.header(time))
+
     def _write_parameters(self) -> None:
-        parameters, robot = self._runner.pipeline.parameters, self._runner.robot.description.name
+        parameters, robot = self._pipeline.parameters, self._pipeline.robot.description.name
         if parameters is not self._parameters:
             for node in NODES:
                 if not self._parameters or getattr(parameters, node) != getattr(self._parameters, node):
@@ -135,9 +156,8 @@ class RunRecorder(Recording):
 
     def _write_command(self, command: TimedCommand) -> None:
         if command.terrain is not None:
-            tiles = self._runner.clouds.reduce(command.terrain)
             self.write(*as_published(self.factory, command))
-            self.write(topics.APPLIED_TERRAIN, tiles_message(Stamp.of(self.time), topics.WORLD_FRAME, tiles))
+            self.terrain(self.time, self._clouds.reduce(command.terrain))
             return
         self._velocity = command.velocity
         taken: applied.AppliedCommand
@@ -164,7 +184,8 @@ class RunRecorder(Recording):
         state, effort = tick.cycle.state, tick.cycle.effort
         plan, gait, progress, reference, vrp = (None,) * 5 if state.health.halts else tick.cycle[1:6]
         self.packet(topics.STATE, packets.StatePacket(state, self._earlier, True), topics.WORLD_FRAME)
-        self.packet(topics.PLAN, packets.PlanPacket(plan, state.epoch))
+        goal = self._pipeline.footstep_planner.goal_status
+        self.packet(topics.PLAN, packets.PlanPacket(plan, state.epoch, goal_status=goal))
         self.packet(topics.GAIT, packets.GaitPacket(state, gait))
         self.packet(topics.REFERENCE, packets.ReferencePacket(state, progress, reference))
         self.packet(topics.VRP, packets.VrpPacket(state, progress, reference, vrp))
@@ -173,7 +194,7 @@ class RunRecorder(Recording):
         self._earlier = progress
 
     def _write_status(self, status: Status) -> None:
-        self._status, reason = status, self._runner.pipeline.reason
+        self._status, reason = status, self._pipeline.reason
         entry = self.factory.make(
             "diagnostic_msgs/msg/DiagnosticStatus",
             level=2 if reason else 0,
@@ -182,3 +203,13 @@ class RunRecorder(Recording):
             values=self.pairs(status=str(status), reason=reason),
         )
         self.say(topics.DIAGNOSTICS, header=self.factory.header(self.time), status=[entry])
+
+
+class RunRecorder(CycleRecorder):
+    """An observer for a `Runner`."""
+
+    def __init__(self, bag: BagWriter, runner: Runner) -> None:
+        super().__init__(bag, runner.pipeline, runner.scenario.name, "in process")
+        self.follow_scene(runner.plant)
+        if (ground := runner.scenario.conditions.solid_ground).boxes:
+            self.write(topics.GROUND, ground_message(self.factory, ground))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
 from dcm_walking.controller import Cycle, Pipeline
-from dcm_walking.core.data import Effort, Measurement, Side, Status
+from dcm_walking.core.data import Effort, Measurement, Side, Status, StepProgress
 from dcm_walking.core.errors import DcmWalkingError, PlantError
 from dcm_walking.messages.sensors import as_received
 from dcm_walking.model.robot import Robot
@@ -41,19 +42,29 @@ Observer = Callable[[Tick], None]
 
 
 class Runner:
-    """Pass `robot` if the scenario's is loaded already. `plant` and `view` are as for `make_plant`."""
+    """Pass `robot` if the scenario's is loaded already. The other arguments are as for `make_plant`."""
 
     def __init__(
-        self, scenario: Scenario, robot: Robot | None = None, plant: str = "mujoco", view: bool = False
+        self,
+        scenario: Scenario,
+        robot: Robot | None = None,
+        plant: str = "mujoco",
+        view: bool = False,
+        scene: str | Path | None = None,
     ) -> None:
         self.scenario = scenario
         self.robot = robot or Robot.load(scenario.robot)
         self.parameters = self.robot.parameters(scenario.parameters)
-        self.pipeline = Pipeline(self.robot, self.parameters)
-        self.plant = make_plant(self.robot, self.parameters, scenario, plant, view)
+        self.start(Pipeline(self.robot, self.parameters), ScenarioPlayer(scenario))
+        self.plant = make_plant(self.robot, self.parameters, scenario, plant, view, scene)
         self.plant_failure = ""  # how the simulator ended the run, if it did
-        self.clouds, self._obstacle = CloudReducer(), ""
-        self.player = ScenarioPlayer(scenario)
+        self.clouds = CloudReducer()
+
+    def start(self, pipeline: Pipeline, player: ScenarioPlayer) -> None:
+        self.pipeline, self.player, self._obstacle = pipeline, player, ""
+        self._progress: StepProgress | None = None
+        self._effort = Effort(np.zeros(len(self.robot.joint_names)), Status.STANDING)
+        self._pushes: list[AppliedPush] = []  # since the latest tick
 
     def run(self, observers: Iterable[Observer] = ()) -> Summary:
         """Run to the end. If an observer raises, `player.summary()` still has the run so far."""
@@ -67,25 +78,36 @@ class Runner:
             self.plant.close()
 
     def _run(self, observers: tuple[Observer, ...]) -> Summary:
-        plant, player, period = self.plant, self.player, self.parameters.period
-        progress, effort = None, Effort(np.zeros(len(self.robot.joint_names)), Status.STANDING)
-        pushes: list[AppliedPush] = []
         while True:
-            time, tick = plant.time, self._cycle()
-            if tick is not None:
-                progress, effort = tick.cycle.progress, tick.cycle.effort
+            self.control(observers)
+            if self.player.is_finished:
+                return self.player.summary()
+            self.advance()
+
+    def control(self, observers: Iterable[Observer]) -> None:
+        """The first half of a period: the controller answers the plant as it is."""
+        time, tick = self.plant.time, self._cycle()
+        if tick is not None:
+            self._progress, self._effort = tick.cycle.progress, tick.cycle.effort
+        self.observe()
+        for push in () if self.player.is_finished else self.player.pushes_due(time + self.parameters.period):
+            self.plant.push(push.force, push.duration, push.time - time)
+            self._pushes.append(push)
+        if tick is not None:
+            tick, self._pushes = tick._replace(pushes=self._pushes), []
+            for observer in observers:
+                observer(tick)
+
+    def advance(self) -> None:
+        self.plant.advance(self._effort.torques, self.parameters.period, self._effort.joint_command)
+
+    def observe(self) -> None:
+        """Bring the summary up to now. It ends with a fall, though a script may go on."""
+        plant, player = self.plant, self.player
+        if not player.is_finished:
             soles = plant.sole_pose(Side.LEFT), plant.sole_pose(Side.RIGHT)
-            player.observe(time, progress, effort.status, soles, plant.has_fallen)
-            for push in () if player.is_finished else player.pushes_due(time + period):
-                plant.push(push.force, push.duration, push.time - time)
-                pushes.append(push)
-            if tick is not None:
-                tick, pushes = tick._replace(pushes=pushes), []
-                for observer in observers:
-                    observer(tick)
-            if player.is_finished:
-                return player.summary()
-            plant.advance(effort.torques, period, effort.joint_command)
+            player.observe(plant.time, self._progress, self._effort.status, soles, plant.has_fallen)
+            player.goal_status = self.pipeline.footstep_planner.goal_status
 
     def _cycle(self) -> Tick | None:
         measurement = self.plant.sense()

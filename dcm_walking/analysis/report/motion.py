@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,10 @@ import pinocchio as pin
 from numpy.typing import NDArray
 
 from dcm_walking.analysis.report.walk import Walk
+from dcm_walking.bags.bag_topics import SCENE_POSITIONS
+from dcm_walking.bags.storage import BagReader
 from dcm_walking.core.data import Array
+from dcm_walking.messages.factory import NANOSECONDS
 from dcm_walking.model.stance import joint_of
 from dcm_walking.simulation.view.skeleton import skeleton
 from dcm_walking.simulation.view.snapshot import PUSH_AFTERGLOW, Snapshot
@@ -91,6 +94,16 @@ def snapshots(walk: Walk, rate: float, start: float = -np.inf, end: float = np.i
         yield Snapshot(
             now, walk.configurations[index], steps[-_SHOWN_STEPS:], trail[np.isfinite(trail)].tolist(), push
         )
+
+
+def with_objects(frames: Iterable[Snapshot], bag: BagReader) -> Iterator[Snapshot]:
+    """Each with the scene's objects where the bag last had them."""
+    recorded, objects = bag.raw(SCENE_POSITIONS), None
+    coming = next(recorded, None)
+    for frame in frames:
+        while coming and coming[1] <= round(frame.time * NANOSECONDS):
+            objects, coming = bag.decode(SCENE_POSITIONS, coming[2]).data, next(recorded, None)
+        yield frame._replace(objects=objects)
 
 
 def _samples(walk: Walk, rate: float) -> NDArray[np.intp]:

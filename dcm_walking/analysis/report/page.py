@@ -14,11 +14,38 @@ from plotly.offline import get_plotlyjs
 
 from dcm_walking.analysis.report import text as report_text
 from dcm_walking.analysis.report.motion import stick_figure
-from dcm_walking.analysis.report.walk import Walk
+from dcm_walking.analysis.report.walk import Walk, read_walk
+from dcm_walking.bags.recorded_setup import read_setup
+from dcm_walking.bags.storage import BagReader
 from dcm_walking.core.data import Array
+from dcm_walking.core.errors import FileError
 from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.files.results_folder import set_aside
+from dcm_walking.messages import topics
 
 _PAGE = Path(__file__).with_name("static")
+
+
+def report_run(folder: Path) -> Walk | None:
+    """Write `report.html` beside the bag in `folder`, unless the run ended before it began."""
+    if not (folder / "bag" / "metadata.yaml").is_file():
+        return None
+    with BagReader(folder / "bag") as bag:
+        if not bag.count(topics.JOINT_STATES):
+            return None
+        walk = read_walk(bag, read_setup(bag))
+    write_report(walk, folder / "report.html")
+    return walk
+
+
+def write_report(walk: Walk, page: Path) -> None:
+    content = report_page(walk).encode(errors="replace")
+    try:
+        if not (page.is_file() and page.read_bytes() == content):
+            set_aside(page)
+            page.write_bytes(content)
+    except OSError as error:
+        raise FileError(f"cannot write {page}: {error.strerror}") from None
 
 
 def report_page(walk: Walk) -> str:
@@ -66,7 +93,7 @@ def _data(walk: Walk) -> dict[str, Any]:
         "series": {name: _floats(values) for name, values in series.items()},
         "joints": joints,
         "steps": steps,
-        "pushes": [push._asdict() for push in walk.summary.pushes],
+        "pushes": [{**push._asdict(), "label": report_text.strength(push)} for push in walk.summary.pushes],
         "figure": _figure(walk),
         "floor": walk.ground.floor,
         "boxes": _boxes(walk),

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dcm_walking.bags.cycles import RecordedCycle
 from dcm_walking.bags.recorded_setup import RecordedSetup
@@ -23,59 +24,44 @@ from dcm_walking.core.data import (
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.estimation.state_estimator import StateEstimator
 from dcm_walking.estimation.zmp import MeasuredZmp
+from dcm_walking.messages import topics
+from dcm_walking.messages.packets import VrpPacket
 from dcm_walking.messages.sensors import SensorReader
-from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.scenarios.summary import LoggedStep
 
+_STATE_SOURCES = topics.VRP, topics.REFERENCE, topics.GAIT, topics.STATE  # the fullest first
 _POINTS = "com", "dcm", "reference", "zmp", "vrp", "left", "right"
 _SCALARS = "left_z", "right_z", "left_yaw", "right_yaw", "nominal_z", "adapted_z"
 _UNKNOWN = dict.fromkeys([*(f"{point}_{axis}" for point in _POINTS for axis in "xy"), *_SCALARS], math.nan)
 _LIFTED, _GROUNDED = 0.012, 0.002  # a sole's height above the other's, as a share of the CoM's height
 
 
-class Sampler:
+class RecordedStates:
     """The state is the controller's own from the topic `source`, or else estimated from the sensors."""
 
-    def __init__(self, bag: BagReader, setup: RecordedSetup, source: Topic | None) -> None:
-        self.step_adapter = setup.parameters.step_adapter
-        self.status, self.reason = Status.STANDING, ""
-        self.soles = PlanarPose(0j, 0.0), PlanarPose(0j, 0.0)
-        self._bag, self._source, self._robot = bag, source, setup.robot
-        self._sensors = SensorReader(setup.robot)
-        if source is None:
+    def __init__(self, bag: BagReader, setup: RecordedSetup) -> None:
+        self.source = next((topic for topic in _STATE_SOURCES if bag.count(topic)), None)
+        self._bag, self._robot, self._sensors = bag, setup.robot, SensorReader(setup.robot)
+        if self.source is None:
             self._estimator = StateEstimator(setup.robot, setup.parameters)
-        self._measured_zmp = MeasuredZmp(setup.robot)
-        self._swing: tuple[float, Swing] | None = None
 
-    def sample(self, cycle: RecordedCycle) -> tuple[dict[str, float], Array]:
-        """Every signal, and the configuration. What the cycle does not tell is NaN."""
-        packet = (
-            self._bag.decode(self._source, cycle.messages[self._source])
-            if self._source in cycle.messages
-            else None
-        )
-        state = packet.state if packet else None if self._source else self._estimate(cycle)
-        if state is None or len(state.configuration) != self._robot.model.nq:
-            return _UNKNOWN, np.full(self._robot.model.nq, np.nan)
-        left, right = self.soles = state.feet[0].pose, state.feet[1].pose
-        if state.health.halts and (self._source or state.health.status is Status.FALLEN):
-            self.status, self.reason = state.health.status, state.health.reason
-        values = {**_UNKNOWN, "left_z": left.height, "right_z": right.height}
-        values.update(left_yaw=left.yaw, right_yaw=right.yaw)
-        points = {"com": state.com, "dcm": state.dcm, "left": left.position, "right": right.position}
-        points["zmp"] = self._zmp(cycle, state)
-        if packet and (reference := getattr(packet, "reference", None)):
-            points["reference"] = reference.dcm
-            values["nominal_z"], values["adapted_z"] = self._swing_heights(
-                state.time, packet.progress, reference
-            )
-        if vrp := getattr(packet, "vrp", None):
-            points["vrp"] = vrp.position
-        for name, point in points.items():
-            values[f"{name}_x"], values[f"{name}_y"] = point.real, point.imag
-        return values, state.configuration
+    def outputs(self, cycle: RecordedCycle) -> VrpPacket | None:
+        """As many of the blocks' outputs as the bag has. None if the cycle has no state."""
+        if self.source is None:
+            state = self._estimate(cycle)
+            return state and VrpPacket(state, None, None, None)
+        packet = self.source in cycle.messages and self._bag.decode(self.source, cycle.messages[self.source])
+        if not packet or len(packet.state.configuration) != self._robot.model.nq:
+            return None
+        if isinstance(packet, VrpPacket):
+            return packet
+        progress, reference = getattr(packet, "progress", None), getattr(packet, "reference", None)
+        return VrpPacket(packet.state, progress, reference, None)
+
+    def foot_wrenches(self, cycle: RecordedCycle) -> ArrayLike | None:
+        return self._sensors.measurement(cycle.samples, cycle.time).foot_wrenches
 
     def _estimate(self, cycle: RecordedCycle) -> RobotState | None:
         measurement = self._sensors.measurement(cycle.samples, cycle.time)
@@ -87,8 +73,40 @@ class Sampler:
         is_measured = state.health.status is Status.FALLEN or not state.health
         return state if is_measured and bridged == self._estimator.bridged else None
 
+
+class Sampler:
+    def __init__(self, states: RecordedStates, setup: RecordedSetup) -> None:
+        self.step_adapter = setup.parameters.step_adapter
+        self.status, self.reason = Status.STANDING, ""
+        self.soles = PlanarPose(0j, 0.0), PlanarPose(0j, 0.0)
+        self._states, self._robot = states, setup.robot
+        self._measured_zmp = MeasuredZmp(setup.robot)
+        self._swing: tuple[float, Swing] | None = None
+
+    def sample(self, cycle: RecordedCycle) -> tuple[dict[str, float], Array]:
+        """Every signal, and the configuration. What the cycle does not tell is NaN."""
+        outputs = self._states.outputs(cycle)
+        if outputs is None:
+            return _UNKNOWN, np.full(self._robot.model.nq, np.nan)
+        state, progress, reference, vrp = outputs[:4]
+        left, right = self.soles = state.feet[0].pose, state.feet[1].pose
+        if state.health.halts and (self._states.source or state.health.status is Status.FALLEN):
+            self.status, self.reason = state.health.status, state.health.reason
+        values = {**_UNKNOWN, "left_z": left.height, "right_z": right.height}
+        values.update(left_yaw=left.yaw, right_yaw=right.yaw)
+        points = {"com": state.com, "dcm": state.dcm, "left": left.position, "right": right.position}
+        points["zmp"] = self._zmp(cycle, state)
+        if progress and reference:
+            points["reference"] = reference.dcm
+            values["nominal_z"], values["adapted_z"] = self._swing_heights(state.time, progress, reference)
+        if vrp:
+            points["vrp"] = vrp.position
+        for name, point in points.items():
+            values[f"{name}_x"], values[f"{name}_y"] = point.real, point.imag
+        return values, state.configuration
+
     def _zmp(self, cycle: RecordedCycle, state: RobotState) -> complex:
-        zmp = self._measured_zmp.at(state, self._sensors.measurement(cycle.samples, cycle.time).foot_wrenches)
+        zmp = self._measured_zmp.at(state, self._states.foot_wrenches(cycle))
         return complex(math.nan, math.nan) if zmp is None else zmp
 
     def _swing_heights(

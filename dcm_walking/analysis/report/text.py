@@ -9,21 +9,61 @@ from html import escape
 import numpy as np
 
 from dcm_walking.analysis.report.walk import Walk
-from dcm_walking.core.data import Array
+from dcm_walking.core.data import Array, GoalStatus
 from dcm_walking.core.geometry import PlanarPose, wrap
 from dcm_walking.messages import topics
 from dcm_walking.parameters.declaration import Declaration
 from dcm_walking.parameters.parameter_set import declaration_of
 from dcm_walking.scenarios.summary import AppliedPush, LoggedStep
 
+_GOALS = {
+    GoalStatus.ACTIVE: "had not yet reached its goal",
+    GoalStatus.REACHED: "reached its goal",
+    GoalStatus.BLOCKED: "found the way to its goal blocked",
+}
+
 
 def verdict(walk: Walk) -> str:
-    because = f": {walk.reason}" if walk.reason else ""
-    return {
-        "stood": f"The robot stood for {walk.summary.duration:.1f} s",
-        "fell": f"The robot fell at {walk.ending:.2f} s",
-        "fault": f"The controller faulted at {walk.ending:.2f} s{because}",
-    }.get(walk.summary.outcome, "The bag does not show whether the robot stood")
+    """What happened, as a headline."""
+    summary = walk.summary
+    if summary.outcome == "fault":
+        return f"The controller faulted at {walk.ending:.2f} s{': ' * bool(walk.reason)}{walk.reason}"
+    steps = _counted(len(summary.steps), "step", "steps")
+    if summary.outcome == "fell":
+        pushes = [push for push in summary.pushes if push.time < walk.ending]
+        before = [steps] * bool(summary.steps) + [f"a push of {strength(push)}" for push in pushes[-1:]]
+        if len(pushes) > 1:
+            before[-1] = f"{len(pushes)} pushes, the last of {strength(pushes[-1])}"
+        return f"The robot fell at {walk.ending:.2f} s{', after ' * bool(before)}{' and '.join(before)}"
+    if summary.outcome != "stood":
+        return "The bag does not show whether the robot stayed up"
+    deeds = [f"stood still for {summary.duration:.1f} s"]
+    if summary.steps:
+        deeds = [
+            f"walked {_distance(walk):.2f} m in {steps}" if "left_x" in walk.signals else f"took {steps}"
+        ]
+    deeds += [f"withstood {_counted(len(summary.pushes), 'push', 'pushes')}"] * bool(summary.pushes)
+    *first, last = filter(None, [*deeds, _GOALS.get(summary.goal_status)])
+    return f"The robot {', '.join(first)}{' and ' * bool(first)}{last}"
+
+
+def strength(push: AppliedPush) -> str:
+    """The page's scripts are given this text, since they would round a half the other way."""
+    return f"{math.hypot(*push.force):.0f} N"
+
+
+def _counted(count: int, one: str, many: str) -> str:
+    return f"{count} {one if count == 1 else many}"
+
+
+def _distance(walk: Walk) -> float:
+    """That the point between the soles travels: half of each foot's way."""
+    tracks = (walk.signals[f"{side}_x"] + 1j * walk.signals[f"{side}_y"] for side in ("left", "right"))
+    soles, distance = [track[np.isfinite(track)][0] for track in tracks], 0.0
+    for step in walk.summary.steps:
+        distance += abs(step.landed.position - soles[step.nominal.side]) / 2
+        soles[step.nominal.side] = step.landed.position
+    return distance
 
 
 def peak_torques(walk: Walk) -> Array | None:
@@ -64,7 +104,7 @@ def _tiles(walk: Walk) -> dict[str, str]:
     if len(summary.steps) > 2 and "com_x" in walk.signals:
         tiles["median speed"] = f"{summary.speed:.2f} m/s"
     if summary.pushes:
-        tiles["strongest push"] = f"{max(math.hypot(*push.force) for push in summary.pushes):.0f} N"
+        tiles["strongest push"] = strength(max(summary.pushes, key=lambda push: math.hypot(*push.force)))
     if peaks is not None:
         tiles["peak torque"] = f"{(peaks / robot.torque_limits[robot.to_file_order]).max():.0%} of limit"
     if len(walk.cycle_times):

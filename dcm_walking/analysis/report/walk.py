@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcm_walking.analysis.replay import recorded_torques
-from dcm_walking.analysis.report.signals import Sampler, steps_from_feet
+from dcm_walking.analysis.report.signals import RecordedStates, Sampler, steps_from_feet
 from dcm_walking.bags.cycles import RecordedCycle, cycles_of_a_run, recorded_cycles
 from dcm_walking.bags.recorded_setup import RecordedSetup, recorded_parameters
 from dcm_walking.bags.storage import BagReader
-from dcm_walking.core.data import Array, Status, StepProgress
+from dcm_walking.core.data import Array, GoalStatus, Status, StepProgress
 from dcm_walking.core.errors import FileError
 from dcm_walking.messages import topics
 from dcm_walking.messages.topics import Topic
@@ -30,7 +30,6 @@ from dcm_walking.scenarios.summary import AppliedPush, Summary
 
 MAX_SAMPLES = 30_000  # of each signal: a longer walk keeps every second cycle, or third, ...
 _CALENDAR = 1e5  # seconds: a first stamp beyond this is a date, and the walk's time counts from it
-_STATE_SOURCES = topics.VRP, topics.REFERENCE, topics.GAIT, topics.STATE  # the fullest first
 
 
 @dataclass(frozen=True)
@@ -59,13 +58,14 @@ def read_walk(bag: BagReader, setup: RecordedSetup) -> Walk:
 class _Reader:
     def __init__(self, bag: BagReader, setup: RecordedSetup) -> None:
         self._bag, self._setup = bag, setup
-        source = next((topic for topic in _STATE_SOURCES if bag.count(topic)), None)
+        states = RecordedStates(bag, setup)
+        self._source = source = states.source
         # The topics from which the steps and the torques come.
         self._plans = next((t for t in (topics.EFFORT, topics.VRP, topics.REFERENCE) if bag.count(t)), None)
         self._efforts = topics.EFFORT if bag.count(topics.EFFORT) else topics.EFFORT_COMMANDS
-        self._sampler = Sampler(bag, setup, source)
+        self._sampler = Sampler(states, setup)
         self._wanted = [*topics.SENSORS, topics.PUSHES, topics.APPLIED_PARAMETERS, self._efforts]
-        self._wanted += filter(None, (source, self._plans))
+        self._wanted += filter(None, (source, self._plans, self._plans and topics.PLAN))
         self._stride = max(math.ceil(bag.count(source or topics.JOINT_STATES) / MAX_SAMPLES), 1)
         self._player = ScenarioPlayer(
             Scenario(setup.about.get("scenario", bag.path.resolve().name), math.inf)
@@ -80,6 +80,7 @@ class _Reader:
         self._changes: list[tuple[float, str, Value]] = []
         self._stop: tuple[Status, float] | None = None
         self._offset = self._time = 0.0
+        self._plan = b""  # the latest
 
     def read(self) -> Walk:
         period, lap, last, index = self._setup.parameters.period, None, None, 0
@@ -124,6 +125,7 @@ class _Reader:
     def _take_cycle(self, cycle: RecordedCycle, is_sampled: bool) -> None:
         progress: StepProgress | None = None
         status, torques = None, None
+        self._plan = cycle.messages.get(topics.PLAN, self._plan)
         if self._plans in cycle.messages:
             packet = self._bag.decode(self._plans, cycle.messages[self._plans])
             progress = packet.progress
@@ -172,6 +174,7 @@ class _Reader:
             duration=float(time[-1] - time[0]),
             steps=summary.steps if self._plans else tuple(steps_from_feet(signals, self._setup.robot)),
             pushes=tuple(sorted(self._pushes)),
+            goal_status=self._goal_status(),
         )
         reason, ending = (self._reason(), self._stop[1]) if self._stop else ("", self._time)
         return Walk(
@@ -190,6 +193,9 @@ class _Reader:
             ground=next(map(read_ground_message, self._bag.messages(topics.GROUND)), LEVEL),
         )
 
+    def _goal_status(self) -> GoalStatus:
+        return self._bag.decode(topics.PLAN, self._plan).goal_status if self._plan else GoalStatus.NONE
+
     def _reason(self) -> str:
         with contextlib.suppress(FileError):
             for message in self._bag.messages(topics.DIAGNOSTICS):
@@ -201,9 +207,10 @@ class _Reader:
 
     def _missing(self) -> list[tuple[Topic, str]]:
         count, is_ours = self._bag.count, bool(self._setup.about)
-        has_state = any(map(count, _STATE_SOURCES))
         base = topics.IMU if self._setup.parameters.state_estimator.source == "imu" else topics.ODOMETRY
-        motion = "the state is the controller's own" if has_state else "no animation, footprints, DCM or feet"
+        motion = (
+            "the state is the controller's own" if self._source else "no animation, footprints, DCM or feet"
+        )
         losses = {
             topics.JOINT_STATES: motion,
             base: motion,

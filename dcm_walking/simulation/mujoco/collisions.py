@@ -9,7 +9,9 @@ from dcm_walking.model.robot import Robot
 
 # A shape is of one kind, and lists the kinds that it meets. Each arm is a kind, from `_FIRST_ARM` on.
 _GROUND, _LEFT_LEG, _RIGHT_LEG, _PELVIS, _TORSO, _FIRST_ARM = (1 << bit for bit in range(6))
-_MOST_ARMS = 24
+_MOST_ARMS = 10
+_SCENE, _SCENE_KINDS = 16, 0x7FFF  # the bit to which a scene's own kinds move, and those that fit above it
+OURS = -1  # the priority that tells the robot's and the ground's shapes from a scene's
 _TOUCHING = 0.015  # of the leg's length
 
 
@@ -17,13 +19,16 @@ def choose_collisions(model: mujoco.MjModel, robot: Robot) -> None:
     """Everything meets the ground, each leg the other, the torso the legs, and an arm all but itself.
 
     Of a foot, only the sole meets the ground. A shape of the upper body does not meet a part that it touches
-    in the standing posture, since the convex hulls around a joint overlap.
+    in the standing posture, since the convex hulls around a joint overlap. A scene's shapes meet each other
+    as its file says, and meet the robot and the ground as they would a shape with MuJoCo's defaults.
     """
     rigid_part = model.body_weldid[model.geom_bodyid]
     soles = [model.geom(f"{side}_sole").id for side in ("left", "right")]
     kinds = _kinds(model, [model.geom_bodyid[sole] for sole in soles], model.body(robot.description.torso).id)
     kinds = kinds[rigid_part]
-    meets = np.where(kinds == _GROUND, 0, _GROUND)
+    is_solid = (model.geom_contype | model.geom_conaffinity) != 0
+    kinds[(model.geom_priority != OURS) | ~is_solid] = 0
+    meets = np.where(kinds > _GROUND, _GROUND, 0)
     for sole, own, other in zip(soles, (_LEFT_LEG, _RIGHT_LEG), (_RIGHT_LEG, _LEFT_LEG)):
         meets[kinds == own] |= other
         meets[rigid_part == rigid_part[sole]] = other
@@ -36,11 +41,15 @@ def choose_collisions(model: mujoco.MjModel, robot: Robot) -> None:
     for shape in np.flatnonzero(kinds >= _TORSO):
         lower = (kinds > _GROUND) & (kinds < (_PELVIS if kinds[shape] == _TORSO else kinds[shape]))
         for kind in set(kinds[lower].tolist()):
-            others = np.flatnonzero(kinds == kind)
+            shapes = np.flatnonzero(kinds == kind)
             if all(
-                mujoco.mj_geomDistance(model, data, shape, other, 2 * near, None) > near for other in others
+                mujoco.mj_geomDistance(model, data, shape, other, 2 * near, None) > near for other in shapes
             ):
                 meets[shape] |= kind
+
+    for shape in np.flatnonzero(kinds <= _GROUND):
+        kind, others = model.geom_contype[shape] & _SCENE_KINDS, model.geom_conaffinity[shape] & _SCENE_KINDS
+        kinds[shape], meets[shape] = kind << _SCENE | (kind | others) & _GROUND, others << _SCENE
 
     model.geom_contype[:], model.geom_conaffinity[:] = kinds, meets
     for body in range(model.nbody):

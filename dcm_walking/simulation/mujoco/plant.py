@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from pathlib import Path
 from typing import Any
 
 import mujoco
@@ -17,7 +18,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.simulation.drives import Drives, JointArrays
 from dcm_walking.simulation.mujoco.bodies import SOLE_THICKNESS
-from dcm_walking.simulation.mujoco.world import PELVIS, build_model
+from dcm_walking.simulation.mujoco.world import PELVIS, build_model, check_start
 from dcm_walking.simulation.plant import FALLEN_HEIGHT, SteppedPlant
 
 _XYZW, _WXYZ = [0, 1, 2, 4, 5, 6, 3], [0, 1, 2, 6, 3, 4, 5]  # a pose, from MuJoCo's order and to it
@@ -27,10 +28,13 @@ _LINK = int(mujoco.mjtObj.mjOBJ_XBODY)
 class Plant(SteppedPlant):
     """`copy.deepcopy` gives a snapshot that runs on exactly as the original would, and shares its model."""
 
-    def __init__(self, robot: Robot, conditions: Conditions = IDEAL, imu: bool = False) -> None:
+    def __init__(
+        self, robot: Robot, conditions: Conditions = IDEAL, imu: bool = False, scene: Path | None = None
+    ) -> None:
         prepare(_feel, turn_twist)
-        self.model = model = build_model(robot, conditions)
+        self.model = model = build_model(robot, conditions, scene)
         self.data = mujoco.MjData(model)
+        self.conditions, self.scene, self._robot = conditions, scene, robot
         self._imu = None
         if imu:
             self._imu = model.body(robot.description.imu).id if robot.description.imu else PELVIS
@@ -39,16 +43,26 @@ class Plant(SteppedPlant):
         self._velocities = np.array([model.joint(name).dofadr[0] for name in robot.joint_names])
         base = [*_XYZW, *range(model.nq, model.nq + 6)]  # in (qpos, qvel)
         self._measured = np.concatenate((base, self._positions, model.nq + self._velocities))
-        super().__init__(conditions, Drives(robot, conditions, np.argsort(self._velocities)), imu)
         self._soles = [model.geom(f"{side}_sole").id for side in ("left", "right")]
         self._sole_links = np.array([model.body(sole.link).id for sole in robot.description.soles], np.intp)
+        self.reset()
+        if scene:
+            check_start(model, self.data, robot, scene)
+
+    def reset(self) -> None:
+        """Back to the start, with the same `model` and `data`, and the same noise to come."""
+        robot, conditions = self._robot, self.conditions
+        drives = Drives(robot, conditions, np.argsort(self._velocities))
+        super().__init__(conditions, drives, self._imu is not None)
+        mujoco.mj_resetData(self.model, self.data)
         self.data.qpos[:7] = robot.standing_configuration[_WXYZ]
         self.data.qpos[self._positions] = robot.posture[robot.to_file_order]
-        mujoco.mj_forward(model, self.data)
+        mujoco.mj_forward(self.model, self.data)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Plant:
-        memo[id(self.model)] = self.model
-        memo[id(self.data)] = copy.copy(self.data)  # a deep copy of the data would copy the model too
+        memo.setdefault(id(self._robot), self._robot)
+        if id(self.data) not in memo:  # a deep copy of the data would copy the model too
+            memo[id(self.model)], memo[id(self.data)] = self.model, copy.copy(self.data)
         snapshot = copy.copy(self)
         snapshot.__dict__ = copy.deepcopy(self.__dict__, memo)
         return snapshot
@@ -56,7 +70,14 @@ class Plant(SteppedPlant):
     @property
     def has_fallen(self) -> bool:
         x, y, z = self.data.subtree_com[PELVIS].tolist()
+        if self.scene:  # whose ground only the feet know
+            return not z - min(self.sole_pose(side).height for side in Side) > self._fallen_height
         return not z - self.conditions.solid_ground.height_at(complex(x, y)) > self._fallen_height
+
+    @property
+    def scene_positions(self) -> Array:
+        positions: Array = self.data.qpos[7 + len(self._positions) :].copy()
+        return positions
 
     def sole_pose(self, side: Side) -> PlanarPose:
         xx, _, xz, yx, _, yz, _, _, zz = self.data.geom_xmat[self._soles[side]].tolist()
@@ -64,7 +85,8 @@ class Plant(SteppedPlant):
         return PlanarPose(complex(x - xz * depth, y - yz * depth), math.atan2(yx, xx), z - zz * depth)
 
     def _joints(self) -> JointArrays:
-        return JointArrays(self.data.qpos[7:], self.data.qvel[6:], self.data.qfrc_applied[6:])
+        data, end = self.data, 6 + len(self._positions)
+        return JointArrays(data.qpos[7 : end + 1], data.qvel[6:end], data.qfrc_applied[6:end])
 
     def _set_push(self, force: Array) -> None:
         self.data.xfrc_applied[PELVIS, :3] = force

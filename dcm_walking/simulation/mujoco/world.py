@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import itertools
 import xml.etree.ElementTree as ET
+from pathlib import Path
 
 import mujoco
 import numpy as np
 
+from dcm_walking.core.errors import FileError
 from dcm_walking.model.drives import told_drives
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.urdf_file import armature_of
@@ -15,23 +17,31 @@ from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.scenarios.ground import Ground
 from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.mujoco.bodies import robot_spec
-from dcm_walking.simulation.mujoco.collisions import choose_collisions
+from dcm_walking.simulation.mujoco.collisions import OURS, choose_collisions
+from dcm_walking.simulation.mujoco.user_scene import compile_with_scene
 
 PELVIS = 1  # the body of the URDF's root link
 _END_STOP_TIME = 0.005  # s: their time constant
 _ARENA = 4 << 20  # bytes for contacts: ample for a fall, and quick to copy
+_SCENE_ARENA = 256 << 20  # memory that no contact uses is never touched
+_OVERLAP = 0.01  # of the leg's length: how deep the robot may start inside a scene
 
 
-def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
+def build_model(robot: Robot, conditions: Conditions = IDEAL, scene: Path | None = None) -> mujoco.MjModel:
     spec = robot_spec(robot)
-    spec.memory = _ARENA
+    spec.memory = _SCENE_ARENA if scene else _ARENA
     spec.option.timestep = TIME_STEP
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
     spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
     _add_ground(spec, conditions.solid_ground)
-    model = spec.compile()
-    model.geom_friction[:, 0] = conditions.friction
-    model.geom_solref[:, 0], model.jnt_solref[:, 0] = conditions.contact_time, _END_STOP_TIME
+    for geom in spec.geoms:  # where one of ours meets a scene's shape, that one's friction and softness hold
+        geom.priority = OURS
+    model = compile_with_scene(spec, robot, scene) if scene else spec.compile()
+    is_ours, is_floor = model.geom_priority == OURS, model.geom_type == mujoco.mjtGeom.mjGEOM_PLANE
+    for values, name in ((model.geom_friction, "friction"), (model.geom_solref, "contact_time")):
+        value = getattr(conditions, name)
+        values[is_ours | is_floor & (value != getattr(IDEAL, name)), 0] = value
+    model.jnt_solref[: 1 + len(robot.joint_names), 0] = _END_STOP_TIME
     for joint in ET.fromstring(robot.urdf).iterfind("joint/dynamics[@armature]/.."):
         model.joint(joint.get("name")).armature = armature_of(joint)
     _add_drives(model, robot, conditions)
@@ -40,6 +50,15 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL) -> mujoco.MjModel:
         mujoco.mj_setConst(model, mujoco.MjData(model))
     choose_collisions(model, robot)
     return model
+
+
+def check_start(model: mujoco.MjModel, data: mujoco.MjData, robot: Robot, scene: Path) -> None:
+    """A robot that starts inside something is thrown out of it."""
+    for pair in data.contact.geom[data.contact.dist < -_OVERLAP * robot.size.leg_length]:
+        ours, other = sorted(pair, key=lambda geom: model.geom_priority[geom])
+        if model.body_rootid[model.geom_bodyid[ours]] == PELVIS and model.geom_priority[other] != OURS:
+            name = model.geom(other).name or model.body(model.geom_bodyid[other]).name
+            raise FileError(f"{scene}: '{name}' has a shape where the robot starts, which is on the origin")
 
 
 def _add_drives(model: mujoco.MjModel, robot: Robot, conditions: Conditions) -> None:

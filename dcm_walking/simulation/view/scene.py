@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import xml.etree.ElementTree as ET
+from pathlib import Path
 
 import mujoco
 import numpy as np
@@ -19,6 +20,8 @@ from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.ground import LEVEL, Ground
 from dcm_walking.scenarios.summary import is_adapted
+from dcm_walking.simulation.mujoco.user_scene import compile_with_scene
+from dcm_walking.simulation.view.camera import Viewpoint
 from dcm_walking.simulation.view.skeleton import skeleton
 from dcm_walking.simulation.view.snapshot import Snapshot
 
@@ -29,27 +32,31 @@ _SKY, _FLOOR, _LINES = (0.95, 0.96, 0.98), (0.68, 0.72, 0.78), (0.56, 0.6, 0.67)
 ACCENTS = _ORANGE, _GREEN, _BLUE, (0.4, 0.42, 0.46, 1.0)  # the last is a grey footprint in the shade
 _STONE = 0.86, 0.82, 0.74, 1.0
 _TILE = 0.5  # metres
+_TILES = "dcm_walking/tiles"  # a name that no scene has
 
 
 class Scene:
-    def __init__(self, robot: Robot, ground: Ground = LEVEL) -> None:
+    def __init__(self, robot: Robot, ground: Ground = LEVEL, scene: Path | None = None) -> None:
         self._ground = ground
         try:
-            self.model = _build(robot, ground, meshes=True)
+            self.model = _build(robot, ground, scene, meshes=True)
         except ValueError:  # a mesh that MuJoCo cannot read
-            self.model = _build(robot, ground, meshes=False)
+            self.model = _build(robot, ground, scene, meshes=False)
         self.data = mujoco.MjData(self.model)
         self._robot = robot
         self._joints = np.array([self.model.joint(n).qposadr[0] for n in robot.joint_names])
         self._scale = robot.size.com_height
         self._followed_at = -math.inf
 
-    def aim(self, camera: mujoco.MjvCamera) -> None:
-        """Look at the robot from ahead and to its left, where both side steps and footprints show."""
-        camera.type = mujoco.mjtCamera.mjCAMERA_FREE
-        camera.distance, camera.azimuth, camera.elevation = 4.3 * self._scale, 218.0, -22.0
-        if self._ground.boxes:  # from ahead, stairs that lead up hide their risers
-            camera.azimuth = 290.0
+    def aim(self, camera: mujoco.MjvCamera, view: Viewpoint | str | None = None) -> None:
+        """By default from ahead and to the left, where both side steps and footprints show."""
+        if isinstance(view, str):
+            camera.type, camera.fixedcamid = mujoco.mjtCamera.mjCAMERA_FIXED, self.model.camera(view).id
+            return
+        # From ahead, stairs that lead up hide their risers.
+        view = view or Viewpoint(110.0 if self._ground.boxes else 38.0, 22.0)
+        camera.type, camera.distance = mujoco.mjtCamera.mjCAMERA_FREE, view.distance or 4.3 * self._scale
+        camera.azimuth, camera.elevation = view.bearing + 180.0, -view.elevation
         camera.lookat[2] = 0.85 * self._scale
 
     def show(self, snapshot: Snapshot, camera: mujoco.MjvCamera) -> None:
@@ -57,6 +64,9 @@ class Scene:
         q = snapshot.configuration
         self.data.qpos[:7] = q[[0, 1, 2, 6, 3, 4, 5]]
         self.data.qpos[self._joints] = q[7:][self._robot.to_file_order]
+        objects = self.data.qpos[len(q) :]
+        if snapshot.objects is not None and len(snapshot.objects) == len(objects):
+            objects[:] = snapshot.objects
         mujoco.mj_kinematics(self.model, self.data)
         mujoco.mj_comPos(self.model, self.data)
         mujoco.mj_camlight(self.model, self.data)
@@ -115,7 +125,7 @@ def _connect(
     mujoco.mjv_connector(geom, kind, width, np.array(start), np.array(end))
 
 
-def _build(robot: Robot, ground: Ground, meshes: bool) -> mujoco.MjModel:
+def _build(robot: Robot, ground: Ground, scene: Path | None, meshes: bool) -> mujoco.MjModel:
     """Each link shows its visual shapes, or else its collision shapes, or else its bones."""
     urdf = ET.fromstring(robot.urdf)
     bare = set()
@@ -147,7 +157,7 @@ def _build(robot: Robot, ground: Ground, meshes: bool) -> mujoco.MjModel:
             )
     _add_surroundings(spec, ground, robot.size.com_height)
     spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONTACT
-    return spec.compile()
+    return compile_with_scene(spec, robot, scene) if scene else spec.compile()
 
 
 def _locate(shape: ET.Element) -> bool:
@@ -166,16 +176,20 @@ def _locate(shape: ET.Element) -> bool:
 def _add_surroundings(spec: mujoco.MjSpec, ground: Ground, scale: float) -> None:
     flat, edge = mujoco.mjtBuiltin.mjBUILTIN_FLAT, mujoco.mjtMark.mjMARK_EDGE
     sky, plane = mujoco.mjtTexture.mjTEXTURE_SKYBOX, mujoco.mjtTexture.mjTEXTURE_2D
-    spec.add_texture(name="sky", type=sky, builtin=flat, rgb1=_SKY, rgb2=_SKY, width=8, height=48)
+    spec.add_texture(name="dcm_walking/sky", type=sky, builtin=flat, rgb1=_SKY, rgb2=_SKY, width=8, height=48)
     # Lines, not a chequer: footprints stand out, and a GIF of the moving floor stays small.
     look = {"rgb1": _FLOOR, "rgb2": _FLOOR, "mark": edge, "markrgb": _LINES, "width": 128, "height": 128}
-    spec.add_texture(name="tiles", type=plane, builtin=flat, **look)
+    spec.add_texture(name=_TILES, type=plane, builtin=flat, **look)
     tiles = spec.add_material(
-        name="tiles", texuniform=True, texrepeat=[2 / _TILE] * 2, specular=0.0, emission=0.25
+        name=_TILES, texuniform=True, texrepeat=[2 / _TILE] * 2, specular=0.0, emission=0.25
     )
-    tiles.textures[mujoco.mjtTextureRole.mjTEXROLE_RGB] = "tiles"
+    tiles.textures[mujoco.mjtTextureRole.mjTEXROLE_RGB] = _TILES
     spec.worldbody.add_geom(
-        type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, ground.floor], material="tiles"
+        name="floor",
+        type=mujoco.mjtGeom.mjGEOM_PLANE,
+        size=[0, 0, 1],
+        pos=[0, 0, ground.floor],
+        material=_TILES,
     )
     for index, box in enumerate(ground.boxes):
         shade = np.multiply(_STONE, [1.0 - 0.07 * (index % 2)] * 3 + [1.0])  # tells a stair from the next

@@ -18,3 +18,4 @@ class Snapshot(NamedTuple):
     steps: Sequence[tuple[Footstep, Footstep]]  # nominal, adapted
     dcm: Sequence[complex]  # a trail that ends now
     push: Array | None  # the force of a push under way, or just over
+    objects: Array | None = None  # the positions of a scene's joints

@@ -23,7 +23,7 @@ class ViewerTeleop:
         require_window()
         from dcm_walking.simulation.view.viewer import Viewer  # importing it needs GLFW
 
-        self.viewer = Viewer(robot, player.scenario.conditions.solid_ground)
+        self.viewer = Viewer(robot, player.scenario.conditions.solid_ground, plant.scene)
         self._plant, self._player, self._period = plant, player, period
         self._seen_pushes = 0
         self._drag_start: float | None = None
@@ -48,7 +48,7 @@ class ViewerTeleop:
         dragged = self._drag()
         self._seen_pushes = len(player.pushes)
         if state is not None and viewer.is_open:
-            viewer.show(state, progress)
+            viewer.show(state, progress, self._plant.scene_positions)
         return dragged
 
     def _drag(self) -> AppliedPush | None:

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcm_walking.core.errors import FileError
-from dcm_walking.model.robot import Robot
-from dcm_walking.scenarios.ground import LEVEL, Ground
+from dcm_walking.simulation.view.camera import Viewpoint
 from dcm_walking.simulation.view.opengl import offscreen_backend
 from dcm_walking.simulation.view.scene import ACCENTS, Scene
 from dcm_walking.simulation.view.snapshot import Snapshot
@@ -47,7 +46,9 @@ def check_video(path: Path) -> None:
     offscreen_backend()
 
 
-def write_video(robot: Robot, snapshots: Iterable[Snapshot], path: Path, ground: Ground = LEVEL) -> None:
+def write_video(
+    scene: Scene, snapshots: Iterable[Snapshot], path: Path, view: Viewpoint | str | None = None
+) -> None:
     """One frame for each snapshot, at FRAME_RATE."""
     check_video(path)
     codec, pixels, options = _FORMATS[path.suffix.lower()]
@@ -67,7 +68,7 @@ def write_video(robot: Robot, snapshots: Iterable[Snapshot], path: Path, ground:
         )
         encoder.send(None)
         try:
-            for frame in _frames(robot, ground, snapshots):
+            for frame in _frames(scene, view, snapshots):
                 encoder.send(frame)
         finally:
             encoder.close()
@@ -75,16 +76,18 @@ def write_video(robot: Robot, snapshots: Iterable[Snapshot], path: Path, ground:
         raise FileError(f"cannot write {path}: {error.strerror or 'FFmpeg stopped'}") from error
 
 
-def _frames(robot: Robot, ground: Ground, snapshots: Iterable[Snapshot]) -> Iterator[NDArray[np.uint8]]:
-    scene, camera, options = Scene(robot, ground), mujoco.MjvCamera(), mujoco.MjvOption()
+def _frames(
+    scene: Scene, view: Viewpoint | str | None, snapshots: Iterable[Snapshot]
+) -> Iterator[NDArray[np.uint8]]:
+    camera, options = mujoco.MjvCamera(), mujoco.MjvOption()
     model, viewport = scene.model, mujoco.MjrRect(0, 0, *_SIZE)
     model.vis.global_.offwidth, model.vis.global_.offheight = _SIZE
-    scene.aim(camera)
+    scene.aim(camera, view)
     opengl = importlib.import_module(f"mujoco.{offscreen_backend()}").GLContext(*_SIZE)
     opengl.make_current()
     context = mujoco.MjrContext(model, mujoco.mjtFontScale.mjFONTSCALE_150)
     mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, context)
-    drawn, pixels = mujoco.MjvScene(model, 2000), np.empty((_SIZE[1], _SIZE[0], 3), np.uint8)
+    drawn, pixels = mujoco.MjvScene(model, model.ngeom + 2000), np.empty((_SIZE[1], _SIZE[0], 3), np.uint8)
     try:
         for snapshot in snapshots:
             scene.show(snapshot, camera)

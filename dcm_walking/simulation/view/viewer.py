@@ -6,6 +6,7 @@ import collections
 import threading
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 import mujoco
 import mujoco.viewer
@@ -33,8 +34,8 @@ _LEASH = 0.4  # the robot's weights of force, for a drag as long as its CoM is h
 class Viewer:
     """A window that follows a run in real time, and holds the run back if that is faster."""
 
-    def __init__(self, robot: Robot, ground: Ground = LEVEL) -> None:
-        self._robot, self._scene = robot, Scene(robot, ground)
+    def __init__(self, robot: Robot, ground: Ground = LEVEL, scene: Path | None = None) -> None:
+        self._robot, self._scene = robot, Scene(robot, ground, scene)
         self._keys: collections.deque[int] = collections.deque()
         self._notches = np.zeros(3)
         self._steps: dict[int, tuple[Footstep, Footstep]] = {}
@@ -103,7 +104,7 @@ class Viewer:
         """Whether `show` would draw a state of this time."""
         return now - self._shown[0] >= _FRAME - 1e-9
 
-    def show(self, state: RobotState, progress: StepProgress | None) -> None:
+    def show(self, state: RobotState, progress: StepProgress | None, objects: Array | None = None) -> None:
         if not self.is_due(state.time) or not np.isfinite(state.configuration).all():
             return
         if progress and progress.nominal.number:
@@ -111,8 +112,8 @@ class Viewer:
             self._steps.pop(progress.nominal.number - 100, None)
         self._trail.append(state.dcm)
         push = self._push[1] if self._push and state.time < self._push[0] else None
-        snapshot = Snapshot(state.time, state.configuration, [*self._steps.values()], [*self._trail], push)
-        self._latest.append(snapshot)
+        steps, trail = [*self._steps.values()], [*self._trail]
+        self._latest.append(Snapshot(state.time, state.configuration, steps, trail, push, objects))
         due = self._shown[1] + min(state.time - self._shown[0], 2 * _FRAME)
         time.sleep(max(due - time.monotonic(), 0.0))
         self._shown = state.time, max(due, time.monotonic() - _FRAME)

@@ -118,7 +118,7 @@ function plotFootprints(section) {
     const at = indexAt(series.time, push.time), [fx, fy] = push.force, level = Math.hypot(fx, fy) || 1;
     return {
       x: series.com_x[at], y: series.com_y[at], ax: -64 * fx / level, ay: 64 * fy / level,
-      text: data.pushes.length > 20 ? "" : `${Math.hypot(...push.force).toFixed(0)} N`,
+      text: data.pushes.length > 20 ? "" : push.label,
       font: { color: COLOUR.push }, arrowcolor: COLOUR.push, arrowwidth: 2.5, arrowhead: 2,
     };
   });

@@ -169,7 +169,7 @@ function animate(figure) {
     pen.fillStyle = COLOUR.push;
     pen.font = "600 15px system-ui, sans-serif";
     pen.textAlign = "center";
-    pen.fillText(`${strength.toFixed(0)} N`, x0, y0 - 14);
+    pen.fillText(push.label, x0, y0 - 14);
     pen.translate(x1, y1);
     pen.rotate(angle);
     const length = Math.max(Math.hypot(x1 - x0, y1 - y0), 24);

@@ -1,0 +1,130 @@
+"""A user's MJCF scene around the robot. Its bodies, shapes and joints come after the robot's."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import logging
+import math
+import re
+import warnings
+import xml.etree.ElementTree as ET
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import mujoco
+import numpy as np
+
+from dcm_walking.core.errors import FileError, listed
+from dcm_walking.model.mjcf_file import load_spec, with_includes
+from dcm_walking.model.mjcf_shapes import remove
+from dcm_walking.model.robot import Robot
+
+_MAX_ELEMENTS, _MAX_FREEDOMS, _MAX_PIXELS = 20_000, 3000, 200_000_000
+_MAX_SUBMODELS = 4  # levels of models within models
+_OWN_OPTIONS = "gravity", "wind", "density", "viscosity"
+
+_log = logging.getLogger(__name__)
+
+
+def compile_with_scene(spec: Any, robot: Robot, path: Path) -> mujoco.MjModel:
+    """`spec` has the robot, and a plane named `floor`, which gives way to a plane of the scene's."""
+    scene = _read(path, robot)
+    floor = next(geom for geom in spec.worldbody.geoms if geom.name == "floor")
+    if any(geom.type == floor.type and (geom.contype or geom.conaffinity) for geom in scene.geoms):
+        floor.name, floor.contype, floor.conaffinity, floor.group = "", 0, 0, 5  # a group that is not drawn
+    elif any(geom.name == "floor" for geom in scene.geoms):
+        floor.name = ""
+    # MuJoCo 3.3 compiles the scene with these settings too, and there a loose object needs its shapes' mass.
+    if spec.compiler.inertiafromgeom == mujoco.mjtInertiaFromGeom.mjINERTIAFROMGEOM_FALSE:
+        for geom in spec.geoms:
+            geom.density = 0.0
+        spec.compiler.inertiafromgeom = mujoco.mjtInertiaFromGeom.mjINERTIAFROMGEOM_AUTO
+    spec.compiler.discardvisual = False
+    with _explained(path):
+        spec.attach(scene, prefix="", frame=spec.worldbody.add_frame())
+        model = spec.compile()
+    _warn_of_options(path)
+    return model
+
+
+def camera_names(path: Path) -> list[str]:
+    return [name for camera in with_includes(path).iter("camera") if (name := camera.get("name"))]
+
+
+@functools.cache  # a run builds its scene more than once
+def _warn_of_options(path: Path) -> None:
+    named = [name for option in with_includes(path).iter("option") for name in option.attrib]
+    if ignored := [name for name in _OWN_OPTIONS if name in named]:
+        _log.warning("%s: its %s is left out: the robot walks on Earth, in still air", path, listed(ignored))
+
+
+def _read(path: Path, robot: Robot) -> Any:
+    root = with_includes(path)
+    if root.tag != "mujoco":
+        raise FileError(f"{path}: is no MJCF scene: it begins with <{root.tag}>, and not <mujoco>")
+    with _explained(path):
+        elements, pixels = _size(root, _submodels(root, path)).tolist()
+        _check_size(path, elements, _MAX_ELEMENTS, "elements, once its repeats are counted")
+        _check_size(path, pixels, _MAX_PIXELS, "pixels in its textures and height fields")
+        scene = load_spec(path)
+        for key in scene.keys:
+            remove(scene, key)
+        for body in scene.worldbody.bodies:  # a published scene often includes its robot
+            if _joints_below(body).issuperset(robot.joint_names):
+                (scene.detach_body if hasattr(scene, "detach_body") else scene.delete)(body)
+        freedoms = sum((6, 3, 1, 1)[int(joint.type)] for joint in scene.joints)
+        _check_size(path, freedoms, _MAX_FREEDOMS, "degrees of freedom")
+    return scene
+
+
+def _joints_below(body: Any) -> set[str]:
+    return {joint.name for joint in body.joints}.union(*map(_joints_below, body.bodies))
+
+
+def _check_size(path: Path, size: float, limit: int, what: str) -> None:
+    if size > limit:
+        raise FileError(f"{path}: is too large: it has {size:,.0f} {what}, and the limit is {limit:,}")
+
+
+def _size(element: ET.Element, submodel: np.ndarray) -> np.ndarray:
+    """The elements and the pixels that MuJoCo would make of it. A few lines can ask for gigabytes."""
+    repeats = math.prod(abs(float(word)) for word in element.get("count", "").split())
+    pixels = math.prod(abs(float(element.get(key, 1))) for key in ("nrow", "ncol", "width", "height"))
+    if element.tag == "texture" and element.get("type") != "2d":  # six squares
+        pixels = 6 * float(element.get("width", 1)) ** 2
+    own = submodel if element.tag == "attach" else np.array([1.0, pixels])
+    size: np.ndarray = repeats * sum((_size(child, submodel) for child in element), own)
+    return size
+
+
+def _submodels(root: ET.Element, path: Path, depth: int = 0) -> np.ndarray:
+    """The size of the largest model that the file may attach."""
+    largest = np.zeros(2)
+    for file in {path.parent / model.get("file", "") for model in root.iterfind("asset/model")}:
+        if depth == _MAX_SUBMODELS:
+            raise FileError(f"{path}: its models are nested deeper than the limit of {_MAX_SUBMODELS}")
+        model = with_includes(file)
+        largest = np.maximum(largest, _size(model, _submodels(model, file, depth + 1)))
+    return largest
+
+
+@contextlib.contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    """MuJoCo's errors become one line. Its warnings are about merging the options, and about saving."""
+    handler = mujoco.get_mju_user_warning()
+    mujoco.set_mju_user_warning(lambda _: None)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except FileError:
+        raise
+    except (ValueError, mujoco.FatalError) as error:
+        problem = re.sub(r"^(XML )?Error: ", "", " ".join(str(error).split()))
+        if "repeated name" in problem:
+            problem += " (the robot's own names count too)"
+        raise FileError(f"{path}: MuJoCo cannot build this scene: {problem}") from None
+    finally:
+        mujoco.set_mju_user_warning(handler)
