@@ -18,23 +18,25 @@ from recorded import command
 from dcm_walking import DcmWalkingError, WalkingController
 from dcm_walking.cli.processes import has_ros
 from dcm_walking.control.task import Body
-from dcm_walking.extend import StepChoice, Task, TaskRows
+from dcm_walking.extend import BalanceChoice, StepChoice, StepProblem, Task, TaskRows
 from dcm_walking.parameters import parameter_set, plugins
 from dcm_walking.parameters.overrides import read_overrides
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 STEP, TASKS = "step_adapter.method", "whole_body_controller.tasks"
+BALANCE = "dcm_controller.method"
 
 
 class Unruly(Task):
-    """Does as its parameter says, as a step adapter or as a task."""
+    """Does as its parameter says, as a plug-in of any kind."""
 
     @dataclasses.dataclass(frozen=True)
     class Parameters:
         does: str = "nothing"
 
     def solve(self, problem):
-        return self.answer(StepChoice(complex("nan"), 0.2))
+        is_step = isinstance(problem, StepProblem)
+        return self.answer((StepChoice if is_step else BalanceChoice)(complex("nan"), 0.2))
 
     def update(self, body):
         return self.answer(TaskRows(body.joint("l_elbow").jacobian, [np.nan]))
@@ -42,7 +44,7 @@ class Unruly(Task):
     def answer(self, nan):
         if self.parameters.does == "raise":
             raise KeyError("no such thing")
-        return {"nothing": None, "NaN": nan, "nonsense": (1, 2)}[self.parameters.does]
+        return {"nothing": None, "NaN": nan, "nonsense": (1, 2j)}[self.parameters.does]
 
 
 def forget_plugins():
@@ -114,7 +116,9 @@ def test_a_links_jacobian_and_bias_give_its_acceleration():
 
 
 @pytest.mark.parametrize("does", ["raise", "NaN", "nonsense"])
-@pytest.mark.parametrize(("chooser", "noun"), [(STEP, "step adapter"), (TASKS, "task")])
+@pytest.mark.parametrize(
+    ("chooser", "noun"), [(STEP, "step adapter"), (BALANCE, "balance controller"), (TASKS, "task")]
+)
 def test_a_plugin_that_fails_is_named_and_the_joints_are_damped(chooser, noun, does):
     loop, own = walking(), f"{chooser.partition('.')[0]}.unruly.does"
     loop.controller.set_parameters({chooser: "unruly"})
@@ -132,6 +136,7 @@ def test_a_plugin_that_fails_is_named_and_the_joints_are_damped(chooser, noun, d
         ({STEP: "capture"}, "choose from broken, capture_point, paper, search, unruly"),
         ({STEP: "capture_point:CapturePoint"}, "is unknown"),
         ({TASKS: ["still_hand", "os.system"]}, "choose from broken, still_hand, unruly"),
+        ({BALANCE: "mpc"}, "choose from broken, dcm, preview_mpc, unruly"),
         ({STEP: "broken"}, "the step adapter 'broken' could not be imported.*no_such_module"),
         ({"step_adapter.capture_point.reech": 1}, "did you mean 'step_adapter.capture_point.reach'"),
         ({"step_adapter.capture_point.reach": 9}, "must be from 0.1 to 1.5 m"),
@@ -182,6 +187,7 @@ def test_plugins_walk_on_the_graph_and_replay_exactly_where_they_are_installed(i
     (tmp_path / "s.yaml").write_text("duration: 0.8\ncommands: [{at: 0, velocity: [0.3, 0, 0]}]")
     own = {"method": "capture_point", "capture_point": {"tolerance": 0.0}}
     sections = {"step_adapter": own, "/**": {"tasks": ["still_hand"], "still_hand.weight": 3}}
+    sections["dcm_controller"] = {"method": "preview_mpc", "preview_mpc.weight": 8}
     (tmp_path / "p.yaml").write_text(json.dumps({k: {"ros__parameters": v} for k, v in sections.items()}))
     out = tmp_path / "out"
     assert (
@@ -192,7 +198,11 @@ def test_plugins_walk_on_the_graph_and_replay_exactly_where_they_are_installed(i
     )
     assert "still_hand.weight" in (out / "report.html").read_text(encoding="utf-8")
     assert command(capsys, "replay", out, "--tolerance", 0)[0] == 0
-    for change in ("step_adapter.capture_point.tolerance=0.2", "whole_body_controller.still_hand.weight=10"):
+    for change in (
+        "step_adapter.capture_point.tolerance=0.2",
+        "dcm_controller.preview_mpc.weight=6",
+        "whole_body_controller.still_hand.weight=10",
+    ):
         assert command(capsys, "replay", out, "--set", change)[0] == 1
 
     (installed / "entry_points.txt").unlink()
@@ -200,7 +210,8 @@ def test_plugins_walk_on_the_graph_and_replay_exactly_where_they_are_installed(i
     assert command(capsys, "report", out)[0] == 0
     status, _, error = command(capsys, "replay", out)
     assert (status, "install its package" in error) == (2, True)
-    assert command(capsys, "replay", out, "--set", f"{STEP}=search", "--set", f"{TASKS}=''")[0] == 1
+    ours = "--set", f"{STEP}=search", "--set", f"{BALANCE}=dcm", "--set", f"{TASKS}=''"
+    assert command(capsys, "replay", out, *ours)[0] == 1
 
 
 def test_the_bare_mujoco_script_walks():

@@ -1,11 +1,12 @@
-"""Finds step adapters and whole-body tasks by name, among ours and those of the installed packages.
+"""Finds step adapters, balance controllers and whole-body tasks by name, among ours and those installed.
 
-Only an entry point names a module. So a parameter file or a bag can choose code that its user installed,
-and nothing else.
+Only an entry point names a module. So a parameter file or a bag can choose code that its user installed
+or registered, and nothing else.
 """
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import functools
 import traceback
@@ -14,8 +15,22 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dcm_walking.core.errors import DcmWalkingError, ParameterError, PluginError, shown
+from dcm_walking.core.errors import DcmWalkingError, ParameterError, PluginError, shown, suggest
 from dcm_walking.parameters.declaration import Declaration
+
+
+class _Registered(NamedTuple):
+    """Stands in for the entry point of a class that the running program has named."""
+
+    name: str
+    value: str
+    build: type
+
+    def load(self) -> type:
+        return self.build
+
+
+_registered: dict[str, dict[str, _Registered]] = collections.defaultdict(dict)  # by group and name
 
 
 class PluginKind(NamedTuple):
@@ -25,13 +40,15 @@ class PluginKind(NamedTuple):
     method: str  # that such a class must have
     built_in: dict[str, str]  # entry points that work from a bare checkout too
 
-    def offers(self) -> list[metadata.EntryPoint]:
+    def offers(self) -> list[metadata.EntryPoint | _Registered]:
         found = metadata.entry_points()
         installed = found.select(group=self.group) if hasattr(found, "select") else found.get(self.group, ())  # type: ignore[attr-defined]
-        return [*self._ours(), *installed]
+        return [*self._ours(), *installed, *_registered[self.group].values()]
 
-    def offers_named(self, name: str) -> set[metadata.EntryPoint]:
+    def offers_named(self, name: str) -> set[metadata.EntryPoint | _Registered]:
         """Ours are found without a search through every installed package."""
+        if name in _registered[self.group]:
+            return {_registered[self.group][name]}
         return {
             offer
             for offer in (self._ours() if name in self.built_in else self.offers())
@@ -52,6 +69,13 @@ PLUGIN_KINDS = {
             "search": "dcm_walking.planning.adaptation.step_search:StepSearch",
             "paper": "dcm_walking.planning.adaptation.step_qp:StepQp",
         },
+    ),
+    "dcm_controller": PluginKind(
+        "balance controller",
+        "dcm_walking.balance_controllers",
+        "method",
+        "solve",
+        {"dcm": "dcm_walking.control.dcm_law:DcmLaw"},
     ),
     "whole_body_controller": PluginKind("task", "dcm_walking.tasks", "tasks", "update", {}),
 }
@@ -85,6 +109,17 @@ def load_plugin(block: str, name: str) -> Plugin:
         raise PluginError(f"{title} must be a class with the method `{kind.method}`")
     own = getattr(build, "Parameters", None)
     return Plugin(title, build, own, {} if own is None else _declarations(title, own))
+
+
+def register_plugin(block: str, name: str, build: type) -> None:
+    if block not in PLUGIN_KINDS:
+        raise PluginError(f"the block {shown(block)} takes no plug-ins: {suggest(block, PLUGIN_KINDS)}")
+    kind = PLUGIN_KINDS[block]
+    if not str(name).isidentifier() or name.lower() in kind.built_in:
+        raise PluginError(f"{shown(name)} cannot name a {kind.noun}: use a new name of letters, digits and _")
+    _registered[kind.group][name] = _Registered(name, repr(build), build)
+    load_plugin.cache_clear()
+    load_plugin(block, name)
 
 
 def build_plugins(block: str, robot: object, group: Any) -> list[tuple[str, Any]]:
