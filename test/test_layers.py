@@ -27,6 +27,7 @@ LAYERS = [
     "simulation",
     "nodes",
     "analysis",
+    "scripting",
     "cli",
 ]
 
@@ -45,7 +46,7 @@ def imports(layer):
 def test_a_folder_imports_only_from_those_above_it(layer):
     banned = [rf"dcm_walking\.{later}\b" for later in LAYERS[LAYERS.index(layer) + 1 :]]
     banned += [r"rclpy|tf2_ros|\w+_msgs|\w+_srvs|rcl_interfaces"] * (layer != "nodes")
-    banned += ["mujoco"] * (layer != "simulation")
+    banned += ["mujoco"] * (layer not in ("simulation", "scripting"))
     found = [(module, file) for module, file in imports(layer) if module != "mujoco" or "mjcf" not in file]
     assert found
     assert [(module, file) for module, file in found if re.match("|".join(banned), module)] == []

@@ -1,0 +1,1 @@
+"""What a script or a notebook uses: a simulation to step, and a run as arrays."""
