@@ -40,13 +40,28 @@ def test_a_script_gives_the_results_of_the_same_scenario(tmp_path, capsys):
     ran, scripted = (json.loads((tmp_path / name / "summary.json").read_text()) for name in ("run", "sim"))
     assert scripted["steps"] and scripted == {**ran, "scenario": "simulation"}
     assert "withstood 1 push<" in (tmp_path / "sim" / "report.html").read_text()
-    run = load_run(tmp_path / "sim")
-    assert np.array_equal(run["torques"], load_run(tmp_path / "run")["torques"][:-1])
-    assert run["time"] == pytest.approx(0.004 * np.arange(400))
-    for name in set(Signals._fields) - {"footsteps"}:
-        assert run[name][-1] == pytest.approx(np.array(getattr(sim.controller.signals, name))), name
+    assert np.array_equal(load_run(tmp_path / "sim")["torques"], load_run(tmp_path / "run")["torques"][:-1])
     with pytest.raises(DcmWalkingError, match="closed"):
         sim.step()
+
+
+@pytest.mark.parametrize(
+    "conditions", [{"like": "realistic", "pull_y": 20, "pull_start": 0}, {"foot_sensors": False}]
+)
+def test_a_loaded_run_has_the_controllers_signals_in_every_cycle_through_a_fall(tmp_path, conditions):
+    signals = []
+    with Simulation(conditions=conditions, out=tmp_path) as sim:
+        sim.controller.set_velocity(0.28, 0, 0.3)
+        for cycle in range(600):
+            if cycle == 350:
+                sim.push([3000, 0, 0], 0.1)
+            sim.step()
+            signals.append(sim.controller.signals)
+    run = load_run(tmp_path)
+    assert sim.controller.status == "fallen"
+    for name in set(Signals._fields) - {"footsteps"}:
+        expected = np.array([getattr(each, name) for each in signals], float)
+        np.testing.assert_allclose(run[name], expected, atol=1e-9, err_msg=name)
 
 
 def test_every_command_of_a_script_replays(tmp_path, capsys):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,17 +16,17 @@ from dcm_walking.analysis.report.signals import RecordedStates
 from dcm_walking.bags.cycles import RecordedCycle, cycles_of_a_run, recorded_cycles
 from dcm_walking.bags.recorded_setup import RecordedSetup, read_setup
 from dcm_walking.bags.storage import BagReader
-from dcm_walking.control.signals import SignalReader
 from dcm_walking.core.errors import FileError, suggest
 from dcm_walking.messages import topics
+from dcm_walking.messages.coding import packing
+from dcm_walking.messages.factory import Stamp
+from dcm_walking.model.robot import Robot
+from dcm_walking.scripting.packet_table import PacketTable
+from dcm_walking.scripting.signal_arrays import signal_arrays
 
-_SIGNALS = {
-    **dict.fromkeys(("base_position", "base_linear_velocity", "base_angular_velocity"), "xyz"),
-    **dict.fromkeys(("com", "dcm", "dcm_reference", "zmp"), "xyz"),
-    "base_orientation": "xyzw",
-    "contacts": ("left", "right"),
-}
+_PARTS = {"base_orientation": "xyzw", "contacts": ("left", "right")}
 _OF_JOINTS = "joint_positions", "joint_velocities", "torques"
+_BATCH = 1000  # cycles
 
 
 class Run(dict[str, NDArray[Any]]):
@@ -35,13 +36,12 @@ class Run(dict[str, NDArray[Any]]):
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Each column by itself, as a table takes them: `time`, `dcm_x`, `torques_l_knee` and so on."""
-        columns = {name: array for name, array in self.items() if array.ndim == 1}
-        for name, parts in self._parts().items():
-            columns.update({f"{name}_{part}": column for part, column in zip(parts, self[name].T)})
+        columns: dict[str, NDArray[Any]] = {}
+        for name, array in self.items():
+            parts = self.joint_names if name in _OF_JOINTS else _PARTS.get(name, "xyz")
+            names = [f"{name}_{part}" for part in parts] if array.ndim == 2 else [name]
+            columns.update(zip(names, np.atleast_2d(array.T)))
         return columns
-
-    def _parts(self) -> dict[str, Any]:
-        return {**_SIGNALS, **dict.fromkeys(_OF_JOINTS, self.joint_names)}
 
     def __missing__(self, name: str) -> NDArray[Any]:
         raise KeyError(f"a run has no '{name}': {suggest(name, self)}")
@@ -54,35 +54,56 @@ def load_run(path: str | Path, robot: str | Path | None = None, namespace: str |
     """
     with BagReader(Path(os.path.expanduser(path)), namespace) as bag:
         setup = read_setup(bag, None if robot is None else str(robot))
-        states, reader = RecordedStates(bag, setup), SignalReader(setup.robot)
-        efforts = topics.EFFORT if bag.count(topics.EFFORT) else topics.EFFORT_COMMANDS
-        run, order = Run(), setup.robot.to_file_order
-        run.joint_names = list(setup.robot.joint_names)
-        most = bag.count(states.source or topics.JOINT_STATES)
-        run["time"] = np.empty(most)
-        run.update({name: np.full((most, len(parts)), np.nan) for name, parts in run._parts().items()})
-        run["contacts"] = np.zeros((most, 2), bool)
+        states = RecordedStates(bag, setup)
+        cycles, most = _cycles(bag, setup, states.source), bag.count(states.source or topics.JOINT_STATES)
+        arrays: dict[str, NDArray[Any]] = {}
         rows = 0
-        for row, cycle in enumerate(_cycles(bag, setup, states.source, efforts)):
-            run["time"][row], rows = cycle.time, row + 1
-            if (torques := recorded_torques(bag, cycle, efforts, len(order))) is not None:
-                run["torques"][row] = torques
-            if outputs := states.outputs(cycle):
-                signals = reader.read(outputs, None, states.foot_wrenches(cycle))
-                for name in _SIGNALS:
-                    run[name][row] = getattr(signals, name)
-                run["joint_positions"][row] = outputs.state.configuration[7:][order]
-                run["joint_velocities"][row] = outputs.state.velocity[6:][order]
+        while batch := _read(bag, setup.robot, states, cycles):
+            for name, values in batch.items():
+                if name not in arrays:
+                    arrays[name] = np.empty((most, *values.shape[1:]), values.dtype)
+                arrays[name][rows : rows + len(values)] = values
+            rows += len(batch["time"])
     if not rows:
         raise FileError(f"{bag.path} has nothing to load: no joint_states or controller's output")
-    run.update({name: array[:rows] for name, array in run.items()})
+    run = Run({name: array[:rows] for name, array in arrays.items()})
+    run.joint_names = list(setup.robot.joint_names)
     return run
 
 
-def _cycles(
-    bag: BagReader, setup: RecordedSetup, source: topics.Topic | None, efforts: topics.Topic
-) -> Iterator[RecordedCycle]:
-    if setup.about and source is topics.VRP and efforts is topics.EFFORT:
-        return cycles_of_a_run(bag, (*topics.WRENCHES, source, efforts), 1)
-    cycles = recorded_cycles(bag, filter(None, (*topics.SENSORS, source, efforts)), setup)
-    return (cycle for cycle in cycles if not cycle.is_stray)
+def _cycles(bag: BagReader, setup: RecordedSetup, source: topics.Topic | None) -> Iterator[RecordedCycle]:
+    if setup.about and source is topics.VRP and bag.count(topics.EFFORT):
+        cycles = cycles_of_a_run(bag, (*topics.WRENCHES, source, topics.EFFORT), 1)
+    else:
+        efforts = topics.EFFORT if bag.count(topics.EFFORT) else topics.EFFORT_COMMANDS
+        cycles = recorded_cycles(bag, filter(None, (*topics.SENSORS, source, efforts)), setup)
+    return (cycle for cycle in cycles if not cycle.is_stray and (not source or source in cycle.messages))
+
+
+def _read(
+    bag: BagReader, robot: Robot, states: RecordedStates, cycles: Iterator[RecordedCycle]
+) -> dict[str, NDArray[Any]]:
+    """The next batch, or nothing at the end. Cycles that were kept would busy the garbage collector."""
+    joints = len(robot.joint_names)
+    wrenches, torques = np.full((_BATCH, 2, 6), np.nan), np.full((_BATCH, joints), np.nan)
+    times, packets, efforts = [], [], []
+    for row, cycle in enumerate(itertools.islice(cycles, _BATCH)):
+        times.append(cycle.time)
+        packets.append(_packet(states, cycle))
+        efforts.append(cycle.messages.get(topics.EFFORT))
+        if (felt := states.foot_wrenches(cycle)) is not None:
+            wrenches[row] = felt
+        if topics.EFFORT_COMMANDS in cycle.messages:
+            torques[row] = recorded_torques(bag, cycle, topics.EFFORT_COMMANDS, joints)
+    if not times:
+        return {}
+    signals = signal_arrays(robot, PacketTable(packets), wrenches[: len(times)])
+    torques = PacketTable(efforts).vector("effort.torques", joints) if any(efforts) else torques[: len(times)]
+    return {"time": np.array(times), **signals, "torques": torques}
+
+
+def _packet(states: RecordedStates, cycle: RecordedCycle) -> bytes | None:
+    if states.source:
+        return cycle.messages.get(states.source)
+    estimated = states.outputs(cycle)
+    return estimated and packing.encode(Stamp.of(cycle.time), estimated)
