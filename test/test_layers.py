@@ -25,6 +25,7 @@ LAYERS = [
     "bags",
     "scenarios",
     "simulation",
+    "drivers",
     "nodes",
     "analysis",
     "scripting",

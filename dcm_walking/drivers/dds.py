@@ -1,0 +1,136 @@
+"""Cyclone DDS, for messages that are numpy records. Its own serializer would take a millisecond for each."""
+
+from __future__ import annotations
+
+import functools
+import socket
+from collections.abc import Iterator, Mapping
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+from cyclonedds import core, domain, idl, pub, sub, topic
+from cyclonedds.idl import types
+
+from dcm_walking.core.errors import DcmWalkingError, suggest
+
+LOOPBACKS = "lo", "lo0"
+_PLAIN_CDR = b"\0\1\0\0"  # little-endian
+# A `uint8` in place of the `byte` would crash a peer that runs Cyclone DDS 0.10.2, as robots do.
+_NUMBERS = {"uint8": types.byte, "int16": types.int16, "uint32": types.uint32, "float32": types.float32}
+_DEPTH = 32  # messages
+_CONFIGURATION = """<CycloneDDS><Domain Id="any">
+<General><Interfaces><NetworkInterface name={name}/></Interfaces>{general}</General>{discovery}
+</Domain></CycloneDDS>"""
+_ON_LOOPBACK = {
+    "general": "<AllowMulticast>false</AllowMulticast>",
+    "discovery": "<Discovery><ParticipantIndex>auto</ParticipantIndex>"
+    '<Peers><Peer address="127.0.0.1"/></Peers></Discovery>',
+}
+
+
+def struct(name: str, **fields: Any) -> Any:
+    """A message type that Cyclone serializes. `name` is with its modules, and with dots."""
+    return idl.make_idl_struct(name.rpartition(".")[2], name, fields)
+
+
+class Record:
+    """A message type of fixed size. `dtype` is its C struct, whose padding is not that on the wire."""
+
+    def __init__(self, name: str, **fields: Any) -> None:
+        """A field is numpy's name for a number, or a `Record`, or a pair of either and a count."""
+        parts = {key: field if isinstance(field, tuple) else (field, ()) for key, field in fields.items()}
+        self.dtype = np.dtype(
+            [(key, getattr(k, "dtype", k), count) for key, (k, count) in parts.items()], True
+        )
+        self.type = struct(name, **{key: _declared(*part) for key, part in parts.items()})
+        places: list[int] = []  # of each byte on the wire, in the struct; padding is −1
+        for offset, size in _numbers(self.dtype, 0):
+            places += [-1] * (-len(places) % size) + list(range(offset, offset + size))
+        in_struct = np.array([-1] * len(_PLAIN_CDR) + places)
+        self._blank = np.frombuffer(_PLAIN_CDR + bytes(len(places)), np.uint8)
+        self._on_wire, self._in_struct = np.flatnonzero(in_struct >= 0), in_struct[in_struct >= 0]
+        self.type.serialize = lambda message, *_, **__: message.data
+        self.type.deserialize = staticmethod(lambda data, *_, **__: self.message(bytes(data)))
+
+    def new(self) -> Any:
+        return np.zeros(1, self.dtype)
+
+    def message(self, data: bytes) -> Any:
+        message = object.__new__(self.type)
+        message.data = data
+        return message
+
+    def encode(self, record: Any) -> bytes:
+        wire = self._blank.copy()
+        wire[self._on_wire] = record.view(np.uint8)[self._in_struct]
+        return wire.tobytes()
+
+    def decode(self, data: bytes) -> Any:
+        """An array of one record. None if the bytes cannot be of this type."""
+        if len(data) < len(self._blank) or data[:2] != _PLAIN_CDR[:2]:
+            return None
+        record = self.new()
+        record.view(np.uint8)[self._in_struct] = np.frombuffer(data, np.uint8)[self._on_wire]
+        return record
+
+
+def _declared(kind: Record | str, count: int | tuple) -> Any:
+    one = kind.type if isinstance(kind, Record) else _NUMBERS[kind]
+    return types.array[one, count] if count else one
+
+
+def _numbers(dtype: np.dtype, offset: int) -> Iterator[tuple[int, int]]:
+    """The place and the size of each number in a struct."""
+    if dtype.subdtype:
+        for at in range(offset, offset + dtype.itemsize, dtype.base.itemsize):
+            yield from _numbers(dtype.base, at)
+    elif dtype.fields:
+        for kind, at, *_ in dtype.fields.values():
+            yield from _numbers(kind, offset + at)
+    else:
+        yield offset, dtype.itemsize
+
+
+_domain = functools.cache(domain.Domain)  # a process has each only once
+
+
+class Network:
+    """One domain on one interface, whatever the environment says. On loopback, multicast is off."""
+
+    def __init__(self, interface: str, number: int) -> None:
+        names = [name for _, name in socket.if_nameindex()]
+        if interface not in names:
+            raise DcmWalkingError(f"there is no network interface '{interface}': {suggest(interface, names)}")
+        if not 0 <= number <= 232:
+            raise DcmWalkingError(f"a DDS domain is from 0 to 232, not {number}")
+        parts: Mapping[str, str] = _ON_LOOPBACK if interface in LOOPBACKS else dict.fromkeys(_ON_LOOPBACK, "")
+        try:
+            _domain(number, _CONFIGURATION.format(name=quoteattr(interface), **parts))
+            self._participant = domain.DomainParticipant(number)
+        except core.DDSException:
+            raise DcmWalkingError(f"DDS cannot use {interface}: is it up, with an IPv4 address?") from None
+
+    def writer(self, name: str, kind: Any) -> Any:
+        return pub.DataWriter(self._participant, topic.Topic(self._participant, name, kind))
+
+    def inbox(self, name: str, kind: Any) -> Inbox:
+        return Inbox(self._participant, topic.Topic(self._participant, name, kind))
+
+
+class Inbox:
+    """What others publish on a topic. It is taken best effort, which suits every publisher."""
+
+    def __init__(self, participant: Any, subject: Any) -> None:
+        qos = core.Qos(core.Policy.History.KeepLast(_DEPTH), core.Policy.IgnoreLocal.Participant)
+        self._reader, self._kind = sub.DataReader(participant, subject, qos), subject.data_type
+        self._waiting = core.WaitSet(participant)
+        anything = core.SampleState.Any | core.ViewState.Any | core.InstanceState.Any
+        self._condition = core.ReadCondition(self._reader, anything)
+        self._waiting.attach(self._condition)
+
+    def take(self, timeout: float = 0.0) -> list[Any]:
+        """The oldest comes first. The notice that a publisher has gone is left out."""
+        if timeout > 0.0:
+            self._waiting.wait(round(timeout * 1e9))
+        return [message for message in self._reader.take(_DEPTH) if isinstance(message, self._kind)]

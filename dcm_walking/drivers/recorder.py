@@ -1,0 +1,49 @@
+"""Records the cycles in which the controller has the robot, on a thread, so that none waits for it."""
+
+from __future__ import annotations
+
+import logging
+import queue
+import sys
+import threading
+from pathlib import Path
+
+from dcm_walking.bags.writer import BagWriter
+from dcm_walking.controller import Pipeline
+from dcm_walking.core.data import Status
+from dcm_walking.simulation.recording import CycleRecorder
+from dcm_walking.simulation.runner import Tick
+
+_MOST_WAITING = 10_000  # cycles
+
+_log = logging.getLogger(__name__)
+
+
+class Recorder:
+    def __init__(self, bag: Path, pipeline: Pipeline, name: str, mode: str) -> None:
+        sys.setswitchinterval(1e-4)  # or another thread could keep the interpreter for 5 ms
+        self._recorder = CycleRecorder(BagWriter(bag), pipeline, name, mode)
+        self._waiting: queue.SimpleQueue[tuple[Tick, bool] | None] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
+        self._thread.start()
+        self._has_ended = self._has_fallen = False
+
+    def add(self, tick: Tick, is_first: bool) -> None:
+        """`is_first` since the controller was reset."""
+        self._has_fallen |= tick.cycle.effort.status is Status.FALLEN
+        if not self._has_ended:
+            self._waiting.put((tick, is_first))
+            if self._waiting.qsize() > _MOST_WAITING:
+                self._has_ended = True
+                _log.warning("The recording has ended early, since it could not keep up")
+
+    def close(self, fault: str) -> None:
+        self._waiting.put(None)
+        self._thread.join()
+        self._recorder.close("fell" if self._has_fallen else "fault" if fault else "stood")
+
+    def _work(self) -> None:
+        for tick, is_first in iter(self._waiting.get, None):
+            if is_first:
+                self._recorder.reset(tick.time)
+            self._recorder(tick)
