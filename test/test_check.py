@@ -66,8 +66,10 @@ def test_the_icub_is_ready(capsys):
     assert "note" not in capsys.readouterr().out
 
 
-def test_the_worked_example_is_ready(example_robots):
-    assert main(["check", str(Path(__file__).parents[1] / "docs" / "examples" / "romeo.yaml")]) == 0
+def test_check_agrees_with_the_walk_of_the_worked_example(example_robots, tmp_path):
+    romeo = str(Path(__file__).parents[1] / "docs" / "examples" / "romeo.yaml")
+    walk = ["run", "straight", "--robot", romeo, "--in-process", "--out", str(tmp_path)]
+    assert main(["check", romeo]) == main(walk)
 
 
 def test_a_bad_file_exits_with_2(biped, capsys):

@@ -147,12 +147,6 @@ def test_a_joint_that_cannot_be_controlled_is_refused_by_name(biped, limb, leade
         Robot.load(biped.save())
 
 
-def test_the_leader_of_a_mimic_joint_is_refused(biped):
-    ET.SubElement(biped.add_limb("kneecap"), "mimic", joint="left_knee")
-    with pytest.raises(RobotError, match="leave 'left_knee' out"):
-        Robot.load(biped.save())
-
-
 @pytest.mark.parametrize(
     ("clean", "broken", "words"),
     [

@@ -113,7 +113,7 @@ BALL = '<body pos="5 0 1"><freejoint/><geom size=".1"/></body>'
         ),
         (f"<worldbody>{BALL * 501}</worldbody>", "3,006 degrees of freedom"),
         ('<asset><hfield name="h" nrow="40000" ncol="40000" size="1 1 1 1"/></asset>', "too large"),
-        (" " * 9_000_000, "larger than the limit"),
+        (" " * 33_000_000, "larger than the limit"),
     ],
     ids=lambda value: str(value)[:30],
 )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import re
-import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +14,7 @@ import zstandard
 from dcm_walking.bags.mcap_reader import McapReader
 from dcm_walking.bags.metadata import FILE_NAME, read_listing
 from dcm_walking.bags.sqlite_reader import SqliteReader
+from dcm_walking.bags.unpacking import most_unpacked, too_large
 from dcm_walking.core.errors import FileError
 
 FileReader = Union[McapReader, SqliteReader]
@@ -62,6 +62,8 @@ def explained(what: str) -> Iterator[None]:
     """The errors of SQLite, zstd and struct have no base in common."""
     try:
         yield
+    except FileError:
+        raise
     except Exception as error:
         reason = (str(error).strip() or type(error).__name__).splitlines()[0]
         raise FileError(f"{what} ({reason.rstrip('.')})") from error
@@ -71,7 +73,9 @@ def _open(file: Path, stack: contextlib.ExitStack) -> FileReader:
     if file.suffix == _PACKED:
         unpacked = Path(stack.enter_context(tempfile.TemporaryDirectory()), file.stem)
         with zstandard.open(file) as source, unpacked.open("wb") as target:
-            shutil.copyfileobj(source, target)
+            while part := source.read(1 << 20):
+                if target.tell() + target.write(part) > most_unpacked(file.stat().st_size):
+                    raise too_large(file)
         file = unpacked
     reader = _READERS[file.suffix](file)
     stack.callback(reader.close)

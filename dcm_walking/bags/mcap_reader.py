@@ -16,14 +16,13 @@ from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
-import lz4.frame
-import zstandard
 from mcap import records
 from mcap.data_stream import ReadDataStream
 from mcap.opcode import Opcode
 from mcap.writer import MCAP0_MAGIC
 
 from dcm_walking.bags.metadata import Channel, Row
+from dcm_walking.bags.unpacking import most_unpacked, too_large, unpacked
 
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
@@ -79,7 +78,7 @@ class McapReader:
             del rows[:ready]
 
     def _find_parts(self) -> None:
-        size = self._path.stat().st_size
+        size, in_chunks = self._path.stat().st_size, 0
         with self._path.open("rb") as file:
             if not MCAP0_MAGIC.startswith(file.read(len(MCAP0_MAGIC))):
                 raise ValueError("it does not begin as MCAP does")
@@ -89,9 +88,10 @@ class McapReader:
                     break
                 self.is_cut_off &= opcode != Opcode.FOOTER
                 if opcode == Opcode.CHUNK:
-                    self._parts.append(
-                        _Part(_CHUNK.unpack(file.read(_CHUNK.size))[0], offset, length, True, {})
-                    )
+                    start_time, _, declared, *_ = _CHUNK.unpack(file.read(_CHUNK.size))
+                    if (in_chunks := in_chunks + declared) > most_unpacked(size):
+                        raise too_large(self._path)
+                    self._parts.append(_Part(start_time, offset, length, True, {}))
                 elif opcode == Opcode.MESSAGE_INDEX:
                     channel, entries = _INDEX.unpack(file.read(_INDEX.size))
                     self._parts[-1].counts[channel] = entries // _INDEX_ENTRY
@@ -146,12 +146,10 @@ class McapReader:
             return record
         chunk = records.Chunk.read(ReadDataStream(io.BytesIO(record)))
         content: bytes = chunk.data
-        if chunk.compression == "zstd":
-            content = zstandard.decompress(content, chunk.uncompressed_size)
-        elif chunk.compression == "lz4":
-            content = lz4.frame.decompress(content)
-        elif chunk.compression:
-            raise ValueError(f"the compression '{chunk.compression}' is unknown")
+        if chunk.compression:
+            content = unpacked(content, chunk.compression, chunk.uncompressed_size, self._path)
+            if len(content) < chunk.uncompressed_size:
+                raise ValueError("a chunk is cut short")
         if chunk.uncompressed_crc not in (0, zlib.crc32(content)):
             raise ValueError("a chunk's checksum is wrong")
         return content

@@ -13,6 +13,7 @@ import zstandard
 from dcm_walking.bags.bag_topics import KNOWN, is_probe
 from dcm_walking.bags.folder import explained, find_bag, open_files
 from dcm_walking.bags.metadata import Channel, typestore
+from dcm_walking.bags.unpacking import most_unpacked, unpacked
 from dcm_walking.core.errors import FileError
 from dcm_walking.messages.coding import cdr, packing
 from dcm_walking.messages.coding.samples import SampleReader
@@ -60,11 +61,14 @@ class BagReader:
     def raw(self, *topics: Topic) -> Iterator[tuple[Topic, int, bytes]]:
         """Topic, time of recording in nanoseconds and serialized message, in the order of that time."""
         wanted = {channel: topic for channel, topic in self._topics.items() if topic in topics}
+        room = most_unpacked(0)
         with explained(f"{self.path} is truncated or damaged"):
             for file in self._files if wanted else ():
                 for nanoseconds, channel, data in file.rows(wanted):
                     if data.startswith(zstandard.FRAME_HEADER):  # which CDR never does
-                        data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+                        room += most_unpacked(len(data)) - most_unpacked(0)
+                        data = unpacked(data, "zstd", room, self.path)
+                        room -= len(data)
                     topic = wanted[channel]
                     if not is_probe(topic, data):
                         yield topic, nanoseconds, data

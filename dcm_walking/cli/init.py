@@ -7,7 +7,8 @@ import os
 import shlex
 from pathlib import Path
 
-from dcm_walking.analysis.check.model import missing_meshes
+from dcm_walking.analysis.check.finding import Level
+from dcm_walking.analysis.check.model import check_limits, missing_meshes
 from dcm_walking.core.errors import DcmWalkingError, FileError, shown
 from dcm_walking.model.drafting.draft import draft_robot
 from dcm_walking.model.drafting.text import estimates, robot_file
@@ -51,8 +52,11 @@ def main(arguments: argparse.Namespace) -> int:
     )
     if estimates(draft):
         print(f"Estimated, and marked so in the file: {', '.join(estimates(draft))}.")
-    for finding in missing_meshes(robot):
-        print(f"Note: {finding.text}.")
+    for what in robot.left_out:
+        print(f"Warning: left out of the model: {what}.")
+    for finding in (*check_limits(robot), *missing_meshes(robot)):
+        if finding.level is Level.NOTE:
+            print(f"Note: {finding.text}.")
     print(f"Next: dcm-walking check {shlex.quote(str(out))}")
     return 0
 

@@ -90,12 +90,17 @@ def _lines(comparison: Comparison, names: Sequence[str]) -> list[str]:
     ]
 
 
+def _as_text(name: str) -> str:
+    """A spreadsheet runs a cell that begins with one of these as a formula, unless an apostrophe leads."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
 def _written(cycles: Iterable[Torques], path: Path, names: Sequence[str]) -> Iterator[Torques]:
     set_aside(path)
     try:
         with path.open("w", newline="", encoding="utf-8") as file:
             table = csv.writer(file)
-            table.writerow(["time", *names, *(f"recorded {name}" for name in names)])
+            table.writerow(["time", *map(_as_text, names), *(f"recorded {name}" for name in names)])
             for torques in cycles:
                 recorded = [""] * len(names) if torques.recorded is None else torques.recorded.tolist()
                 table.writerow([torques.time, *torques.replayed.tolist(), *recorded])

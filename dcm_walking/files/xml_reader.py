@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import re
 import xml.etree.ElementTree as ET
 from pathlib import Path
 from xml.parsers import expat
 
 from dcm_walking.core.errors import FileError
 
+MAX_XML_BYTES = 32_000_000
 _MAX_NESTING = 100
+_ASIDES = re.compile(r"<!--.*?(?:-->|\Z)|<\?xml\s.*?(?:\?>|\Z)", re.DOTALL)
 
 
-def parse_xml(text: str, path: Path) -> ET.Element:
+def without_asides(text: str) -> str:
+    """The same lines without comments and the declaration, which the formats' own tools read leniently."""
+    return _ASIDES.sub(lambda aside: "\n" * aside[0].count("\n"), text)
+
+
+def parse_xml(text: str, path: Path, sources: dict[ET.Element, str] | None = None) -> ET.Element:
+    """`sources` is given the line and the file of each element."""
     builder, parser, depth = ET.TreeBuilder(), expat.ParserCreate(), 0
 
     def refuse_entity(*_: object) -> None:
@@ -21,7 +30,9 @@ def parse_xml(text: str, path: Path) -> ET.Element:
         nonlocal depth
         if (depth := depth + 1) > _MAX_NESTING:
             raise FileError(f"{path}: nested deeper than the limit of {_MAX_NESTING} levels")
-        builder.start(tag, attributes)
+        element = builder.start(tag, attributes)
+        if sources is not None:
+            sources[element] = f"line {parser.CurrentLineNumber} of {path.name}"
 
     def end(tag: str) -> None:
         nonlocal depth
@@ -32,7 +43,7 @@ def parse_xml(text: str, path: Path) -> ET.Element:
     parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
     parser.buffer_text = True
     try:
-        parser.Parse(text.lstrip(), True)
+        parser.Parse(without_asides(text), True)
     except expat.ExpatError as error:
         raise FileError(f"{path}: is not valid XML: {error}") from None
     return builder.close()

@@ -12,6 +12,7 @@ import yaml
 from dcm_walking.files.entry import Entry
 from dcm_walking.files.text import find_file, shipped_files
 from dcm_walking.files.yaml_reader import parse_yaml
+from dcm_walking.model.couplings import Coupling
 from dcm_walking.model.locations import resolve_uri
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.overrides import read_parameters
@@ -27,6 +28,7 @@ _LIMIT_RANGES = {
     "lower": (-_MAX_POSITION, _MAX_POSITION),
     "upper": (-_MAX_POSITION, _MAX_POSITION),
 }
+_MIMIC_KEYS = ("joint", "multiplier", "offset")
 _DRIVE_RANGES = {
     "rotor_inertia": (0.0, 100.0, "kg m²"),
     "friction": (0.0, 1e3, "Nm"),
@@ -55,6 +57,7 @@ class RobotDescription:
     imu: str | None  # None: the root link
     parameters: dict[str, Value]
     drives: dict[str, dict[str, float]] = field(default_factory=dict)  # by a pattern of joint names
+    mimic: dict[str, Coupling] = field(default_factory=dict)  # by follower
 
     @property
     def name(self) -> str:
@@ -71,6 +74,8 @@ class RobotDescription:
             content[key] = getattr(self, key)
         if self.drives:
             content["drives"] = self.drives
+        if self.mimic:
+            content["mimic"] = {name: dict(zip(_MIMIC_KEYS, values)) for name, values in self.mimic.items()}
         return str(yaml.safe_dump(content, sort_keys=False, default_flow_style=None))
 
 
@@ -95,7 +100,7 @@ def parse_description(text: str, name: str) -> RobotDescription:
 def _description(content: Entry) -> RobotDescription:
     keys = content.fields(
         ("urdf", "torso", "soles", "joints"),
-        ("imu", "fixed", "limits", "drives", "parameters", "xacro_arguments"),
+        ("imu", "fixed", "limits", "drives", "mimic", "parameters", "xacro_arguments"),
     )
     left, right = map(_sole, keys["soles"].fields(SIDES).values())
     posture, fixed = _positions(keys["joints"]), _positions(keys["fixed"])
@@ -115,6 +120,7 @@ def _description(content: Entry) -> RobotDescription:
         imu=keys["imu"].text() if keys["imu"].is_given else None,
         parameters=read_parameters(keys["parameters"]),
         drives={pattern: _drive(entry) for pattern, entry in keys["drives"].mapping().items()},
+        mimic={name: _coupling(entry) for name, entry in keys["mimic"].mapping().items()},
     )
 
 
@@ -145,6 +151,12 @@ def _limits(entry: Entry) -> dict[str, float]:
 def _drive(entry: Entry) -> dict[str, float]:
     keys = entry.fields(optional=_DRIVE_RANGES)
     return {name: keys[name].number(*_DRIVE_RANGES[name]) for name in entry.mapping()}
+
+
+def _coupling(entry: Entry) -> Coupling:
+    keys = entry.fields(_MIMIC_KEYS[:1], _MIMIC_KEYS[1:])
+    factors = {key: keys[key].number(-1e3, 1e3) for key in _MIMIC_KEYS[1:] if keys[key].is_given}
+    return Coupling(keys["joint"].text(), **factors)
 
 
 def _argument(entry: Entry) -> str:

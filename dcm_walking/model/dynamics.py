@@ -21,12 +21,29 @@ class Terms(NamedTuple):
 
 
 class Dynamics(Kinematics):
-    """M ν̇ + h = B τ + Σ Jᵀ f, in `terms` and `frames`. The third frame is the torso."""
+    """M ν̇ + h = B τ + Σ Jᵀ f, in `terms` and `frames`. The third frame is the torso.
+
+    h holds the joints' springs too.
+    """
 
     _run_pinocchio = staticmethod(pin.computeAllTerms)
 
     def __init__(self, robot: Robot) -> None:
         super().__init__(robot, robot.torso_frame)
+        self._springs = (robot.stiffness, robot.preloads) if robot.stiffness.any() else None
+
+    def _compute(self, configuration: Array, velocity: Array) -> None:
+        super()._compute(configuration, velocity)
+        if self._springs:
+            stiffness, preloads = self._springs
+            self.terms.bias[6:] += stiffness * configuration[7:] - preloads
+
+    def _run_on_coupled_joints(self, configuration: Array, velocity: Array) -> None:
+        # In the local convention, Pinocchio's M with mimic joints is right only for a `data` that is new.
+        pin.crba(self.model, self.data, configuration, pin.Convention.WORLD)
+        pin.nonLinearEffects(self.model, self.data, configuration, velocity)
+        super()._run_on_coupled_joints(configuration, velocity)
+        pin.computeCentroidalMomentum(self.model, self.data)
 
     def _read_data(self) -> list[Array]:
         data = self.data

@@ -39,7 +39,8 @@ class Kinematics:
         prepare(_move_to_frames)
         self.model = model = robot.model
         self.data = model.createData()
-        frames = [model.frames[frame] for frame in (*robot.sole_frames, third_frame)]
+        self._frame_ids, self._is_coupled = (*robot.sole_frames, third_frame), bool(robot.couplings)
+        frames = [model.frames[frame] for frame in self._frame_ids]
         self._carriers = [joint_of(frame) for frame in frames]
         self._offsets = np.array([frame.placement.homogeneous for frame in frames])
         self.frames = Frames(np.zeros((3, 4, 4)), np.zeros((3, 6, model.nv)), *np.zeros((2, 3, 6)))
@@ -49,7 +50,7 @@ class Kinematics:
         for moved_by, carrier in zip(self.moved_by, self._carriers):
             for index in list(model.supports[carrier])[1:]:
                 joint = model.joints[index]
-                moved_by[joint.idx_v : joint.idx_v + joint.nv] = 1.0
+                moved_by[joint.idx_v : joint.idx_v + max(joint.nv, 1)] = 1.0
         self._configuration: Array | None = None
         self._velocity: Array | None = None
         self._look_into_data()
@@ -58,13 +59,33 @@ class Kinematics:
         """Does nothing if these very arrays were the last ones given."""
         if configuration is self._configuration and velocity is self._velocity:
             return
-        self._run_pinocchio(self.model, self.data, configuration, velocity)
-        if not self._has_views:
-            self._read_data()
-        _move_to_frames(self.frames, self._joints, self._offsets, self.moved_by, velocity)
+        self._compute(configuration, velocity)
         self._configuration, self._velocity = configuration, velocity
 
+    def _compute(self, configuration: Array, velocity: Array) -> None:
+        if self._is_coupled:
+            self._run_on_coupled_joints(configuration, velocity)
+        else:
+            self._run_pinocchio(self.model, self.data, configuration, velocity)
+        if not self._has_views:
+            self._read_data()
+        if not self._is_coupled:
+            _move_to_frames(self.frames, self._joints, self._offsets, self.moved_by, velocity)
+
     _run_pinocchio = staticmethod(pin.computeJointJacobiansTimeVariation)
+
+    def _run_on_coupled_joints(self, configuration: Array, velocity: Array) -> None:
+        """Slower, by those of Pinocchio's algorithms that know mimic joints."""
+        model, data, axes = self.model, self.data, pin.LOCAL_WORLD_ALIGNED
+        pin.forwardKinematics(model, data, configuration, velocity, np.zeros(model.nv))
+        pin.computeJointJacobians(model, data)
+        for index, frame in enumerate(self._frame_ids):
+            self.placements[index] = pin.updateFramePlacement(model, data, frame).homogeneous
+            self.jacobians[index] = pin.getFrameJacobian(model, data, frame, axes)
+            self.bias_accelerations[index] = pin.getFrameClassicalAcceleration(
+                model, data, frame, axes
+            ).vector
+        np.dot(self.jacobians, velocity, out=self.twists)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy must look into its own `data`."""

@@ -13,11 +13,13 @@ import mujoco
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.data import Array
-from dcm_walking.core.errors import FileError
-from dcm_walking.model.mjcf_file import load_spec
+from dcm_walking.core.errors import FileError, listed
+from dcm_walking.model.couplings import Coupling
+from dcm_walking.model.mjcf_drives import Actuators, is_off
+from dcm_walking.model.mjcf_file import MjcfFile
+from dcm_walking.model.mjcf_left_out import left_out_of
 from dcm_walking.model.mjcf_shapes import add_shape, placement, prepare_meshes, remove
-from dcm_walking.model.urdf_elements import add_origin, words
+from dcm_walking.model.urdf_elements import add_origin, leave_out, words
 
 _JOINT_TYPES = {int(mujoco.mjtJoint.mjJNT_HINGE): "revolute", int(mujoco.mjtJoint.mjJNT_SLIDE): "prismatic"}
 _IMU_SENSORS = (int(mujoco.mjtSensor.mjSENS_GYRO), int(mujoco.mjtSensor.mjSENS_ACCELEROMETER))
@@ -27,43 +29,54 @@ _LOOPS = (int(mujoco.mjtEq.mjEQ_CONNECT), int(mujoco.mjtEq.mjEQ_WELD))
 def mjcf_as_urdf(path: Path) -> str:
     """The robot in the file: of the bodies in its world, the one with the most joints below it.
 
-    What a URDF has no element for is kept as well: a rotor's inertia as `armature` of <dynamics>, and each
-    closed chain as <loop link1 link2>.
+    What a URDF has no element for is kept as well: a joint's rotor, spring and delay in its <dynamics>, one
+    that no torque can move as <passive why position>, and each closed chain as <loop link1 link2>.
     """
+    file = MjcfFile(path)
     try:
-        spec = load_spec(path)
-        paired = {name for pair in spec.pairs for name in (pair.geomname1, pair.geomname2)}
-        imus = {sensor.objname for sensor in spec.sensors if int(sensor.type) in _IMU_SENSORS}
-        # These may name parts of a scene that the file is meant to be included in.
-        for element in (*spec.pairs, *spec.excludes, *spec.sensors, *spec.keys):
-            remove(spec, element)
-        meshes = prepare_meshes(spec, path)
-        spec.compiler.fusestatic = spec.compiler.discardvisual = False
-        model = spec.compile()
+        return file.use(lambda spec: _as_urdf(spec, file))
     except FileError:
         raise
-    except ValueError as error:
+    except (ValueError, mujoco.FatalError) as error:
         raise FileError(f"{path}: MuJoCo cannot read it: {' '.join(str(error).split())}") from None
+
+
+def _as_urdf(spec: Any, file: MjcfFile) -> str:
+    path = file.path
+    paired = {name for pair in spec.pairs for name in (pair.geomname1, pair.geomname2)}
+    imus = {sensor.objname for sensor in spec.sensors if int(sensor.type) in _IMU_SENSORS}
+    # These may name parts of a scene that the file is meant to be included in.
+    for element in (*spec.pairs, *spec.excludes, *spec.sensors, *spec.keys):
+        remove(spec, element)
+    meshes = prepare_meshes(spec, file)
+    spec.compiler.fusestatic = spec.compiler.discardvisual = False
+    model = spec.compile()
     if not model.njnt:
         raise FileError(f"{path}: has no joints")
     root = int(np.bincount(model.body_rootid[model.jnt_bodyid]).argmax())
     writer = _Writer(model, spec.modelname or path.stem)
     links = {body: writer.add_body(body) for body in np.flatnonzero(model.body_rootid == root).tolist()}
+    boxed = []
     for geom in spec.geoms:
         compiled = model.geom(geom.name)
         if compiled.bodyid[0] in links:
             collides = bool(compiled.contype[0] or compiled.conaffinity[0] or geom.name in paired)
-            add_shape(links[compiled.bodyid[0]], model, compiled, meshes.get(geom.name), collides)
+            is_true = add_shape(links[compiled.bodyid[0]], model, compiled, meshes.get(geom.name), collides)
+            boxed += [links[compiled.bodyid[0]].attrib["name"]] * (collides and not is_true)
     for site in map(model.site, range(model.nsite)):
         if site.name in imus and site.bodyid[0] in links:
             writer.add_imu(site)
     writer.add_equalities()
+    for what in left_out_of(model, root, writer.actuators):
+        leave_out(writer.urdf, what)
+    if boxed:
+        leave_out(writer.urdf, f"the true shape of {listed(dict.fromkeys(boxed))}, for which a box stands")
     return ET.tostring(writer.urdf, encoding="unicode")
 
 
 class _Writer:
     def __init__(self, model: Any, name: str) -> None:
-        self._model = model
+        self._model, self.actuators = model, Actuators(model)
         self.urdf = ET.Element("robot", name=name)
         self._links: dict[int, str] = {}  # by body
         self._joints: dict[int, ET.Element] = {}
@@ -101,17 +114,43 @@ class _Writer:
 
     def add_equalities(self) -> None:
         model = self._model
-        for index in np.flatnonzero(model.eq_active0):
+        for index in () if is_off(model, "EQUALITY", "CONSTRAINT") else np.flatnonzero(model.eq_active0):
             kind, ends = int(model.eq_type[index]), [model.eq_obj1id[index], model.eq_obj2id[index]]
-            if kind == int(mujoco.mjtEq.mjEQ_JOINT) and all(end in self._joints for end in ends):
-                offset, multiplier = map(str, model.eq_data[index, :2].tolist())
-                follower, leader = self._joints[ends[0]], self._joints[ends[1]].attrib["name"]
-                ET.SubElement(follower, "mimic", joint=leader, multiplier=multiplier, offset=offset)
-            elif kind in _LOOPS:
+            is_kept = kind == int(mujoco.mjtEq.mjEQ_JOINT) and self._couple(
+                ends[0], ends[1], model.eq_data[index, :5].tolist()
+            )
+            if kind in _LOOPS:
                 if model.eq_objtype[index] == int(mujoco.mjtObj.mjOBJ_SITE):
                     ends = list(model.site_bodyid[ends])
-                if all(end in self._links for end in ends):
+                if is_kept := all(end in self._links for end in ends):
                     ET.SubElement(self.urdf, "loop", link1=self._links[ends[0]], link2=self._links[ends[1]])
+            if not is_kept:
+                leave_out(self.urdf, f"the equality {model.eq(index).name or f'number {index}'}")
+
+    def _couple(self, first: int, second: int, factors: list[float]) -> bool:
+        """first − its `ref` is a polynomial of second − its `ref`. Whichever of the two has a motor leads."""
+        if first not in self._joints or (second >= 0 and second not in self._joints):
+            return False
+        follower, at = self._joints[first], self._model.joint(first).qpos0.item() + factors[0]
+        if second < 0 or not any(factors[1:]):
+            _make_passive(follower, "is locked by an equality", at)
+            return True
+        leader, ratio = self._joints[second], factors[1]
+        if any(factors[2:]):
+            for joint, index in ((follower, first), (leader, second)):
+                position = at if joint is follower else self._model.joint(index).qpos0.item()
+                _make_passive(joint, "is coupled by an equality that is not linear", position)
+            return False
+        offset = at - ratio * self._model.joint(second).qpos0.item()
+        is_driven, is_taken = (lambda j: j.find("passive") is None), (lambda j: j.find("mimic") is not None)
+        if not is_taken(leader) and (is_taken(follower) or (is_driven(follower) and not is_driven(leader))):
+            follower, leader, ratio, offset = leader, follower, 1 / ratio, -offset / ratio
+        if is_taken(follower):
+            return False
+        Coupling(leader.attrib["name"], ratio, offset).write(follower)
+        if is_driven(follower) and self._model.nu:
+            leave_out(self.urdf, f"the motor of {follower.get('name')}, which follows {leader.get('name')}")
+        return True
 
     def _add_motion(self, joint: Any, parent: str, child: str, origin: pin.SE3) -> None:
         name, kind = joint.name or self._new_name("joint", child), _JOINT_TYPES.get(int(joint.type[0]))
@@ -120,16 +159,19 @@ class _Writer:
             return
         to_zero = np.zeros(6)  # the file draws the joint at its `ref`
         to_zero[slice(3, 6) if kind == "revolute" else slice(0, 3)] = -joint.qpos0[0] * joint.axis
-        kind = "continuous" if kind == "revolute" and not joint.limited[0] else kind
+        is_limited = joint.limited[0] and not is_off(self._model, "LIMIT", "CONSTRAINT")
+        kind = "continuous" if kind == "revolute" and not is_limited else kind
         element = self._joints[joint.id] = self._add_joint(
             name, kind, (parent, child), origin * pin.exp6(to_zero)
         )
         ET.SubElement(element, "axis", xyz=words(joint.axis))
-        lower, upper = map(str, joint.range.tolist())
-        effort = str(_effort(self._model, joint.id))
-        ET.SubElement(element, "limit", lower=lower, upper=upper, effort=effort, velocity="0")
-        drive = {"damping": joint.damping, "friction": joint.frictionloss, "armature": joint.armature}
-        ET.SubElement(element, "dynamics", {key: str(float(value[0])) for key, value in drive.items()})
+        lower, upper = map(str, (joint.range * is_limited).tolist())
+        effort = self.actuators.torque_limit(joint.id)
+        ET.SubElement(element, "limit", lower=lower, upper=upper, effort=str(effort or 0.0), velocity="0")
+        drive = self.actuators.dynamics(joint.id)
+        ET.SubElement(element, "dynamics", {key: str(float(value)) for key, value in drive.items()})
+        if effort is None:
+            _make_passive(element, "has no motor that turns it both ways", joint.qpos0.item())
 
     def _add_joint(self, name: str, kind: str, links: tuple[str, str], origin: pin.SE3) -> ET.Element:
         joint = ET.SubElement(self.urdf, "joint", name=name, type=kind)
@@ -160,19 +202,6 @@ def _add_inertia(link: ET.Element, body: Any) -> None:
     ET.SubElement(inertial, "inertia", moments)
 
 
-def _effort(model: Any, joint: int) -> float:
-    """The least of the joint's own limit and of what its actuators give together; 0 if nothing limits it."""
-    on_joints = model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_JOINT)
-    drives = on_joints & (model.actuator_trnid[:, 0] == joint)
-    total = 0.0
-    for actuator in map(model.actuator, np.flatnonzero(drives).tolist()):
-        force = _reach(actuator.forcerange, actuator.forcelimited[0])
-        if not actuator.biasprm.any():  # a motor, whose control is a force. A servo's is a position
-            force = min(force, _reach(actuator.ctrlrange * actuator.gainprm[0], actuator.ctrllimited[0]))
-        total += force * abs(actuator.gear[0])
-    effort = min(total or np.inf, _reach(model.jnt_actfrcrange[joint], model.jnt_actfrclimited[joint]))
-    return float(effort) if effort < np.inf else 0.0
-
-
-def _reach(bounds: Array, is_limited: bool) -> float:
-    return float(np.abs(bounds).min() or np.abs(bounds).max()) if is_limited else np.inf
+def _make_passive(joint: ET.Element, why: str, position: float) -> None:
+    joint[:] = [part for part in joint if part.tag != "passive"]
+    ET.SubElement(joint, "passive", why=why, position=str(position))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import copy
+import functools
+import logging
 import math
 import xml.etree.ElementTree as ET
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,8 @@ import pinocchio as pin
 
 from dcm_walking.core.errors import RobotError
 from dcm_walking.core.geometry import GRAVITY
+from dcm_walking.files.text import shipped_files
+from dcm_walking.model.couplings import build_model
 from dcm_walking.model.description import (
     SIDES,
     RobotDescription,
@@ -20,6 +24,8 @@ from dcm_walking.model.description import (
     model_named,
     parse_description,
 )
+from dcm_walking.model.left_out import left_out
+from dcm_walking.model.passive import Passive
 from dcm_walking.model.stance import joint_of, sole_placement, stance_problems
 from dcm_walking.model.swing_limits import swing_limits
 from dcm_walking.model.urdf import dynamics_only, fit_urdf
@@ -30,10 +36,13 @@ from dcm_walking.parameters.parameter_set import Parameters
 
 _ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
 
+_warn_once = functools.lru_cache(maxsize=64)(logging.getLogger(__name__).warning)
+
 
 class Robot:
     """Joint vectors here are in the model's order; `vector[to_file_order]` is in the robot file's.
 
+    They hold the controlled joints. Those in `couplings` follow these, and have no coordinate in `model`.
     The frames `sole_frames` (at the centres of the undersides) and `torso_frame` are added to the model
     so that, in the standing posture, x is where the toes point and z is up.
     """
@@ -41,10 +50,11 @@ class Robot:
     def __init__(self, description: RobotDescription, urdf: ET.Element | None = None) -> None:
         self.description = description
         urdf = read_urdf(description) if urdf is None else urdf
-        fit_urdf(urdf, description)
+        self.left_out = left_out(urdf, description)
+        self.couplings = fit_urdf(urdf, description)
         self.urdf = ET.tostring(urdf, encoding="unicode")
         try:
-            self.model = model = pin.buildModelFromXML(dynamics_only(urdf), pin.JointModelFreeFlyer())
+            self.model = model = build_model(dynamics_only(urdf), self.couplings)
         except (ValueError, RuntimeError) as error:
             raise RobotError(f"{description.file}: urdf: Pinocchio cannot read the model: {error}") from None
         self.joint_names = tuple(description.posture)
@@ -58,7 +68,10 @@ class Robot:
         self.upper_limits = model.upperPositionLimit[7:].copy()
         self.torque_limits = model.effortLimit[6:].copy()
         self.speed_limits = model.velocityLimit[6:].copy()
-        self.damping = model.damping[6:].copy()
+        joints = {joint.attrib["name"]: joint for joint in urdf.findall("joint")}
+        passive = np.array([Passive.felt_by(name, joints, self.couplings) for name in self.joint_names])
+        # A joint's own spring and damper exert  preload − stiffness s − damping ṡ.
+        self.preloads, self.stiffness, self.damping, *_ = passive[self.to_model_order].T.copy()
         self.sole_half_size = complex(*np.min([sole.size for sole in description.soles], axis=0)) / 2
 
         self.sole_frames = tuple(
@@ -83,8 +96,13 @@ class Robot:
             from dcm_walking.model.drafting.draft import draft_robot  # slow to import, and seldom needed
 
             draft = draft_robot(model)
-            return cls(draft.description, draft.urdf)
-        return cls(load_description(robot))
+            loaded = cls(draft.description, draft.urdf)
+        else:
+            loaded = cls(load_description(robot))
+        file = loaded.description.file
+        if loaded.left_out and file not in shipped_files("robots").values():  # `check` names theirs
+            _warn_once(f"{file}: left out of the model: {'; '.join(loaded.left_out)}")
+        return loaded
 
     @classmethod
     def from_text(cls, robot_file: str, urdf: str, name: str = "robot") -> Robot:
@@ -103,6 +121,10 @@ class Robot:
         robot = copy.copy(self)
         robot.usable_sole, robot.has_ankle_roll = UsableSole(self.sole_half_size), True
         return robot
+
+    def _entries(self, joints: Iterable[int]) -> list[int]:
+        """Where joints of `model` are in a joint vector. A follower is where its leader is."""
+        return sorted({self.model.joints[joint].idx_v - 6 for joint in joints})
 
     def _add_frame(self, name: str, link: str, placement: pin.SE3) -> int:
         parent_id = self.model.getFrameId(link, pin.BODY)
@@ -126,9 +148,10 @@ class Robot:
             list(model.supports[joint_of(model.frames[frame])])[2:]
             for frame in (*self.sole_frames, self.torso_frame)
         )
+        self.hips = min(set(left) - set(right)), min(set(right) - set(left))  # joints of `model`
         # Indices into joint vectors. Whatever is in neither group counts as an arm.
-        self.leg_joints = np.array(sorted(set(left) ^ set(right)), dtype=int) - 2
-        self.waist_joints = np.array(sorted(set(torso) ^ (set(left) & set(right))), dtype=int) - 2
+        self.leg_joints = np.array(self._entries(set(left) ^ set(right)), dtype=int)
+        self.waist_joints = np.array(self._entries(set(torso) ^ (set(left) & set(right))), dtype=int)
 
         sole = data.oMf[self.sole_frames[0]].translation
         hip, ankle, chain = self._leg(data, [joint for joint in left if joint not in right])
@@ -141,7 +164,7 @@ class Robot:
         self.hip_above_ankle = float(hip[2] - ankle[2])
         # The left sole is this far from the CoM when its ankle is right under the hip.
         self.neutral_sole = complex(hip[0] - com[0] + sole[0] - ankle[0], hip[1] + sole[1] - ankle[1])
-        leg_rows = [joint + 4 for joint in left if joint not in right]
+        leg_rows = [6 + entry for entry in self._entries(set(left) - set(right))]
         swing = swing_limits(model, self.standing_configuration, self.sole_frames[0], leg_rows)
         self.size = RobotSize(
             com_height=float(com[2]),
@@ -160,21 +183,31 @@ class Robot:
         levers = np.zeros((2, 2))  # for each leg: about the roll axis, and about the pitch axis
         places = np.zeros((2, 2, 3))
         for side, (joints, frame) in enumerate(zip(legs, self.sole_frames)):
-            axes = np.abs(pin.getFrameJacobian(self.model, data, frame, pin.LOCAL)[3:5])
+            rates = np.linalg.norm(pin.getFrameJacobian(self.model, data, frame, pin.LOCAL)[3:], axis=0)
             for joint in joints[3:]:
-                for axis in np.flatnonzero(axes[:, joint + 4] > _ALONG):
-                    levers[side, axis] = self.torque_limits[joint - 2] / self.weight
+                (entry,) = self._entries([joint])
+                # The sole's turn for one of the joint's leader. Rounded, since it is mostly just 1.
+                gearing = round(float(rates[6 + entry]), 9) or math.inf
+                along = np.abs(self._axis(data, joint) @ data.oMf[frame].rotation[:, :2])
+                for axis in np.flatnonzero(along > _ALONG):
+                    levers[side, axis] = self.torque_limits[entry] / gearing / self.weight
                     places[side, axis] = data.oMf[frame].actInv(data.oMi[joint].translation)
         roll, pitch = levers.min(axis=0).tolist()
         ankle = complex(places[0, 1, 0], places[0, 0, 1])
         self.has_ankle_roll = roll > 0.0
         self.usable_sole = UsableSole.of(self.sole_half_size, ankle, complex(pitch, roll))
 
+    @staticmethod
+    def _axis(data: pin.Data, joint: int) -> np.ndarray:
+        """In the world. `data.J` has a column for every joint, and a follower's is scaled."""
+        axis = data.J[3:, joint + 4]
+        return axis / (np.linalg.norm(axis) or 1.0)
+
     def _leg(self, data: pin.Data, joints: list[int]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         """The points about which hip and ankle turn, and the origins of the joints that bend the leg."""
-        jacobian = pin.computeJointJacobians(self.model, data, self.standing_configuration)
+        pin.computeJointJacobians(self.model, data, self.standing_configuration)
         origins = [data.oMi[joint].translation for joint in joints]
-        axes = [np.abs(jacobian[3:, self.model.joints[joint].idx_v]) for joint in joints]
+        axes = [np.abs(self._axis(data, joint)) for joint in joints]
         rolls, pitches = (
             [o for o, axis in zip(origins, axes) if axis[k] > _ALONG] or origins for k in (0, 1)
         )

@@ -15,7 +15,7 @@ from dcm_walking.core.data import Array
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.urdf import origin_of
-from dcm_walking.model.urdf_file import numbers
+from dcm_walking.model.urdf_elements import numbers
 
 _STL_HEADER = 84
 _STL_TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])

@@ -26,7 +26,8 @@ def stance_problems(
         return ["the model has no mass: give its links <inertial> elements in the URDF"]
     inertias = np.diag(pin.crba(model, data, standing))[6:]
     if inertias.min() < 1e-10:
-        names = [f"'{name}'" for name in np.array(list(model.names)[2:])[inertias < 1e-10]]
+        entries = {name: model.joints[model.getJointId(name)].idx_v - 6 for name in description.posture}
+        names = [f"'{name}'" for name, entry in entries.items() if inertias[entry] < 1e-10]
         cure = "leave out such a joint, or give its link an <inertial> in the URDF"
         return [f"joints: {listed(names)} {'move' if names[1:] else 'moves'} no mass: {cure}"]
 

@@ -10,50 +10,70 @@ import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.errors import RobotError, listed, suggest
+from dcm_walking.model.couplings import CAN_COUPLE, Coupling, couplings_of
 from dcm_walking.model.description import SIDES, RobotDescription
-from dcm_walking.model.urdf_elements import add_origin, words
-from dcm_walking.model.urdf_file import link_of, numbers
+from dcm_walking.model.joint_limits import joint_limits
+from dcm_walking.model.urdf_elements import ONE_AXIS, add_origin, link_of, numbers, words
 
 INERTIA_NAMES = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")  # the tensor, row by row
-_ENDLESS = 1000.0  # rad: the range of a continuous joint, so that every joint has one coordinate
-_ONE_AXIS = ("revolute", "continuous", "prismatic")
 _OF_DYNAMICS = ("inertial", "origin", "parent", "child", "axis", "limit", "dynamics")
 
 
-def fit_urdf(urdf: ET.Element, description: RobotDescription) -> None:
-    """Free the base, write the robot file's limits in, and fix every joint that is not controlled."""
+def fit_urdf(urdf: ET.Element, description: RobotDescription) -> dict[str, Coupling]:
+    """Free the base, write the limits in, and fix every joint that is neither controlled nor follows one.
+
+    Returns the couplings of those that follow.
+    """
     _free_base(urdf)
     joints = {joint.attrib["name"]: joint for joint in urdf.findall("joint")}
-    problems = [*_link_problems(urdf, description), *_name_problems(joints, description)]
-    controlled = [
-        j for name, j in joints.items() if name in description.posture and j.get("type") in _ONE_AXIS
+    couplings = all_couplings(urdf, description)
+    limits = joint_limits(urdf, description, couplings)
+    controlled = {name: limits[name] for name in joints if name in description.posture and name in limits}
+    following = {name: c for name, c in couplings.items() if c.leader in controlled}
+    problems = [
+        *_link_problems(urdf, description),
+        *_name_problems(joints, description),
+        *_limit_problems(controlled),
+        *_drive_problems({name: joints[name] for name in controlled}, couplings),
     ]
-    problems += _limit_problems(controlled, description)
-    for joint in controlled:
-        problems += _control(joint, description)
-    try:
-        held = {
-            name: _held_at(name, joints, description)
-            for name, joint in joints.items()
-            if name not in description.posture and joint.get("type") != "fixed"
-        }
-    except RobotError as error:
-        problems += error.args
+    for name, coupling in following.items():
+        coupling.write(joints[name])
+        if limits[name]["lower"] >= limits[name]["upper"]:
+            ends = sorted(coupling.follow(limits[coupling.leader][end]) for end in ("lower", "upper"))
+            limits[name].update(zip(("lower", "upper"), ends))
+    for name in (*controlled, *following):
+        problems += _let_move(joints[name], limits[name])
     if problems:
         raise RobotError(*(f"{description.file}: {problem}" for problem in problems))
-    for name, position in held.items():
-        _fix(joints[name], position)
-    for joint in joints.values():
-        if joint.get("type") == "fixed":
-            joint[:] = [part for part in joint if part.tag in ("origin", "parent", "child")]
+
+    held = {name: numbers(joint.find("passive"), "position", "0")[0] for name, joint in joints.items()}
+    held.update(description.fixed)
+    held.update({name: coupling.follow(held[coupling.leader]) for name, coupling in couplings.items()})
+    for name, joint in joints.items():
+        if name not in controlled and name not in following:
+            _fix(joint, held[name])
+    return following
 
 
-def dynamics_only(urdf: ET.Element) -> str:
+def all_couplings(urdf: ET.Element, description: RobotDescription) -> dict[str, Coupling]:
+    """Writes the robot file's into the URDF. A joint that the file holds `fixed` follows none."""
+    for joint in urdf.findall("joint"):
+        if joint.get("name") in description.mimic:
+            description.mimic[joint.attrib["name"]].write(joint)
+        if joint.get("name") in description.fixed:
+            joint[:] = [part for part in joint if part.tag != "mimic"]
+    try:
+        return couplings_of(urdf)
+    except RobotError as error:
+        raise RobotError(f"{description.file}: {error}") from None
+
+
+def dynamics_only(urdf: ET.Element) -> ET.Element:
     """The links and joints without shapes or extensions, which parsers differ over."""
     bare = ET.Element("robot", name=urdf.attrib["name"])
     for part in (*urdf.findall("link"), *urdf.findall("joint")):
         ET.SubElement(bare, part.tag, part.attrib).extend(e for e in part if e.tag in _OF_DYNAMICS)
-    return ET.tostring(bare, encoding="unicode")
+    return bare
 
 
 def origin_of(element: ET.Element) -> pin.SE3:
@@ -96,8 +116,9 @@ def _link_problems(urdf: ET.Element, description: RobotDescription) -> Iterator[
 
 
 def _name_problems(joints: dict[str, ET.Element], description: RobotDescription) -> Iterator[str]:
-    movable = [name for name, joint in joints.items() if joint.get("type") in _ONE_AXIS]
-    for key, names in (("joints", description.posture), ("fixed", description.fixed)):
+    movable = [name for name, joint in joints.items() if joint.get("type") in ONE_AXIS]
+    coupled = [*description.mimic, *(coupling.leader for coupling in description.mimic.values())]
+    for key, names in (("joints", description.posture), ("fixed", description.fixed), ("mimic", coupled)):
         for name in names:
             if name not in joints:
                 yield f"{key}: the URDF has no joint '{name}': {suggest(name, movable or joints)}"
@@ -109,28 +130,14 @@ def _name_problems(joints: dict[str, ET.Element], description: RobotDescription)
                 yield f"{key}: '{pattern}' matches no joint: {suggest(pattern, description.posture)}"
 
 
-def given_limits(joint: ET.Element, description: RobotDescription) -> dict[str, float]:
-    """`effort`, `velocity`, `lower` and `upper` from the robot file, or else from the model, or else 0."""
-    values = {
-        key: numbers(joint.find("limit"), key, "0")[0] for key in ("effort", "velocity", "lower", "upper")
-    }
-    if joint.get("type") == "continuous":
-        values.update(lower=-_ENDLESS, upper=_ENDLESS)
-    for pattern, limits in description.limits.items():
-        if fnmatchcase(joint.attrib["name"], pattern):
-            values.update(limits)
-    return values
-
-
-def _limit_problems(joints: list[ET.Element], description: RobotDescription) -> Iterator[str]:
+def _limit_problems(limits: dict[str, dict[str, float]]) -> Iterator[str]:
     """One line for all the joints that lack the same limits."""
     lacking: dict[str, list[str]] = {}
-    for joint in joints:
-        value = given_limits(joint, description)
+    for name, value in limits.items():
         missing = [key for key in ("effort", "velocity") if value[key] <= 0.0]
         missing += ["lower", "upper"] * (value["lower"] >= value["upper"])
         if missing:
-            lacking.setdefault(", ".join(missing), []).append(f"'{joint.attrib['name']}'")
+            lacking.setdefault(", ".join(missing), []).append(f"'{name}'")
     if lacking:
         parts = (
             f"{listed(n, 3)} {'have' if n[1:] else 'has'} no usable {keys}" for keys, n in lacking.items()
@@ -138,13 +145,22 @@ def _limit_problems(joints: list[ET.Element], description: RobotDescription) -> 
         yield f"limits: {'; '.join(parts)}: give what is missing under 'limits'"
 
 
-def _control(joint: ET.Element, description: RobotDescription) -> Iterator[str]:
-    """Give the joint its limits, and say what keeps it from being controlled."""
-    name, limit, mimic = joint.attrib["name"], joint.find("limit"), joint.find("mimic")
-    if mimic is not None:
-        yield f"joints: '{name}' mimics '{mimic.get('joint')}', so it has no torque of its own: leave it out"
-        return
-    values = given_limits(joint, description)
+def _drive_problems(controlled: dict[str, ET.Element], couplings: dict[str, Coupling]) -> Iterator[str]:
+    """A model that was read from MJCF marks a joint that no torque can move as <passive>."""
+    for name, (leader, *_) in couplings.items():
+        if name in controlled:
+            yield f"joints: '{name}' mimics '{leader}', so it has no torque of its own: leave it out"
+        elif leader in controlled and not CAN_COUPLE:
+            yield f"joints: '{name}' mimics '{leader}', which needs Pinocchio 3.5: leave '{leader}' out"
+    for name, joint in controlled.items():
+        for passive in joint.findall("passive") if name not in couplings else ():
+            yield f"joints: '{name}' cannot be controlled: in the model, it {passive.get('why')}"
+
+
+def _let_move(joint: ET.Element, values: dict[str, float]) -> Iterator[str]:
+    """Give the joint its limits, as the only ones that a simulator or ros2_control will find in it."""
+    name, limit = joint.attrib["name"], joint.find("limit")
+    joint[:] = [part for part in joint if part.tag != "safety_controller"]
     limit = ET.SubElement(joint, "limit") if limit is None else limit
     limit.attrib.update({key: str(value) for key, value in values.items()})
     if joint.get("type") == "continuous":
@@ -158,27 +174,15 @@ def _control(joint: ET.Element, description: RobotDescription) -> Iterator[str]:
         (ET.SubElement(joint, "axis") if axis is None else axis).set("xyz", words(direction))
 
 
-def _held_at(name: str, joints: dict[str, ET.Element], description: RobotDescription, hops: int = 0) -> float:
-    mimic = joints[name].find("mimic")
-    leader = "" if mimic is None else mimic.get("joint", "")
-    if leader in description.posture:
-        raise RobotError(
-            f"joints: '{name}' mimics '{leader}', and no torque drives both: leave '{leader}' out"
-        )
-    if name in description.fixed or leader not in joints or hops > 20:
-        return description.fixed.get(name, 0.0)
-    (multiplier,), (offset,) = numbers(mimic, "multiplier", "1"), numbers(mimic, "offset", "0")
-    return multiplier * _held_at(leader, joints, description, hops + 1) + offset
-
-
 def _fix(joint: ET.Element, position: float) -> None:
-    if position and joint.get("type") in _ONE_AXIS:
+    if position and joint.get("type") in ONE_AXIS:
         twist = np.zeros(6)
         twist[slice(0, 3) if joint.get("type") == "prismatic" else slice(3, 6)] = position * _axis(joint)
         placement = origin_of(joint) * pin.exp6(twist)
         joint[:] = [part for part in joint if part.tag != "origin"]
         add_origin(joint, placement)
     joint.set("type", "fixed")
+    joint[:] = [part for part in joint if part.tag in ("origin", "parent", "child")]
 
 
 def _axis(joint: ET.Element) -> np.ndarray:

@@ -7,29 +7,33 @@ import xml.etree.ElementTree as ET
 from collections import Counter
 from pathlib import Path
 
-from dcm_walking.core.errors import FileError, shown
+from dcm_walking.core.errors import FileError, listed, shown
 from dcm_walking.files.text import read_text
-from dcm_walking.files.xml_reader import parse_xml
+from dcm_walking.files.xml_reader import MAX_XML_BYTES, parse_xml
 from dcm_walking.model.description import RobotDescription
 from dcm_walking.model.locations import find_mesh, resolve_uri
+from dcm_walking.model.urdf_elements import leave_out, link_of, numbers, rpy_of
+from dcm_walking.model.xacro_file import expand_xacro
 
-MAX_URDF_BYTES = 32_000_000
 MAX_LINKS = 2000
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
 # An expanded file may still call a macro that nothing defines. That call is left out.
 _XACRO_DEFINITIONS = [f"xacro:{tag}" for tag in ("include", "macro", "property", "arg", "if", "unless")]
 _INERTIA = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 _NUMBERS = {  # how many each attribute holds
-    "origin": {"xyz": 3, "rpy": 3},
+    "origin": {"xyz": 3, "rpy": 3, "quat_xyzw": 4},
     "axis": {"xyz": 3},
     "limit": dict.fromkeys(("lower", "upper", "effort", "velocity"), 1),
-    "dynamics": {"damping": 1, "friction": 1, "armature": 1},
+    "dynamics": dict.fromkeys(("damping", "friction", "armature", "stiffness", "springref", "delay"), 1),
+    "safety_controller": dict.fromkeys(("soft_lower_limit", "soft_upper_limit", "k_velocity"), 1),
+    "passive": {"position": 1},
     "mimic": {"multiplier": 1, "offset": 1},
     "mass": {"value": 1},
     "inertia": dict.fromkeys(_INERTIA, 1),
     "box": {"size": 3},
     "sphere": {"radius": 1},
     "cylinder": {"radius": 1, "length": 1},
+    "capsule": {"radius": 1, "length": 1},
     "mesh": {"scale": 3},
 }
 
@@ -48,14 +52,14 @@ def read_urdf(description: RobotDescription) -> ET.Element:
 
 def read_model(path: Path, xacro_arguments: dict[str, str], own_package: str | None = None) -> ET.Element:
     """A URDF, xacro or MJCF file as a URDF, with the whole path of each mesh outside `own_package`."""
-    text = read_text(path, MAX_URDF_BYTES)
+    text = read_text(path, MAX_XML_BYTES)
     root = parse_xml(text, path)
     if root.tag == "mujoco":
         from dcm_walking.model.mjcf import mjcf_as_urdf  # only this format needs MuJoCo
 
         text = mjcf_as_urdf(path)
     elif path.suffix.lower() == ".xacro" or any(e.tag in _XACRO_DEFINITIONS for e in root.iter()):
-        text = _expand_xacro(path, xacro_arguments)
+        text = expand_xacro(path, xacro_arguments)
     urdf = parse_urdf(text, path)
     compiler = urdf.find("mujoco/compiler[@meshdir]")
     folders = [path.parent] if compiler is None else [path.parent, path.parent / compiler.attrib["meshdir"]]
@@ -68,7 +72,9 @@ def read_model(path: Path, xacro_arguments: dict[str, str], own_package: str | N
 
 
 def parse_urdf(text: str, path: Path) -> ET.Element:
+    """Nothing in `text` is run. An origin's quaternion becomes its `rpy`, which every parser knows."""
     urdf = parse_xml(text, path)
+    prefixed = {child.tag for part in (urdf, *urdf.findall("joint")) for child in part if ":" in child.tag}
     for element in urdf.iter():  # what is under an XML prefix is other programs', and often undeclared
         element[:] = [child for child in element if ":" not in child.tag]
         element.attrib = {k: v for k, v in element.attrib.items() if ":" not in k and k != "xmlns"}
@@ -78,48 +84,15 @@ def parse_urdf(text: str, path: Path) -> ET.Element:
     _check_tree(urdf, path)
     for part in (*urdf.findall("link"), *urdf.findall("joint")):
         _check_numbers(part, path)
+    if urdf.find(".//capsule") is None:  # ROS refuses a later version than its own
+        urdf.attrib.pop("version", None)
+    if prefixed:
+        leave_out(urdf, f"the tags {listed(sorted(prefixed))}")
     return urdf
 
 
-def numbers(element: ET.Element | None, attribute: str, default: str = "0 0 0") -> list[float]:
-    return [float(word) for word in (default if element is None else element.get(attribute, default)).split()]
-
-
 def armature_of(joint: ET.Element) -> float:
-    """The inertia of a joint's rotor in kg m², which a model read from MJCF may have."""
     return numbers(joint.find("dynamics"), "armature", "0")[0]
-
-
-def link_of(joint: ET.Element, end: str) -> str:
-    """The name of a joint's "parent" or "child"."""
-    element = joint.find(end)
-    return "" if element is None else element.get("link", "")
-
-
-def _expand_xacro(path: Path, arguments: dict[str, str]) -> str:
-    try:
-        import xacro
-        from xacro import substitution_args
-    except ImportError:
-        raise FileError(f"{path}: reading it needs xacro: run `pip install xacro`") from None
-    unknown: list[FileError] = []
-
-    def find(package: str) -> str:
-        try:
-            return str(resolve_uri(f"package://{package}", path.parent).resolve())
-        except FileError as error:  # it may be the model's own, unpacked under another name
-            unknown.append(error)
-            return str(path.resolve().parent.parent)
-
-    # xacro has no option for $(find), and by itself knows only a sourced ROS workspace.
-    original = substitution_args._eval_find
-    substitution_args._eval_find = find
-    try:
-        return str(xacro.process_file(str(path), mappings=dict(arguments)).toxml())
-    except Exception as error:  # its expressions can raise anything
-        raise FileError(f"{path}: xacro failed: {' '.join(str([*unknown, error][0]).split())}") from None
-    finally:
-        substitution_args._eval_find = original
 
 
 def _is_found(uri: str) -> bool:
@@ -182,3 +155,8 @@ def _check_numbers(part: ET.Element, path: Path) -> None:
                 wanted = "a number" if count == 1 else f"{count} numbers"
                 given = shown(element.get(attribute))
                 raise FileError(f"{where}: {attribute} of <{element.tag}> must be {wanted}, not {given}")
+    for origin in part.findall(".//origin[@quat_xyzw]"):
+        quaternion = numbers(origin, "quat_xyzw")
+        if "rpy" in origin.attrib or not any(quaternion):
+            raise FileError(f"{where}: an <origin> takes either rpy, or a quat_xyzw that is not zero")
+        origin.attrib = {"xyz": origin.get("xyz", "0 0 0"), "rpy": rpy_of(quaternion)}

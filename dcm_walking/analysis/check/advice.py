@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import dataclasses
+import itertools
 import xml.etree.ElementTree as ET
 from collections.abc import Callable, Iterator
 
@@ -27,6 +28,11 @@ from dcm_walking.model.drafting.text import in_braces, sole_text
 from dcm_walking.model.robot import Robot
 
 _PACES = (1.35, 0.75)  # times the step's duration
+_STRENGTHS = (0.5, 0.75, 1.0, 1.5)  # times the limits of a usual robot's drives
+_NO_CURE = (
+    "Other postures, paces and limits were tried, and none made it walk. Correct what the notes above name, "
+    "and compare the model's masses and ranges with the robot's"
+)
 
 
 def advise(
@@ -42,7 +48,7 @@ def advise(
                     tried.append(change)
                     if walks(robot):
                         return _sentence(file, change)
-    return "Other postures, paces and limits were tried, and none made it walk" if tried[1:] else ""
+    return _NO_CURE if tried[1:] else ""
 
 
 class _Changes:
@@ -50,7 +56,7 @@ class _Changes:
         self._file, self._urdf = file, urdf
         self._skeleton = skeleton = Skeleton(urdf, file)
         self._legs = legs = find_forward_legs(skeleton)
-        self._in_legs = [*legs.left.joints, *legs.right.joints]
+        self._in_legs = skeleton.leaders_of(legs.left.joints + legs.right.joints)
         self._angles = np.array([file.posture.get(name, 0.0) for name in skeleton.names[1:]])
 
     def in_order(self, has_false_soles: bool) -> Iterator[RobotDescription]:
@@ -66,8 +72,9 @@ class _Changes:
         yield self._with_posture(file, BENDS[-1])
         for pace in _PACES:
             yield self._with_pace(balanced, pace)
-        yield self._with_usual_drives(self._file if not has_false_soles else file)
-        yield self._with_usual_drives(balanced)
+        for strength, keys in itertools.product(_STRENGTHS, (["effort"], ["effort", "velocity"])):
+            for base in (file if has_false_soles else self._file, balanced):
+                yield self._with_stronger_drives(base, strength, keys)
 
     def _with_limits(self, file: RobotDescription) -> RobotDescription:
         """With an estimate for each limit that is missing."""
@@ -81,12 +88,15 @@ class _Changes:
             limits[name].update(ends)
         return _adding(file, limits)
 
-    def _with_usual_drives(self, file: RobotDescription) -> RobotDescription:
+    def _with_stronger_drives(
+        self, file: RobotDescription, strength: float, keys: list[str]
+    ) -> RobotDescription:
         file, skeleton = self._with_limits(file), self._skeleton
         limits: Limits = {name: {} for name in file.posture}
         for joint, usual in usual_drives(skeleton, self._legs, self._in_legs, []).items():
             given = skeleton.limits[joint]
-            limits[skeleton.names[joint]] = {key: v for key, v in usual.items() if 0.0 < given[key] < v / 2}
+            wanted = {key: float(f"{strength * usual[key]:.2g}") for key in keys}
+            limits[skeleton.names[joint]] = {key: v for key, v in wanted.items() if 0.0 < given[key] < v}
         return _adding(file, limits)
 
     def _with_soles(self, file: RobotDescription) -> RobotDescription:

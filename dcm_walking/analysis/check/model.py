@@ -15,6 +15,8 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.model.shapes import outline
 from dcm_walking.model.urdf import inertia_of
 
+_WEAK = 0.15  # times weight × leg length: about a third of what a usual knee has
+
 
 def check_model(robot: Robot) -> Iterator[Finding]:
     links = ET.fromstring(robot.urdf).findall("link")
@@ -25,7 +27,8 @@ def check_model(robot: Robot) -> Iterator[Finding]:
         f"{len(robot.joint_names)} joints, {len(robot.leg_joints)} of them in the legs; {robot.mass:.1f} kg, "
         f"centre of mass at {size.com_height:.2f} m, legs of {size.leg_length:.2f} m",
     )
-    yield from _limits(robot)
+    yield from (Finding(Level.NOTE, "left out", what) for what in robot.left_out)
+    yield from check_limits(robot)
     yield from _inertias(links)
     yield from missing_meshes(robot)
     yield from _shapes(links)
@@ -38,11 +41,18 @@ def missing_meshes(robot: Robot) -> Iterator[Finding]:
         yield Finding(Level.NOTE, "shapes", text)
 
 
-def _limits(robot: Robot) -> Iterator[Finding]:
+def check_limits(robot: Robot) -> Iterator[Finding]:
     names = np.array(robot.joint_names)[robot.to_model_order]
     huge = robot.torque_limits > PLACEHOLDER_TORQUE * robot.weight * robot.size.leg_length
     huge |= robot.speed_limits > PLACEHOLDER_SPEED
-    if huge.any():
+    torques = robot.torque_limits
+    if not np.ptp(torques) and torques[0] < _WEAK * robot.weight * robot.size.leg_length:
+        text = (
+            f"every joint has a torque limit of {torques[0]:g} Nm, which is little for this robot and looks "
+            "like a placeholder: give the real torque limits under 'limits'"
+        )
+        yield Finding(Level.NOTE, "limits", text)
+    elif huge.any():
         text = f"those of {listed(names[huge])} look like placeholders: give the real ones under 'limits'"
         yield Finding(Level.NOTE, "limits", text)
     else:

@@ -41,7 +41,8 @@ def check_robot(name_or_file: str | Path, plant: str = "mujoco") -> Iterator[Fin
             if trial.has_passed:
                 yield Finding(Level.OK, trial.subject, trial.text)
                 return
-            problems = [Finding(Level.PROBLEM, trial.subject, trial.text)]
+            slower = ". It walks at half the speed of the scenario" * try_walk(robot, plant, 0.5).has_passed
+            problems = [Finding(Level.PROBLEM, trial.subject, trial.text + slower)]
     *others, last = problems
     yield from others
     advice = advise(description, urdf, has_false_soles, lambda robot: _is_ready(robot, plant))

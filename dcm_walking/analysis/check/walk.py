@@ -1,7 +1,8 @@
-"""Tries a robot in the simulator: it stands, takes a few steps and stops."""
+"""Tries a robot in the simulator: it stands, walks the shipped scenario `straight`, and stops."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,15 +11,18 @@ import numpy as np
 from dcm_walking.analysis.check.finding import Finding, Level
 from dcm_walking.core.data import Status
 from dcm_walking.core.errors import PlantError, listed
+from dcm_walking.files.entry import Entry
+from dcm_walking.files.text import shipped_files
 from dcm_walking.model.robot import Robot
-from dcm_walking.scenarios.scenario import Scenario, TimedCommand
+from dcm_walking.scenarios.scaling import Scale
+from dcm_walking.scenarios.scenario import Scenario, read_scenario
 from dcm_walking.simulation.mujoco.plant import Plant
 from dcm_walking.simulation.runner import Runner, Tick
 
-_STANDING = 1.0  # s
-_SPEED = 0.3  # leg lengths a second
-_WALKING, _STOPPING = 9, 8  # step durations
+_STOPPING = 8  # step durations
 _STILL = 1.0  # s of standing that end a trial early
+
+_reference = functools.cache(Robot.load)  # the robot that a scenario is written for
 
 
 class Trial(NamedTuple):
@@ -27,11 +31,15 @@ class Trial(NamedTuple):
     text: str
 
 
-def try_walk(robot: Robot, plant: str = "mujoco") -> Trial:
-    """It passes if the robot stays up, holds its speed and comes to rest."""
-    step, speed = robot.parameters().footstep_planner.step_duration, _SPEED * robot.size.leg_length
-    stop = _STANDING + _WALKING * step
-    commands = TimedCommand(_STANDING, (speed, 0.0, 0.0)), TimedCommand(stop, (0.0, 0.0, 0.0))
+def try_walk(robot: Robot, plant: str = "mujoco", share: float = 1.0) -> Trial:
+    """It passes if the robot stays up, holds `share` of the scenario's speed and comes to rest."""
+    straight = read_scenario(Entry.read(shipped_files("scenarios")["straight"]), "straight")
+    scale = Scale.between(_reference(straight.robot), robot, keep_places=False)
+    commands = tuple(
+        command.scaled(scale._replace(speed=share * scale.speed)) for command in straight.commands
+    )
+    start, stop, speed = commands[0].at, commands[-1].at, max(commands[0].velocity or [0.0])
+    step = robot.parameters().footstep_planner.step_duration
     runner = Runner(Scenario("check", stop + _STOPPING * step + _STILL, commands=commands), robot, plant)
     ticks: list[Tick] = []
     moved_at = stop
@@ -54,12 +62,12 @@ def try_walk(robot: Robot, plant: str = "mujoco") -> Trial:
         failure = f"it {summary.missed_speed}"
     elif summary.duration < moved_at + _STILL:
         failure = "it did not come to rest"
-    elif len(summary.steps) < _WALKING / 2:
+    elif len(summary.steps) < (stop - start) / step / 2:
         failure = f"it took only {len(summary.steps)} steps"
     else:
-        text = f"it stood, took {len(summary.steps)} steps at {speed:.2f} m/s, and stopped"
+        text = f"it stood, took {len(summary.steps)} steps at {speed:.2f} m/s as in `straight`, and stopped"
         return Trial("walking", True, text)
-    subject = "standing" if summary.duration <= _STANDING else "walking"
+    subject = "standing" if summary.duration <= start else "walking"
     return Trial(subject, False, f"{failure}. {_first_limit(robot, ticks)}")
 
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dcm_walking.core.data import Array
+from dcm_walking.model.couplings import CAN_COUPLE, Coupling
 from dcm_walking.model.description import RobotDescription, Sole
-from dcm_walking.model.drafting.legs import Legs, find_legs
+from dcm_walking.model.drafting.legs import Legs, find_legs, second_knee
 from dcm_walking.model.drafting.limits import estimate_drives, estimate_ranges, given_drives, shortened
 from dcm_walking.model.drafting.posture import bend_range, hang_arm, resting_angles, stand
 from dcm_walking.model.drafting.skeleton import Skeleton
@@ -24,7 +25,7 @@ _NO_SOLE = Sole("", (), ())
 
 
 class Draft(NamedTuple):
-    """A robot file, and what it rests on. Every entry of its `limits` is an estimate."""
+    """A robot file, and what it rests on. Every entry of its `limits` and its `mimic` is an estimate."""
 
     description: RobotDescription
     urdf: ET.Element
@@ -50,13 +51,22 @@ def draft_robot(model: Path, xacro_arguments: dict[str, str] | None = None) -> D
     urdf = read_model(model, blank.xacro_arguments)
     skeleton = Skeleton(urdf, blank)
     legs = find_forward_legs(skeleton)
+    mimic, knee_limits = _rolling_knees(skeleton, legs)
+    if mimic:
+        blank = dataclasses.replace(blank, mimic=mimic)
+        skeleton = Skeleton(urdf, blank)
     left, right = measure_soles(skeleton, legs)
     body = find_upper_body(skeleton, legs)
     groups = {"left leg": legs.left.joints, "right leg": legs.right.joints, "waist": body.waist}
     groups["arms"] = [joint for arm in body.arms for joint in arm]
-    joints = [joint for group in groups.values() for joint in group]
+    joints: list[int] = []
+    for part, group in groups.items():
+        groups[part] = [joint for joint in skeleton.leaders_of(group) if joint not in joints]
+        joints += groups[part]
 
     limits = estimate_drives(skeleton, legs, joints, body.waist)
+    for name, effort in knee_limits.items():
+        limits[name].setdefault("effort", effort)
     for joint in joints:
         skeleton.limits[joint].update(limits[skeleton.names[joint]])
     angles = resting_angles(skeleton, groups["arms"])
@@ -78,6 +88,26 @@ def draft_robot(model: Path, xacro_arguments: dict[str, str] | None = None) -> D
     )
     names = {part: [skeleton.names[joint] for joint in group] for part, group in groups.items() if group}
     return Draft(description, urdf, names, (left.source, right.source), is_imu_declared)
+
+
+def _rolling_knees(skeleton: Skeleton, legs: Legs) -> tuple[dict[str, Coupling], dict[str, float]]:
+    """The couplings and the torque limits that makers' URDFs leave out of a knee with two joints.
+
+    The two turn alike, and the lower one is driven. Its motor does the work of both.
+    """
+    mimic, efforts = {}, {}
+    for leg in legs.both if CAN_COUPLE else ():
+        lower = second_knee(skeleton, leg)
+        if lower is None:
+            continue
+        pair, leader = [leg.knee, lower], skeleton.leaders[lower]
+        if skeleton.leaders_of(pair) == pair and skeleton.has_motor(lower):
+            mimic[skeleton.names[leg.knee]] = Coupling(skeleton.names[lower])
+        elif skeleton.leaders_of(pair) != [leader]:
+            continue
+        if all(skeleton.limits[joint]["effort"] for joint in pair):
+            efforts[skeleton.names[leader]] = sum(skeleton.limits[joint]["effort"] for joint in pair)
+    return mimic, efforts
 
 
 def named_angles(skeleton: Skeleton, joints: list[int], angles: Array) -> dict[str, float]:

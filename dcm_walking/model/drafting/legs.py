@@ -137,6 +137,14 @@ def _as_legs(skeleton: Skeleton, limbs: tuple[list[int], list[int]], up: Array) 
     return Legs(first, second, axes, float(np.linalg.norm(thigh) + np.linalg.norm(shin)))
 
 
+def second_knee(skeleton: Skeleton, leg: Leg) -> int | None:
+    """The lower joint of a rolling knee: one between knee and ankle, with the knee's axis and range."""
+    lower = leg.joints[leg.joints.index(leg.knee) + 1]
+    is_parallel = skeleton.axes[lower] @ skeleton.axes[leg.knee] > 0.999
+    is_alike = skeleton.range_of(lower) == skeleton.range_of(leg.knee)
+    return lower if lower != leg.ankle and is_parallel and is_alike else None
+
+
 def bones(places: Array, leg: Leg, left: Array) -> tuple[Array, Array]:
     """From the hip to the knee and from the knee to the ankle, seen from the side."""
     thigh, shin = places[leg.knee] - places[leg.hip], places[leg.ankle] - places[leg.knee]

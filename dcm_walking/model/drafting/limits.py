@@ -10,7 +10,8 @@ from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.model.drafting.legs import Legs
 from dcm_walking.model.drafting.skeleton import Skeleton
-from dcm_walking.model.urdf_file import armature_of, numbers
+from dcm_walking.model.passive import Passive
+from dcm_walking.model.urdf_elements import numbers
 
 Limits = dict[str, dict[str, float]]  # as under a robot file's `limits` or `drives`
 
@@ -36,13 +37,12 @@ def usual_drives(
 ) -> dict[int, dict[str, float]]:
     """The torque and the speed limit that each of `joints` would have on a usual robot of this size."""
     torques = _Torques()
-    shares = dict.fromkeys(waist, torques.waist)
+    shares = dict.fromkeys(skeleton.leaders_of(waist), torques.waist)
     for leg in legs.both:
         knee = leg.joints.index(leg.knee)
-        shares.update(
-            {j: torques.hip if index < knee else torques.ankle for index, j in enumerate(leg.joints)}
-        )
-        shares[leg.knee] = torques.knee
+        parts = {j: torques.hip if index < knee else torques.ankle for index, j in enumerate(leg.joints)}
+        for joint, share in (*parts.items(), (leg.knee, torques.knee)):
+            shares[skeleton.leaders[joint]] = share * abs(skeleton.gearing(joint, leg.joints))
     speed, scale = _rounded(_SPEED * math.sqrt(GRAVITY / legs.length)), _torque_scale(skeleton, legs)
     return {j: {"effort": _rounded(shares.get(j, torques.arm) * scale), "velocity": speed} for j in joints}
 
@@ -55,7 +55,9 @@ def estimate_drives(skeleton: Skeleton, legs: Legs, joints: list[int], waist: li
         ("effort", _TOKEN_TORQUE * scale, PLACEHOLDER_TORQUE * scale),
         ("velocity", _TOKEN_SPEED, PLACEHOLDER_SPEED),
     ):
-        in_legs = {skeleton.limits[joint][key] for leg in legs.both for joint in leg.joints}
+        in_legs = {
+            skeleton.limits[joint][key] for leg in legs.both for joint in skeleton.leaders_of(leg.joints)
+        }
         filler = in_legs if len(in_legs) == 1 and max(in_legs) <= token else set()
         for joint in joints:
             given = skeleton.limits[joint][key]
@@ -85,12 +87,14 @@ def estimate_ranges(skeleton: Skeleton, joints: list[int], angles: Array) -> Lim
 
 
 def given_drives(skeleton: Skeleton, joints: list[int]) -> Limits:
-    """The rotor inertia and the dry friction that the model gives each of `joints`, if it does."""
+    """The rotor inertia, the dry friction and the delay that the model gives each of `joints`, if it does."""
+    elements = {skeleton.names[joint]: element for joint, element in skeleton.elements.items()}
+    couplings = {skeleton.names[j]: c for j, c in skeleton.couplings.items() if skeleton.leaders[j] != j}
     drives = {}
     for joint in joints:
-        element = skeleton.elements[joint]
-        (friction,) = numbers(element.find("dynamics"), "friction", "0")
-        traits = {"rotor_inertia": armature_of(element), "friction": friction}
+        passive = Passive.felt_by(skeleton.names[joint], elements, couplings)
+        (delay,) = numbers(skeleton.elements[joint].find("dynamics"), "delay", "0")
+        traits = {"rotor_inertia": passive.armature, "friction": passive.friction, "delay": delay}
         drives[skeleton.names[joint]] = {key: float(f"{v:.3g}") for key, v in traits.items() if v >= 1e-4}
     return drives
 

@@ -58,7 +58,8 @@ def hang_arm(skeleton: Skeleton, legs: Legs, arm: list[int], angles: Array) -> A
         reach = skeleton.centre_of(parts, skeleton.moved_centres()) - skeleton.data.oMi[shoulder].translation
         return np.concatenate((reach / (np.linalg.norm(reach) + 1e-9) - wanted, 0.1 * (trial - angles)))
 
-    return _solve(skeleton, {joint: _roomy_range(skeleton, joint) for joint in arm}, angles, errors)
+    ranges = {joint: _roomy_range(skeleton, joint) for joint in skeleton.leaders_of(arm)}
+    return _solve(skeleton, ranges, angles, errors)
 
 
 def stand(skeleton: Skeleton, legs: Legs, soles: Sequence[Sole], angles: Array) -> Array:
@@ -105,8 +106,11 @@ def bent(skeleton: Skeleton, legs: Legs, soles: Sequence[Sole], angles: Array, b
         start[np.array(leg.joints) - 1] = 0.0
         turn = bend - knee_bend(skeleton.places, leg, legs)
         for joint, share in ((leg.hip, -0.5), (leg.knee, 1.0), (leg.ankle, -0.5)):
-            start[joint - 1] = share * turn * np.sign(skeleton.axes[joint] @ axes[:, 1])
-    ranges = {joint: skeleton.range_of(joint) for leg in legs.both for joint in leg.joints}
+            angle = share * turn * np.sign(skeleton.axes[joint] @ axes[:, 1])
+            start[skeleton.leaders[joint] - 1] = angle / skeleton.gearing(joint, leg.joints)
+    ranges = {
+        joint: skeleton.range_of(joint) for joint in skeleton.leaders_of(legs.left.joints + legs.right.joints)
+    }
     return _solve(skeleton, ranges, start, errors)
 
 
@@ -118,7 +122,7 @@ def _balance_point(skeleton: Skeleton, legs: Legs, sole: Sole) -> float:
     """How far ahead of a sole's centre the middle of its usable part is."""
     leg = legs.left
     ankle = (skeleton.frame_of(sole.link) * sole_placement(sole)).actInv(skeleton.places[leg.ankle])[0]
-    lever = (skeleton.limits[leg.ankle]["effort"] or np.inf) / (skeleton.masses.sum() * GRAVITY)
+    lever = skeleton.torque_at(leg.ankle, leg.joints) / (skeleton.masses.sum() * GRAVITY)
     return sum(held_span(sole.size[0] / 2, ankle, lever)) / 2
 
 
@@ -130,7 +134,7 @@ def _knee_load(skeleton: Skeleton, legs: Legs, sole: Sole, angles: Array) -> flo
     centre = frames[leg.foot].act(_in_foot(skeleton, leg, sole).translation)
     lever = (frames[leg.knee].translation - centre) @ forwards - _balance_point(skeleton, legs, sole)
     torque = abs(lever) * skeleton.masses.sum() * GRAVITY
-    return float(torque / (skeleton.limits[leg.knee]["effort"] or np.inf))
+    return float(torque / skeleton.torque_at(leg.knee, leg.joints))
 
 
 def _roomy_range(skeleton: Skeleton, joint: int) -> tuple[float, float]:
@@ -154,4 +158,5 @@ def _solve(
     # The solver's first step is as long as its start is far from zero, so the start is moved off zero.
     first = np.clip(start[free] + 0.02, lower + 1e-6, upper - 1e-6)
     angles[free] = least_squares(residual, first, bounds=(lower, upper), max_nfev=100).x
+    skeleton.move(angles)
     return angles

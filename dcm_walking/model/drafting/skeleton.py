@@ -5,17 +5,19 @@ from __future__ import annotations
 import copy
 import dataclasses
 import xml.etree.ElementTree as ET
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.data import Array
 from dcm_walking.core.errors import RobotError
+from dcm_walking.model.couplings import CAN_COUPLE, Coupling
 from dcm_walking.model.description import RobotDescription, Sole
+from dcm_walking.model.joint_limits import joint_limits
 from dcm_walking.model.stance import joint_of
-from dcm_walking.model.urdf import dynamics_only, fit_urdf, given_limits
-from dcm_walking.model.urdf_file import link_of
+from dcm_walking.model.urdf import all_couplings, dynamics_only, fit_urdf
+from dcm_walking.model.urdf_elements import ONE_AXIS, link_of
 
 ROOT = 0  # the index of the root link among the joints
 _ANY_LIMITS = {"effort": 1.0, "velocity": 1.0, "lower": -1.0, "upper": 1.0}
@@ -24,14 +26,19 @@ _ANY_LIMITS = {"effort": 1.0, "velocity": 1.0, "lower": -1.0, "upper": 1.0}
 class Skeleton:
     """A joint is an index into `model`, and stands for the rigid part that it moves too.
 
-    Places and axes are in the root link's frame, with every joint at zero. The joints are all that could be
-    controlled, but for those that `description` holds `fixed`.
+    Places and axes are in the root link's frame, with every joint at zero. The joints are all that could
+    move, but for those that `description` holds `fixed`. Followers are among them: `move` keeps them coupled.
     """
 
     def __init__(self, urdf: ET.Element, description: RobotDescription) -> None:
         self.urdf, self.file = copy.deepcopy(urdf), description.file
+        couplings = all_couplings(self.urdf, description)
+        limits = joint_limits(self.urdf, description, couplings)
         elements = {joint.attrib["name"]: joint for joint in urdf.findall("joint")}
-        names = [name for name in _drivable(urdf) if name not in description.fixed]
+        names = _movable(urdf, couplings, description)
+        for joint in self.urdf.findall("joint"):
+            if joint.get("name") in names:
+                joint[:] = [part for part in joint if part.tag not in ("mimic", "passive")]
         if not names:
             raise RobotError(f"{self.file} is no biped that can walk here: it has no joints to drive")
         anywhere = Sole(link_of(elements[names[0]], "child"), (), ())
@@ -42,19 +49,24 @@ class Skeleton:
             soles=(anywhere, anywhere),
             posture=dict.fromkeys(names, 0.0),
             limits={"*": _ANY_LIMITS},
+            mimic={},
         )
         fit_urdf(self.urdf, loose)
         try:
-            self.model = model = pin.buildModelFromXML(dynamics_only(self.urdf))
+            self.model = model = pin.buildModelFromXML(
+                ET.tostring(dynamics_only(self.urdf), encoding="unicode")
+            )
         except (ValueError, RuntimeError) as error:
             raise RobotError(f"{self.file}: Pinocchio cannot read the model: {error}") from None
         self.names: list[str] = list(model.names)
         self.parents: list[int] = list(model.parents)
         self.joints = range(1, model.njoints)
         self.elements = {joint: elements[self.names[joint]] for joint in self.joints}
-        self.limits = {joint: given_limits(self.elements[joint], description) for joint in self.joints}
+        self.limits = {joint: limits[self.names[joint]] for joint in self.joints}
+        self.couplings = {joint: couplings.get(name, Coupling(name)) for joint, name in enumerate(self.names)}
+        self.leaders = [self.names.index(coupling.leader) for coupling in self.couplings.values()]
         self.data = model.createData()
-        self.move(np.zeros(model.nq))
+        pin.forwardKinematics(model, self.data, np.zeros(model.nq))
         self.frames = [placement.copy() for placement in self.data.oMi]
         self.places = np.array([frame.translation for frame in self.frames])
         turns = np.reshape(pin.computeJointJacobians(model, self.data, np.zeros(model.nq)), (6, -1))[3:].T
@@ -64,8 +76,28 @@ class Skeleton:
         self.centres = self.moved_centres()
 
     def move(self, angles: Array) -> None:
-        """Put the joints at these angles in `data`. Joint j has the entry j − 1."""
+        """Put the joints at these angles in `data`. Joint j has the entry j − 1; a follower's is set."""
+        for joint, leader in enumerate(self.leaders):
+            if leader != joint:
+                angles[joint - 1] = self.couplings[joint].follow(angles[leader - 1])
         pin.forwardKinematics(self.model, self.data, angles)
+
+    def leaders_of(self, joints: Iterable[int]) -> list[int]:
+        """The joints whose motors move these."""
+        return list(dict.fromkeys(self.leaders[joint] for joint in joints))
+
+    def has_motor(self, joint: int) -> bool:
+        return self.elements[self.leaders[joint]].find("passive") is None
+
+    def gearing(self, joint: int, limb: list[int]) -> float:
+        """How far the end of a limb turns about one of its joints' axes, for a turn of that joint's motor."""
+        coupled = [other for other in limb if self.leaders[other] == self.leaders[joint]]
+        turns = [self.couplings[j].multiplier * self.axes[j] @ self.axes[joint] for j in coupled]
+        return round(float(sum(turns)), 9) or 1.0
+
+    def torque_at(self, joint: int, limb: list[int]) -> float:
+        """The largest moment that a limb bears about a joint; infinite if the model gives no limit."""
+        return (self.limits[self.leaders[joint]]["effort"] or np.inf) / abs(self.gearing(joint, limb))
 
     def moved_centres(self) -> Array:
         """Each part's centre of mass after the latest `move`."""
@@ -114,15 +146,14 @@ class Skeleton:
         return (-np.pi, np.pi) if lower >= upper or upper - lower >= 2 * np.pi else (lower, upper)
 
 
-def _drivable(urdf: ET.Element) -> list[str]:
-    """The joints of one axis that neither follow nor lead another, and do not hold the robot in the world."""
-    joints = urdf.findall("joint")
-    leaders = {mimic.get("joint") for mimic in urdf.findall("joint/mimic")}
-    return [
+def _movable(urdf: ET.Element, couplings: dict[str, Coupling], description: RobotDescription) -> list[str]:
+    """The joints of one axis that are not held, follow no held one, and do not tie the robot to the world."""
+    held = {*description.fixed, *(() if CAN_COUPLE else (c.leader for c in couplings.values()))}
+    free = [
         joint.attrib["name"]
-        for joint in joints
-        if joint.get("type") in ("revolute", "continuous", "prismatic")
-        and joint.find("mimic") is None
-        and joint.get("name") not in leaders
+        for joint in urdf.findall("joint")
+        if joint.get("type") in ONE_AXIS
+        and joint.get("name") not in held
         and link_of(joint, "parent") != "world"
     ]
+    return [name for name in free if name not in couplings or couplings[name].leader in free]

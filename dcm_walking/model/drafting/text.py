@@ -29,6 +29,7 @@ def estimates(draft: Draft) -> list[str]:
     kinds = {"effort": "torque limits", "velocity": "speed limits", "lower": "ranges"}
     found = [words for key, words in kinds.items() if key in keys]
     found += ["the soles"] * any(source != "collision" for source in draft.sole_sources)
+    found += ["the knees' coupling"] * bool(description.mimic)
     return found + ["the IMU's link"] * bool(description.imu and not draft.is_imu_declared)
 
 
@@ -53,15 +54,18 @@ def _lines(draft: Draft, model: str) -> Iterator[str]:
     for part, names in draft.groups.items():
         for name in names:
             yield f"  {quoted(name)}: {description.posture[name]}" + f"  # {part}" * (name == names[0])
+    if description.mimic:
+        yield "mimic:  # ESTIMATED: a knee's two joints turn alike, and one motor has the torque of both"
+        yield from _by_pattern({name: {"joint": quoted(c.leader)} for name, c in description.mimic.items()})
     if description.limits:
         yield "limits:  # ESTIMATED from the robot's size: the model has none, or placeholders; Nm, rad/s"
         yield from _by_pattern(description.limits)
     if description.drives:
-        yield "drives:  # as the model gives them; kg m², Nm"
+        yield "drives:  # as the model gives them; kg m², Nm, s"
         yield from _by_pattern(description.drives)
 
 
-def _by_pattern(entries: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+def _by_pattern(entries: Mapping[str, Mapping[str, object]]) -> Iterator[str]:
     return (f"  {quoted(pattern)}: {in_braces(values)}" for pattern, values in entries.items())
 
 

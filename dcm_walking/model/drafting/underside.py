@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull, QhullError
 from dcm_walking.core.data import Array
 from dcm_walking.model.shapes import outline
 from dcm_walking.model.urdf import origin_of
-from dcm_walking.model.urdf_file import numbers
+from dcm_walking.model.urdf_elements import numbers
 
 LEAST_SIZE = 0.005  # m: the narrowest sole that a robot file takes
 _STEEPEST = 0.75  # least cosine between a sole's normal and up, with the joints at zero

@@ -9,7 +9,7 @@ import numpy as np
 from dcm_walking.model.drafting.legs import Legs
 from dcm_walking.model.drafting.skeleton import ROOT, Skeleton
 from dcm_walking.model.urdf import inertia_of
-from dcm_walking.model.urdf_file import link_of
+from dcm_walking.model.urdf_elements import link_of
 
 _ARM_JOINTS = 4  # three at the shoulder and an elbow: a wrist adds nothing to the balance
 _LEAST_LOAD = 0.005  # of the robot's mass, for a joint to be worth controlling
@@ -45,6 +45,7 @@ def find_upper_body(skeleton: Skeleton, legs: Legs) -> UpperBody:
     else:
         torso = max(spine, key=lambda part: skeleton.masses[part])
     waist = sorted(set(skeleton.above(torso)) | set(skeleton.above(pelvis)))
+    waist = list(filter(skeleton.has_motor, waist))
     shoulders.sort(key=lambda joint: -skeleton.places[joint] @ left)
     return UpperBody(torso, waist, list(filter(None, (_arm(skeleton, joint) for joint in shoulders))))
 
@@ -54,7 +55,7 @@ def _arm(skeleton: Skeleton, shoulder: int) -> list[int]:
     joints: list[int] = []
     while len(joints) < _ARM_JOINTS and following:
         joint = max(following, key=skeleton.load)
-        if skeleton.load(joint) < least or not skeleton.axes[joint].any():
+        if skeleton.load(joint) < least or not skeleton.axes[joint].any() or not skeleton.has_motor(joint):
             break
         joints.append(joint)
         following = skeleton.children(joint)

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.errors import FileError
+from dcm_walking.core.errors import DcmWalkingError, FileError, listed
 from dcm_walking.model.description import SIDES
 from dcm_walking.model.locations import resolve_uri
+from dcm_walking.model.passive import Passive
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.stance import joint_of, sole_placement
 from dcm_walking.model.urdf import INERTIA_NAMES, inertia_of, origin_of
-from dcm_walking.model.urdf_file import armature_of, link_of, numbers
+from dcm_walking.model.urdf_elements import link_of, numbers
 from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.gazebo.collisions import SOLES, body_masks, body_shapes, primitive
@@ -34,10 +35,20 @@ def root_link(urdf: ET.Element) -> str:
     return next(link.attrib["name"] for link in urdf.findall("link") if link.get("name") not in children)
 
 
+def refuse_couplings(robot: Robot) -> None:
+    leaders = sorted({f"'{coupling.leader}'" for coupling in robot.couplings.values()})
+    if leaders:
+        raise DcmWalkingError(
+            f"Gazebo's physics cannot couple joints to {listed(leaders)}: "
+            "leave that out of the robot file's 'joints', or use the embedded simulator"
+        )
+
+
 class RobotModel:
     """`element` stands at the origin once its joints are in the posture. Its hulls go into `folder`."""
 
     def __init__(self, robot: Robot, conditions: Conditions, folder: Path) -> None:
+        refuse_couplings(robot)
         self._robot, self._conditions = robot, conditions
         self._urdf = urdf = ET.fromstring(robot.urdf)
         self.element = ET.Element("model", name=MODEL)
@@ -57,7 +68,7 @@ class RobotModel:
             joint = joints[model.names[body]] if body > 1 else None
             name = root_link(urdf) if joint is None else link_of(joint, "child")
             if joint is not None and joint.get("type") == "revolute":
-                rotor = armature_of(joint) + conditions.rotor_inertia
+                rotor = Passive.of(joint).armature + conditions.rotor_inertia
                 inertias[body] += _rotor(numbers(joint.find("axis"), "xyz", "1 0 0"), rotor)
             self._links[body] = self._add_link(name, data.oMi[body], inertias[body])
             if joint is not None:
@@ -144,13 +155,15 @@ class RobotModel:
 
     def _add_joint(self, joint: ET.Element, parent: ET.Element, child: ET.Element) -> None:
         """Without a speed limit, which Gazebo would hold with whatever braking torque that takes."""
-        limit, dynamics = joint.findall("limit")[0], joint.find("dynamics")
+        limit, passive = joint.findall("limit")[0], Passive.of(joint)
         axis = {
             "xyz": numbers(joint.find("axis"), "xyz", "1 0 0"),
             "limit": {key: limit.attrib[key] for key in ("lower", "upper", "effort")},
             "dynamics": {
-                "damping": numbers(dynamics, "damping", "0"),
-                "friction": numbers(dynamics, "friction", "0")[0] + self._conditions.dry_friction,
+                "damping": passive.damping,
+                "friction": passive.friction + self._conditions.dry_friction,
+                "spring_stiffness": passive.stiffness,
+                "spring_reference": passive.preload / (passive.stiffness or 1.0),
             },
         }
         content = {"parent": parent.get("name"), "child": child.get("name"), "axis": axis}

@@ -13,13 +13,16 @@ import pinocchio as pin
 from dcm_walking.core.data import Array
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.description import SIDES
+from dcm_walking.model.passive import Passive
 from dcm_walking.model.robot import Robot, sole_placement
 from dcm_walking.model.shapes import outline
+from dcm_walking.model.stance import joint_of
 from dcm_walking.model.urdf import INERTIA_NAMES, inertia_of, origin_of
-from dcm_walking.model.urdf_file import link_of
+from dcm_walking.model.urdf_elements import link_of
 from dcm_walking.simulation.plant import SOLE_THICKNESS
 
 _LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-10  # of a massless link between two joints, which MuJoCo refuses
+_GEAR_TIME, _GEAR_IMPEDANCE = 0.002, 0.9999  # s, and a share: as rigid as MuJoCo makes a constraint
 _COMPILER = {"fusestatic": "false", "discardvisual": "true", "inertiafromgeom": "false"}
 
 
@@ -38,6 +41,8 @@ def robot_spec(robot: Robot) -> Any:
             body = ET.SubElement(urdf, "link", name=name)
             _add_inertia(body, link, name in moving)
             hulls += [(name, points) for points in _add_shapes(body, link)]
+    for joint in joints:  # some releases of MuJoCo read it, and some do not
+        joint[:] = [part for part in joint if part.tag != "mimic"]
     urdf.extend(joints)
     spec = mujoco.MjSpec.from_string(ET.tostring(urdf, encoding="unicode"))
     spec.worldbody.bodies[0].add_freejoint()
@@ -45,6 +50,7 @@ def robot_spec(robot: Robot) -> Any:
         spec.add_mesh(name=f"hull_{index}", uservert=points.ravel().tolist())
         spec.body(name).add_geom(type=mujoco.mjtGeom.mjGEOM_MESH, meshname=f"hull_{index}")
     _add_bones(spec, robot, joints)
+    _complete_joints(spec, robot, joints)
     for side, sole in zip(SIDES, robot.description.soles):
         centre = pin.SE3ToXYZQUAT(
             sole_placement(sole) * pin.SE3(np.eye(3), np.array([0, 0, SOLE_THICKNESS / 2]))
@@ -57,6 +63,26 @@ def robot_spec(robot: Robot) -> Any:
             quat=centre[[6, 3, 4, 5]],
         )
     return spec
+
+
+def couple(data: Any, robot: Robot) -> None:
+    """Put each follower where its leader says."""
+    for name, coupling in robot.couplings.items():
+        data.joint(name).qpos = coupling.follow(data.joint(coupling.leader).qpos[0])
+
+
+def _complete_joints(spec: Any, robot: Robot, joints: list[ET.Element]) -> None:
+    """Give them what MuJoCo does not read from a URDF: rotors, springs and couplings."""
+    passive = {joint.get("name"): Passive.of(joint) for joint in joints}
+    for joint in spec.joints[1:]:
+        preload, stiffness, _, _, joint.armature = passive[joint.name]
+        if stiffness:  # later releases of MuJoCo have a polynomial's factors here
+            joint.stiffness = stiffness * np.eye(3)[0] if np.ndim(joint.stiffness) else stiffness
+            joint.springref = preload / stiffness
+    for name, (leader, multiplier, offset) in robot.couplings.items():
+        equality = spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=name, name2=leader)
+        equality.data[:5] = offset, multiplier, 0.0, 0.0, 0.0
+        equality.solref[0], equality.solimp[:2] = _GEAR_TIME, _GEAR_IMPEDANCE
 
 
 def _idle_leaves(urdf: ET.Element, robot: Robot) -> set[str]:
@@ -100,7 +126,9 @@ def _add_shapes(body: ET.Element, link: ET.Element) -> list[Array]:
 def _add_bones(spec: Any, robot: Robot, joints: list[ET.Element]) -> None:
     """Give a thigh or shin that has no shape a capsule as wide as the sole, so that legs still collide."""
     above = {link_of(joint, "child"): joint for joint in joints}
-    legs = {robot.model.names[int(index) + 2] for index in robot.leg_joints}
+    model = robot.model
+    left, right = (set(model.supports[joint_of(model.frames[sole])]) for sole in robot.sole_frames)
+    legs = {model.names[joint] for joint in left ^ right}
     radius = min(robot.size.sole_width, 0.7 * robot.size.stance_width) / 2
     for joint in joints:
         if joint.get("name") not in legs:
