@@ -46,8 +46,10 @@ def run(scenario: Scenario, name: str, layout: str, folder: Path) -> None:
         paths = str(Path(__file__).parent), environment.get("PYTHONPATH")
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         processes = stack.enter_context(Processes(environment))
-        simulator = NodeProcess("timed_simulator", ros_arguments({**values, **for_simulator}), new_pipe())
-        core = own_core(environment)
+        core = None if "composed" in layout else own_core(environment)
+        simulator = NodeProcess(
+            "timed_simulator", ros_arguments({**values, **for_simulator}), new_pipe(), core
+        )
         nodes = nodes_in_lock_step("composed" in layout, ros_arguments(values), new_pipe, core)
         processes.start([simulator, *nodes])
         ids = {name: child.pid for name, child in processes.running.items()} | {"recorder": os.getpid()}

@@ -274,11 +274,14 @@ def test_each_parameter_is_described_with_its_range(rig):
         found = rig.call(DescribeParameters, f"{node}/describe_parameters", names=list(declared)).descriptors
         assert len(found) == len(declared) > 0
         for descriptor, declaration in zip(found, declared.values()):
-            assert declaration.meaning in descriptor.description
+            assert (declaration.retired or declaration.meaning) in descriptor.description
             assert descriptor.read_only is not declaration.live
-            if type(declaration.default) in (int, float):
-                (limits,) = *descriptor.floating_point_range, *descriptor.integer_range
-                assert (limits.from_value, limits.to_value) == (declaration.low, declaration.high)
+            if type(declaration.default) in (int, float) and declaration.live and not declaration.retired:
+                (slider,) = *descriptor.floating_point_range, *descriptor.integer_range
+                assert declaration.low <= slider.from_value < slider.to_value <= declaration.high
+                assert (
+                    descriptor.additional_constraints == f"from {declaration.low:g} to {declaration.high:g}"
+                )
 
 
 @pytest.mark.parametrize(

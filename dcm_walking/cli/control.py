@@ -6,9 +6,9 @@ import argparse
 import sys
 
 from dcm_walking.cli.options import add_composed_option, add_parameter_options
-from dcm_walking.cli.processes import NodeProcess, Processes, controller_modules, describe_end, require_ros
+from dcm_walking.cli.processes import NodeProcess, Processes, controller_modules, require_ros
 from dcm_walking.model.robot import Robot
-from dcm_walking.nodes.common.settings import ros_arguments
+from dcm_walking.nodes.common.settings import describe_end, ros_arguments
 from dcm_walking.parameters.overrides import read_overrides
 
 _LEFT_TO_THE_WATCHDOG = 3.0  # seconds in which a plant that is slow, or waits for its answer, may go on

@@ -23,6 +23,7 @@ from typing import NamedTuple
 
 _SET_CHILD_SUBREAPER = 36  # of prctl(2)
 _ARGUMENTS_SPAN = slice(45, 47)  # arg_start and arg_end in proc_pid_stat(5), counted from after the name
+_SHARED = ("controller", "messages.coding.packing", "messages.synchronizer", "nodes.common.settings")
 _POLL = 0.005  # seconds
 
 
@@ -92,9 +93,9 @@ def _adopt_orphans(is_wanted: bool) -> bool:
 
 def main() -> int:
     pids, programs = int(sys.argv[1]), [Program(*fields) for fields in json.loads(sys.argv[2])]
-    for program in programs:
-        importlib.import_module(program.module)
-    _start_numba()
+    _load_all_but_ros()
+    if len(os.listdir("/proc/self/task")) > 1:  # a fork would keep whatever lock another thread holds
+        return 0
     gc.freeze()  # a collection would write to every page, and so end their sharing
     parent = os.getpid()
     for index, program in enumerate(programs):
@@ -113,8 +114,10 @@ def main() -> int:
     os._exit(0)  # the nodes are waiting, and there is nothing to tidy up
 
 
-def _start_numba() -> None:
-    """The first kernel takes most of a second to load, whichever it is."""
+def _load_all_but_ros() -> None:
+    """rclpy starts threads as it loads. The first kernel takes most of a second, whichever it is."""
+    for module in _SHARED:
+        importlib.import_module(f"dcm_walking.{module}")
     from dcm_walking.core.compiled import prepare
     from dcm_walking.estimation.odometry import turn_twist
     from dcm_walking.files.terminal import terminal_output
@@ -132,7 +135,7 @@ def _become(program: Program) -> int:
         start, end = map(int, Path("/proc/self/stat").read_text().rpartition(")")[2].split()[_ARGUMENTS_SPAN])
         memory.seek(start)
         memory.write(line[: end - start - 1].ljust(end - start, b"\0"))
-    return int(sys.modules[program.module].main())
+    return int(importlib.import_module(program.module).main())
 
 
 if __name__ == "__main__":

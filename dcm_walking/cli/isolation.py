@@ -14,6 +14,7 @@ from dcm_walking.core.errors import DcmWalkingError
 DOMAINS = range(70, 102)  # from 102 on, a domain's ports are among those that Linux hands out
 
 _LOOPBACK = "127.0.0.1"
+_LOCAL_DISCOVERY = "ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST"
 # Whatever could lead to another computer, or to a robot's driver on this one.
 _DROPPED = (
     "ROS_STATIC_PEERS",
@@ -70,6 +71,12 @@ def isolated_environment(domains: Sequence[int] = DOMAINS) -> Iterator[dict[str,
         if environment.get("ROS_DISTRO") == "humble":  # later releases warn about it
             environment["ROS_LOCALHOST_ONLY"] = "1"
         yield environment
+
+
+def how_to_reach(environment: Mapping[str, str]) -> str:
+    """For a second terminal, which has not the run's transport, and so must look on loopback by itself."""
+    local = "ROS_LOCALHOST_ONLY=1" if "ROS_LOCALHOST_ONLY" in environment else _LOCAL_DISCOVERY
+    return f"To reach it with ros2 or rqt: export ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']} {local}"
 
 
 def own_core(environment: Mapping[str, str]) -> int | None:

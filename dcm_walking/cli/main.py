@@ -16,6 +16,8 @@ BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 COMMANDS = {
     "run": "run a scenario on the node graph and the embedded simulator",
     "control": "run the controller's nodes alone, for a plant that someone else runs",
+    "push": "push the robot of a simulator that is running",
+    "save": "save the tuning of the running nodes as a parameter file",
     "report": "make a report from a bag",
     "replay": "feed a bag to the controller again, and compare the torques",
     "envelope": "measure the largest pushes that the robot survives",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.util
 import math
 import os
@@ -11,7 +12,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -58,8 +58,7 @@ def nodes_in_lock_step(
     composed: bool, arguments: Sequence[str], new_pipe: Callable[[], int | None], core: int | None
 ) -> list[NodeProcess]:
     """Separate nodes work one after the other, which is quickest on one `core`, with its caches."""
-    shared = None if composed else core
-    return [NodeProcess(module, arguments, new_pipe(), shared) for module in controller_modules(composed)]
+    return [NodeProcess(module, arguments, new_pipe(), core) for module in controller_modules(composed)]
 
 
 class Processes:
@@ -109,13 +108,16 @@ class Processes:
         return Program(node.module, node.arguments, environment, [node.pipe] if node.pipe else [])
 
     def _start_python(self, program: Program) -> subprocess.Popen:
-        return subprocess.Popen(
-            [sys.executable, "-m", program.module, *program.arguments],
-            env={**self._environment, **program.environment},
-            pass_fds=program.descriptors,
-            stdin=subprocess.DEVNULL,
-            preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_IGN) if os.name == "posix" else None,
-        )
+        with contextlib.ExitStack() as stack:
+            if hasattr(signal, "pthread_sigmask"):  # which the child inherits
+                before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+                stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+            return subprocess.Popen(
+                [sys.executable, "-m", program.module, *program.arguments],
+                env={**self._environment, **program.environment},
+                pass_fds=program.descriptors,
+                stdin=subprocess.DEVNULL,
+            )
 
     def wait(self, timeout: float = math.inf) -> tuple[str, int] | None:
         """The name and exit status of the next child to end, or None after a signal or `timeout` seconds.
@@ -135,9 +137,3 @@ class Processes:
 
     def _note(self, number: int, _: object) -> None:
         self.signal = number
-
-
-def describe_end(name: str, status: int) -> str:
-    return (
-        f"{name} was killed by signal {-status}" if status < 0 else f"{name} ended with exit status {status}"
-    )

@@ -39,9 +39,16 @@ GOAL_POSE = Topic("goal_pose", "geometry_msgs/msg/PoseStamped")
 PATH = Topic("path", "nav_msgs/msg/Path")
 FOOTSTEPS = Topic("footsteps", "trajectory_msgs/msg/MultiDOFJointTrajectory")
 TERRAIN = Topic("terrain", "sensor_msgs/msg/PointCloud2")
+PUSH = _packets("push", packets.PushPacket)  # asks a simulator for one
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
 
 # What a user reads.
+STATUS = Topic("status", "std_msgs/msg/String", latched=True)
+ODOM = Topic("odom", "nav_msgs/msg/Odometry")
+SIGNALS = (
+    ODOM,
+    *(Topic(n, "geometry_msgs/msg/PointStamped") for n in ("com", "dcm", "dcm_reference", "zmp")),
+)
 GOAL_STATUS = Topic("goal_status", "std_msgs/msg/String", latched=True)
 
 # Each block's output, once a cycle.
@@ -68,6 +75,7 @@ APPLIED_TERRAIN = Topic("applied/terrain", "sensor_msgs/msg/PointCloud2", latche
 APPLIED_RESETS = Topic("applied/resets", "std_msgs/msg/Header", latched=True)
 
 RESET_SERVICE = "reset"
+WALK_ACTION = "walk_to_pose"
 WORLD_FRAME = "odom"
 
 WRENCHES = (LEFT_WRENCH, RIGHT_WRENCH)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import importlib.util
 import logging
 import math
 from collections import deque
 from functools import partial
+from typing import TYPE_CHECKING
 
 from std_msgs.msg import Empty, String
 
@@ -14,6 +16,7 @@ from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.messages import topics
 from dcm_walking.messages.applied import AppliedCommand, VelocityCommand, command_message, give_command
 from dcm_walking.messages.coding.packing import Delivery
+from dcm_walking.messages.commands import path_message
 from dcm_walking.messages.factory import Message, Stamp, seconds
 from dcm_walking.messages.footsteps import footsteps_command
 from dcm_walking.messages.packets import PlanPacket
@@ -26,6 +29,9 @@ from dcm_walking.nodes.common.publishers import EitherType
 from dcm_walking.nodes.common.terrain_inlet import TerrainInlet
 from dcm_walking.nodes.common.wiring import wrong_type
 from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
+
+if TYPE_CHECKING:
+    from dcm_walking.nodes.common.walk_action import WalkAction
 
 _VELOCITIES = topics.CMD_VEL, topics.CMD_VEL_STAMPED
 _LOOK_EVERY = 2.0  # seconds of wall time between looks at the publishers' types
@@ -60,6 +66,12 @@ class FootstepPlannerNode(BlockNode):
             self.subscribe_once_said(topic, partial(self._on_command, topic.name), raw=topic is topics.PATH)
         self._terrain = TerrainInlet(self, self.robot, self._frames, partial(self._received.publish, Empty()))
         self.subscribe_packets(topics.STATE, self._on_state)
+        self._action: WalkAction | None = None
+        if importlib.util.find_spec("nav2_msgs"):
+            from dcm_walking.nodes.common import walk_action
+
+            self._action = walk_action.WalkAction(self, self.block, self._on_action)
+            self.followers.append(self._action)
 
     def close(self) -> None:
         self._terrain.close()
@@ -89,6 +101,11 @@ class FootstepPlannerNode(BlockNode):
         self._terrain.forget()
         self._waiting.clear()
         self._doubtful.clear()
+        if self._action:
+            self._action.end("the controller was reset")
+
+    def _on_action(self, pose: Message | None) -> None:
+        self._waiting.append((topics.WALK_ACTION, pose or path_message(self.factory, ())))
 
     def _on_command(self, topic: str, message: Message) -> None:
         if not self._waiting or (topic, message) != self._waiting[-1]:
@@ -115,6 +132,8 @@ class FootstepPlannerNode(BlockNode):
             self._goal_status = status
             self._goal_statuses.publish(String(data=status.value))
         self.send(stamp, PlanPacket(plan, self.epoch, self.compute_time, status))
+        if self._action:
+            self._action.cycle(packet.state, world)
 
     def _follow_clock(self, time: float, state: RobotState) -> None:
         """A command that comes after the clock has jumped back outlives the restart, a few cycles later."""
@@ -138,12 +157,16 @@ class FootstepPlannerNode(BlockNode):
                 self._refusal, self._steered = "", seconds(stamp) if is_steered else math.inf
                 self._applied.publish(command_message(stamp, command))
                 self._note_if_unheeded(topic, command, state)
+                if self._action and (is_steered or not isinstance(command, VelocityCommand)):
+                    self._action.taken(message, state, command)
                 return
             self._refusal = f"{topic}: ignored a command that is not finite, or is beyond the limits"
         except DcmWalkingError as error:
             self._refusal = f"{topic}: {error}"
             self.notices.say(self._refusal[:80], self._refusal)
         self.diagnostics.report(self.condition())
+        if self._action:
+            self._action.refused(message, self._refusal)
 
     def _read(self, topic: str, message: Message, state: RobotState, world: str) -> AppliedCommand:
         if topic == topics.CMD_VEL.name:

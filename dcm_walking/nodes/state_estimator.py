@@ -25,6 +25,7 @@ from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.common.input_report import RateReport, StanceReport, Wait
 from dcm_walking.nodes.common.process import spin
+from dcm_walking.nodes.common.signal_outlets import SignalOutlets
 from dcm_walking.nodes.common.wiring import absent_nodes, why_silent
 
 _PATIENCE = 3  # periods for which a free-running plant may get ahead of the whole-body controller
@@ -61,6 +62,8 @@ class StateEstimatorNode(BlockNode):
         self._resets = self.publisher(topics.APPLIED_RESETS)
         self._causes = self.publisher(topics.CAUSE)
         self._resetting = self.publisher(topics.RESET_REQUESTED)
+        self._signals = SignalOutlets(self, self.robot)
+        self.followers.append(self._signals)
         self.subscribe_packets(topics.EFFORT, self._on_effort)
         for topic in (self._synchronizer.base, *topics.WRENCHES):
             self.subscribe_sensor(topic, partial(self._on_sample, topic))
@@ -208,6 +211,7 @@ class StateEstimatorNode(BlockNode):
         packet = StatePacket(state, self._earlier, self._under_way is None, compute_time)
         self._under_way, self._began = batch.stamp, now
         self._recent.append(batch.stamp)
+        self._signals.measured(measurement, self._world)
         self.send(stamp, packet, self._world)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from time import monotonic
 
-from std_msgs.msg import Empty
+from std_msgs.msg import Empty, String
 
 from dcm_walking.control.whole_body_controller import WholeBodyController
 from dcm_walking.controller import with_cause
@@ -48,6 +48,8 @@ class WholeBodyControllerNode(BlockNode):
         self._answers, self._is_first_unheard = 0, False
         self._drives = DriveOutlet(self, self.robot.joint_names)
         self._ready = self.publisher(topics.READY)
+        self._statuses = self.publisher(topics.STATUS)
+        self._statuses.publish(String(data=Status.STANDING.value))
         self.subscribe_packets(topics.VRP, self._on_vrp)
         self.subscribe_joints(self._on_joints, self._after_joints)
         self.subscribe(topics.CAUSE, self._on_cause)
@@ -180,6 +182,8 @@ class WholeBodyControllerNode(BlockNode):
         self._rate_limiter.begin_cycle(nanoseconds(stamp))
         self._answers, self._unanswered_since = self._answers + 1, None
         if (packet.effort.status, reason) != self._state:
+            if packet.effort.status is not (self._state[0] if self._state else Status.STANDING):
+                self._statuses.publish(String(data=packet.effort.status.value))
             self._state = packet.effort.status, reason
             self.diagnostics.report(self.condition())
 

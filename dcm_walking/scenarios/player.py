@@ -4,16 +4,23 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from dcm_walking.core.data import GoalStatus, Phase, Status, StepProgress
 from dcm_walking.core.geometry import PlanarPose
-from dcm_walking.scenarios.scenario import Scenario, TimedCommand
+from dcm_walking.files.values import check_number
+from dcm_walking.scenarios.scenario import _MAX_FORCE, MAX_DURATION, Scenario, TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush, LoggedStep, Summary
 
 _SETTLING = 0.1  # seconds after touchdown at which a foot's place is taken, unless a foot lifts sooner
 _SIGHT, _LOOK_EVERY = 2.5, 1.0  # metres
 _ROUNDING = 1e-9  # seconds
+
+
+def checked_push(force: Sequence[float], duration: float) -> tuple[tuple[float, float, float], float]:
+    x, y, z = (check_number("a push's force", value, -_MAX_FORCE, _MAX_FORCE, "N") for value in force)
+    return (x, y, z), check_number("a push's duration", duration, 0.001, MAX_DURATION, "s")
 
 
 class _Swing(NamedTuple):
@@ -56,6 +63,12 @@ class ScenarioPlayer:
     def command(self, command: TimedCommand) -> None:
         """Add a command from outside the scenario, such as a key press. It is due at once."""
         self._extra_commands.append(command._replace(at=self.time - self._start))
+
+    def push(self, force: Sequence[float], duration: float) -> None:
+        """Add a push from outside the scenario. It is due at once."""
+        self._timed_pushes.append(AppliedPush(self.time - self._start, *checked_push(force, duration)))
+        self._timed_pushes.sort(reverse=True)
+        self._extra_pushes += 1
 
     def add_push(self, push: AppliedPush) -> None:
         """Log a push from outside the scenario, such as a drag of the mouse."""

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.core.notices import Notices
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding import cdr
 from dcm_walking.messages.coding.packing import Delivery, decode
 from dcm_walking.messages.coding.samples import Sample, SampleReader
 from dcm_walking.messages.factory import GeneratedFactory, Message
+from dcm_walking.messages.packets import PushPacket
 from dcm_walking.messages.topics import Topic
-from dcm_walking.nodes.common.publishers import AnyReliability, EitherType
+from dcm_walking.nodes.common.publishers import AnyReliability
 from dcm_walking.nodes.common.settings import checked_prefix
 
 WATCH_PERIOD = 0.1  # seconds of wall time
@@ -24,10 +26,18 @@ WATCH_PERIOD = 0.1  # seconds of wall time
 _KEPT_FOR_RECORDERS = 250  # messages that a publisher can send again to a subscriber that fell behind
 _KEPT_CLOUDS = 8  # each may have megabytes
 _JOINTS_DEPTH = 64  # messages: other drivers share the topic, and must not push the body's out of the queue
-_NEWEST_ONLY = (*topics.DRIVE_COMMANDS, topics.READY, topics.GOAL_STATUS)
+_NEWEST_ONLY = (*topics.DRIVE_COMMANDS, topics.READY, topics.STATUS, topics.GOAL_STATUS)
 _FROM_OUTSIDE = (*topics.SENSORS, topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS)
 # A packet that is sent again comes too late for its cycle, and acknowledging each costs a quarter of a hop.
 _CHAIN = tuple(topic for topic in topics.OUTPUTS if topic is not topics.EFFORT)
+
+
+class Follower(Protocol):
+    """A part of a node that adapts to the rest of the graph, every `WATCH_PERIOD`."""
+
+    def follow(self) -> None: ...
+
+    def close(self) -> None: ...
 
 
 class Endpoint(Node):
@@ -39,7 +49,7 @@ class Endpoint(Node):
         self.given: dict[str, Any] = {n: p.value for n, p in self.get_parameters_by_prefix("").items()}
         self.frame_prefix = checked_prefix(self.given.get("frame_prefix", ""))
         self.notices = Notices()
-        self.followers: list[AnyReliability | EitherType] = []  # subscriptions that follow their publishers
+        self.followers: list[Follower] = []
 
     def publisher(self, topic: Topic) -> Publisher:
         """Reliable, which suits every subscriber."""
@@ -105,6 +115,18 @@ class Endpoint(Node):
                 then()
 
         subscription = self.subscribe_sensor(topics.JOINT_STATES, receive, _JOINTS_DEPTH)
+
+    def subscribe_pushes(self, callback: Callable[[tuple[float, float, float], float], None]) -> None:
+        """For a simulator: the force and the duration of each push that a user asks for."""
+
+        def receive(data: bytes) -> None:
+            try:
+                if push := decode(PushPacket, data).packet:
+                    callback(push.force, push.duration)
+            except DcmWalkingError as error:
+                self.get_logger().warning(f"{topics.PUSH.name}: {error}")
+
+        self.subscribe(topics.PUSH, receive, depth=10, raw=True)
 
     def subscribe_once_said(
         self,

@@ -5,16 +5,25 @@ from __future__ import annotations
 import atexit
 import math
 import os
+import re
 import shlex
 import shutil
+import sys
 import tempfile
 import xml.etree.ElementTree as ET
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
 from launch.conditions import evaluate_condition_expression
+from launch.event_handlers import OnProcessIO
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -23,7 +32,7 @@ from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.files.results_folder import new_folder
 from dcm_walking.messages import topics
 from dcm_walking.model.robot import Robot
-from dcm_walking.nodes.common.settings import checked_prefix, node_parameters
+from dcm_walking.nodes.common.settings import checked_prefix, describe_end, node_parameters
 from dcm_walking.nodes.display.description import displayed_urdf
 from dcm_walking.nodes.display.rviz import shipped_config, write_prefixed_config
 from dcm_walking.parameters.overrides import Overrides, read_overrides
@@ -41,6 +50,7 @@ ARGUMENTS: Arguments = {
     "set": ("", "Parameters, as in 'dcm_controller.gain=3.5 step_adapter.enabled=false'."),
     "composed": ("false", "Run the controller's six nodes in one process, which is faster."),
     "rviz": ("false", "Open RViz."),
+    "rqt": ("false", "Open rqt, with sliders, plots of the DCM and the diagnostics."),
     "record": ("false", "Record a bag into the folder out."),
     "storage": ("", "The bag's format, mcap or sqlite3. Default: mcap, where ros2 bag has it."),
     "out": ("", "Folder of the results. Default: runs/NAME-DATE."),
@@ -48,13 +58,18 @@ ARGUMENTS: Arguments = {
 SCENARIO_ARGUMENT: Arguments = {
     "scenario": ("", "A scenario, by name or file. Without one the robot stands, and you steer it."),
 }
+_ERROR = re.compile(r"(?:\[(?:ERROR|FATAL)\].*?\]: |dcm-walking: |what\(\): +|\w+Error: |error while )(.+)")
+
+_last_errors: dict[str, str] = {}  # by process
 
 
 def describe(arguments: Arguments, actions: Callable[[LaunchSetup], list[Any]]) -> LaunchDescription:
     """A launch file with the common arguments and `arguments`, which are all read before anything starts."""
     known = {**ARGUMENTS, **arguments}
     declared = [DeclareLaunchArgument(n, default_value=d, description=m) for n, (d, m) in known.items()]
-    return LaunchDescription([*declared, OpaqueFunction(function=lambda c: actions(LaunchSetup(c, known)))])
+    listen = RegisterEventHandler(OnProcessIO(on_stderr=_note_errors))
+    start = OpaqueFunction(function=lambda context: actions(LaunchSetup(context, known)))
+    return LaunchDescription([*declared, listen, start])
 
 
 class LaunchSetup:
@@ -117,7 +132,7 @@ class LaunchSetup:
         return [*nodes, self.node("watchdog", node_parameters("watchdog", robot, values))]
 
     def display(self, use_sim_time: bool, urdf: str | None = None, publish_odom: bool = True) -> list[Node]:
-        """tf, the markers, and RViz if it is asked for. `urdf` is the description to publish."""
+        """tf, the markers, and RViz and rqt if asked for. `urdf` is the description to publish."""
         description = urdf or ET.tostring(displayed_urdf(self.robot), encoding="unicode")
         clock = {"use_sim_time": use_sim_time}
         nodes = [
@@ -130,6 +145,16 @@ class LaunchSetup:
             prefix = self.frame_prefix
             config = write_prefixed_config(prefix, temporary_folder()) if prefix else shipped_config()
             nodes.append(self.node("rviz2", clock, "rviz2", arguments=["-d", str(config)]))
+        if self.flag("rqt"):
+            if not shutil.which("rqt"):
+                raise DcmWalkingError("rqt is not installed: rosdep installs it, as in docs/ros.md")
+            words = [
+                "-m",
+                "dcm_walking.nodes.display.rqt",
+                f"/{self.text['namespace']}",
+                str(temporary_folder()),
+            ]
+            nodes.append(ExecuteProcess(cmd=[sys.executable, *words], name="rqt", output="screen"))
         return nodes
 
     def recorder(self, out: Path) -> ExecuteProcess:
@@ -151,10 +176,17 @@ def temporary_folder() -> Path:
     return folder
 
 
+def _note_errors(output: Any) -> None:
+    """What a process writes may go only to the log, where nobody would look for the cause of its end."""
+    for error in _ERROR.findall(output.text.decode(errors="replace")):
+        _last_errors[output.process_name] = error.strip()
+
+
 def end_launch(event: Any, context: Any) -> Any:
     """For `on_exit` of a process that the rest cannot do without. If it failed, so does `ros2 launch`."""
     if context.is_shutdown:
         return None
     if event.returncode:
-        raise DcmWalkingError(f"{event.process_name} ended with status {event.returncode}: see above")
+        said = describe_end(event.process_name, event.returncode), _last_errors.get(event.process_name)
+        raise DcmWalkingError(": ".join(filter(None, said)))
     return Shutdown(reason=f"{event.process_name} has finished")

@@ -8,10 +8,10 @@ import logging
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
-from typing import Any
 
 import rclpy
 from rclpy.signals import SignalHandlerOptions
@@ -32,15 +32,20 @@ _ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM
 
 
 class _ToRosLog(logging.Handler):
-    def __init__(self, logger: Any) -> None:
+    """The blocks know no node. So a line is logged by the nearest one among its callers."""
+
+    def __init__(self, first: Endpoint) -> None:
         super().__init__(logging.WARNING)
-        self._logger = logger
+        self._first = first
 
     def emit(self, record: logging.LogRecord) -> None:
+        callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(sys._getframe()))
+        nodes = (getattr(caller, "_node", caller) for caller in callers)
+        logger = next((node for node in nodes if isinstance(node, Endpoint)), self._first).get_logger()
         if record.levelno > logging.WARNING:
-            self._logger.error(self.format(record))
+            logger.error(self.format(record))
         else:
-            self._logger.warning(self.format(record))
+            logger.warning(self.format(record))
 
 
 def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) -> int:
@@ -55,6 +60,8 @@ def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) ->
 
     for number in _ENDING_SIGNALS:
         signal.signal(number, end)
+    if hasattr(signal, "pthread_sigmask"):  # a Ctrl-C may have been held back while this process loaded
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDING_SIGNALS)
     try:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except Exception as error:  # rclpy's errors for bad arguments have no public base
@@ -86,15 +93,19 @@ def _complain(text: str) -> int:
 
 
 def _keep_to_core(core: int) -> None:
-    """With the threads of DDS, which receive what the node then reads."""
+    """With the threads of DDS, which receive what the node then reads.
+
+    As a batch job, a node that is sent a packet lets the sender finish first, which spares two switches.
+    """
     for thread in Path("/proc/self/task").glob("*"):
         with contextlib.suppress(OSError):
             os.sched_setaffinity(int(thread.name), {core})
+            os.sched_setscheduler(int(thread.name), os.SCHED_BATCH, os.sched_param(0))
 
 
 def _spin_until_ended(nodes: list[Endpoint], signals: list[int]) -> None:
     executor, parent = Executor(), os.environ.get(PARENT_VARIABLE)
-    logging.getLogger("dcm_walking").addHandler(_ToRosLog(nodes[0].get_logger()))
+    logging.getLogger("dcm_walking").addHandler(_ToRosLog(nodes[0]))
     for node in nodes:
         executor.add_node(node)
     # What is alive now stays so. Keeping it out of the collector's sight keeps each collection short.

@@ -1,4 +1,4 @@
-"""Parameter values in the form that ROS gives them to a node. This needs no rclpy."""
+"""What passes between a node's process and whoever starts it. This needs no rclpy."""
 
 from __future__ import annotations
 
@@ -8,14 +8,13 @@ from collections.abc import Iterable, Mapping
 
 from dcm_walking.core.errors import ParameterError, shown, suggest
 from dcm_walking.parameters.declaration import Value
-from dcm_walking.parameters.overrides import Overrides
+from dcm_walking.parameters.overrides import OF_ROS, Overrides
 from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES, check_parameter, is_plugin_parameter
 
 PARENT_VARIABLE = "DCM_WALKING_PARENT"  # a node ends when the process with this id is no longer its parent
 COMPLAINT_VARIABLE = "DCM_WALKING_COMPLAINT"  # a file for bad input, so that six nodes make one line
 CORE_VARIABLE = "DCM_WALKING_CORE"  # the one processor core that a node keeps to, once it is built
 
-_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _OF_EVERY_NODE = ("robot", "frame_prefix")
 _SHORT_NAMES = {name.rpartition(".")[2] for name in DECLARATIONS}
 
@@ -49,7 +48,7 @@ def read_given(node: str, given: Mapping[str, object], extra: Iterable[str] = ()
             continue
         elif (
             name not in (*values, *_SHORT_NAMES, *_OF_EVERY_NODE, *extra)
-            and name.partition(".")[0] not in _OF_ROS
+            and name.partition(".")[0] not in OF_ROS
         ):
             _log.warning("Ignored the unknown parameter '%s': %s", name, suggest(name, _SHORT_NAMES))
     return Overrides(values, str(given["robot"]) if given.get("robot") else None)
@@ -60,6 +59,12 @@ def checked_prefix(prefix: object) -> str:
     if not isinstance(prefix, str) or any(character.isspace() for character in prefix):
         raise ParameterError(f"frame_prefix must be a name such as robot1/, not {shown(prefix)}")
     return prefix.strip("/") and prefix.strip("/") + "/"
+
+
+def describe_end(name: str, status: int) -> str:
+    return (
+        f"{name} was killed by signal {-status}" if status < 0 else f"{name} ended with exit status {status}"
+    )
 
 
 def _is_parameter(name: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import lru_cache
 
@@ -13,6 +14,7 @@ from dcm_walking.messages.applied import values_of
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import Endpoint
 from dcm_walking.nodes.common.settings import read_given
+from dcm_walking.nodes.common.sliders import slider_range
 from dcm_walking.parameters.declaration import Declaration, Value
 from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.parameter_set import DECLARATIONS, declaration_of
@@ -26,6 +28,8 @@ class TunableNode(Endpoint):
     """`parameters` always holds checked values. `block_name` stays what it is if the node is renamed."""
 
     def __init__(self, name: str) -> None:
+        self._keys: list[str] = []
+        self._is_setting = False
         super().__init__(name)
         self.block_name = name
         overrides = read_given(name, self.given)
@@ -33,7 +37,6 @@ class TunableNode(Endpoint):
         self.robot = load_robot(self.robot_name)
         self.parameters = self.robot.parameters(overrides.values)
         warn_of_idle_changes(self.robot.parameters(), self.parameters, name)
-        self._keys: list[str] = []
         for key in self.given:
             if key != "use_sim_time" and not self.describe_parameter(key).read_only:
                 self.undeclare_parameter(key)
@@ -44,11 +47,35 @@ class TunableNode(Endpoint):
         for key, value in values.items():
             if key not in self._keys:
                 self._keys.append(key)
-                declaration = _ROBOT if key == "robot" else declaration_of(self._full_name(key))
-                self.declare_parameter(key, value, _descriptor(declaration), ignore_override=True)
+                self.declare_parameter(key, value, _descriptor(self._declaration(key)), ignore_override=True)
+
+    def describe_parameter(self, name: str) -> ParameterDescriptor:
+        """With the range of a slider around the present value, unless rclpy asks in order to enforce it."""
+        descriptor = copy.copy(super().describe_parameter(name))
+        d = self._declaration(name) if name in self._keys and not self._is_setting else _ROBOT
+        if not d.live or d.retired:
+            return descriptor
+        if type(d.default) is int and math.isfinite(d.high - d.low):
+            descriptor.integer_range = [IntegerRange(from_value=int(d.low), to_value=int(d.high), step=1)]
+        elif type(d.default) is float:
+            default = float(d.default_for(self.robot.size))
+            if ends := slider_range(d.low, d.high, self.get_parameter(name).value, default):
+                descriptor.floating_point_range = [FloatingPointRange(from_value=ends[0], to_value=ends[1])]
+        return descriptor
 
     def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
-        """Every parameter service ends here. Unlike rclpy's own checks, these take 3 for 3.0 and say why not.
+        """Every parameter service ends here. rqt shows no refusal, so log it and put the slider back."""
+        self._is_setting = True
+        result = self._set(parameter_list)
+        if not result.successful:
+            self.get_logger().warning(f"Refused: {result.reason}")
+            names = [p.name for p in parameter_list if p.name in self._keys]
+            super().set_parameters_atomically(self.get_parameters(names))
+        self._is_setting = False
+        return result
+
+    def _set(self, parameter_list: list[Parameter]) -> SetParametersResult:
+        """Unlike rclpy's own checks, these take 3 for 3.0 and say why not.
 
         Setting a value that is already there always succeeds, so that a whole dump can be loaded.
         """
@@ -82,23 +109,20 @@ class TunableNode(Endpoint):
         value = self.get_parameter(parameter.name).value
         return value == parameter.value and isinstance(value, bool) == isinstance(parameter.value, bool)
 
+    def _declaration(self, key: str) -> Declaration:
+        return _ROBOT if key == "robot" else declaration_of(self._full_name(key))
+
     def _full_name(self, key: str) -> str:
         return key if key in DECLARATIONS else f"{self.block_name}.{key}"
 
 
-def _descriptor(declaration: Declaration) -> ParameterDescriptor:
-    d = declaration
-    descriptor = ParameterDescriptor(
-        description=f"{d.meaning} [{d.unit}]" if d.unit else d.meaning,
-        additional_constraints=f"one of: {', '.join(d.choices)}" if d.choices else "",
+def _descriptor(d: Declaration) -> ParameterDescriptor:
+    constraints = f"one of: {', '.join(d.choices)}" if d.choices else ""
+    if math.isfinite(d.high - d.low):
+        constraints = f"from {d.low:g} to {d.high:g}"
+    meaning = f"{d.meaning} [{d.unit}]" if d.unit else d.meaning
+    return ParameterDescriptor(
+        description=f"Does nothing: {d.retired}" if d.retired else meaning,
+        additional_constraints=constraints,
         read_only=not d.live,
     )
-    if not math.isfinite(d.high - d.low):
-        return descriptor
-    if type(d.default) is float:
-        descriptor.floating_point_range = [
-            FloatingPointRange(from_value=float(d.low), to_value=float(d.high))
-        ]
-    elif type(d.default) is int:
-        descriptor.integer_range = [IntegerRange(from_value=int(d.low), to_value=int(d.high), step=1)]
-    return descriptor

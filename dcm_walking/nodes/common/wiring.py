@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable
+from typing import Any
 
 from dcm_walking.messages import topics
 from dcm_walking.messages.topics import Topic
@@ -10,6 +11,10 @@ from dcm_walking.nodes.common.endpoint import Endpoint
 from dcm_walking.nodes.common.publishers import publishers_of
 from dcm_walking.parameters.parameter_set import NODES
 
+_NEVER_OFFERED = tuple(
+    f"/{t.name}"
+    for t in (*topics.OUTPUTS, topics.JOINT_COMMAND, topics.JOINT_GAINS, topics.PUSH, topics.PUSHES)
+)
 _OTHER_SOURCE = {topics.ODOMETRY: (topics.IMU, "imu"), topics.IMU: (topics.ODOMETRY, "odometry")}
 
 
@@ -25,12 +30,12 @@ def why_silent(node: Endpoint, topic: Topic) -> str:
     if topic in _OTHER_SOURCE and publishers_of(node, _OTHER_SOURCE[topic][0]):
         other, source = _OTHER_SOURCE[topic]
         return f"nobody publishes {name}, but {other.name} is there: set state_estimator.source to {source}"
-    alike = [other for other in _others_of_type(node, topic) if node.count_publishers(other)]
+    alike = _others_of_type(node, topic, node.get_publishers_info_by_topic)
     return f"nobody publishes {name}: {_cure(topic, alike)}"
 
 
 def why_unheard(node: Endpoint, topic: Topic) -> str:
-    alike = [other for other in _others_of_type(node, topic) if node.count_subscribers(other)]
+    alike = _others_of_type(node, topic, node.get_subscriptions_info_by_topic)
     return f"nobody subscribes to {node.resolve_topic_name(topic.name)}: {_cure(topic, alike)}"
 
 
@@ -52,12 +57,17 @@ def absent_nodes(node: Endpoint) -> str:
     return f"start {', '.join(absent)} in the namespace {node.get_namespace()}" if absent else ""
 
 
-def _others_of_type(node: Endpoint, topic: Topic) -> Iterable[str]:
+def _others_of_type(node: Endpoint, topic: Topic, ends: Callable[[str], list[Any]]) -> list[str]:
+    """Those with one of `ends`, the publishers or the subscribers, in a node that is not the controller's."""
     own = {node.resolve_topic_name(t.name) for t in (*topics.SENSORS, topic)}
-    for name, types in sorted(node.get_topic_names_and_types()):
-        is_between_nodes = any(f"/{block}/" in name for block in NODES) or name.endswith("/pushes")
-        if topic.type in types and name not in own and not is_between_nodes:
-            yield name
+    return [
+        name
+        for name, types in sorted(node.get_topic_names_and_types())
+        if topic.type in types
+        and name not in own
+        and not name.endswith(_NEVER_OFFERED)
+        and any(end.node_name not in (*NODES, "watchdog") for end in ends(name))
+    ]
 
 
 def _cure(topic: Topic, alike: list[str]) -> str:

@@ -29,6 +29,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import WATCH_PERIOD, Endpoint
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.settings import read_given
+from dcm_walking.nodes.common.wiring import absent_nodes
 from dcm_walking.nodes.plants.recorder import GraphRecorder
 from dcm_walking.scenarios.ground_markers import ground_message
 from dcm_walking.scenarios.player import ScenarioPlayer
@@ -100,6 +101,7 @@ class SimulatorNode(Endpoint):
         self.subscribe(topics.COMMAND_RECEIVED, self._on_received)
         self.subscribe(topics.READY, self._on_ready)
         self.subscribe(topics.GOAL_STATUS, self._on_goal_status)
+        self.subscribe_pushes(lambda force, duration: self.player.push(force, duration))
         self._is_answered = False
         self._teleop: ViewerTeleop | None = None
         self._state = b""
@@ -154,8 +156,10 @@ class SimulatorNode(Endpoint):
             self._has_begun = True
             self._begin_cycle()
         elif monotonic() > self._impatient_at:
-            self._impatient_at = monotonic() + _START_UP
-            self.get_logger().warning("Still waiting for the controller's six nodes")
+            self._impatient_at = math.inf
+            self.get_logger().warning(
+                f"Still waiting for the controller: {absent_nodes(self) or 'see /diagnostics'}"
+            )
 
     def _is_connected(self) -> bool:
         is_heard = all(self._outlets[t].get_subscription_count() for t in (*self._sensors, topics.CMD_VEL))

@@ -13,13 +13,11 @@ from dcm_walking.messages.packets import EffortPacket
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.plants.gazebo.plant import Ros2ControlPlant
 from dcm_walking.nodes.plants.gazebo.readings import NO_RESET
-from dcm_walking.nodes.plants.gazebo.stages import Stage, wait_for
+from dcm_walking.nodes.plants.gazebo.stages import Reminder, Stage, wait_for
 from dcm_walking.nodes.plants.simulator import SimulatorNode
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import MAX_DURATION, Scenario, TimedCommand
 from dcm_walking.simulation.gazebo.process import START_PATIENCE
-
-_REMINDER = 15.0  # seconds of wall time between two notices of what the start is waiting for
 
 
 class _Endless(ScenarioPlayer):
@@ -46,7 +44,7 @@ class GazeboNode(SimulatorNode):
         self._pace = self.given["real_time_factor"]
         self._is_free = False
         self._stages = self._start()
-        self._started = self._reminded = monotonic()
+        self._started, self._reminder = monotonic(), Reminder(self)
         self._first_answer = math.nan  # wall time
 
     def _make_plant(self) -> Ros2ControlPlant:
@@ -73,9 +71,7 @@ class GazeboNode(SimulatorNode):
             elif awaited := next(self._stages, None):
                 if monotonic() > self._started + START_PATIENCE:
                     raise PlantError(f"the start waited {START_PATIENCE:g} s for {awaited}")
-                if monotonic() > self._reminded + _REMINDER:
-                    self._reminded = monotonic()
-                    self.get_logger().info(f"Waiting for {awaited}")
+                self._reminder.note(awaited)
         except PlantError as error:
             self._fail(error)
 

@@ -12,6 +12,19 @@ from dcm_walking.core.errors import PlantError
 Stage = Generator[str, None, None]
 
 LOST = 30.0  # seconds after which a request is sent again: DDS can lose the first reply to a new client
+_WORTH_SAYING = 15.0  # seconds
+
+
+class Reminder:
+    """Says once what a start is waiting for, if that wait has lasted."""
+
+    def __init__(self, node: Any) -> None:
+        self._log, self._since = node.get_logger(), dict[str, float]()
+
+    def note(self, awaited: str) -> None:
+        if monotonic() > self._since.setdefault(awaited, monotonic()) + _WORTH_SAYING:
+            self._since[awaited] = math.inf
+            self._log.info(f"Waiting for {awaited}")
 
 
 def wait_for(what: str, has_happened: Callable[[], Any], at_most: float = math.inf) -> Stage:

@@ -19,7 +19,7 @@ from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import Endpoint
 from dcm_walking.nodes.common.process import spin
-from dcm_walking.nodes.plants.gazebo.stages import Stage, wait_for
+from dcm_walking.nodes.plants.gazebo.stages import Reminder, Stage, wait_for
 from dcm_walking.nodes.plants.gazebo11.conversions import to_ticks
 from dcm_walking.nodes.plants.gazebo11.description import CLOCK_RATE, EFFORT_CONTROLLER, TICKS_PER_SECOND
 from dcm_walking.nodes.plants.gazebo11.pacer import Pacer
@@ -32,7 +32,7 @@ from dcm_walking.scenarios.scenario import load_scenario
 
 # In seconds of wall time.
 _PATIENCE = 1.0  # for an answer, before physics takes another period without one
-_REMINDER = 15.0  # between two notices of what the start is waiting for
+_CONNECTING = 15.0  # for Gazebo's master
 
 
 class GazeboPlant(Endpoint):
@@ -50,7 +50,8 @@ class GazeboPlant(Endpoint):
         self._world: WorldControl | None = None
         self._pacer = Pacer(round(self._period * TICKS_PER_SECOND), self._step)
         self._is_ready = self._is_running = False
-        self._stepped = self._reminded = self._due = monotonic()
+        self._stepped = self._due = monotonic()
+        self._reminder = Reminder(self)
         self._first_answer: tuple[float, float] | None = None  # simulated and wall time
         self._player: Player | None = None
         if given["scenario"]:
@@ -78,7 +79,7 @@ class GazeboPlant(Endpoint):
         """No time passes in Gazebo until all that will hold the robot up is there."""
         yield from startup.spawn(self._robot, Path(self.given["urdf"]).read_text(encoding="utf-8"))
         try:
-            self._world = WorldControl(os.environ.get("GAZEBO_MASTER_URI") or DEFAULT_MASTER, _REMINDER)
+            self._world = WorldControl(os.environ.get("GAZEBO_MASTER_URI") or DEFAULT_MASTER, _CONNECTING)
         except OSError as error:
             raise PlantError(f"cannot reach Gazebo at GAZEBO_MASTER_URI: {error}") from None
         for topic in (topics.ODOMETRY, *self._sensors):
@@ -108,10 +109,8 @@ class GazeboPlant(Endpoint):
     def watch(self) -> None:
         now = monotonic()
         if not self._is_running:
-            awaited = next(self._stages, None)
-            if awaited and now > self._reminded + _REMINDER:
-                self._reminded = now
-                self.get_logger().info(f"Waiting for {awaited}")
+            if awaited := next(self._stages, None):
+                self._reminder.note(awaited)
         elif self._is_paced and now > self._stepped + _PATIENCE:
             self._resume()
 

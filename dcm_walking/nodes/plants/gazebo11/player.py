@@ -53,6 +53,7 @@ class Player:
         self._push_service = node.create_client(ApplyLinkWrench, "/apply_link_wrench")
         self._commands = {t: node.publisher(t) for t in USER_COMMANDS}
         self._push_log = node.publisher(topics.PUSHES)
+        node.subscribe_pushes(self.player.push)
         node.subscribe(topics.GOAL_STATUS, self._on_goal_status)
 
     def _on_goal_status(self, message: Message) -> None:
