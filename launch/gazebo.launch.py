@@ -6,6 +6,7 @@ from dcm_walking.nodes.plants.gazebo.versions import choose_gazebo
 ARGUMENTS = {
     **SCENARIO_ARGUMENT,
     "gazebo": ("auto", "harmonic for that or a later one, 11, or auto for the one that is installed."),
+    "world": ("", "An SDF world of your own, around the robot."),
     "gui": ("true", "Open Gazebo's window."),
     "lock_step": ("true", "Physics waits for each answer of the controller. If false, it runs freely."),
     "real_time_factor": ("1.0", "Most simulated seconds for each second of wall time."),

@@ -2,7 +2,11 @@
 
 from dcm_walking.nodes.common.launching import SCENARIO_ARGUMENT, describe, end_launch
 
-ARGUMENTS = {**SCENARIO_ARGUMENT, "gui": ("false", "Open MuJoCo's window.")}
+ARGUMENTS = {
+    **SCENARIO_ARGUMENT,
+    "world": ("", "An MJCF scene of your own, around the robot."),
+    "gui": ("false", "Open MuJoCo's window."),
+}
 
 
 def actions(setup):
@@ -11,6 +15,7 @@ def actions(setup):
         **scenario.parameters,
         "robot": scenario.robot,
         "scenario": setup.text["scenario"],
+        "scene": setup.text["world"],
         "out": setup.results_folder(),
         "storage": setup.text["storage"] or "mcap",
         "view": setup.flag("gui"),

@@ -20,6 +20,7 @@ from dcm_walking.simulation.gazebo.collisions import GROUND
 from dcm_walking.simulation.gazebo.robot_model import RobotModel
 from dcm_walking.simulation.gazebo.sdf import add
 from dcm_walking.simulation.gazebo.server import fields_of
+from dcm_walking.simulation.gazebo.user_world import add_user_world
 from dcm_walking.simulation.gazebo.world import make_world
 
 pytest.importorskip("xacro", reason="the description for ros2_control is made with xacro")
@@ -171,3 +172,21 @@ def test_without_an_installer_it_says_what_to_install(tmp_path, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     with pytest.raises(DcmWalkingError, match="install micromamba"):
         installation.install()
+
+
+def test_a_user_s_world_brings_its_objects_and_its_floor_and_leaves_our_physics(tmp_path):
+    (tmp_path / "crate").mkdir()
+    plane = "<link><collision><geometry><plane/></geometry></collision></link>"
+    (tmp_path / "room.sdf").write_text(
+        f"""<sdf><world name="room"><physics/><plugin name="gz::sim::systems::Physics"/>
+        <model name="ground">{plane}</model><include><uri>model://crate</uri></include>
+        <include><uri>model://sun</uri></include></world></sdf>"""
+    )
+    world = make_world(IDEAL, 1.0)
+    add_user_world(world, tmp_path / "room.sdf", "robot")
+    assert [len(world.findall(tag)) for tag in ("physics", "plugin", ".//collision//plane")] == [1, 1, 1]
+    assert [model.get("name") for model in world.findall("model")] == ["dcm_walking_ground", "ground"]
+    assert [uri.text for uri in world.iter("uri")] == [str(tmp_path / "crate")]
+    assert world.findtext("model[@name='ground']//collide_bitmask") == str(GROUND)
+    with pytest.raises(DcmWalkingError, match="rename its model 'ground'"):
+        add_user_world(world, tmp_path / "room.sdf", "ground")

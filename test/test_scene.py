@@ -124,7 +124,7 @@ def test_a_bad_scene_gets_one_line_before_anything_is_written(tmp_path, capfd, t
     assert words in error
 
 
-@pytest.mark.parametrize("where", ["--in-process"])
+@pytest.mark.parametrize("where", ["--in-process", "--composed"])
 def test_a_run_records_where_the_objects_went(room, tmp_path, capfd, where):
     if where == "--composed" and not has_ros():
         pytest.skip("the node graph needs rclpy")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from dcm_walking.core.data import GoalStatus, Phase, Status, StepProgress
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.files.values import check_number
-from dcm_walking.scenarios.scenario import _MAX_FORCE, MAX_DURATION, Scenario, TimedCommand
+from dcm_walking.scenarios.scenario import MAX_DURATION, MAX_FORCE, Scenario, TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush, LoggedStep, Summary
 
 _SETTLING = 0.1  # seconds after touchdown at which a foot's place is taken, unless a foot lifts sooner
@@ -19,7 +19,7 @@ _ROUNDING = 1e-9  # seconds
 
 
 def checked_push(force: Sequence[float], duration: float) -> tuple[tuple[float, float, float], float]:
-    x, y, z = (check_number("a push's force", value, -_MAX_FORCE, _MAX_FORCE, "N") for value in force)
+    x, y, z = (check_number("a push's force", value, -MAX_FORCE, MAX_FORCE, "N") for value in force)
     return (x, y, z), check_number("a push's duration", duration, 0.001, MAX_DURATION, "s")
 
 

@@ -58,7 +58,10 @@ ARGUMENTS: Arguments = {
 SCENARIO_ARGUMENT: Arguments = {
     "scenario": ("", "A scenario, by name or file. Without one the robot stands, and you steer it."),
 }
-_ERROR = re.compile(r"(?:\[(?:ERROR|FATAL)\].*?\]: |dcm-walking: |what\(\): +|\w+Error: |error while )(.+)")
+_ERROR = re.compile(
+    r"(?:\[(?:ERROR|FATAL)\].*?\]: |\[Err\] \S+ |dcm-walking: |what\(\): +|\w+Error: |error while )(.+)"
+)
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 _last_errors: dict[str, str] = {}  # by process
 
@@ -178,8 +181,13 @@ def temporary_folder() -> Path:
 
 def _note_errors(output: Any) -> None:
     """What a process writes may go only to the log, where nobody would look for the cause of its end."""
-    for error in _ERROR.findall(output.text.decode(errors="replace")):
+    for error in _ERROR.findall(_COLOUR.sub("", output.text.decode(errors="replace"))):
         _last_errors[output.process_name] = error.strip()
+
+
+def why_ended(event: Any) -> str:
+    said = describe_end(event.process_name, event.returncode), _last_errors.get(event.process_name)
+    return ": ".join(filter(None, said))
 
 
 def end_launch(event: Any, context: Any) -> Any:
@@ -187,6 +195,5 @@ def end_launch(event: Any, context: Any) -> Any:
     if context.is_shutdown:
         return None
     if event.returncode:
-        said = describe_end(event.process_name, event.returncode), _last_errors.get(event.process_name)
-        raise DcmWalkingError(": ".join(filter(None, said)))
+        raise DcmWalkingError(why_ended(event))
     return Shutdown(reason=f"{event.process_name} has finished")

@@ -49,7 +49,7 @@ class SimulatorNode(Endpoint):
 
     Without a `scenario` the robot stands, for `cmd_vel` and goals to steer, and the run keeps to real time.
     The summary and the bag go into the folder `out`, if one is given. `view` opens a window on the run.
-    `plant` is `mujoco` or `gazebo`.
+    `plant` is `mujoco` or `gazebo`, and `scene` an MJCF file for the first.
     """
 
     own_parameters: tuple[str, ...] = (
@@ -61,6 +61,7 @@ class SimulatorNode(Endpoint):
         "real_time",
         "conditions",
         "plant",
+        "scene",
     )
 
     def __init__(self, node_name: str = "simulator") -> None:
@@ -114,6 +115,7 @@ class SimulatorNode(Endpoint):
                 make_room(self.out)
             bag = pipe or BagWriter(self.out / "bag", self.given.get("storage", "mcap"))
             self._recorder = GraphRecorder(self, bag, self.robot, scenario.name, self._go_on)
+            self._recorder.follow_scene(self.plant)
         if (ground := scenario.conditions.solid_ground).boxes:
             world = self.frame_prefix + topics.WORLD_FRAME
             self.publisher(topics.GROUND).publish(ground_message(self.factory, ground, world))
@@ -122,7 +124,9 @@ class SimulatorNode(Endpoint):
 
     def _make_plant(self) -> SimulatedPlant:
         name, view = self.given.get("plant", "mujoco"), bool(self.given.get("view"))
-        return make_plant(self.robot, self.parameters, self.scenario, name, view)
+        return make_plant(
+            self.robot, self.parameters, self.scenario, name, view, self.given.get("scene") or None
+        )
 
     def close(self) -> None:
         self.plant.close()

@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from launch.actions import ExecuteProcess, LogInfo, RegisterEventHandler
 from launch.event_handlers import OnProcessIO
 
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.nodes.common.launching import LaunchSetup, end_launch
+from dcm_walking.nodes.common.launching import LaunchSetup, end_launch, why_ended
 from dcm_walking.nodes.plants.gazebo.description import (
     LaunchedWorld,
     bridge_arguments,
@@ -21,6 +22,8 @@ from dcm_walking.nodes.plants.gazebo.description import (
     refuse_drive_conditions,
 )
 from dcm_walking.simulation.gazebo.installation import own_partition
+from dcm_walking.simulation.gazebo.robot_model import MODEL
+from dcm_walking.simulation.gazebo.user_world import add_user_world
 from dcm_walking.simulation.gazebo.world import window_arguments, write_world
 
 _NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
@@ -40,7 +43,10 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     if setup.flag("gui"):
         world.show()
     headroom = _LOCK_STEP_HEADROOM if flags["lock_step"] else 1.0
-    file = write_world(world.element(setup.text["namespace"], headroom * factor), folder)
+    element = world.element(setup.text["namespace"], headroom * factor)
+    if setup.text["world"]:
+        add_user_world(element, setup.text["world"], MODEL)
+    file = write_world(element, folder)
     plant = {
         **scenario.parameters,
         **flags,
@@ -54,10 +60,10 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
         "end_notice": str(folder / "ended"),
     }
 
-    def on_gazebo_exit(event: Any, context: Any) -> None:
+    def on_exit(name: str, event: Any, context: Any) -> None:
         if not context.is_shutdown:
             (folder / "ended").touch()
-            raise DcmWalkingError(f"Gazebo ended with status {event.returncode}: its output is in the log")
+            raise DcmWalkingError(f"{name} ended, and so does the launch: {why_ended(event)}")
 
     # gz_ros2_control is among ROS's libraries, where Gazebo does not look by itself.
     plugins = (os.environ.get(name) for name in ("GZ_SIM_SYSTEM_PLUGIN_PATH", "LD_LIBRARY_PATH"))
@@ -65,7 +71,8 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     quietly = {"additional_env": environment, "output": {"both": "log"}}
     partition = environment["GZ_PARTITION"]
     arguments, remappings = bridge_arguments(setup.parameters)
-    bridge = {"arguments": arguments, "remappings": remappings, "on_exit": end_launch, **quietly}
+    on_gazebo_exit, on_bridge_exit = partial(on_exit, "Gazebo"), partial(on_exit, "The bridge to Gazebo")
+    bridge = {"arguments": arguments, "remappings": remappings, "on_exit": on_bridge_exit, **quietly}
     server = ExecuteProcess(
         cmd=[*_as_batch_job(), "gz", "sim", "-s", str(file)], name="gazebo", on_exit=on_gazebo_exit, **quietly
     )

@@ -29,7 +29,7 @@ class _Endless(ScenarioPlayer):
 class GazeboNode(SimulatorNode):
     """Begins in lock step. Without `lock_step`, Gazebo runs freely from the controller's first answer on.
 
-    `gazebo.launch.py` gives it every parameter. It makes the file `end_notice` if Gazebo dies.
+    `gazebo.launch.py` gives it every parameter. It makes the file `end_notice` if Gazebo or the bridge dies.
     """
 
     own_parameters = (

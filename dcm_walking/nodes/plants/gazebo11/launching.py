@@ -18,7 +18,9 @@ from dcm_walking.nodes.plants.gazebo11.description import (
     controller_parameters,
     simulated_urdf,
 )
+from dcm_walking.nodes.plants.gazebo11.startup import MODEL
 from dcm_walking.scenarios.conditions import IDEAL
+from dcm_walking.simulation.gazebo.user_world import add_user_world
 
 ENVIRONMENT = {"GAZEBO_MODEL_DATABASE_URI": ""}  # else Gazebo looks for models online as it starts
 PLUGINS = [f"-slibgazebo_ros_{name}.so" for name in ("init", "factory", "force_system")]
@@ -44,6 +46,8 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     # In lock step, physics gets half of each period's wall time and the controller the rest.
     rate = factor * TICKS_PER_SECOND * (2 if flags["lock_step"] else 1)
     world.findall("world/physics/real_time_update_rate")[0].text = str(rate)
+    if setup.text["world"]:
+        add_user_world(world.findall("world")[0], setup.text["world"], MODEL)
     world.write(folder / "floor.world")
 
     out = setup.results_folder()
