@@ -8,9 +8,10 @@ from typing import Any
 
 import xacro
 
+from dcm_walking.model.passive import Passive
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.display.description import displayed_urdf
-from dcm_walking.simulation.gazebo.robot_model import root_link
+from dcm_walking.simulation.gazebo.robot_model import refuse_couplings, root_link
 from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND, sensor_ticks
 
 WORLD_FILE = Path(__file__).with_name("floor.world")
@@ -50,6 +51,7 @@ def simulated_urdf(robot: Robot, period: float, controllers: Path) -> str:
     `controllers` is where `controller_parameters` are saved. The text has no XML declaration and no
     comment, because gazebo_ros2_control parses it as a YAML value.
     """
+    refuse_couplings(robot)
     urdf, description = displayed_urdf(robot), robot.description
     # Gazebo's plugins wait until 1 / rate has passed: half a step less keeps rounding from adding a step.
     rate = TICKS_PER_SECOND / (sensor_ticks(period) - 0.5)
@@ -61,7 +63,12 @@ def simulated_urdf(robot: Robot, period: float, controllers: Path) -> str:
     for name, posture in description.posture.items():
         _call(joints, "effort_joint", name=name, posture=posture)
         # As published: explicit damping is unstable on light links.
-        ET.SubElement(ET.SubElement(urdf, "gazebo", reference=name), "implicitSpringDamper").text = "1"
+        extension = ET.SubElement(urdf, "gazebo", reference=name)
+        ET.SubElement(extension, "implicitSpringDamper").text = "1"
+        spring = Passive.of(next(joint for joint in urdf.findall("joint") if joint.get("name") == name))
+        if spring.stiffness:
+            ET.SubElement(extension, "springStiffness").text = str(spring.stiffness)
+            ET.SubElement(extension, "springReference").text = str(spring.preload / spring.stiffness)
     _call(urdf, "base_odometry", link=root, rate=rate)
     _call(urdf, "imu", link=description.imu or root, rate=TICKS_PER_SECOND / sensor_ticks(period))
     for side, (joint, link) in zip(SIDES, feet):
