@@ -60,7 +60,8 @@ def run(scenario: Scenario, name: str, layout: str, folder: Path) -> None:
             raise SystemExit("The run did not finish.")
 
 
-def measure(name: str, layout: str, folder: Path) -> None:
+def measure(name: str, layout: str, folder: Path) -> float:
+    """Prints the figures, and returns the real-time factor."""
     scenario = load_scenario(name)
     run(scenario, name, layout, folder)
     marks, latencies, blocks = json.loads((folder / "times.json").read_text())
@@ -78,6 +79,7 @@ def measure(name: str, layout: str, folder: Path) -> None:
         size = sum(file.stat().st_size for file in (folder / "bag").iterdir())
         print(f"  bag                {size / time_1 * 60 / 1e6:.1f} MB a simulated minute")
     print("  CPU a cycle, ms   ", ", ".join(f"{n} {1e3 * s / len(latencies):.2f}" for n, s in cpu.items()))
+    return (time_1 - time_0) / (wall_1 - wall_0)
 
 
 def main() -> None:
@@ -88,9 +90,16 @@ def main() -> None:
     if not has_ros():
         print("Skipped: the node graph needs rclpy.")
         return
+    factors = {}
     for layout in [arguments.only] if arguments.only else LAYOUTS:
         with tempfile.TemporaryDirectory() as folder:
-            measure(arguments.scenario, layout, Path(folder))
+            factors[layout] = measure(arguments.scenario, layout, Path(folder))
+    if not arguments.only:
+        recorded, plain = (
+            factors["recorded"] / factors["composed-recorded"],
+            factors["separate"] / factors["composed"],
+        )
+        print(f"Separate over composed speed: {recorded:.2f} recorded, {plain:.2f} not recorded.")
 
 
 if __name__ == "__main__":

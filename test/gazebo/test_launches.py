@@ -66,6 +66,14 @@ def test_a_user_steers_and_tunes_the_robot_in_a_namespace(plant):
     launch_test("steering.py", plant)
 
 
+@pytest.mark.parametrize("plant", ["gazebo", "mujoco"])
+def test_the_action_the_signals_and_a_tuning_that_goes_from_rqt_to_the_next_launch(plant, tmp_path):
+    first, second = tmp_path / "from_rqt.yaml", tmp_path / "saved.yaml"
+    first.write_text("gain: 3.5\nuse_sim_time: false\n")
+    launch_test("tuning.py", plant, params=first, saved=second, composed=True)
+    launch_test("tuning.py", plant, params=second, saved=tmp_path / "again.yaml")
+
+
 @pytest.mark.parametrize(("scenario", "composed"), [("straight_push", "false"), ("circle_push", "true")])
 def test_the_robot_survives_the_paper_s_pushes_in_gazebo(scenario, composed, tmp_path):
     launch_test("pushes.py", "gazebo", scenario=scenario, composed=composed, out=tmp_path)
@@ -139,14 +147,18 @@ def test_ctrl_c_leaves_no_process_a_whole_bag_and_zero_as_the_last_command(tmp_p
 
 @needs_harmonic
 @pytest.mark.parametrize(
-    ("blow", "cause"),
-    [(signal.SIGKILL, "Gazebo ended"), (signal.SIGSTOP, "Gazebo did not answer")],
-    ids=["dies", "hangs"],
+    ("victim", "blow", "cause"),
+    [
+        ("gazebo", signal.SIGKILL, "Gazebo ended"),
+        ("gazebo", signal.SIGSTOP, "Gazebo did not answer"),
+        ("parameter_bridge", signal.SIGKILL, "The bridge to Gazebo ended"),
+    ],
+    ids=["dies", "hangs", "the bridge dies"],
 )
-def test_a_failure_of_gazebo_ends_the_launch_and_keeps_the_recording(blow, cause, tmp_path):
+def test_a_failure_of_gazebo_ends_the_launch_and_keeps_the_recording(victim, blow, cause, tmp_path):
     with isolated_environment() as environment, launch(tmp_path, environment) as run:
         output = (tmp_path / "output").read_text()
-        os.kill(int(re.search(r"\[gazebo-\d+\]: process started with pid \[(\d+)", output)[1]), blow)
+        os.kill(int(re.search(rf"\[{victim}-\d+\]: process started with pid \[(\d+)", output)[1]), blow)
         assert run.wait(120) == 1
     output = (tmp_path / "output").read_text()
     assert output.count(cause) == 1 and "Traceback" not in output

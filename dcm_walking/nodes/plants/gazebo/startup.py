@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Generator, Sequence
 
 from controller_manager_msgs.srv import ConfigureController, LoadController, SwitchController
+from rcl_interfaces.msg import LoggerLevel
+from rcl_interfaces.srv import SetLoggerLevels
 from rclpy.node import Node
 
 from dcm_walking.core.errors import PlantError
@@ -28,6 +30,7 @@ class Startup:
         self._load = node.create_client(LoadController, "controller_manager/load_controller")
         self._configure = node.create_client(ConfigureController, "controller_manager/configure_controller")
         self._switch = node.create_client(SwitchController, "controller_manager/switch_controller")
+        self._levels = node.create_client(SetLoggerLevels, "controller_manager/set_logger_levels")
         self._moment = _MOMENT
 
     def load(self) -> Stage:
@@ -35,6 +38,7 @@ class Startup:
         for name in _CONTROLLERS:
             yield from call(self._load, LoadController.Request(name=name))
             yield from call(self._configure, ConfigureController.Request(name=name))
+        self._quieten()
         yield from wait_for("the bridge", self._world.is_connected)
         yield from wait_for(self._switch.srv_name, self._switch.service_is_ready)
         while self._readings.tick <= self._interval:  # the base's twist takes two poses
@@ -53,6 +57,12 @@ class Startup:
             self._ask(deactivate_controllers=_CONTROLLERS)
             yield from self._step_until_answered()
         raise PlantError(f"ros2_control did not start {' and '.join(_CONTROLLERS)}")
+
+    def _quieten(self) -> None:
+        """ros2_control is given no clock on purpose, and would warn of that every second."""
+        name = f"{self._node.get_namespace()}/controller_manager".strip("/").replace("/", ".")
+        level = LoggerLevel(name=name, level=LoggerLevel.LOG_LEVEL_ERROR)
+        self._levels.call_async(SetLoggerLevels.Request(levels=[level]))
 
     def _activate_in_rhythm(self) -> Generator[str, None, bool]:
         """The switch takes one update of ros2_control, and the broadcaster first publishes in the next."""
