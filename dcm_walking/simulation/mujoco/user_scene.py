@@ -71,8 +71,9 @@ def _read(path: Path, robot: Robot) -> Any:
         scene = load_spec(path)
         for key in scene.keys:
             remove(scene, key)
-        for body in scene.worldbody.bodies:  # a published scene often includes its robot
-            if _joints_below(body).issuperset(robot.joint_names):
+        legs = {robot.model.names[int(index) + 2] for index in robot.leg_joints}
+        for body in scene.worldbody.bodies:  # a published scene often includes its robot, or a variant
+            if _joints_below(body) >= legs:
                 (scene.detach_body if hasattr(scene, "detach_body") else scene.delete)(body)
         freedoms = sum((6, 3, 1, 1)[int(joint.type)] for joint in scene.joints)
         _check_size(path, freedoms, _MAX_FREEDOMS, "degrees of freedom")
