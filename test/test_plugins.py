@@ -3,23 +3,21 @@
 import dataclasses
 import json
 import logging
-import os
 import subprocess
 import sys
-from configparser import ConfigParser
 from pathlib import Path
 
 import numpy as np
 import pinocchio as pin
 import pytest
 from closed_loop import ICUB, Loop, assert_safe, walking
+from offers import forget_plugins, install
 from recorded import command
 
 from dcm_walking import DcmWalkingError, WalkingController
 from dcm_walking.cli.processes import has_ros
 from dcm_walking.control.task import Body
 from dcm_walking.extend import BalanceChoice, StepChoice, StepProblem, Task, TaskRows
-from dcm_walking.parameters import parameter_set, plugins
 from dcm_walking.parameters.overrides import read_overrides
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -47,28 +45,11 @@ class Unruly(Task):
         return {"nothing": None, "NaN": nan, "nonsense": (1, 2j)}[self.parameters.does]
 
 
-def forget_plugins():
-    plugins.load_plugin.cache_clear()
-    parameter_set.declaration_of.cache_clear()
-
-
 @pytest.fixture(autouse=True)
 def installed(tmp_path, monkeypatch):
-    """What pip would leave: the entry points of the examples' own pyproject.toml, and ours."""
-    project = (EXAMPLES / "plugins" / "pyproject.toml").read_text()
-    offered = project[project.index("[project.entry-points") :].replace("project.entry-points.", "")
-    entry_points = ConfigParser()
-    entry_points.read_string(offered.replace('"', ""))
-    for group in entry_points.sections():
-        entry_points[group].update(unruly=f"{__name__}:Unruly", broken="no_such_module:Thing")
-    info = tmp_path / "site" / "offers-1.0.dist-info"
-    info.mkdir(parents=True)
-    (info / "METADATA").write_text("Name: offers\nVersion: 1.0\n")
-    with (info / "entry_points.txt").open("w") as file:
-        entry_points.write(file)
-    for folder in (info.parent, EXAMPLES / "plugins"):
-        monkeypatch.syspath_prepend(folder)
-        monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+    """The examples, and in each of their groups two plug-ins that misbehave."""
+    more = {"unruly": f"{__name__}:Unruly", "broken": "no_such_module:Thing"}
+    info = install(EXAMPLES / "plugins", tmp_path / "site", monkeypatch, **more)
     yield info
     forget_plugins()
 
