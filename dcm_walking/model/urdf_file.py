@@ -91,10 +91,6 @@ def parse_urdf(text: str, path: Path) -> ET.Element:
     return urdf
 
 
-def armature_of(joint: ET.Element) -> float:
-    return numbers(joint.find("dynamics"), "armature", "0")[0]
-
-
 def _is_found(uri: str) -> bool:
     try:
         return bool(resolve_uri(uri))

@@ -6,6 +6,7 @@ import mujoco
 import numpy as np
 
 from dcm_walking.model.robot import Robot
+from dcm_walking.simulation.mujoco.bodies import couple
 
 # A shape is of one kind, and lists the kinds that it meets. Each arm is a kind, from `_FIRST_ARM` on.
 _GROUND, _LEFT_LEG, _RIGHT_LEG, _PELVIS, _TORSO, _FIRST_ARM = (1 << bit for bit in range(6))
@@ -37,6 +38,7 @@ def choose_collisions(model: mujoco.MjModel, robot: Robot) -> None:
     data, near = mujoco.MjData(model), _TOUCHING * robot.size.leg_length
     for name, angle in robot.description.posture.items():
         data.joint(name).qpos = angle
+    couple(data, robot)
     mujoco.mj_kinematics(model, data)
     for shape in np.flatnonzero(kinds >= _TORSO):
         lower = (kinds > _GROUND) & (kinds < (_PELVIS if kinds[shape] == _TORSO else kinds[shape]))

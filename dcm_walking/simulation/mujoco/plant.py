@@ -17,7 +17,7 @@ from dcm_walking.estimation.odometry import turn_twist
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.simulation.drives import Drives, JointArrays
-from dcm_walking.simulation.mujoco.bodies import SOLE_THICKNESS
+from dcm_walking.simulation.mujoco.bodies import SOLE_THICKNESS, couple
 from dcm_walking.simulation.mujoco.world import PELVIS, build_model, check_start
 from dcm_walking.simulation.plant import FALLEN_HEIGHT, SteppedPlant
 
@@ -52,11 +52,12 @@ class Plant(SteppedPlant):
     def reset(self) -> None:
         """Back to the start, with the same `model` and `data`, and the same noise to come."""
         robot, conditions = self._robot, self.conditions
-        drives = Drives(robot, conditions, np.argsort(self._velocities))
+        drives = Drives(robot, conditions, self._velocities - 6)
         super().__init__(conditions, drives, self._imu is not None)
         mujoco.mj_resetData(self.model, self.data)
         self.data.qpos[:7] = robot.standing_configuration[_WXYZ]
         self.data.qpos[self._positions] = robot.posture[robot.to_file_order]
+        couple(self.data, robot)
         mujoco.mj_forward(self.model, self.data)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Plant:
@@ -76,7 +77,7 @@ class Plant(SteppedPlant):
 
     @property
     def scene_positions(self) -> Array:
-        positions: Array = self.data.qpos[7 + len(self._positions) :].copy()
+        positions: Array = self.data.qpos[7 + len(self._positions) + len(self._robot.couplings) :].copy()
         return positions
 
     def sole_pose(self, side: Side) -> PlanarPose:
@@ -85,7 +86,7 @@ class Plant(SteppedPlant):
         return PlanarPose(complex(x - xz * depth, y - yz * depth), math.atan2(yx, xx), z - zz * depth)
 
     def _joints(self) -> JointArrays:
-        data, end = self.data, 6 + len(self._positions)
+        data, end = self.data, 6 + len(self._positions) + len(self._robot.couplings)
         return JointArrays(data.qpos[7 : end + 1], data.qvel[6:end], data.qfrc_applied[6:end])
 
     def _set_push(self, force: Array) -> None:

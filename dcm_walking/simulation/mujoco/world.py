@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import xml.etree.ElementTree as ET
 from pathlib import Path
 
 import mujoco
@@ -12,7 +11,6 @@ import numpy as np
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.drives import told_drives
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.urdf_file import armature_of
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.scenarios.ground import Ground
 from dcm_walking.simulation.drives import TIME_STEP
@@ -41,9 +39,7 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL, scene: Path | None
     for values, name in ((model.geom_friction, "friction"), (model.geom_solref, "contact_time")):
         value = getattr(conditions, name)
         values[is_ours | is_floor & (value != getattr(IDEAL, name)), 0] = value
-    model.jnt_solref[: 1 + len(robot.joint_names), 0] = _END_STOP_TIME
-    for joint in ET.fromstring(robot.urdf).iterfind("joint/dynamics[@armature]/.."):
-        model.joint(joint.get("name")).armature = armature_of(joint)
+    model.jnt_solref[: 1 + len(robot.joint_names) + len(robot.couplings), 0] = _END_STOP_TIME
     _add_drives(model, robot, conditions)
     if conditions.payload or model.dof_armature.any():
         model.body(robot.description.torso).mass += conditions.payload
@@ -65,11 +61,14 @@ def _add_drives(model: mujoco.MjModel, robot: Robot, conditions: Conditions) -> 
     """The robot file and the conditions may describe the same drives, so the larger figure counts."""
     told, order = told_drives(robot), robot.to_file_order
     joints = [model.joint(name).dofadr[0] for name in robot.joint_names]
-    for values, known, added in (
-        (model.dof_armature, told.rotor_inertia, conditions.rotor_inertia),
-        (model.dof_frictionloss, told.friction, conditions.dry_friction),
+    for values, known, added, power in (
+        (model.dof_armature, told.rotor_inertia, conditions.rotor_inertia, 2),
+        (model.dof_frictionloss, told.friction, conditions.dry_friction, 1),
     ):
-        values[joints] = np.maximum(values[joints] + added, known[order])
+        own = known[order]
+        for name, (leader, ratio, _) in robot.couplings.items():  # the file's figure holds the followers' too
+            own[robot.joint_names.index(leader)] -= abs(ratio) ** power * values[model.joint(name).dofadr[0]]
+        values[joints] = np.maximum(values[joints] + added, own)
 
 
 def _add_ground(spec: mujoco.MjSpec, ground: Ground) -> None:

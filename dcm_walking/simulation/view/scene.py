@@ -20,6 +20,7 @@ from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.ground import LEVEL, Ground
 from dcm_walking.scenarios.summary import is_adapted
+from dcm_walking.simulation.mujoco.bodies import couple
 from dcm_walking.simulation.mujoco.user_scene import compile_with_scene
 from dcm_walking.simulation.view.camera import Viewpoint
 from dcm_walking.simulation.view.skeleton import skeleton
@@ -64,9 +65,10 @@ class Scene:
         q = snapshot.configuration
         self.data.qpos[:7] = q[[0, 1, 2, 6, 3, 4, 5]]
         self.data.qpos[self._joints] = q[7:][self._robot.to_file_order]
-        objects = self.data.qpos[len(q) :]
+        objects = self.data.qpos[len(q) + len(self._robot.couplings) :]
         if snapshot.objects is not None and len(snapshot.objects) == len(objects):
             objects[:] = snapshot.objects
+        couple(self.data, self._robot)
         mujoco.mj_kinematics(self.model, self.data)
         mujoco.mj_comPos(self.model, self.data)
         mujoco.mj_camlight(self.model, self.data)
