@@ -13,18 +13,18 @@ from dcm_walking.analysis.report.page import report_run
 from dcm_walking.bags.pipes import PipeCollector
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.bags.writer import STORAGES, BagWriter
-from dcm_walking.cli.isolation import isolated_environment, own_core
+from dcm_walking.cli.isolation import how_to_reach, isolated_environment, own_core
 from dcm_walking.cli.options import (
     add_composed_option,
     add_conditions_option,
     add_parameter_options,
     add_plant_option,
 )
-from dcm_walking.cli.processes import NodeProcess, Processes, describe_end, nodes_in_lock_step, require_ros
+from dcm_walking.cli.processes import NodeProcess, Processes, nodes_in_lock_step, require_ros
 from dcm_walking.cli.video import Video, add_video_options
 from dcm_walking.files.results_folder import new_folder
 from dcm_walking.model.robot import Robot
-from dcm_walking.nodes.common.settings import ros_arguments
+from dcm_walking.nodes.common.settings import describe_end, ros_arguments
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.overrides import Overrides, read_overrides
@@ -163,9 +163,14 @@ def _run_on_graph(scenario: Scenario, folder: Path, bag: BagWriter, arguments: a
         isolated_environment() as environment,
         Processes(environment) as processes,
     ):
+        print(how_to_reach(environment), flush=True)
         words, new_pipe = ros_arguments({**values, **for_simulator}), collector.new_pipe
-        simulator = NodeProcess("dcm_walking.nodes.plants.simulator", words, new_pipe())
-        nodes = nodes_in_lock_step(arguments.composed, ros_arguments(values), new_pipe, own_core(environment))
+        core = None if arguments.composed else own_core(environment)
+        is_light = arguments.plant == "mujoco" and not arguments.view  # else it has work for another core
+        simulator = NodeProcess(
+            "dcm_walking.nodes.plants.simulator", words, new_pipe(), core if is_light else None
+        )
+        nodes = nodes_in_lock_step(arguments.composed, ros_arguments(values), new_pipe, core)
         processes.start([simulator, *nodes])
         collector.start(bag)
         ended = processes.wait()
