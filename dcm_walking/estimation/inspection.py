@@ -10,6 +10,7 @@ from dcm_walking.estimation.fields import MAX_RATE
 from dcm_walking.estimation.foot_sensors import FootSensors
 from dcm_walking.estimation.frozen_sensor import FrozenSensor
 from dcm_walking.estimation.imu_check import ImuCheck
+from dcm_walking.estimation.planted_foot import PlantedFoot
 from dcm_walking.estimation.reading import BadMeasurement, Reader
 from dcm_walking.estimation.velocities import Velocities
 from dcm_walking.model.robot import Robot
@@ -30,6 +31,7 @@ class Inspection:
         self._reader = Reader(robot, imu, notices)
         self._velocities = Velocities(robot, imu, notices)
         self._feet = FootSensors(notices)
+        self._planted = PlantedFoot(robot, notices)
         self.imu = ImuCheck(robot, notices)
         # By where their three numbers start in a `Reader`'s vector.
         fields = (
@@ -48,7 +50,7 @@ class Inspection:
         )
 
     def reset(self) -> None:
-        for part in (self._reader, self._velocities, self._feet, self.imu):
+        for part in (self._reader, self._velocities, self._feet, self._planted, self.imu):
             part.reset()
         for sensor in self._frozen.values():
             sensor.reset()
@@ -73,10 +75,12 @@ class Inspection:
     def compare(self, state: RobotState, answer: Effort | None, parameters: StateEstimatorParameters) -> None:
         if self.felt and parameters.cross_check:
             self._feet.check(self.felt, state, answer)
+        if parameters.cross_check and answer and answer.intent:
+            self._planted.check(state, answer.intent.in_contact, self.accelerometer)
 
     def why_fallen(self, elapsed: float) -> str:
         """The sensor that is to blame for a fall, if one is. `elapsed` is 0 at the first measurement."""
-        return "" if elapsed else self._why_fallen_at_once
+        return self._planted.why_fallen() if elapsed else self._why_fallen_at_once
 
     def has_jumped(self, measurement: Measurement, good: RobotState | None, elapsed: float) -> bool:
         """Whether the robot is somewhere else than it can have got to in `elapsed`, from the good state."""
