@@ -36,7 +36,7 @@ ROS_MESSAGES = [
 ]
 ROS_WHEELS = ["ros-rclpy[fastrtps]==7.1.6", *(f"ros-{name}==5.3.6" for name in ROS_MESSAGES)]
 
-BAGS = ["rosbags>=0.9.20", "mcap>=1.6", "plotly>=5"]  # to record a run, and for its report
+BAGS = ["rosbags>=0.9.23", "mcap>=1.6", "plotly>=5"]  # to record a run, and for its report
 MUJOCO = "mujoco>=3.3"
 STANDALONE = [
     MUJOCO,
