@@ -4,11 +4,11 @@ import time
 import xml.etree.ElementTree as ET
 
 import numpy as np
-import pinocchio as pin
 import pytest
 
 from dcm_walking.cli.main import main
 from dcm_walking.core.errors import FileError
+from dcm_walking.model.couplings import CAN_COUPLE
 from dcm_walking.model.drives import told_drives
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
@@ -192,7 +192,7 @@ def test_a_knee_that_cannot_be_driven_is_refused_by_name(save, capsys, knee, sec
         assert f"'left_knee' cannot be controlled: in the model, it {why}" in said
 
 
-@pytest.mark.skipif(not hasattr(pin, "JointModelMimic"), reason="needs a later Pinocchio")
+@pytest.mark.skipif(not CAN_COUPLE, reason="needs a later Pinocchio")
 @pytest.mark.parametrize("order", [("tail", "left_knee"), ("left_knee", "tail")])
 def test_coupled_joints_count_from_their_refs_and_the_motor_leads(save, order):
     tail = '<body name="tail"><joint name="tail" ref="0.3" range="-9 9"/><geom size="0.02"/></body>'
@@ -291,6 +291,7 @@ def test_a_model_without_end_meets_a_stated_limit(save, capsys, sections, in_wor
         ({"in_trunk": '<body><joint name="neck"/><geom size="0.1"/></body>'}, "neck, which no motor"),
         ({"in_trunk": '<body><joint name="eye" type="ball" range="0 1"/><geom size="0.1"/></body>'}, "eye"),
         ({"in_trunk": '<geom type="ellipsoid" size="1 2 3" friction="0.2"/>'}, "true shape of trunk"),
+        ({"sections": '<contact><exclude body1="trunk" body2="left_foot"/></contact>'}, "which shapes meet"),
         ({"in_trunk": '<geom size="1" friction="0.2"/>'}, "contacts of trunk"),
         ({"knee": MOTOR.replace("motor", 'general dyntype="filter" dynprm="0.02" name="slow"')}, "of slow"),
         (

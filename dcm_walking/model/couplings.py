@@ -11,7 +11,8 @@ import pinocchio as pin
 from dcm_walking.core.errors import RobotError
 from dcm_walking.model.urdf_elements import ONE_AXIS, link_of, numbers
 
-CAN_COUPLE = hasattr(pin, "transformJointIntoMimic")  # from Pinocchio 3.5 on
+# Pinocchio has mimic joints from 3.5 on, but their mass matrix is right only from 3.8 on.
+CAN_COUPLE = tuple(map(int, pin.__version__.split(".")[:2])) >= (3, 8)
 
 
 class Coupling(NamedTuple):
@@ -86,6 +87,9 @@ class CoupledModel(pin.Model):  # type: ignore[misc]
         super().__init__(model)
         self._recipe = tree, following
 
+    def createData(self) -> pin.Data:  # noqa: N802
+        return _CoupledData(self)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return CoupledModel, self._recipe, list(self.frames)[self._recipe[0].nframes :]
 
@@ -95,3 +99,14 @@ class CoupledModel(pin.Model):  # type: ignore[misc]
 
     def __deepcopy__(self, _: dict[int, Any]) -> CoupledModel:
         return self  # it never changes
+
+
+class _CoupledData(pin.Data):  # type: ignore[misc]
+    """A copy of it is blank: that of mimic joints holds a NaN, which Pinocchio 3 cannot unpickle."""
+
+    def __init__(self, model: CoupledModel) -> None:
+        super().__init__(model)
+        self._model = model
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _CoupledData, (self._model,)

@@ -45,6 +45,7 @@ def _as_urdf(spec: Any, file: MjcfFile) -> str:
     path = file.path
     paired = {name for pair in spec.pairs for name in (pair.geomname1, pair.geomname2)}
     imus = {sensor.objname for sensor in spec.sensors if int(sensor.type) in _IMU_SENSORS}
+    has_pairs = bool(spec.pairs or spec.excludes)
     # These may name parts of a scene that the file is meant to be included in.
     for element in (*spec.pairs, *spec.excludes, *spec.sensors, *spec.keys):
         remove(spec, element)
@@ -69,6 +70,8 @@ def _as_urdf(spec: Any, file: MjcfFile) -> str:
     writer.add_equalities()
     for what in left_out_of(model, root, writer.actuators):
         leave_out(writer.urdf, what)
+    if has_pairs:
+        leave_out(writer.urdf, "its own choice of which shapes meet")
     if boxed:
         leave_out(writer.urdf, f"the true shape of {listed(dict.fromkeys(boxed))}, for which a box stands")
     return ET.tostring(writer.urdf, encoding="unicode")

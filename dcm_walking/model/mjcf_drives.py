@@ -27,25 +27,25 @@ def is_dc_motor(model: Any) -> Any:
 
 
 class Actuators:
-    """`on_joint[joint]` lists those that drive a joint directly. `elsewhere` are the others."""
+    """One that is on a joint `is_direct`, and one that answers its control at rest `is_live`."""
 
     def __init__(self, model: Any) -> None:
         self._model, count = model, len(model.actuator_trntype)
         self._outputs = getattr(model, "actuator_outadr", np.arange(count))
         self._gears = model.actuator_gear[self._outputs, 0]
-        is_direct = np.isin(model.actuator_trntype, _ON_A_JOINT)
-        self.elsewhere: list[int] = np.flatnonzero(~is_direct).tolist()
+        self.is_direct = is_direct = np.isin(model.actuator_trntype, _ON_A_JOINT)
         self.on_joint = [
             np.flatnonzero(is_direct & (model.actuator_trnid[:, 0] == j)) for j in range(model.njnt)
         ]
         # The controller takes the place of a servo's loop, so the servo's range of targets is no limit.
         is_servo = np.ptp(self._stall(np.zeros(count, bool))[0], axis=0).any(axis=0)
         self._torques, self._is_moved = self._stall(is_servo)
+        self.is_live = np.ptp(self._torques, axis=1).any(axis=0)
 
     def torque_limit(self, joint: int) -> float | None:
         """In the weaker direction; 0 if the model sets none, and None if nothing drives it both ways."""
-        model, torques = self._model, self._torques[..., self.on_joint[joint]]
-        torques = torques[..., np.ptp(torques, axis=1).any(axis=0)]
+        model, actuators = self._model, self.on_joint[joint]
+        torques = self._torques[..., actuators[self.is_live[actuators]]]
         most = min(torques.max(axis=(0, 1)).sum(), -torques.min(axis=(0, 1)).sum())
         if most <= 0.0:  # a model without any actuator says no more of its motors than a URDF does
             is_driven_elsewhere = self._is_moved[model.jnt_dofadr[joint]] and not torques.size
@@ -80,7 +80,7 @@ class Actuators:
         Also whether the controls change the torque on each degree of freedom.
         """
         model = copy.copy(self._model)
-        model.dof_armature[:], model.jnt_actfrclimited[:] = _HELD, False
+        model.dof_armature[:], model.dof_M0[:], model.jnt_actfrclimited[:] = _HELD, _HELD, False
         model.actuator_ctrllimited[np.repeat(is_unbounded, getattr(model, "actuator_ctrlnum", 1))] = False
         model.actuator_actlimited[is_unbounded] = False
         model.actuator_biasprm[is_dc_motor(model), 0] = 0.0  # its cogging

@@ -151,7 +151,7 @@ def _drive_problems(controlled: dict[str, ET.Element], couplings: dict[str, Coup
         if name in controlled:
             yield f"joints: '{name}' mimics '{leader}', so it has no torque of its own: leave it out"
         elif leader in controlled and not CAN_COUPLE:
-            yield f"joints: '{name}' mimics '{leader}', which needs Pinocchio 3.5: leave '{leader}' out"
+            yield f"joints: '{name}' mimics '{leader}', which needs Pinocchio 3.8: leave '{leader}' out"
     for name, joint in controlled.items():
         for passive in joint.findall("passive") if name not in couplings else ():
             yield f"joints: '{name}' cannot be controlled: in the model, it {passive.get('why')}"
