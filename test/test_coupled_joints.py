@@ -15,7 +15,7 @@ from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 
 mujoco = pytest.importorskip("mujoco", reason="MuJoCo is the reference")
-pytestmark = pytest.mark.skipif(not CAN_COUPLE, reason="Pinocchio has mimic joints from 3.5 on")
+pytestmark = pytest.mark.skipif(not CAN_COUPLE, reason="needs Pinocchio 3.8")
 
 
 def rolling_knees(biped):
@@ -39,6 +39,18 @@ def shared_hip_yaw(biped):
     for side, axis in (("left", "0 0.7071 -0.7071"), ("right", "0 0.7071 0.7071")):
         biped.joint(f"{side}_hip_yaw").find("axis").set("xyz", axis)
     ET.SubElement(biped.joint("right_hip_yaw"), "mimic", joint="left_hip_yaw")
+    return biped
+
+
+def screw_knees(biped):
+    """A slider on each thigh leads the knee, which has a spring."""
+    for side in ("left", "right"):
+        screw = biped.add_limb(f"{side}_screw", 0.1, "prismatic", f"{side}_hip_pitch_link")
+        screw.find("limit").attrib.update(lower="-0.2", upper="0.2", effort="1800", velocity="0.6")
+        ET.SubElement(
+            biped.joint(f"{side}_knee"), "mimic", joint=f"{side}_screw", multiplier="-20", offset="1"
+        )
+        ET.SubElement(biped.joint(f"{side}_knee"), "dynamics", damping="0.1", stiffness="25")
     return biped
 
 
@@ -115,7 +127,7 @@ def test_a_followers_rotor_counts_once(geared):
     assert np.r_[model.joint("tail").armature, model.joint("left_knee").armature] == pytest.approx(0.01)
 
 
-@pytest.mark.parametrize(("build", "count"), [(rolling_knees, 12), (shared_hip_yaw, 11)])
+@pytest.mark.parametrize(("build", "count"), [(rolling_knees, 12), (shared_hip_yaw, 11), (screw_knees, 12)])
 def test_a_model_with_coupled_legs_walks_as_it_is(tmp_path, build, count):
     from dcm_walking.analysis.check.walk import try_walk
 

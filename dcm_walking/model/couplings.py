@@ -87,7 +87,7 @@ class CoupledModel(pin.Model):  # type: ignore[misc]
         super().__init__(model)
         self._recipe = tree, following
 
-    def createData(self) -> pin.Data:  # noqa: N802
+    def createData(self) -> pin.Data:
         return _CoupledData(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
