@@ -71,6 +71,10 @@ def test_a_plane_of_the_scene_is_the_floor_and_its_friction_holds_unless_the_con
     assert not sim.has_fallen
 
 
+def test_a_scene_of_another_ending_finds_its_meshes(room):
+    assert Simulation(scene=room.rename(room.with_suffix(".mjcf"))).model.mesh("stone").vertnum == 4
+
+
 def test_a_scene_may_include_the_robot_itself(tmp_path):
     bare = Simulation()
     names = bare.controller.joint_names

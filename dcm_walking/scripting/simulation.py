@@ -20,11 +20,10 @@ from dcm_walking.files.values import check_number
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.overrides import Overrides, read_overrides, read_parameters
-from dcm_walking.scenarios.player import ScenarioPlayer
-from dcm_walking.scenarios.scenario import MAX_DURATION, MAX_FORCE, Scenario, read_conditions
+from dcm_walking.scenarios.player import ScenarioPlayer, checked_push
+from dcm_walking.scenarios.scenario import MAX_DURATION, Scenario, read_conditions
 from dcm_walking.scenarios.summary import AppliedPush
 from dcm_walking.scripting.results import NotingController, Results
-from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.mujoco.plant import Plant
 from dcm_walking.simulation.runner import Runner
 
@@ -102,8 +101,7 @@ class Simulation:
         parts = np.asarray(force, object)
         if parts.shape != (3,):
             raise DcmWalkingError(f"a force must be three numbers, not {shown(force)}")
-        vector = tuple(check_number("a force", part, -MAX_FORCE, MAX_FORCE, "N") for part in parts)
-        seconds = check_number("a push's duration", duration, TIME_STEP, MAX_DURATION, "s")
+        vector, seconds = checked_push(parts.tolist(), duration)
         self._plant.push(vector, seconds)
         if self._results:
             self._results.push(AppliedPush(self.time, vector, seconds))

@@ -14,15 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import mujoco
-import numpy as np
 
 from dcm_walking.core.errors import FileError, listed
-from dcm_walking.model.mjcf_file import load_spec, with_includes
+from dcm_walking.model.mjcf_file import MjcfFile
 from dcm_walking.model.mjcf_shapes import remove
 from dcm_walking.model.robot import Robot
 
 _MAX_ELEMENTS, _MAX_FREEDOMS, _MAX_PIXELS = 20_000, 3000, 200_000_000
-_MAX_SUBMODELS = 4  # levels of models within models
 _OWN_OPTIONS = "gravity", "wind", "density", "viscosity"
 
 _log = logging.getLogger(__name__)
@@ -42,7 +40,7 @@ def compile_with_scene(spec: Any, robot: Robot, path: Path) -> mujoco.MjModel:
             geom.density = 0.0
         spec.compiler.inertiafromgeom = mujoco.mjtInertiaFromGeom.mjINERTIAFROMGEOM_AUTO
     spec.compiler.discardvisual = False
-    with _explained(path):
+    with explained(path):
         spec.attach(scene, prefix="", frame=spec.worldbody.add_frame())
         model = spec.compile()
     _warn_of_options(path)
@@ -50,34 +48,42 @@ def compile_with_scene(spec: Any, robot: Robot, path: Path) -> mujoco.MjModel:
 
 
 def camera_names(path: Path) -> list[str]:
-    return [name for camera in with_includes(path).iter("camera") if (name := camera.get("name"))]
+    return [name for camera in MjcfFile(path).root.iter("camera") if (name := camera.get("name"))]
 
 
 @functools.cache  # a run builds its scene more than once
 def _warn_of_options(path: Path) -> None:
-    named = [name for option in with_includes(path).iter("option") for name in option.attrib]
+    named = [name for option in MjcfFile(path).root.iter("option") for name in option.attrib]
     if ignored := [name for name in _OWN_OPTIONS if name in named]:
         _log.warning("%s: its %s is left out: the robot walks on Earth, in still air", path, listed(ignored))
 
 
 def _read(path: Path, robot: Robot) -> Any:
-    root = with_includes(path)
-    if root.tag != "mujoco":
-        raise FileError(f"{path}: is no MJCF scene: it begins with <{root.tag}>, and not <mujoco>")
-    with _explained(path):
-        elements, pixels = _size(root, _submodels(root, path)).tolist()
-        _check_size(path, elements, _MAX_ELEMENTS, "elements, once its repeats are counted")
-        _check_size(path, pixels, _MAX_PIXELS, "pixels in its textures and height fields")
-        scene = load_spec(path)
+    file = MjcfFile(path)
+    if file.root.tag != "mujoco":
+        raise FileError(f"{path}: is no MJCF scene: it begins with <{file.root.tag}>, and not <mujoco>")
+    with explained(path):
+        elements = list(_elements(file))
+        _check_size(path, len(elements), _MAX_ELEMENTS, "elements")
+        _check_size(path, sum(map(_pixels, elements)), _MAX_PIXELS, "pixels in textures and height fields")
+        scene = file.use(lambda spec: spec)
+        scene.modelfiledir = scene.modelfiledir or f"{path.parent}/"
         for key in scene.keys:
             remove(scene, key)
-        legs = {robot.model.names[int(index) + 2] for index in robot.leg_joints}
-        for body in scene.worldbody.bodies:  # a published scene often includes its robot, or a variant
-            if _joints_below(body) >= legs:
-                (scene.detach_body if hasattr(scene, "detach_body") else scene.delete)(body)
+        _drop_robot(scene, robot)
         freedoms = sum((6, 3, 1, 1)[int(joint.type)] for joint in scene.joints)
         _check_size(path, freedoms, _MAX_FREEDOMS, "degrees of freedom")
     return scene
+
+
+def _drop_robot(scene: Any, robot: Robot) -> None:
+    """A published scene often includes its robot, or a variant whose spare joints are parked elsewhere."""
+    legs = {robot.model.names[int(index) + 2] for index in robot.leg_joints}
+    joints = {joint.get("name") for joint in ET.fromstring(robot.urdf).findall("joint")}
+    trees = [(body, _joints_below(body)) for body in scene.worldbody.bodies]
+    if any(names >= legs for _, names in trees):
+        for body in (body for body, names in trees if names & joints):
+            (scene.detach_body if hasattr(scene, "detach_body") else scene.delete)(body)
 
 
 def _joints_below(body: Any) -> set[str]:
@@ -89,31 +95,22 @@ def _check_size(path: Path, size: float, limit: int, what: str) -> None:
         raise FileError(f"{path}: is too large: it has {size:,.0f} {what}, and the limit is {limit:,}")
 
 
-def _size(element: ET.Element, submodel: np.ndarray) -> np.ndarray:
-    """The elements and the pixels that MuJoCo would make of it. A few lines can ask for gigabytes."""
-    repeats = math.prod(abs(float(word)) for word in element.get("count", "").split())
-    pixels = math.prod(abs(float(element.get(key, 1))) for key in ("nrow", "ncol", "width", "height"))
+def _elements(file: MjcfFile) -> Iterator[ET.Element]:
+    yield from file.root.iter()
+    for model in file.models.values():
+        yield from _elements(model)
+
+
+def _pixels(element: ET.Element) -> float:
+    """One line can ask for gigabytes of them."""
     if element.tag == "texture" and element.get("type") != "2d":  # six squares
-        pixels = 6 * float(element.get("width", 1)) ** 2
-    own = submodel if element.tag == "attach" else np.array([1.0, pixels])
-    size: np.ndarray = repeats * sum((_size(child, submodel) for child in element), own)
-    return size
-
-
-def _submodels(root: ET.Element, path: Path, depth: int = 0) -> np.ndarray:
-    """The size of the largest model that the file may attach."""
-    largest = np.zeros(2)
-    for file in {path.parent / model.get("file", "") for model in root.iterfind("asset/model")}:
-        if depth == _MAX_SUBMODELS:
-            raise FileError(f"{path}: its models are nested deeper than the limit of {_MAX_SUBMODELS}")
-        model = with_includes(file)
-        largest = np.maximum(largest, _size(model, _submodels(model, file, depth + 1)))
-    return largest
+        return 6 * float(element.get("width", 0)) ** 2
+    return math.prod(abs(float(element.get(key, 1))) for key in ("nrow", "ncol", "width", "height"))
 
 
 @contextlib.contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    """MuJoCo's errors become one line. Its warnings are about merging the options, and about saving."""
+def explained(path: Path) -> Iterator[None]:
+    """MuJoCo's errors become one line. Its warnings are held back: those that matter are checked for."""
     handler = mujoco.get_mju_user_warning()
     mujoco.set_mju_user_warning(lambda _: None)
     try:
@@ -122,7 +119,7 @@ def _explained(path: Path) -> Iterator[None]:
             yield
     except FileError:
         raise
-    except (ValueError, mujoco.FatalError) as error:
+    except (ValueError, OverflowError, mujoco.FatalError) as error:
         problem = re.sub(r"^(XML )?Error: ", "", " ".join(str(error).split()))
         if "repeated name" in problem:
             problem += " (the robot's own names count too)"

@@ -49,7 +49,12 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL, scene: Path | None
 
 
 def check_start(model: mujoco.MjModel, data: mujoco.MjData, robot: Robot, scene: Path) -> None:
-    """A robot that starts inside something is thrown out of it."""
+    """A robot that starts inside something is thrown out of it, and one without contacts sinks."""
+    full = mujoco.mjtWarning.mjWARN_CONTACTFULL, mujoco.mjtWarning.mjWARN_CNSTRFULL
+    if any(data.warning[kind].number for kind in full):
+        raise FileError(
+            f"{scene}: is too large: its contacts need over {_SCENE_ARENA >> 20} MB. Do shapes overlap?"
+        )
     for pair in data.contact.geom[data.contact.dist < -_OVERLAP * robot.size.leg_length]:
         ours, other = sorted(pair, key=lambda geom: model.geom_priority[geom])
         if model.body_rootid[model.geom_bodyid[ours]] == PELVIS and model.geom_priority[other] != OURS:
