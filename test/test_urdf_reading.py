@@ -7,6 +7,7 @@ import pinocchio as pin
 import pytest
 from biped import Biped
 
+from dcm_walking.analysis.check.model import check_model
 from dcm_walking.cli.main import main
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.robot import Robot
@@ -100,6 +101,12 @@ def test_placeholder_torque_limits_are_named_by_init_and_by_check(biped, capsys)
     assert main(["check", file]) == 1
     problem = capsys.readouterr().out.partition("PROBLEM")[2]
     assert "met its torque limit first" in problem and "left_knee: {effort: " in problem
+
+
+def test_a_placeholder_inertia_is_named(biped):
+    biped.link("left_knee_link").find("inertial/inertia").attrib.update(ixx="1", iyy="1", izz="1")
+    [note] = [finding for finding in check_model(Robot.load(biped.save())) if finding.subject == "inertias"]
+    assert "those of left_knee_link look like placeholders" in note.text
 
 
 def save_xacro(biped, added, name="biped.xacro"):

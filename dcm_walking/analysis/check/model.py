@@ -16,6 +16,7 @@ from dcm_walking.model.shapes import outline
 from dcm_walking.model.urdf import inertia_of
 
 _WEAK = 0.15  # times weight × leg length: about a third of what a usual knee has
+_SLIGHT = 0.02  # of the robot's mass: the inertia of a link this light hardly matters
 
 
 def check_model(robot: Robot) -> Iterator[Finding]:
@@ -29,7 +30,7 @@ def check_model(robot: Robot) -> Iterator[Finding]:
     )
     yield from (Finding(Level.NOTE, "left out", what) for what in robot.left_out)
     yield from check_limits(robot)
-    yield from _inertias(links)
+    yield from _inertias(robot, links)
     yield from missing_meshes(robot)
     yield from _shapes(links)
 
@@ -59,13 +60,21 @@ def check_limits(robot: Robot) -> Iterator[Finding]:
         yield Finding(Level.OK, "limits", "every joint has a range, a torque limit and a speed limit")
 
 
-def _inertias(links: list[ET.Element]) -> Iterator[Finding]:
-    impossible = []
+def _inertias(robot: Robot, links: list[ET.Element]) -> Iterator[Finding]:
+    impossible, huge = [], []
     for link in links:
         mass, _, tensor = inertia_of(link)
         least, middle, most = np.linalg.eigvalsh(tensor)
         if mass and (least < -1e-9 or least + middle < most * (1 - 1e-3)):
             impossible.append(link.attrib["name"])
+        if most > max(mass, _SLIGHT * robot.mass) * robot.size.leg_length**2:
+            huge.append(link.attrib["name"])
+    if huge:
+        text = (
+            f"those of {listed(huge)} look like placeholders, since their mass would lie over a leg's length "
+            "from its centre: give the real ones in the model"
+        )
+        yield Finding(Level.NOTE, "inertias", text)
     if impossible:
         yield Finding(
             Level.NOTE,
@@ -73,7 +82,7 @@ def _inertias(links: list[ET.Element]) -> Iterator[Finding]:
             f"no rigid body has those of {listed(impossible)}: correct them in the URDF. "
             "The simulator raises the smaller moments until one could",
         )
-    else:
+    elif not huge:
         yield Finding(Level.OK, "inertias", "each is that of a rigid body")
 
 
