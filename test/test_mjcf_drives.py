@@ -17,6 +17,7 @@ from dcm_walking.model.urdf_file import read_model
 
 mujoco = pytest.importorskip("mujoco", reason="MuJoCo reads MJCF")
 recent = pytest.mark.skipif(not hasattr(mujoco.mjtGain, "mjGAIN_PID"), reason="needs a later MuJoCo")
+coupling = pytest.mark.skipif(not CAN_COUPLE, reason="needs a later Pinocchio")
 
 PARTS = ("yaw", "roll", "pitch", "knee", "ankle", "tilt")
 LEG = """
@@ -31,6 +32,7 @@ LEG = """
   </body>
 </body>"""
 MOTOR = '<motor joint="left_knee" gear="40" ctrlrange="-2 2"/>'
+TAIL = '<body name="tail"><joint name="tail" ref="0.3" range="-9 9"/><geom size="0.02"/></body>'
 TETRAHEDRON = "v 0 0 0\nv 1 0 0\nv 0 2 0\nv 0 0 3\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
 
 
@@ -183,24 +185,29 @@ def test_the_simulator_has_an_actuators_rotor_damper_and_delay_and_a_joints_spri
         ("", "", "has no motor"),
         (SERVO, '<option actuatorgroupdisable="3"/>', "has no motor"),
         (MOTOR, '<equality><joint joint1="left_knee" polycoef="0.5 1 0 0 0"/></equality>', "is locked"),
+        pytest.param(
+            MOTOR,
+            '<equality><joint joint1="tail" joint2="left_knee"/><joint joint1="tail"/></equality>',
+            "moves with 'tail', which is locked",
+            marks=coupling,
+        ),
     ],
 )
 def test_a_knee_that_cannot_be_driven_is_refused_by_name(save, capsys, knee, sections, why):
-    path = save(biped(knee, sections))
+    path = save(biped(knee, sections, TAIL))
     assert (main(["check", str(path)]), main(["init", str(path), "--out", f"{path}.yaml"])) == (1, 2)
     for said in capsys.readouterr():
         assert f"'left_knee' cannot be controlled: in the model, it {why}" in said
 
 
-@pytest.mark.skipif(not CAN_COUPLE, reason="needs a later Pinocchio")
+@coupling
 @pytest.mark.parametrize("order", [("tail", "left_knee"), ("left_knee", "tail")])
 def test_coupled_joints_count_from_their_refs_and_the_motor_leads(save, order):
-    tail = '<body name="tail"><joint name="tail" ref="0.3" range="-9 9"/><geom size="0.02"/></body>'
     equality = '<equality><joint joint1="{}" joint2="{}" polycoef="0.1 -2 0 0 0"/></equality>'.format(*order)
-    path = save(biped(MOTOR, equality, tail).replace('range="0 2.4"', 'range="0 2.4" ref="0.2"'))
-    coupling, model = Robot.load(path).couplings["tail"], mujoco.MjModel.from_xml_path(str(path))
+    path = save(biped(MOTOR, equality, TAIL).replace('range="0 2.4"', 'range="0 2.4" ref="0.2"'))
+    tail, model = Robot.load(path).couplings["tail"], mujoco.MjModel.from_xml_path(str(path))
     data = mujoco.MjData(model)
-    data.joint(coupling.leader).qpos, data.joint("tail").qpos = 0.7, coupling.follow(0.7)
+    data.joint(tail.leader).qpos, data.joint("tail").qpos = 0.7, tail.follow(0.7)
     mujoco.mj_forward(model, data)
     assert data.efc_pos[: data.ne] == pytest.approx([0.0], abs=1e-12)
 

@@ -6,6 +6,7 @@ import xml.etree.ElementTree as ET
 from collections.abc import Iterator
 
 from dcm_walking.core.errors import listed
+from dcm_walking.model.couplings import CAN_COUPLE
 from dcm_walking.model.description import RobotDescription
 from dcm_walking.model.urdf_elements import link_of, numbers
 
@@ -38,6 +39,9 @@ def left_out(urdf: ET.Element, description: RobotDescription) -> tuple[str, ...]
             for name, joint in joints.items()
             if (joint.get("type") in ("planar", "floating") and link_of(joint, "parent") in children)
             or (joint.find("passive") is not None and joint.find("mimic") is None)
+        ],
+        "the motion of {}, since coupled joints need Pinocchio 3.8": [
+            name for name, joint in joints.items() if joint.find("mimic") is not None and not CAN_COUPLE
         ],
         "the <mimic> of {}, which names no joint": [
             name

@@ -14,7 +14,7 @@ import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.errors import FileError, listed
-from dcm_walking.model.couplings import Coupling
+from dcm_walking.model.couplings import Coupling, couplings_of
 from dcm_walking.model.mjcf_drives import Actuators, is_off
 from dcm_walking.model.mjcf_file import MjcfFile
 from dcm_walking.model.mjcf_left_out import left_out_of
@@ -23,6 +23,7 @@ from dcm_walking.model.urdf_elements import add_origin, leave_out, words
 
 _JOINT_TYPES = {int(mujoco.mjtJoint.mjJNT_HINGE): "revolute", int(mujoco.mjtJoint.mjJNT_SLIDE): "prismatic"}
 _IMU_SENSORS = (int(mujoco.mjtSensor.mjSENS_GYRO), int(mujoco.mjtSensor.mjSENS_ACCELEROMETER))
+_NO_MOTOR = "has no motor that turns it both ways"
 _LOOPS = (int(mujoco.mjtEq.mjEQ_CONNECT), int(mujoco.mjtEq.mjEQ_WELD))
 
 
@@ -129,6 +130,12 @@ class _Writer:
                     ET.SubElement(self.urdf, "loop", link1=self._links[ends[0]], link2=self._links[ends[1]])
             if not is_kept:
                 leave_out(self.urdf, f"the equality {model.eq(index).name or f'number {index}'}")
+        joints = {joint.get("name"): joint for joint in self._joints.values()}
+        for name, (leader, ratio, offset) in couplings_of(self.urdf).items():
+            lock = joints[name].find("passive")
+            if lock is not None and lock.get("why") != _NO_MOTOR:
+                at = (float(lock.attrib["position"]) - offset) / ratio
+                _make_passive(joints[leader], f"moves with '{name}', which is locked", at)
 
     def _couple(self, first: int, second: int, factors: list[float]) -> bool:
         """first − its `ref` is a polynomial of second − its `ref`. Whichever of the two has a motor leads."""
@@ -174,7 +181,7 @@ class _Writer:
         drive = self.actuators.dynamics(joint.id)
         ET.SubElement(element, "dynamics", {key: str(float(value)) for key, value in drive.items()})
         if effort is None:
-            _make_passive(element, "has no motor that turns it both ways", joint.qpos0.item())
+            _make_passive(element, _NO_MOTOR, joint.qpos0.item())
 
     def _add_joint(self, name: str, kind: str, links: tuple[str, str], origin: pin.SE3) -> ET.Element:
         joint = ET.SubElement(self.urdf, "joint", name=name, type=kind)

@@ -117,14 +117,6 @@ class MjcfFile:
         return size
 
 
-def load_spec(path: Path) -> Any:
-    return MjcfFile(path).use(lambda spec: spec)
-
-
-def with_includes(path: Path) -> ET.Element:
-    return MjcfFile(path).root
-
-
 def _drop_settings(root: ET.Element) -> None:
     """Those that this release of MuJoCo may not know, and that do not describe the robot."""
     root[:] = [section for section in root if section.tag not in _OF_THE_SIMULATION]

@@ -58,7 +58,8 @@ def find_legs(skeleton: Skeleton) -> Legs:
                     return found
                 reasons.append(found)
     reasons.append(f"it has no pair of like limbs under its body (movable joints: {len(skeleton.joints)})")
-    raise RobotError(f"{skeleton.file} is no biped that can walk here: {reasons[0]}")
+    hint = ". Its coupled joints need Pinocchio 3.8" * skeleton.holds_couplings
+    raise RobotError(f"{skeleton.file} is no biped that can walk here: {reasons[0]}{hint}")
 
 
 def limb_pairs(skeleton: Skeleton) -> list[tuple[list[int], list[int]]]:

@@ -33,6 +33,7 @@ class Skeleton:
     def __init__(self, urdf: ET.Element, description: RobotDescription) -> None:
         self.urdf, self.file = copy.deepcopy(urdf), description.file
         couplings = all_couplings(self.urdf, description)
+        self.holds_couplings = bool(couplings) and not CAN_COUPLE
         limits = joint_limits(self.urdf, description, couplings)
         elements = {joint.attrib["name"]: joint for joint in urdf.findall("joint")}
         names = _movable(urdf, couplings, description)
