@@ -160,3 +160,9 @@ def test_a_node_without_a_plant_offers_none_of_the_controller_s_own_topics(graph
 
     for topic in (topics.JOINT_STATES, topics.ODOMETRY):
         assert "start the driver" in why_silent(graph.node, topic._replace(name="absent"))
+
+
+def test_the_python_that_forks_the_nodes_has_no_second_thread():
+    load = "import os, dcm_walking.cli.forking as forking; forking._load_all_but_ros()"
+    with python("-c", f"{load}; print(len(os.listdir('/proc/self/task')))", stdout=subprocess.PIPE) as child:
+        assert child.communicate()[0].split()[-1] == b"1"

@@ -19,7 +19,6 @@ from dcm_walking.bags.pipes import PIPE_VARIABLE
 from dcm_walking.cli.forking import Fork, Program, fork_all
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.nodes.common.settings import COMPLAINT_VARIABLE, CORE_VARIABLE, PARENT_VARIABLE
-from dcm_walking.nodes.common.settings import describe_end as describe_end
 from dcm_walking.parameters.parameter_set import NODES
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -59,10 +58,7 @@ def nodes_in_lock_step(
     composed: bool, arguments: Sequence[str], new_pipe: Callable[[], int | None], core: int | None
 ) -> list[NodeProcess]:
     """Separate nodes work one after the other, which is quickest on one `core`, with its caches."""
-    return [
-        NodeProcess(module, arguments, new_pipe(), None if composed else core)
-        for module in controller_modules(composed)
-    ]
+    return [NodeProcess(module, arguments, new_pipe(), core) for module in controller_modules(composed)]
 
 
 class Processes:
