@@ -16,6 +16,7 @@ import numpy as np
 
 from dcm_walking.cli.isolation import isolated_environment
 from dcm_walking.drivers.link import Button
+from dcm_walking.drivers.priority import DRIVER, take_priority
 from dcm_walking.drivers.rehearsal import INTERVAL, SLACK, Rehearsal
 from dcm_walking.model.robot import Robot
 
@@ -54,6 +55,7 @@ def main() -> None:
         stack.callback(driver.kill)
         while driver.poll() is None and not run(rehearsal, 0.2) + run(rehearsal, 0.2, Button.START):
             pass
+        take_priority(DRIVER)  # a robot has a computer of its own
         sent = run(rehearsal, 2.0)
         plant.move(SLACK, 3.0)
         sent += run(rehearsal, 3.5)

@@ -323,6 +323,7 @@ def test_the_guard_damps_for_a_driver_that_hangs_and_never_gives_way(bench, doma
     ("words", "complaint"),
     [
         ("", "--interface"),
+        ("--interface no_such --simulator", "lo only"),
         ("--interface no_such", "no network interface"),
         ("--interface lo --domain -1", "232"),
     ],

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import contextlib
 import functools
-import os
 import shlex
 import time
 from collections.abc import Callable
@@ -49,8 +48,6 @@ def main(arguments: argparse.Namespace) -> int:
         raise DcmWalkingError(f"{error}: pip install 'dcm_walking[unitree]'") from None
     if arguments.view and not arguments.simulator:
         raise DcmWalkingError("--view goes with --simulator")
-    with contextlib.suppress(OSError):  # where that is allowed, other programs do not hold up a cycle
-        os.nice(-10)
     if arguments.simulator:
         return _simulate(Robot.load(overrides.robot or "g1_29dof"), arguments)
     return _drive(functools.partial(Unitree, arguments.interface, arguments.domain), overrides, arguments)
@@ -60,6 +57,7 @@ def _drive(connect: Callable[[], Link], overrides: Overrides, arguments: argpars
     from dcm_walking.drivers.driver import RIVAL, RIVAL_TIME, Driver
     from dcm_walking.drivers.guard import Guard, damp
     from dcm_walking.drivers.keyboard import Steering, keyboard
+    from dcm_walking.drivers.priority import DRIVER, take_priority
     from dcm_walking.drivers.recorder import Recorder
     from dcm_walking.drivers.sequence import Sequence, Stage
 
@@ -85,6 +83,8 @@ def _drive(connect: Callable[[], Link], overrides: Overrides, arguments: argpars
         recorder = Recorder(folder / "bag", sequence.pipeline, "unitree", arguments.interface)
         stack.callback(lambda: recorder.close(sequence.fault))
         signals, keys = stack.enter_context(Processes()), stack.enter_context(keyboard())
+        if not take_priority(DRIVER):
+            print("Real-time priority is not allowed (see ulimit -r), so keep this computer idle.")
         driver = Driver(link, guard, sequence, Steering(arguments.speed))
         try:
             while not (signals.signal or guard.trouble()):
@@ -112,9 +112,9 @@ def _wait_for(link: Link, where: str) -> None:
 
 
 def _simulate(robot: Robot, arguments: argparse.Namespace) -> int:
-    from dcm_walking.cli.results import check_outputs
     from dcm_walking.drivers.keyboard import keyboard
     from dcm_walking.drivers.rehearsal import HOISTED, SLACK, Rehearsal
+    from dcm_walking.simulation.view.opengl import require_window
 
     rehearsal = Rehearsal(robot, arguments.interface, arguments.domain)
     plant = rehearsal.plant
@@ -122,10 +122,10 @@ def _simulate(robot: Robot, arguments: argparse.Namespace) -> int:
         signals, keys = stack.enter_context(Processes()), stack.enter_context(keyboard())
         viewer = None
         if arguments.view:
-            check_outputs(view=True, video=None)
+            require_window()
             from dcm_walking.simulation.view.viewer import Viewer  # importing it needs GLFW
 
-            viewer = stack.enter_context(contextlib.closing(Viewer(robot)))
+            viewer = stack.enter_context(contextlib.closing(Viewer(rehearsal.robot)))
         print(f"{robot.description.name} hangs on a rope. {_SIMULATOR_KEYS}", flush=True)
         while not signals.signal and (viewer is None or viewer.is_open):
             if viewer and viewer.is_due(plant.time):

@@ -16,6 +16,7 @@ from collections.abc import Callable
 
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.drivers.link import Link
+from dcm_walking.drivers.priority import GUARD, take_priority
 
 DAMPING_TIME = 3.0  # s for which the joints are damped before a process ends
 _INTERVAL = 0.004  # s between those commands
@@ -93,6 +94,7 @@ def _main() -> None:
     while not link.is_connected(0.1):
         if _listen(line, 0.0) is not None:
             return
+    take_priority(GUARD)
     with contextlib.suppress(OSError):
         line.send(_READY)
     heard = _listen(line, None)

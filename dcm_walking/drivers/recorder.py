@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 class Recorder:
     def __init__(self, bag: Path, pipeline: Pipeline, name: str, mode: str) -> None:
-        sys.setswitchinterval(1e-4)  # or another thread could keep the interpreter for 5 ms
+        sys.setswitchinterval(2e-5)  # or another thread could keep the interpreter for 5 ms
         self._recorder = CycleRecorder(BagWriter(bag), pipeline, name, mode)
         self._waiting: queue.SimpleQueue[tuple[Tick, bool] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)

@@ -27,18 +27,22 @@ class Rehearsal:
     def __init__(self, robot: Robot, interface: str, domain: int) -> None:
         if interface not in dds.LOOPBACKS:
             raise DcmWalkingError("the simulator runs on --interface lo only, lest it be taken for a robot")
+        names = unitree.motors_of(robot)
+        has_23 = not {names.index(name) for name in robot.joint_names} & set(unitree.NOT_IN_23)
+        self.robot = robot = unitree.body_of(
+            robot.description, names, unitree.NOT_IN_23 if has_23 else ()
+        ).whole
         self.plant = GantryPlant(robot, _DRIVES, imu=True).rig(robot)
         self.plant.hang(HOISTED)
         self.command = JointCommand(*np.zeros((5, len(robot.joint_names))))
         self.state = unitree.STATE.new()
-        names = unitree.motors_of(robot)
         self._motors = [names.index(name) for name in robot.joint_names]
-        self.state["mode_machine"] = 5 if set(unitree.NOT_IN_23) & set(self._motors) else 4
+        self.state["mode_machine"] = 4 if has_23 else 5
         self.state["motor_state"]["temperature"][0, self._motors] = 35
         self.network = network = dds.Network(interface, domain)
         self.states = network.writer(unitree.STATES, unitree.STATE.type)
         self._commands = network.inbox(unitree.COMMANDS, unitree.COMMAND.type)
-        self._due, self._order = time.monotonic(), robot.to_model_order
+        self._due = time.monotonic()
 
     def hold(self, buttons: Button = Button.NONE, forward: float = 0.0) -> None:
         """What the remote sends from now on."""
@@ -75,12 +79,17 @@ class Rehearsal:
         return sent
 
     def advance(self, duration: float = INTERVAL) -> None:
-        self.plant.advance(self.command.torques, duration, self.command)
+        plant = self.plant
+        plant.advance(self.command.torques, duration, self.command)
+        if not plant.data.xfrc_applied[plant.body].any():  # the gantry goes along with a slack rope
+            plant.anchor[:2] = plant.data.subtree_com[0, :2]
 
     def truth(self) -> RobotState:
         """As much of a state as a viewer draws."""
         m, foot = self.plant.measure(), FootState(PlanarPose(0j, 0.0), 0.0, 0.0)
-        q = np.r_[m.base_position, m.base_orientation, np.asarray(m.joint_positions)[self._order]]
+        q = np.r_[
+            m.base_position, m.base_orientation, np.asarray(m.joint_positions)[self.robot.to_model_order]
+        ]
         return RobotState(m.time, q, 0.0 * q[1:], 0j, 0j, 0.0, 0.0, complex(*q[:2]), (foot, foot), False)
 
     def step(self) -> list[float]:

@@ -18,9 +18,11 @@ from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.drivers import dds
 from dcm_walking.drivers.link import Body, Button, Link, Reading
 from dcm_walking.drivers.step_clock import StepClock
+from dcm_walking.model.description import RobotDescription
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.urdf_file import read_urdf
 
+_MOTORS = 35
 # fmt: off
 _HG, _API, _F, _U = "unitree_hg.msg.dds_.", "unitree_api.msg.dds_.", "float32", "uint32"
 _IMU = dds.Record(_HG + "IMUState_", quaternion=(_F, 4), gyroscope=(_F, 3), accelerometer=(_F, 3),
@@ -29,9 +31,9 @@ _MOTOR = dds.Record(_HG + "MotorState_", mode="uint8", q=_F, dq=_F, ddq=_F, tau_
                     temperature=("int16", 2), vol=_F, sensor=(_U, 2), motorstate=_U, reserve=(_U, 4))
 _TARGET = dds.Record(_HG + "MotorCmd_", mode="uint8", q=_F, dq=_F, tau=_F, kp=_F, kd=_F, reserve=_U)
 STATE = dds.Record(_HG + "LowState_", version=(_U, 2), mode_pr="uint8", mode_machine="uint8", tick=_U,
-                   imu_state=_IMU, motor_state=(_MOTOR, 35), wireless_remote=("uint8", 40), reserve=(_U, 4),
-                   crc=_U)
-COMMAND = dds.Record(_HG + "LowCmd_", mode_pr="uint8", mode_machine="uint8", motor_cmd=(_TARGET, 35),
+                   imu_state=_IMU, motor_state=(_MOTOR, _MOTORS), wireless_remote=("uint8", 40),
+                   reserve=(_U, 4), crc=_U)
+COMMAND = dds.Record(_HG + "LowCmd_", mode_pr="uint8", mode_machine="uint8", motor_cmd=(_TARGET, _MOTORS),
                      reserve=(_U, 4), crc=_U)
 STATES, COMMANDS, SWITCHER = "rt/lowstate", "rt/lowcmd", "rt/api/motion_switcher/"
 TARGETS = "q", "dq", "kp", "kd", "tau"  # a JointCommand's fields
@@ -53,15 +55,16 @@ _HOTTEST = np.array([85, 120])  # °C, of a motor's casing and of its winding
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
-def _joints(hips: str, waist: str) -> list[str]:
+def _joints(hips: str, waist: str, elbow: str = "elbow wrist_roll") -> list[str]:
     leg = f"{hips} knee ankle_pitch ankle_roll"
-    arm = "shoulder_pitch shoulder_roll shoulder_yaw elbow wrist_roll wrist_pitch wrist_yaw"
+    arm = f"shoulder_pitch shoulder_roll shoulder_yaw {elbow} wrist_pitch wrist_yaw"
     legs, arms = ([f"{side}_{name}" for side in ("left", "right") for name in s.split()] for s in (leg, arm))
     return [f"{name}_joint" for name in (*legs, *waist.split(), *arms)]
 
 
 _G1 = _joints("hip_pitch hip_roll hip_yaw", "waist_yaw waist_roll waist_pitch")  # by motor
 _H1_2 = _joints("hip_yaw hip_pitch hip_roll", "torso")
+_OLDER_H1_2 = _joints("hip_yaw hip_pitch hip_roll", "torso", "elbow_pitch elbow_roll")
 _WAIST, NOT_IN_23 = (13, 14), (13, 14, 20, 21, 27, 28)
 # Each G1's mode_machine, and the motors that it lacks or that are locked.
 _G1_MODES = {
@@ -83,10 +86,26 @@ def motors_of(robot: Robot) -> Sequence[str]:
     """Each motor's joint. Those of a robot that is neither a G1 nor an H1-2 are as its file lists them."""
     names, parents = robot.model.names, robot.model.parents
     links = [(names[parents[joint]], names[joint]) for joint in range(2, len(names)) if parents[joint] > 1]
-    for known in (_G1, _H1_2):  # a limb's motors are numbered outwards
+    for known in (_G1, _H1_2, _OLDER_H1_2):  # a limb's motors are numbered outwards
         if set(robot.joint_names) <= set(known) and all(known.index(a) < known.index(b) for a, b in links):
             return known
     return robot.joint_names
+
+
+def body_of(description: RobotDescription, names: Sequence[str], lacking: Sequence[int]) -> Body:
+    """`names` are from `motors_of`. If it is a G1, the joints of the motors that are `lacking` are rigid."""
+    if len(names) > _MOTORS:
+        raise DcmWalkingError(f"{description.name} has more joints than the messages' {_MOTORS} motors")
+    rigid = {names[motor] for motor in lacking} if names is _G1 else set()
+    movable = {j.get("name") for j in read_urdf(description).iter("joint") if j.get("type") != "fixed"}
+    held = {name: description.fixed.get(name, 0.0) for name in names if name in movable}
+
+    def with_joints(posture: dict[str, float]) -> Robot:
+        posture = {name: angle for name, angle in posture.items() if name not in rigid}
+        fixed = {name: angle for name, angle in description.fixed.items() if name not in posture}
+        return Robot(dataclasses.replace(description, posture=posture, fixed=fixed))
+
+    return Body(with_joints(description.posture), with_joints({**held, **description.posture}))
 
 
 class Unitree(Link):
@@ -113,21 +132,10 @@ class Unitree(Link):
         lacking = _G1_MODES.get(mode, NOT_IN_23 if seems_23 else ())
         chosen = Robot.load(robot or ("g1_23dof" if lacking == NOT_IN_23 else "g1_29dof"))
         names, description = motors_of(chosen), chosen.description
-        lacks = {names[motor] for motor in lacking} if names is _G1 else set()
         if names is _G1 and description.imu == "imu_in_pelvis" and not self._state["crc"]:
             description = dataclasses.replace(description, imu=None)  # as in Unitree's simulators
-        movable = {j.get("name") for j in read_urdf(description).iter("joint") if j.get("type") != "fixed"}
-        held = {name: description.fixed.get(name, 0.0) for name in names if name in movable}
-
-        def with_joints(posture: dict[str, float]) -> Robot:
-            posture = {name: angle for name, angle in posture.items() if name not in lacks}
-            fixed = {name: angle for name, angle in description.fixed.items() if name not in posture}
-            return Robot(dataclasses.replace(description, posture=posture, fixed=fixed))
-
-        body = Body(with_joints(description.posture), with_joints({**held, **description.posture}))
+        body = body_of(description, names, lacking)
         self._names = body.whole.joint_names
-        if len(names) > len(motors):
-            raise DcmWalkingError(f"{description.name} has more joints than the {len(motors)} motors")
         self._motors = np.array([names.index(name) for name in self._names])
         is_absent = ~(is_filled | motors["temperature"].any(axis=1))[self._motors]
         if is_absent.any() and motors["temperature"].any():
