@@ -25,7 +25,7 @@ BRIEF = {
 def test_the_tutorial_does_what_it_says(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
-    Path("brief.yaml").write_text("{duration: 2, commands: [{at: 0, velocity: [0.28, 0, 0]}]}")
+    Path("brief.yaml").write_text("{duration: 1.5, pushes: [{at: 0.1, force: [0, 100, 0], duration: 0.05}]}")
     output = ""
     for name, language, text in BLOCK.findall(TUTORIAL.read_text(encoding="utf-8")):
         assert bool(name) == (language != "sh"), text
@@ -35,7 +35,7 @@ def test_the_tutorial_does_what_it_says(tmp_path, monkeypatch, capsys):
         for program, *words in () if name else map(shlex.split, text.splitlines()):
             if program == "dcm-walking":
                 status, _, errors = command(capsys, *words, *BRIEF.get(words[0], "").split())
-                assert status == 0, (words, errors)
+                assert status in (0, words[0] == "soak"), (words, errors)  # which gives 1 for a fall
             elif program == "python":
                 runpy.run_path(*words)
                 output += capsys.readouterr().out

@@ -17,7 +17,6 @@ from dcm_walking.controller import Pipeline, WalkingController
 from dcm_walking.core.errors import DcmWalkingError, shown
 from dcm_walking.files.entry import Entry
 from dcm_walking.files.values import check_number
-from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.overrides import Overrides, read_overrides, read_parameters
 from dcm_walking.scenarios.player import ScenarioPlayer, checked_push
@@ -40,16 +39,16 @@ class Simulation:
 
     def __init__(
         self,
-        robot: str | Path = "icub",
+        robot: str | Path | None = None,
         parameters: Mapping[str, object] | str | Path | None = None,
         scene: str | Path | None = None,
         conditions: Mapping[str, object] | str | None = None,
         out: str | Path | None = None,
     ) -> None:
         plant, sensors = read_conditions(_argument("conditions", conditions), _argument("ground", None))
-        values = {**sensors, **_overrides(parameters).values}
-        scenario = Scenario("simulation", math.inf, str(robot), parameters=values, conditions=plant)
-        self._runner = runner = Runner(scenario, Robot.load(robot), scene=scene)
+        overrides = _overrides(parameters).then(Overrides(robot=str(robot) if robot else None))
+        scenario = Scenario("simulation", math.inf, parameters=sensors, conditions=plant)
+        self._runner = runner = Runner(scenario.overridden(overrides), scene=scene)
         warn_of_idle_changes(runner.robot.parameters(), runner.parameters)
         self._controller = NotingController(runner.pipeline)
         self._out = Path(os.path.abspath(os.path.expanduser(out))) if out else None
