@@ -2,9 +2,11 @@
 /**:
   ros__parameters:
     usable_sole: false
+    momentum_share: 0.0
 state_estimator:
   ros__parameters:
     feel_contact: false
+    friction_memory: 0.0
     learn_drives: false
     outside_forces: false
 footstep_planner:
@@ -12,7 +14,7 @@ footstep_planner:
     step_duration: 0.53
     double_support_ratio: 0.19
     follow_speed: false
-    trim_speed: false
+    caution: false
     face_path: false
 dcm_planner:
   ros__parameters:
@@ -20,6 +22,7 @@ dcm_planner:
     zmp_inset: 0.0
     sense_touchdown: false
     feel_ground: false
+    crouch: false
 step_adapter:
   ros__parameters:
     enabled: true
@@ -32,6 +35,7 @@ step_adapter:
     min_sole_gap: 0.03
     min_swing: 0.22
     step_height: 0.025
+    swing_ramp: 0.0
     landing_speed: 0.0
     hurried_landing: 0.0
     descent_speed: 0.6
@@ -40,8 +44,6 @@ dcm_controller:
   ros__parameters:
     method: dcm
     limit_vrp: false
-    angular_momentum: false
-    crouch: false
 whole_body_controller:
   ros__parameters:
     method: paper

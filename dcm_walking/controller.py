@@ -63,11 +63,6 @@ def crash_reason(error: Exception) -> str:
     return str(error) if isinstance(error, PluginError) else Health.CRASHED.reason
 
 
-def with_cause(reason: str, health: Health, cause: str) -> str:
-    """The state estimator's `cause` adds the details to a reason that comes from its `health`."""
-    return f"{reason}: {cause}" if cause and reason and reason == health.reason else reason
-
-
 @functools.cache
 def _spare_the_collector() -> None:
     """Once: the libraries' objects stay alive, and going through them would make a collection take 70 ms."""
@@ -89,7 +84,6 @@ class Pipeline:
         self.whole_body_controller = WholeBodyController(robot, parameters, dynamics)
         self.cycle: Cycle | None = None
         self._progress: StepProgress | None = None
-        self._crash = Health.CRASHED.reason
         self._signals = SignalReader(robot)
         self._foot_wrenches: Array | None = None
         self._at_rest = self._run_blocks(self.state_estimator.standing_state)
@@ -99,12 +93,8 @@ class Pipeline:
     @property
     def reason(self) -> str:
         """Why the status is `fallen` or `fault`; otherwise empty."""
-        if self.cycle and self.cycle.state.health is Health.CRASHED:
-            return self._crash
-        if not self.cycle:
-            return ""
-        health = self.cycle.state.health
-        return with_cause(self.whole_body_controller.reason(health), health, self.state_estimator.cause)
+        health = self.cycle.state.health if self.cycle else Health.OK
+        return self.whole_body_controller.supervisor.reason(health, self.state_estimator.cause)
 
     @property
     def signals(self) -> Signals:
@@ -134,9 +124,8 @@ class Pipeline:
                 self.cycle = self._run_blocks(state)
                 return self.cycle
             except Exception as error:  # a robot that is left without an answer keeps its last torque
-                self._crash = crash_reason(error)
-                _log.exception("Damping the joints until a reset: %s", self._crash)
-                state = self.state_estimator.stop(Health.CRASHED)
+                _log.exception("Damping the joints until a reset: %s", crash_reason(error))
+                state = self.state_estimator.stop(Health.CRASHED, crash_reason(error))
         effort = self.whole_body_controller.hold(state)
         self.cycle = (self.cycle or self._at_rest)._replace(state=state, effort=effort)
         return self.cycle
@@ -164,7 +153,7 @@ class WalkingController:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._clouds = CloudReducer()
-        self._doubtful: list[tuple[str, tuple]] = []  # commands given while the clock may have jumped back
+        self._given_while_astray: list[tuple[str, tuple]] = []  # while the clock may have jumped back
 
     @classmethod
     def for_robot(
@@ -256,8 +245,8 @@ class WalkingController:
         """The joint torques in Nm: always finite and within the limits."""
         estimator = self._pipeline.state_estimator
         epoch, torques = estimator.epoch, self._pipeline.step(measurement).effort.torques
-        if self._doubtful and not estimator.clock.strays:
-            commands, self._doubtful = self._doubtful, []
+        if self._given_while_astray and not estimator.clock.strays:
+            commands, self._given_while_astray = self._given_while_astray, []
             for name, arguments in commands if estimator.epoch != epoch else ():
                 self._command(name, *arguments)
         return torques
@@ -270,7 +259,7 @@ class WalkingController:
         """One that comes after the clock has jumped back outlives the restart, which takes a few cycles."""
         getattr(self._pipeline.footstep_planner, name)(*arguments)
         if self._pipeline.state_estimator.clock.strays:
-            self._doubtful.append((name, arguments))
+            self._given_while_astray.append((name, arguments))
 
 
 def _numbers(values: Iterable[float], what: str) -> tuple[float, float, float]:

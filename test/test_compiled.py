@@ -15,7 +15,8 @@ import numpy as np
 import pytest
 
 import dcm_walking
-from dcm_walking.core.compiled import numba, typed
+from dcm_walking.core.compiled import numba, prepare, typed
+from dcm_walking.estimation.odometry import turn_twist
 from dcm_walking.planning.adaptation.step_problem import StepChoice
 
 pytestmark = pytest.mark.skipif(numba is None, reason="without numba nothing is compiled")
@@ -121,7 +122,7 @@ def test_a_kernel_uses_nothing_of_another_file_whose_change_would_leave_it_stale
     module = importlib.import_module(name)
     imports = [node for node in ast.parse(inspect.getsource(module)).body if isinstance(node, ast.ImportFrom)]
     foreign = {alias.asname or alias.name for node in imports for alias in node.names}
-    own = [getattr(k, "dispatcher", k) for n, k in vars(module).items() if n not in foreign]
+    own = [k for n, k in vars(module).items() if n not in foreign]
     kernels = [k.py_func for k in own if numba.extending.is_jitted(k)]
     assert kernels
     for kernel in kernels:
@@ -129,20 +130,14 @@ def test_a_kernel_uses_nothing_of_another_file_whose_change_would_leave_it_stale
         assert not foreign & used, kernel.__name__
 
 
-def test_a_lean_kernel_refuses_an_array_of_another_layout_or_type_at_its_first_call():
-    script = """
-import numpy as np
-from dcm_walking.control.support import _write_costs
-
-refused = 0
-for costs in (np.zeros(24)[::2], np.zeros(12, int), np.zeros((12, 1)), np.zeros(12)):
-    try:
-        _write_costs(costs, 0.497, 0.497, 2.0)
-    except TypeError:
-        refused += 1
-print([refused, costs.item(3)])
-"""
-    assert run(script)[0] == [3, 4.0]
+def test_a_kernel_refuses_an_array_of_another_layout_or_type_at_any_call():
+    prepare(turn_twist)
+    half_turn, twist = np.array([0.0, 0.0, 1.0, 0.0]), np.ones(6)
+    turn_twist(twist, half_turn, False)
+    assert twist.tolist() == [-1, -1, 1, -1, -1, 1]
+    for other in (np.ones(12)[::2], np.ones(6, int), np.ones((6, 1))):
+        with pytest.raises(TypeError):
+            turn_twist(other, half_turn, False)
 
 
 def test_whole_and_real_numbers_become_what_their_fields_are():

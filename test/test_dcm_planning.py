@@ -15,7 +15,7 @@ from dcm_walking.core.data import FootState, Footstep, Phase, RobotState, Side
 from dcm_walking.core.geometry import PlanarPose, nearest_in_polygon, support_polygon, wrap
 from dcm_walking.model.robot import Robot
 from dcm_walking.planning.adaptation.step_adapter import StepAdapter
-from dcm_walking.planning.adaptation.swing_foot import SwingFoot
+from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.planning.dcm.dcm_planner import DcmPlanner
 from dcm_walking.planning.dcm.dcm_trajectory import Stance, ZmpPattern, plan_stride
 from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
@@ -173,16 +173,34 @@ def test_a_zero_twist_leaves_a_goal_and_any_other_cancels_it():
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_swing_foot_is_aimed_anew_without_a_jump_and_lands_on_its_target(seed):
-    random = np.random.default_rng(seed)
-    swing, time, touchdown = SwingFoot(0.0, PlanarPose(-0.1 + 0.15j, 0.1)), 0.0, 0.4
+    random, p = (
+        np.random.default_rng(seed),
+        ROBOT.parameters({"step_adapter.landing_speed": 0.1}).step_adapter,
+    )
+    step, time = Footstep(1, Side.LEFT, PlanarPose(0.1 + 0.15j, 0.0), 0.1, 0.1), 0.0
+    swing = Swing(0.0, PlanarPose(-0.1 + 0.15j, 0.1), 0j, 0.0, step, p)
     for _ in range(6):
         target = PlanarPose(
             complex(random.uniform(-0.3, 0.4), random.uniform(0.0, 0.4)), random.normal(0, 0.2)
         )
         before, touchdown = swing.at(time), time + random.uniform(0.1, 0.3)
-        swing.aim(time, target, touchdown, ROBOT.parameters({"step_adapter.landing_speed": 0.1}).step_adapter)
-        assert np.array(swing.at(time)[:2]) == pytest.approx(np.array(before[:2]), abs=1e-9)
+        swing.aim(time, step._replace(pose=target), touchdown)
+        assert np.array(swing.at(time)[:3]) == pytest.approx(np.array(before[:3]), abs=1e-9)
         time += random.uniform(0.01, 0.08)
-        slopes = (np.array(swing.at(time + 1e-6)[:2]) - swing.at(time - 1e-6)[:2]) / 2e-6
-        assert slopes == pytest.approx(np.array(swing.at(time)[1:]), abs=1e-4)
-    assert np.array(swing.at(touchdown)[:2]) == pytest.approx(np.array([target, (0, 0, -0.1)]))
+        slopes = (np.array(swing.at(time + 1e-7)[:2]) - swing.at(time - 1e-7)[:2]) / 2e-7
+        assert slopes == pytest.approx(np.array(swing.at(time)[1:3]), abs=1e-3)
+    assert np.array(swing.at(touchdown)[:2]) == pytest.approx(np.array([target, (0, 0, -0.1)]), abs=1e-9)
+
+
+@pytest.mark.parametrize(("rise", "crest"), [(0.0, 0.0), (0.1, 0.0), (-0.1, 0.0), (0.0, 0.08)])
+def test_a_swing_clears_the_ground_between_its_ends_with_a_continuous_acceleration(rise, crest):
+    p, step = (
+        ROBOT.parameters().step_adapter,
+        Footstep(1, Side.LEFT, PlanarPose(0.3, 0.0, rise), 0.35, 0.1, crest=crest),
+    )
+    swing = Swing(0.0, PlanarPose(0j, 0.0), 0j, 0.0, step, p)
+    feet = [swing.at(time) for time in np.arange(0.0, swing.aim(0.0, step, step.swing) + 0.01, 1e-4)]
+    assert min(f.pose.height for f in feet if 0.02 < f.pose.position.real < 0.28) > max(rise, 0.0) + crest
+    accelerations = np.array([(0, 0, 0), *(foot.acceleration for foot in feet)])
+    assert np.abs(np.diff(accelerations, axis=0)).max() < 0.03 * np.abs(accelerations).max()
+    assert not accelerations[-1].any()

@@ -24,7 +24,7 @@ from hypothesis.extra.numpy import arrays
 
 from dcm_walking import Measurement
 from dcm_walking.control.safety import Damper
-from dcm_walking.control.tasks import Tasks
+from dcm_walking.control.tasks import PostureTask
 from dcm_walking.core.data import Health
 from dcm_walking.core.qp import QpSolver
 from dcm_walking.parameters.overrides import read_overrides
@@ -202,11 +202,9 @@ def test_a_qp_without_an_answer_repeats_the_torques_and_then_is_a_fault(paramete
     if answer is None:
         monkeypatch.setattr(QpSolver, "solve", lambda *_: None)
     else:
-        update = Tasks.update
+        rows = PostureTask.update
         monkeypatch.setattr(
-            Tasks,
-            "update",
-            lambda self, *given: (update(self, *given), self.wanted.frames.fill(answer)),
+            PostureTask, "update", lambda *given: rows(*given)._replace(target=SPEEDS * answer)
         )
     for k in range(1, BRIDGED_CYCLES + 1):
         assert np.array_equal(controller.step(at_rest(0.004 * k, joint_velocities=SPEEDS / 100)), good)

@@ -7,7 +7,6 @@ import functools
 import numpy as np
 import pytest
 from closed_loop import ICUB, IMU, Loop, at_rest, new_controller, snapshot, walking
-from known_miss import within
 
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.errors import DcmWalkingError
@@ -89,7 +88,7 @@ def test_it_leans_into_a_steady_pull_and_keeps_its_course(force):
     loop.plant.push((force.real, force.imag, 0.0), 2.0)
     assert loop.walks_on(2.0)
     assert complex(*loop.state.outside.force[:2]) == pytest.approx(force, abs=10.0)
-    within(abs(loop.pose.position - start - 0.56), 0.25, known=0.3 if force.imag else 0.0)
+    assert abs(loop.pose.position - start - 0.56) <= 0.25
 
 
 def test_a_short_push_is_not_taken_for_a_pull():

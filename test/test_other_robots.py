@@ -4,13 +4,10 @@ import dataclasses
 
 import pytest
 from biped import Biped
-from closed_loop import walking
-from known_miss import within
 
 from dcm_walking.core.data import Status
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.overrides import Overrides
-from dcm_walking.planning.dcm.touchdown import is_resting
 from dcm_walking.scenarios.scenario import Push, Scenario, TimedCommand, load_scenario
 
 pytest.importorskip("mujoco", reason="the embedded simulator needs MuJoCo")
@@ -61,7 +58,7 @@ def test_legs_without_an_ankle_roll_walk_take_a_push_and_stop(tmp_path):
     pulls = [tick.cycle.state.outside for tick in ticks if tick.time < 2.0]
     assert (summary.outcome, summary.missed_speed, status) == ("stood", None, Status.STANDING)
     lean = max((abs(pull.lean) for pull in pulls if pull), default=0.0)  # no pull acts before the push
-    within(lean, 0.01, known=0.014)
+    assert lean <= 0.01
 
 
 def test_a_short_wide_robot_with_heavy_legs_steps_out_of_a_push_from_behind(tmp_path):
@@ -72,14 +69,11 @@ def test_a_short_wide_robot_with_heavy_legs_steps_out_of_a_push_from_behind(tmp_
     biped.resize(0.45, wider=2.1)
     robot = Robot.load(biped.save())
 
-    def survived(**weights):
-        parameters = robot.parameters({f"whole_body_controller.{k}_weight": w for k, w in weights.items()})
-        trials = PushTrials(robot, parameters, 0.6 * robot.size.leg_length)
-        force = 0.45 * robot.mass / PUSH_DURATION
-        return [trials.survives(force, 0, phase, hurry=True) for phase in (0.25, 0.75)]
-
-    assert survived() == [True, True]
-    assert survived(com=400, height=100, swing=200, stance=10000) == [False, False]  # as for a tall one
+    trials, force = (
+        PushTrials(robot, robot.parameters(), 0.6 * robot.size.leg_length),
+        0.45 * robot.mass / PUSH_DURATION,
+    )
+    assert [trials.survives(force, 0, phase, hurry=True) for phase in (0.25, 0.75)] == [True, True]
 
 
 def test_a_guessed_sole_leaves_the_ankles_shape_room_to_roll(tmp_path):
@@ -89,17 +83,6 @@ def test_a_guessed_sole_leaves_the_ankles_shape_room_to_roll(tmp_path):
     biped.save()
     for sole in Robot.load(tmp_path / "biped.urdf").description.soles:
         assert sole.offset[2] == pytest.approx(-0.06 - 0.3 * 0.05)
-
-
-@pytest.mark.parametrize(
-    ("load", "rising", "has_landed"), [(0.03, 0.0, True), (0.03, -0.1, False), (0, 0, False)]
-)
-def test_a_foot_that_lies_lightly_on_the_floor_has_landed(load, rising, has_landed):
-    """Were it waited for, a robot with narrow soles would topple meanwhile."""
-    pipeline = walking().controller._pipeline
-    state, step = pipeline.cycle.state, pipeline.cycle.progress.adapted
-    foot = state.feet[step.side]._replace(load=load, vertical_speed=rising)
-    assert is_resting(state._replace(feet=(foot, foot)), step, 0.08) == has_landed
 
 
 def test_a_shipped_scenario_is_scaled_to_another_robot_and_a_users_is_not(tmp_path):

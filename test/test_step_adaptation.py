@@ -79,11 +79,10 @@ def cost_of_steps(problem, p, landing, time):
     sigma, growth = math.exp((time + DELAY) / B), math.exp(time / B)
     miss = problem.zmp + (problem.dcm - problem.zmp) * sigma - LANDING - OFFSET
     ankles = p.ankle_share * ROBOT.sole_half_size * (sigma - 1) + p.dcm_tolerance * (1 + 1j)
-    miss -= complex(
-        np.clip(miss.real, -ankles.real, ankles.real), np.clip(miss.imag, -ankles.imag, ankles.imag)
-    )
+    miss = miss + LANDING - landing
+    miss -= np.clip(miss.real, -ankles.real, ankles.real) + 1j * np.clip(miss.imag, -ankles.imag, ankles.imag)
     cost = p.position_weight * abs(landing - LANDING) ** 2 + p.time_weight * (time - TIME) ** 2
-    cost += p.offset_weight * abs(LANDING + miss - landing) ** 2
+    cost += p.offset_weight * abs(miss) ** 2
     com = (
         problem.zmp + (problem.com - problem.zmp) / growth + (problem.dcm - problem.zmp) * math.sinh(time / B)
     )

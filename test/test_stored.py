@@ -4,11 +4,13 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from recorded import command
 
 from dcm_walking.analysis.envelope.plot import plot_envelopes
 from dcm_walking.analysis.envelope.sweep import Envelope
+from dcm_walking.bags.recorded_setup import read_setup
 from dcm_walking.bags.storage import BagReader, typestore
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding import packing
@@ -42,11 +44,16 @@ def test_its_packets_are_read_and_keep_their_fields_today(run, topic):
         )
 
 
-def test_it_replays(run, capsys):
-    """The tolerance is for another processor's rounding."""
-    status, output, _ = command(capsys, "replay", run, "--tolerance", 1e-4)
-    assert status == 0
-    assert f"all {CYCLES} cycles" in output
+def test_it_replays_through_todays_controller_and_names_the_release_that_replays_it_exactly(run, capsys):
+    status, output, _ = command(capsys, "replay", run, "--csv", run / "torques.csv")
+    with BagReader(run) as bag:
+        release = {"1": "4753456", "2": "70d845a"}[read_setup(bag).about["format_version"]]
+    assert (status, f"The release at commit {release} replays it exactly" in output) == (1, True)
+    replayed, recorded = np.split(
+        np.loadtxt(run / "torques.csv", delimiter=",", skiprows=1)[:, 1:], 2, axis=1
+    )
+    assert len(replayed) == CYCLES
+    assert replayed[0] == pytest.approx(recorded[0], abs=0.5)  # both stand
 
 
 def test_it_gives_a_report(run, capsys):

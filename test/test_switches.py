@@ -3,9 +3,10 @@
 import pytest
 from closed_loop import ICUB, Loop, walking
 
+from dcm_walking import WalkingController
 from dcm_walking.control.dcm_controller import DcmController
 from dcm_walking.control.whole_body_controller import WholeBodyController
-from dcm_walking.core.data import Phase
+from dcm_walking.core.data import Contact, Phase
 from dcm_walking.core.geometry import nearest_in_polygon, support_polygon
 
 
@@ -54,7 +55,7 @@ def test_sense_touchdown_ends_a_swing_when_the_foot_bears_load():
         loop.to_lift_off()
         loop.run(0.8 * cycle_of(loop).progress.adapted.swing)
         pipeline, (state, plan, _, progress, *_) = loop.controller._pipeline, cycle_of(loop)
-        loaded = state._replace(feet=tuple(foot._replace(load=0.5) for foot in state.feet))
+        loaded = state._replace(feet=tuple(foot._replace(contact=Contact.BEARING) for foot in state.feet))
         return pipeline.dcm_planner.update(loaded, plan, progress).phase is Phase.SINGLE_SUPPORT
 
     assert both_ways("dcm_planner.sense_touchdown", swing_goes_on) == [False, True]
@@ -95,25 +96,30 @@ def beyond_the_sole(cycle, **switches):
     return abs(vrp.position - nearest_in_polygon(vrp.position, sole))
 
 
-def test_limit_vrp_keeps_it_on_the_sole_and_angular_momentum_takes_it_a_little_further(mid_swing):
-    reach = ICUB.parameters().dcm_controller.momentum_reach
+def test_limit_vrp_keeps_it_on_the_sole(mid_swing):
     assert beyond_the_sole(mid_swing, limit_vrp=False) > 0.15
-    assert beyond_the_sole(mid_swing, angular_momentum=False) < 1e-9
-    assert reach / 2 < beyond_the_sole(mid_swing, angular_momentum=True) <= reach + 1e-9
+    assert beyond_the_sole(mid_swing) < 0.01  # it is the ZMP that is on the edge
 
 
-def test_crouch_lowers_the_com_for_a_long_step(mid_swing):
-    feet = tuple(
-        foot if foot.in_contact else foot._replace(pose=foot.pose.moved(0.4))
-        for foot in mid_swing.reference.feet
-    )
-    low, upright = (
-        DcmController(ICUB, ICUB.parameters({"dcm_controller.crouch": crouch}))
-        .update(mid_swing.state, mid_swing.reference._replace(feet=feet))
-        .height
-        for crouch in (True, False)
-    )
-    assert low > upright + 0.05  # the VRP repels the CoM
+@pytest.mark.parametrize("name", ["dcm_planner.crouch", "dcm_controller.crouch"])
+def test_crouch_lowers_the_com_for_a_long_step(name):
+    def lowest(loop):
+        loop.to_lift_off()
+        pipeline, (state, plan, _, progress, *_) = loop.controller._pipeline, cycle_of(loop)
+        far = progress._replace(adapted=progress.adapted._replace(pose=progress.adapted.pose.moved(0.3)))
+        states = (state._replace(time=state.time + 0.004 * k) for k in range(50))
+        return min(pipeline.dcm_planner.update(state, plan, far).vertical.height for state in states)
+
+    low, upright = both_ways(name, lowest)
+    assert low < upright - 0.05
+
+
+def test_a_retired_parameter_is_accepted_with_a_notice(caplog):
+    controller = WalkingController.for_robot("icub", {"dcm_controller.max_lean": 0.2})
+    controller.set_parameters({"dcm_planner.touchdown_load": 0.2})
+    assert "dcm_controller.max_lean is retired" in caplog.text
+    assert "dcm_planner.touchdown_load is retired: it is now `state_estimator.contact_load`" in caplog.text
+    assert controller._pipeline.state_estimator.parameters.contact_load == 0.2
 
 
 def test_joint_limits_brakes_a_joint_before_its_stop(mid_swing):

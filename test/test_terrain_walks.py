@@ -11,7 +11,7 @@ from recorded import command, record
 from dcm_walking.analysis.report.walk import read_walk
 from dcm_walking.bags.recorded_setup import read_setup
 from dcm_walking.bags.storage import BagReader
-from dcm_walking.core.data import Side
+from dcm_walking.core.data import FootMode, Side
 from dcm_walking.planning.footsteps.given_steps import GivenStep
 from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.scenarios.course import Course
@@ -113,9 +113,9 @@ def test_a_foot_that_finds_no_floor_reaches_down_while_the_other_waits():
         assert loop.walks_on(0.004)
         cycle = loop.controller._pipeline.cycle
         if -0.07 < min(sole.height for sole in loop.soles) < -0.02 and not cycle.gait.steps_taken > 2:
-            reached.append((cycle.progress.hold, [foot.in_contact for foot in cycle.reference.feet]))
+            reached.append((cycle.gait.modes, [foot.in_contact for foot in cycle.reference.feet]))
     assert reached
-    assert all(holds and sum(contacts) == 1 for holds, contacts in reached)
+    assert all(FootMode.SEEKING in modes and sum(contacts) == 1 for modes, contacts in reached)
     assert reaches(loop, 0.4, within=4.0)
 
 

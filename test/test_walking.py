@@ -4,7 +4,6 @@ import math
 
 import pytest
 from closed_loop import Loop
-from known_miss import within
 
 from dcm_walking.core.geometry import wrap
 from dcm_walking.parameters.overrides import read_overrides
@@ -48,7 +47,7 @@ def test_it_holds_a_velocity_and_stops_with_its_feet_side_by_side(twist, paramet
     assert loop.comes_to_rest()
     left, right = loop.soles
     assert abs(left.to_local(right.position).real) < 0.02
-    within(abs(turn - twist[2]), max(0.05 * abs(twist[2]), 0.004), known=0.0046 if twist[0] > 0.5 else 0.0)
+    assert abs(turn - twist[2]) <= max(0.05 * abs(twist[2]), 0.004)
 
 
 @pytest.mark.parametrize("goal", [(0.6, 0.4, 1.57), (-0.25, -0.1, -0.4)])
@@ -73,7 +72,8 @@ def test_the_papers_file_sets_every_switch_and_solver_so_that_no_new_default_rea
     choices = {
         name
         for name, declared in DECLARATIONS.items()
-        if isinstance(declared.default, (bool, str)) and not name.startswith("state_estimator.")
+        if isinstance(declared.default, (bool, str))
+        and not (name.startswith("state_estimator.") or declared.retired)
     }
     assert choices <= dict(PAPER).keys()
     assert [name for name, value in PAPER if value is True] == ["step_adapter.enabled"]

@@ -27,10 +27,14 @@ def torques_at_rest(controller, cycles=200):
 def test_the_package_exports_little_and_needs_neither_ros_nor_mujoco():
     assert sorted(dcm_walking.__all__) == [
         "DcmWalkingError",
+        "GoalStatus",
         "JointCommand",
         "Measurement",
+        "Signals",
+        "Simulation",
         "Status",
         "WalkingController",
+        "load_run",
     ]
     code = (
         "import sys; sys.modules.update(rclpy=None, mujoco=None, rosbags=None); import dcm_walking;"

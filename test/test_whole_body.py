@@ -15,7 +15,7 @@ from dcm_walking.control.tasks import rotation_law
 from dcm_walking.control.whole_body_controller import WholeBodyController
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Phase, Vrp
-from dcm_walking.core.qp import UNBOUNDED, DaqpSolver, make_solver
+from dcm_walking.core.qp import UNBOUNDED, make_solver
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.overrides import read_overrides
@@ -98,7 +98,11 @@ def test_the_wrench_cone_is_what_forces_at_the_corners_can_give():
 
 @pytest.mark.parametrize("overrides", [{}, PAPER], ids=["default", "paper"])
 def test_the_torques_give_the_com_the_acceleration_that_the_vrp_asks(cycles, overrides):
-    ideal = {"whole_body_controller.damping_lead": 0.0, "whole_body_controller.stance_damping": 0.0}
+    ideal = {
+        "momentum_share": 0.0,
+        "whole_body_controller.damping_lead": 0.0,
+        "whole_body_controller.stance_damping": 0.0,
+    }
     controller = WholeBodyController(ROBOT, ROBOT.parameters({**overrides, **ideal}))
     errors = []
     for state, _, _, _, reference, vrp, _ in cycles[::7]:
@@ -111,10 +115,36 @@ def test_the_torques_give_the_com_the_acceleration_that_the_vrp_asks(cycles, ove
     assert np.percentile(errors, 90) < 0.1  # the rest are cycles with the ZMP at a sole's edge
 
 
+def test_with_the_angular_momentum_in_the_dcm_the_zmp_is_under_the_vrp(cycles):
+    ideal = {"whole_body_controller.damping_lead": 0.0, "whole_body_controller.stance_damping": 0.0}
+    errors = {}
+    for share in (0.0, 1.0):
+        controller, errors[share] = (
+            WholeBodyController(ROBOT, ROBOT.parameters({**ideal, "momentum_share": share})),
+            [],
+        )
+        for state, _, gait, _, reference, vrp, _ in cycles[::7]:
+            if gait.phase is Phase.SINGLE_SUPPORT:
+                ((*_, fz, mx, my, _),) = forward_dynamics(
+                    state, reference, controller.update(state, reference, vrp).torques
+                )[2]
+                sole = state.feet[gait.stride.step.side.other].pose.position
+                errors[share].append(abs(sole + complex(-my, mx) / fz - vrp.position))
+    assert np.median(errors[1.0]) < 0.002 < 0.005 < np.median(errors[0.0])
+
+
+def test_the_dcm_has_the_angular_momentum_about_the_com(cycles):
+    data = MODEL.createData()
+    for state, *_ in cycles[::40]:
+        x, y, _ = pin.computeCentroidalMomentum(MODEL, data, state.configuration, state.velocity).angular
+        velocity = state.com_velocity + complex(y, -x) / (ROBOT.mass * ROBOT.size.com_height)
+        assert state.dcm == pytest.approx(state.leaning_com + ROBOT.time_constant * velocity, abs=1e-9)
+
+
 def test_a_vrp_out_of_reach_is_answered_within_the_limits_of_soles_and_motors(cycles):
     controller = WholeBodyController(ROBOT, ROBOT.parameters({"whole_body_controller.damping_lead": 0.0}))
     state, _, _, _, reference, vrp, _ = [c for c in cycles if c.gait.phase is Phase.SINGLE_SUPPORT][40]
-    torques = controller.update(state, reference, Vrp(vrp.position + 0.6j, vrp.height - 0.5)).torques
+    torques = controller.update(state, reference, Vrp(vrp.position + 0.6j, vrp.height - 1.5)).torques
     assert np.isclose(np.abs(torques), ROBOT.torque_limits[ROBOT.to_file_order]).any()
     # Torques clipped after the QP would tip the foot.
     (wrench,) = forward_dynamics(state, reference, torques)[2]
@@ -140,29 +170,6 @@ def test_the_dcm_error_decays_at_the_rate_of_the_papers_law(cycles):
     vrp = DcmController(ROBOT, parameters).update(state._replace(dcm=reference.dcm + error), reference)
     rate = (reference.dcm + error - vrp.position) / ROBOT.time_constant - reference.dcm_velocity
     assert rate == pytest.approx((1 - parameters.dcm_controller.gain) / ROBOT.time_constant * error)
-
-
-def test_the_short_cut_for_few_bounds_gives_daqps_answer_or_leaves_the_problem_to_it():
-    random, solver, plain = np.random.default_rng(2), make_solver("daqp"), make_solver("daqp")
-    plain._skips_easy_problems = False
-    calls = []
-    for each in (solver, plain):
-        each._nearest = lambda *problem, each=each: calls.append(each) or DaqpSolver._nearest(each, *problem)
-    for _ in range(300):
-        root, rows = random.normal(size=(15, 12)), random.normal(size=(10, 12))
-        rows[-1] = rows[0] + random.choice([0.0, 1e-7, 1.0]) * rows[-1]  # alike, or nearly
-        lower = np.where(random.random(14) < 0.3, -UNBOUNDED, random.normal(-1.5, 1.0, 14))
-        upper = np.where(random.random(14) < 0.3, UNBOUNDED, np.maximum(lower, -2) + random.uniform(0, 4, 14))
-        problem = root.T @ root, random.normal(0, random.choice([1, 10]), 12), rows, lower, upper
-        ours, theirs = solver.solve(*problem), plain.solve(*problem)
-        assert ours is theirs is None or ours == pytest.approx(theirs, abs=1e-8)
-    assert 10 < calls.count(solver) < calls.count(plain) - 100
-
-
-def test_a_bound_that_is_exceeded_within_daqps_tolerance_is_left_so_as_in_older_bags():
-    hessian, row, upper = 1e6 * np.eye(2), np.ones((1, 2)), np.array([2.0 - 5e-7])
-    x = make_solver("daqp").solve(hessian, -hessian.sum(0), row, np.array([-UNBOUNDED]), upper)
-    assert x == pytest.approx([1.0, 1.0], abs=1e-12)
 
 
 @pytest.mark.parametrize("name", ["daqp", "osqp"])

@@ -12,9 +12,11 @@ from dcm_walking.messages import applied, topics
 from dcm_walking.messages.factory import Message
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.declaration import Value
-from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES, Parameters, check_parameter
+from dcm_walking.parameters.parameter_set import NODES, Parameters, check_parameter
 
 _DEFAULT_ROBOT = "icub"
+# The earlier releases, oldest first, each by a parameter that the next one was the first to record.
+_RELEASES = {"usable_sole": "4753456", "momentum_share": "70d845a"}
 
 
 class RecordedSetup(NamedTuple):
@@ -22,6 +24,7 @@ class RecordedSetup(NamedTuple):
     robot: Robot
     parameters: Parameters  # at the start; the robot's defaults where the bag has none
     left_out: Mapping[str, Value] = {}  # values that this installation does not take, as of a missing plug-in
+    release: str = ""  # the commit of the earlier release that recorded it, if one did
 
 
 def read_setup(bag: BagReader, robot: str | None = None) -> RecordedSetup:
@@ -37,10 +40,8 @@ def read_setup(bag: BagReader, robot: str | None = None) -> RecordedSetup:
     for message in bag.messages(topics.APPLIED_PARAMETERS):
         name, own = recorded_parameters(message, left_out) or (name, {})
         values = {**own, **values}
-    if values:  # so that it replays as it ran
-        older = {key: d.in_older_bags for key, d in DECLARATIONS.items() if d.in_older_bags is not None}
-        values = {**older, **values}
-    elif bag.count(topics.IMU) and not bag.count(topics.ODOMETRY):
+    release = next((commit for key, commit in _RELEASES.items() if values and key not in values), "")
+    if not values and bag.count(topics.IMU) and not bag.count(topics.ODOMETRY):
         values["state_estimator.source"] = "imu"
     texts = [message.data for topic in (ROBOT_FILE, URDF) for message in bag.messages(topic)]
     if robot is None and len(texts) == 2:
@@ -53,7 +54,7 @@ def read_setup(bag: BagReader, robot: str | None = None) -> RecordedSetup:
                 raise
             raise FileError(f"{bag.path} needs its robot, given with --robot: {error}") from None
     _check_joints(bag, loaded)
-    return RecordedSetup(about, loaded, loaded.parameters(values), left_out)
+    return RecordedSetup(about, loaded, loaded.parameters(values), left_out, release)
 
 
 def recorded_parameters(

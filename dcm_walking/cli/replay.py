@@ -44,6 +44,11 @@ def main(arguments: argparse.Namespace) -> int:
         names = setup.robot.joint_names
         if not bag.count(topics.APPLIED_PARAMETERS):
             print(f"The bag has no {topics.APPLIED_PARAMETERS.name}: starting from the robot's defaults.")
+        if setup.release:
+            print(
+                "Another release recorded this bag, so today's controller gives other torques. "
+                f"The release at commit {setup.release} replays it exactly."
+            )
         comparison = Comparison(len(names), arguments.tolerance)
         cycles = replay(bag, setup, overrides.values)
         for torques in _written(cycles, arguments.csv, names) if arguments.csv else cycles:
@@ -56,7 +61,7 @@ def main(arguments: argparse.Namespace) -> int:
     elif comparison.first and not setup.about:
         print("A bag from a plant that does not wait for the controller replays only approximately.")
         print("One that begins in mid-walk lacks the plan so far: record from the first cycle.")
-    elif comparison.first and comparison.largest.max() < _ROUNDING:
+    elif comparison.first and not setup.release and comparison.largest.max() < _ROUNDING:
         print(f"Another computer or version can differ so, above all with OSQP: try --tolerance {_ROUNDING}.")
     return 1 if comparison.first else 0
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrix, Vector, lean_kernel, prepare
+from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, RobotState
 from dcm_walking.model.carried_load import CarriedLoad
 from dcm_walking.model.dynamics import Dynamics
@@ -20,16 +20,16 @@ class Compensation:
 
     def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
         prepare(_add_friction, _take_off)
-        self._dynamics, self._mass = dynamics, robot.mass
+        self._dynamics = dynamics
         self._load, self._no_rotors = CarriedLoad(robot, dynamics), np.zeros(robot.model.nv - 6)
         self._bias = np.zeros(robot.model.nv)
 
-    def terms(self, state: RobotState, com_acceleration: Array) -> tuple[Array, Array, Array, Array]:
-        """M, I, h − W, and what the ground must add to the CoM's acceleration."""
+    def terms(self, state: RobotState) -> tuple[Array, Array, Array]:
+        """M, I and h − W."""
         terms, outside = self._dynamics.terms, state.outside
         inertia, rotors = terms.inertia, state.drives.rotor_inertia if state.drives else self._no_rotors
         if not outside:
-            return inertia, rotors, terms.bias, com_acceleration
+            return inertia, rotors, terms.bias
         (fx, fy, fz), carried = outside.force, outside.carried_mass
         at_base = np.array(outside.moment), terms.com - state.configuration[:3]
         _take_off(
@@ -39,8 +39,7 @@ class Compensation:
         if carried:
             inertia = inertia.copy()
             self._load.add_terms(inertia, self._bias, carried)
-        of_ground = com_acceleration * (1.0 + carried / self._mass) - np.array(outside.force) / self._mass
-        return inertia, rotors, self._bias, of_ground
+        return inertia, rotors, self._bias
 
     @staticmethod
     def add_friction(torques: Array, state: RobotState, acceleration: Array) -> None:
@@ -49,7 +48,7 @@ class Compensation:
             _add_friction(torques, state.drives.friction, state.velocity, acceleration)
 
 
-@lean_kernel
+@kernel
 def _take_off(
     rest: Vector, bias: Vector, force: Vector, moment: Vector, lever: Vector, jacobian: Matrix
 ) -> None:
@@ -62,7 +61,7 @@ def _take_off(
             rest[3 + axis] -= jacobian[i, axis] * (moment[i] + lever[j] * force[k] - lever[k] * force[j])
 
 
-@lean_kernel
+@kernel
 def _add_friction(torques: Vector, friction: Vector, velocity: Vector, acceleration: Vector) -> None:
     for joint in range(len(torques)):
         speed = velocity[6 + joint] + _FRICTION_LEAD * acceleration[6 + joint]

@@ -104,6 +104,7 @@ class HangingPosture:
     def _support(self, state: RobotState) -> Array:
         """g − Σ Jᵀ f"""
         torques = pin.computeGeneralizedGravity(self._robot.model, self._data, state.configuration)[6:].copy()
+        torques += self._robot.stiffness * state.configuration[7:] - self._robot.preloads
         for jacobian, foot in zip(self._dynamics.jacobians, state.feet):
             torques -= self._robot.weight * _BORNE * clamp(foot.load, 0.0, 1.0) * jacobian[2, 6:]
         return np.asarray(torques)

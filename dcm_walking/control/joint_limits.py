@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import numpy as np
 
-from dcm_walking.core.compiled import Vector, lean_kernel, prepare
+from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, RobotState
 from dcm_walking.model.leg import stops_with_bent_knees
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.control import WholeBodyParameters
 
 _RANGE_MARGIN = 0.01  # rad
 _SPEED_SHARE = 0.95
 _SPEED_HORIZON = 0.02  # s
 _MAX_BRAKING = 150.0  # rad/s²: a limit never asks for more than a motor is likely to have
-
-
-class _Limits(NamedTuple):
-    low_stops: Vector
-    high_stops: Vector
-    top_speeds: Vector
-    horizon: float
 
 
 class JointLimits:
@@ -28,21 +22,24 @@ class JointLimits:
     Its acceleration is bounded by what reaches that speed in 20 ms.
     """
 
-    def __init__(self, robot: Robot, horizon: float) -> None:
+    def __init__(self, robot: Robot, p: WholeBodyParameters) -> None:
         prepare(_bound)
-        stops = robot.lower_limits + _RANGE_MARGIN, robot.upper_limits - _RANGE_MARGIN
-        self._limits = _Limits(*stops, _SPEED_SHARE * robot.speed_limits, horizon)
-        low, high = stops_with_bent_knees(robot)
-        self._bent = self._limits._replace(low_stops=low + _RANGE_MARGIN, high_stops=high - _RANGE_MARGIN)
+        low, high = stops_with_bent_knees(robot) if p.bent_knees else (robot.lower_limits, robot.upper_limits)
+        self._limits = np.array(
+            [low + _RANGE_MARGIN, high - _RANGE_MARGIN, _SPEED_SHARE * robot.speed_limits]
+        )
+        self._horizon = p.limit_horizon
 
-    def bound(self, state: RobotState, lower: Array, upper: Array, bends_knees: bool = False) -> None:
+    def bound(self, state: RobotState, lower: Array, upper: Array) -> None:
         """Write the bounds, in rad/s², into the first entries of `lower` and `upper`."""
-        _bound(lower, upper, state.configuration, state.velocity, self._bent if bends_knees else self._limits)
+        _bound(lower, upper, state.configuration, state.velocity, self._limits, self._horizon)
 
 
-@lean_kernel
-def _bound(lower: Vector, upper: Vector, configuration: Vector, velocity: Vector, limits: _Limits) -> None:
-    low_stops, high_stops, top_speeds, horizon = limits
+@kernel
+def _bound(
+    lower: Vector, upper: Vector, configuration: Vector, velocity: Vector, limits: Matrix, horizon: float
+) -> None:
+    low_stops, high_stops, top_speeds = limits[0], limits[1], limits[2]
     for joint in range(len(top_speeds)):
         position, speed, top = configuration[7 + joint], velocity[6 + joint], top_speeds[joint]
         slowest = min(max((low_stops[joint] - position) / horizon, -top), top)

@@ -3,29 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import Indices, Vector, lean_kernel, prepare
+from dcm_walking.core.compiled import Indices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import BRIDGE_TIME, Array, JointCommand, RobotState
 from dcm_walking.model.drives import free_inertias
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
 
 _ECHO_FILTER = 0.5  # of the delay
-
-
-class _Joints(NamedTuple):
-    """In the model's order."""
-
-    speeds: Vector  # as last planned
-    accelerations: Vector
-    lowest: Vector
-    highest: Vector
-    inertias: Vector  # the least that each moves, without its rotor
-    to_file_order: Indices
-    lead: float
 
 
 class JointLoop:
@@ -39,12 +26,14 @@ class JointLoop:
     """
 
     def __init__(self, robot: Robot, period: float) -> None:
-        prepare(_follow, _fill)
-        self._no_rotors, speeds, accelerations = np.zeros((3, len(robot.posture)))
-        limits = robot.lower_limits, robot.upper_limits
-        self._joints = _Joints(
-            speeds, accelerations, *limits, free_inertias(robot), robot.to_file_order, period / 2
+        prepare(_fill)
+        self._no_rotors, self._order, self._lead = (
+            np.zeros(len(robot.posture)),
+            robot.to_file_order,
+            period / 2,
         )
+        self._planned = np.zeros((2, len(robot.posture)))  # the latest speeds and accelerations
+        self._joints = np.array([robot.lower_limits, robot.upper_limits, free_inertias(robot)])
         self.reset()
 
     def reset(self) -> None:
@@ -57,34 +46,43 @@ class JointLoop:
         elapsed, self._time, drives, n = state.time - self._time, state.time, state.drives, len(torques)
         filter_time = _ECHO_FILTER * drives.delay if drives else 0.0
         kept = filter_time / (filter_time + elapsed) if 0.0 < elapsed < BRIDGE_TIME else 0.0
-        _follow(self._joints, state.velocity, acceleration, kept, elapsed)
-        command = JointCommand(np.empty(n), np.empty(n), np.empty(n), np.empty(n), torques.copy())
-        rotors = drives.rotor_inertia if drives else self._no_rotors
-        _fill(command, self._joints, state.configuration, rotors, gains.drive_stiffness, gains.drive_damping)
-        return command
+        command, rotors = np.empty((5, n)), drives.rotor_inertia if drives else self._no_rotors
+        motion = state.configuration, state.velocity, acceleration, torques, kept, elapsed, self._lead
+        _fill(
+            command,
+            self._planned,
+            self._joints,
+            self._order,
+            rotors,
+            *motion,
+            gains.drive_stiffness,
+            gains.drive_damping,
+        )
+        return JointCommand(command[0], command[1], command[2], command[3], command[4])
 
 
-@lean_kernel
-def _follow(joints: _Joints, velocity: Vector, acceleration: Vector, kept: float, elapsed: float) -> None:
-    for joint in range(len(joints.speeds)):
-        speed = velocity[6 + joint]
-        if kept:
-            speed += kept * (joints.speeds[joint] + elapsed * joints.accelerations[joint] - speed)
-        joints.speeds[joint], joints.accelerations[joint] = speed, acceleration[6 + joint]
-
-
-@lean_kernel
+@kernel
 def _fill(
-    command: JointCommand,
-    joints: _Joints,
-    configuration: Vector,
+    command: Matrix,
+    planned: Matrix,
+    joints: Matrix,
+    order: Indices,
     rotors: Vector,
+    configuration: Vector,
+    velocity: Vector,
+    acceleration: Vector,
+    torques: Vector,
+    kept: float,
+    elapsed: float,
+    lead: float,
     stiffness: float,
     damping: float,
 ) -> None:
-    for at, joint in enumerate(joints.to_file_order):
-        speed, inertia = joints.speeds[joint], joints.inertias[joint] + rotors[joint]
-        position = configuration[7 + joint] + joints.lead * speed
-        command.positions[at] = min(max(position, joints.lowest[joint]), joints.highest[joint])
-        command.velocities[at] = speed + joints.lead * joints.accelerations[joint]
-        command.stiffness[at], command.damping[at] = stiffness * inertia, damping * inertia
+    for at, joint in enumerate(order):
+        speed, inertia = velocity[6 + joint], joints[2, joint] + rotors[joint]
+        if kept:
+            speed += kept * (planned[0, joint] + elapsed * planned[1, joint] - speed)
+        planned[0, joint], planned[1, joint] = speed, acceleration[6 + joint]
+        command[0, at] = min(max(configuration[7 + joint] + lead * speed, joints[0, joint]), joints[1, joint])
+        command[1, at] = speed + lead * acceleration[6 + joint]
+        command[2, at], command[3, at], command[4, at] = stiffness * inertia, damping * inertia, torques[at]

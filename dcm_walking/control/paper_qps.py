@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from dcm_walking.control.support import Support
-from dcm_walking.control.task_table import TORSO, posture_weights
-from dcm_walking.control.tasks import Tasks
-from dcm_walking.core.data import Array, BodyReference, RobotState
+from dcm_walking.control.contact import CONE_ROWS, ContactPatch
+from dcm_walking.core.data import Array, RobotState
 from dcm_walking.core.qp import UNBOUNDED, QpSolver
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
 
-_FORCE_WEIGHT, _MOMENT_WEIGHT, _WRENCH_WEIGHT = 1.0, 10.0, 1e-5
+_MOMENT_WEIGHT, _WRENCH_WEIGHT = 10.0, 1e-5  # against 1 for the force
 _CONDITIONING = 1e3
+_CONSTRAINTS = 3  # of the tasks: the two soles and the balance
 
 
 class PaperQps:
@@ -25,57 +27,47 @@ class PaperQps:
     ) -> None:
         self._robot, self._dynamics, self._parameters = robot, dynamics, parameters
         self._acceleration_solver, self._wrench_solver = solvers
-        self._support = Support(robot, parameters)
-        self._posture_weights = np.concatenate((np.full(6, 1e-6), posture_weights(robot, parameters)))
+        self._costs = _WRENCH_WEIGHT * np.repeat((1.0, 4 / abs(robot.sole_half_size) ** 2), 3)
 
-    def torques(self, state: RobotState, reference: BodyReference, tasks: Tasks) -> Array | None:
+    def torques(
+        self, state: RobotState, tasks: Sequence[tuple], contacts: Sequence[ContactPatch], friction: float
+    ) -> Array | None:
         """τ = Bᵀ (M ν̇ + h − Σ Jᵀ f), plus what cancels the joints' damping."""
-        robot, data = self._robot, self._dynamics.data
-        acceleration = self._acceleration(tasks)
+        acceleration, terms = self._acceleration(tasks), self._dynamics.terms
         if acceleration is None:
             return None
-        forces = data.M.dot(acceleration) + data.nle
-        wrenches = self._wrenches(reference, forces[:6])
+        forces = terms.inertia.dot(acceleration) + terms.bias
+        jacobian = np.vstack([contact.jacobian for contact in contacts])
+        wrenches = self._wrenches(contacts, friction, jacobian[:, :6].T, forces[:6])
         if wrenches is None:
             return None
         speed = state.velocity[6:] + self._parameters.damping_lead * acceleration[6:]
-        return forces[6:] - wrenches.dot(self._feet_jacobian()[:, 6:]) + robot.damping * speed
+        return forces[6:] - wrenches.dot(jacobian[:, 6:]) + self._robot.damping * speed
 
-    def _feet_jacobian(self) -> Array:
-        return self._dynamics.jacobians[:2].reshape(12, -1)
+    def _acceleration(self, tasks: Sequence[Any]) -> Array | None:
+        """The ν̇ that serves the other tasks best, among those that the soles and the balance ask for."""
+        jacobian, target, weights = map(np.concatenate, zip(*tasks))
+        count = sum(len(task.target) for task in tasks[:_CONSTRAINTS])
+        held = np.flatnonzero(weights[:count])
+        weights[held] = _CONDITIONING  # their errors are zero at the optimum, so this does not move it
+        hessian = (jacobian.T * weights).dot(jacobian) + 1e-6 * np.eye(jacobian.shape[1])
+        gradient = -(weights * target).dot(jacobian)
+        return self._acceleration_solver.solve(hessian, gradient, jacobian[held], target[held], target[held])
 
-    def _acceleration(self, tasks: Tasks) -> Array | None:
-        """The ν̇ that serves torso and posture best, among those that the feet and the CoM ask for."""
-        data, weight = self._dynamics.data, self._parameters.torso_weight
-        torso = self._dynamics.jacobians[TORSO, 3:]
-        wanted = tasks.wanted.frames - self._dynamics.bias_accelerations
-        hessian = weight * torso.T.dot(torso) + np.diag(self._posture_weights)
-        gradient = -weight * wanted[TORSO, 3:].dot(torso)
-        gradient[6:] -= self._posture_weights[6:] * tasks.wanted.joints
-        if tasks.plugin_rows:
-            jacobian, target, weights = tasks.plugin_rows
-            hessian += (jacobian.T * weights).dot(jacobian)
-            gradient -= (weights * target).dot(jacobian)
-        # J̇ ν of the CoM: the force that the base would need for ν̇ = 0, less the weight's part.
-        com_bias = data.oMi[1].rotation.dot(data.nle[:3] - data.g[:3]) / self._robot.mass
-        rows = np.vstack((self._feet_jacobian(), data.Jcom))
-        target = np.concatenate((wanted[:2].ravel(), tasks.wanted.com - com_bias))
-        # Zero wherever the constraints hold, so it moves no optimum. It makes them well conditioned.
-        hessian += _CONDITIONING * rows.T.dot(rows)
-        gradient -= _CONDITIONING * target.dot(rows)
-        return self._acceleration_solver.solve(hessian, gradient, rows, target, target)
-
-    def _wrenches(self, reference: BodyReference, on_base: Array) -> Array | None:
+    def _wrenches(
+        self, contacts: Sequence[ContactPatch], friction: float, grasp: Array, on_base: Array
+    ) -> Array | None:
         """The wrenches in the cones that come nearest to the rate of centroidal momentum that ν̇ has."""
-        support, weight, data = self._support, self._robot.weight, self._dynamics.data
-        support.update(reference.feet)
+        weight, data, count = self._robot.weight, self._dynamics.data, len(contacts)
         to_centroid = data.oMi[1].copy()
         to_centroid.translation = to_centroid.translation - data.com[0]
-        to_centroid = to_centroid.dualAction
-        grasp = to_centroid.dot(self._feet_jacobian()[:, :6].T) * support.in_contact
-        weighted = grasp.T * np.repeat((_FORCE_WEIGHT, _MOMENT_WEIGHT), 3)
-        hessian = weighted.dot(grasp) + np.diag(_WRENCH_WEIGHT * support.costs)
-        gradient = -weighted.dot(to_centroid.dot(on_base)) / weight
-        lower = np.full(len(support.upper), -UNBOUNDED)
-        solution = self._wrench_solver.solve(hessian, gradient, support.cones, lower, support.upper)
-        return None if solution is None else weight * solution * support.in_contact
+        grasp, wanted = to_centroid.dualAction.dot(grasp), to_centroid.dualAction.dot(on_base)
+        weighted = grasp.T * np.repeat((1.0, _MOMENT_WEIGHT), 3)
+        hessian = weighted.dot(grasp) + np.diag(np.concatenate([c.cost * self._costs for c in contacts]))
+        cones = np.zeros((count, CONE_ROWS, count, 6))
+        for index, contact in enumerate(contacts):
+            cones[index, :, index] = contact.cone(friction)
+        bounds = np.full(CONE_ROWS * count, -UNBOUNDED), np.zeros(CONE_ROWS * count)
+        gradient = -weighted.dot(wanted) / weight
+        solution = self._wrench_solver.solve(hessian, gradient, cones.reshape(-1, 6 * count), *bounds)
+        return None if solution is None else weight * solution

@@ -32,7 +32,9 @@ class Damper:
             [pin.computeFrameJacobian(model, data, configuration, frame) for frame in robot.sole_frames]
         )
         wrenches = np.linalg.lstsq(jacobian[:, :6].T, gravity[:6], rcond=None)[0]
-        standing = gravity[6:] - wrenches.dot(jacobian[:, 6:])
+        standing = (
+            gravity[6:] - wrenches.dot(jacobian[:, 6:]) + robot.stiffness * robot.posture - robot.preloads
+        )
         self.standing_torques: Array = np.clip(standing, -robot.torque_limits, robot.torque_limits)
 
     def gains(self, joint_velocities: Array) -> Array:

@@ -9,11 +9,19 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from dcm_walking.core.data import Array, BodyReference, FootstepPlan, Phase, RobotState, StepProgress, Vrp
+from dcm_walking.core.data import (
+    Array,
+    BodyReference,
+    Contact,
+    FootstepPlan,
+    Phase,
+    RobotState,
+    StepProgress,
+    Vrp,
+)
 from dcm_walking.estimation.zmp import MeasuredZmp
 from dcm_walking.model.robot import Robot
 
-_BEARING = 0.05  # of the weight, on a foot that counts as bearing some
 _UNKNOWN = complex(math.nan, math.nan)
 
 
@@ -96,11 +104,10 @@ class SignalReader:
 
 
 def _contacts(state: RobotState, reference: BodyReference | None) -> tuple[bool, bool]:
-    if state.has_loads:
-        left, right = (foot.load for foot in state.feet)
-    else:
-        left, right = (foot.share for foot in reference.feet) if reference else (0.0, 0.0)
-    return bool(left > _BEARING), bool(right > _BEARING)
+    """Without any loads to go by, a foot is taken to bear what it is meant to."""
+    if state.has_loads or not reference:
+        return state.feet[0].contact >= Contact.BEARING, state.feet[1].contact >= Contact.BEARING
+    return reference.feet[0].in_contact, reference.feet[1].in_contact
 
 
 def _footsteps(

@@ -1,4 +1,4 @@
-"""A whole-body task of a user's own, and what it is told of the robot."""
+"""A task of the whole-body QP, ours or a plug-in's, and what it is told of the robot."""
 
 from __future__ import annotations
 
@@ -9,9 +9,13 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from dcm_walking.core.data import Array, RobotState
-from dcm_walking.core.errors import DcmWalkingError, suggest
+from dcm_walking.core.data import Array, BodyReference, RobotState, Vrp
+from dcm_walking.core.errors import DcmWalkingError, PluginError, suggest
+from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.plugins import failure_of
+
+_LARGEST = 1e9  # beyond this, a number would drown the other tasks in rounding errors
 
 
 class LinkMotion(NamedTuple):
@@ -31,25 +35,43 @@ class JointMotion(NamedTuple):
 
 
 class Body:
-    """The robot in this cycle. ν is Pinocchio's velocity: the base's twist in its axes, then the joints."""
+    """The robot in this cycle. ν is Pinocchio's velocity: the base's twist in its axes, then the joints.
 
-    def __init__(self, robot: Robot) -> None:
+    `state`, `reference`, `vrp` and `dynamics` are for our own tasks, and may change with a release.
+    """
+
+    reference: BodyReference
+    vrp: Vrp
+
+    def __init__(self, robot: Robot, dynamics: Dynamics | None = None) -> None:
         self._robot, self._model, self._data = robot, robot.model, robot.model.createData()
         self._links = {frame.name: i for i, frame in enumerate(robot.model.frames) if frame.type == pin.BODY}
+        self.dynamics = dynamics or Dynamics(robot)
 
     def move_to(self, state: RobotState) -> None:
-        self.time = state.time
-        self.com = np.array([state.com.real, state.com.imag, state.com_height])
-        self.configuration, self.velocity = state.configuration.copy(), state.velocity.copy()
-        pin.forwardKinematics(
-            self._model, self._data, self.configuration, self.velocity, np.zeros(self._model.nv)
-        )
-        pin.computeJointJacobians(self._model, self._data)
+        self.state, self.time, self._has_links = state, state.time, False
+        self.dynamics.update(state.configuration, state.velocity)
+
+    @property
+    def com(self) -> Array:
+        return np.array([self.state.com.real, self.state.com.imag, self.state.com_height])
+
+    @property
+    def configuration(self) -> Array:
+        return self.state.configuration.copy()
+
+    @property
+    def velocity(self) -> Array:
+        return self.state.velocity.copy()
 
     def link(self, name: str) -> LinkMotion:
         """Any link of the URDF."""
         if name not in self._links:
             raise DcmWalkingError(f"the robot has no link '{name}': {suggest(name, self._links)}")
+        if not self._has_links:
+            self._has_links, still = True, np.zeros(self._model.nv)
+            pin.forwardKinematics(self._model, self._data, self.configuration, self.velocity, still)
+            pin.computeJointJacobians(self._model, self._data)
         frame = self._model, self._data, self._links[name]
         placement = pin.updateFramePlacement(*frame)
         jacobian = pin.getFrameJacobian(*frame, pin.LOCAL_WORLD_ALIGNED)
@@ -94,3 +116,35 @@ class Task(ABC):
     @abstractmethod
     def update(self, body: Body) -> TaskRows | None:
         """This cycle's rows, or None to ask for nothing."""
+
+
+class CheckedTask(Task):
+    """A plug-in's task, whose rows become what the QP takes: contiguous, finite, and with a weight each."""
+
+    def __init__(self, title: str, task: Task) -> None:
+        self._title, self._task = title, task
+
+    def update(self, body: Body) -> TaskRows | None:
+        title, columns = self._title, len(body.state.velocity)
+        try:
+            rows = self._task.update(body)
+        except Exception as error:
+            raise failure_of(title, error) from error
+        if rows is None:
+            return None
+        try:
+            jacobian, target, weight = (np.array(part, float, order="C") for part in TaskRows(*rows))
+            jacobian, target = np.atleast_2d(jacobian), target.ravel()
+            weight = np.broadcast_to(weight, target.shape).copy()
+            if jacobian.shape != (len(target), columns):
+                raise ValueError(
+                    f"its Jacobian is {jacobian.shape}, and its target has {len(target)} numbers"
+                )
+        except (TypeError, ValueError) as error:
+            raise PluginError(f"{title} must give TaskRows of {columns} columns, or None: {error}") from None
+        for name, part in zip(TaskRows._fields, (jacobian, target, weight)):
+            if not (np.abs(part) < _LARGEST).all():
+                raise PluginError(f"{title} gave a {name} that is NaN, infinite or above {_LARGEST:g}")
+        if (weight < 0.0).any():
+            raise PluginError(f"{title} gave a negative weight")
+        return TaskRows(jacobian, target, weight)

@@ -1,67 +1,172 @@
-"""The accelerations that the feet, the torso, the CoM and the joints should have."""
+"""Our own whole-body tasks: each sole, the balance, the torso and the posture."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.control.plugin_tasks import StackedRows
-from dcm_walking.control.uneven import add_tilt, roll_on_toes
-from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel, prepare
-from dcm_walking.core.data import Array, BodyReference, FootReference, RobotState, Vrp
-from dcm_walking.model.dynamics import Dynamics
-from dcm_walking.model.kinematics import Frames
+from dcm_walking.control.contact import ContactPatch, to_ground_axes
+from dcm_walking.control.task import Body, Task, TaskRows
+from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
+from dcm_walking.core.data import Array, Side
+from dcm_walking.core.geometry import GRAVITY, clamp, wrap
+from dcm_walking.model.dynamics import TORSO
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.usable_sole import TIPPED
 from dcm_walking.parameters.control import WholeBodyParameters
 
+_TOO_HIGH = 0.15 * GRAVITY  # wanted downwards: `rise_factor` sets in from here, and is whole at twice this
+# A sole's pose, velocity and acceleration; its slope and heel lift; and the gains of its place and its turn.
+_Wanted = tuple[
+    complex,
+    float,
+    float,
+    complex,
+    float,
+    float,
+    complex,
+    float,
+    float,
+    complex,
+    float,
+    float,
+    float,
+    float,
+    float,
+]
 
-class Accelerations(NamedTuple):
-    frames: Matrix  # each frame of `Dynamics` asks for J ν̇ + J̇ ν = its row; the torso, for the angular half
-    joints: Vector
-    com: Vector
+
+class _OwnTask(Task):
+    """It fills the same arrays in every cycle."""
+
+    parameters: WholeBodyParameters
+
+    def __init__(self, robot: Robot, parameters: WholeBodyParameters, rows: int) -> None:
+        super().__init__(robot, parameters)
+        prepare(_move_sole, _turn_torso, _balance, _hold_posture, to_ground_axes)
+        self._jacobian, self._target = np.zeros((rows, robot.model.nv)), np.zeros(rows)
 
 
-class _Gains(NamedTuple):
-    """As in the parameters."""
+class SoleTask(_OwnTask):
+    """A sole in the air follows its reference by a PD law. One on the ground is braked, and turned flat.
 
-    stance_levelling: float
-    stance_damping: float
-    swing_stiffness: float
-    swing_damping: float
-    torso_stiffness: float
-    torso_damping: float
-    posture_stiffness: float
-    posture_damping: float
+    The linear rows are those of the point that it stands on: its centre, its toes while the heel is lifted,
+    or its lower edge if the leg has no ankle roll. The angular rows are in the sole's own axes.
+    """
+
+    def __init__(self, robot: Robot, parameters: WholeBodyParameters, side: Side) -> None:
+        super().__init__(robot, parameters, 6)
+        p, self._side, half = parameters, int(side), robot.sole_half_size
+        turns = np.array([robot.has_ankle_roll, 1.0, 1.0])
+        in_air = p.swing_weight * np.array([1.0, 1.0, p.swing_height_factor]), p.swing_turn_weight * turns
+        down = np.full(3, p.stance_weight), p.stance_turn_weight * turns
+        self._rows = [TaskRows(self._jacobian, self._target, np.concatenate(w)) for w in (in_air, down)]
+        self._half_size = half - min(p.sole_margin, half.imag / 2) * (1 + 1j)
+        self._at_pivot, self._on_ground = np.zeros((2, 6, robot.model.nv))
+        self.contact: ContactPatch | None = None  # as of the latest `update`
+
+    def update(self, body: Body) -> TaskRows:
+        side, p, dynamics, half = self._side, self.parameters, body.dynamics, self._half_size
+        pose, velocity, acceleration, is_down, share, slope, heel_lift = body.reference.feet[side]
+        pivot, gains = 0j, (p.swing_stiffness, p.swing_damping, p.swing_stiffness, p.swing_damping)
+        if is_down:
+            gains = (
+                0.0,
+                p.stance_damping,
+                *(gains[2:] if heel_lift else (p.stance_levelling, p.stance_damping)),
+            )
+            if heel_lift:
+                pivot, half = complex(self.robot.sole_half_size.real), 1j * half.imag
+            if not self.robot.has_ankle_roll:
+                roll = clamp(dynamics.placements.item(side, 2, 1) / TIPPED, -1.0, 1.0)
+                pivot, half = pivot - 1j * roll * self.robot.sole_half_size.imag, complex(half.real)
+        wanted = (*pose, *velocity, *acceleration, slope, heel_lift, *gains)
+        _move_sole(self._jacobian, self._target, self._at_pivot, *dynamics.frames, side, pivot, wanted)
+        self.contact = None
+        if is_down:
+            to_ground_axes(self._on_ground, self._at_pivot, pose.yaw, slope)
+            self.contact = ContactPatch(self._on_ground, half, share)
+        return self._rows[is_down]
 
 
-class Tasks:
-    """`update` fills `wanted`."""
+class BalanceTask(_OwnTask):
+    """ẍ + share · L̇ / (m z) = (x − r) / b², with L the angular momentum about the CoM, turned to lie along ẍ.
 
-    def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
-        prepare(_move)
-        self._robot, self._dynamics, self._rate = robot, dynamics, robot.time_constant**-2
-        self.wanted = Accelerations(np.zeros((3, 6)), np.zeros(robot.model.nv - 6), np.zeros(3))
-        self.plugin_rows: StackedRows | None = None
+    With all of L, that puts the ZMP under the VRP r whatever the legs do. A sole brakes harder if it pushes
+    harder, so the height weighs more while the CoM is too high, or the robot would jump.
+    """
 
-    def tune(self, parameters: WholeBodyParameters) -> None:
-        self._gains = _Gains._make(getattr(parameters, name) for name in _Gains._fields)
+    def __init__(self, robot: Robot, parameters: WholeBodyParameters, momentum_share: float) -> None:
+        super().__init__(robot, parameters, 3)
+        self._weights = np.full(3, parameters.com_weight)
+        self._rows = TaskRows(self._jacobian, self._target, self._weights)
+        self._rate, self._reach = robot.time_constant**-2, momentum_share / robot.size.com_height
 
-    def update(self, state: RobotState, reference: BodyReference, vrp: Vrp) -> None:
-        wanted, frames, gains = self.wanted, self._dynamics.frames, self._gains
-        # ẍ = (x − r) / b²
-        com = self._rate * (state.leaning_com - vrp.position), self._rate * (state.com_height - vrp.height)
-        joints = state.configuration, state.velocity, self._robot.posture
-        if not _move(wanted, frames, reference.feet, com, joints, gains):
-            return
-        for side, foot in enumerate(reference.feet):
-            if foot.slope:
-                stiffness = gains.stance_levelling if foot.in_contact else gains.swing_stiffness
-                add_tilt(wanted.frames[side], foot.slope, stiffness)
-            if foot.heel_lift:
-                motion = frames.placements[side], frames.twists[side]
-                roll_on_toes(wanted.frames[side], foot, *motion, self._robot.sole_half_size.real)
+    def update(self, body: Body) -> TaskRows:
+        state, vrp, dynamics, p = body.state, body.vrp, body.dynamics, self.parameters
+        across, up = (
+            self._rate * (state.leaning_com - vrp.position),
+            self._rate * (state.com_height - vrp.height),
+        )
+        self._weights[2] = p.height_weight * (
+            1.0 + (p.rise_factor - 1.0) * clamp(-up / _TOO_HIGH - 1.0, 0.0, 1.0)
+        )
+        inertia, bias, com, _ = dynamics.terms
+        base = dynamics.jacobians, state.configuration, com
+        _balance(self._jacobian, self._target, inertia, bias, *base, across, up + GRAVITY, self._reach)
+        return self._rows
+
+
+class TorsoTask(_OwnTask):
+    """The torso stays upright, and turns with the feet.
+
+    A leg that is too short gains a little from any turn of the pelvis, and that must not go on until the
+    robot is on its face. So the weight is w (1 + (θ / easy_tilt)⁴), with θ² taken as 2 − 2 cos θ.
+    """
+
+    def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
+        super().__init__(robot, parameters, 3)
+        self._weights = np.full(3, parameters.torso_weight)
+        self._rows = TaskRows(self._jacobian, self._target, self._weights)
+
+    def update(self, body: Body) -> TaskRows:
+        (left, right), dynamics, p = body.reference.feet, body.dynamics, self.parameters
+        yaw = left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2
+        rate = (left.velocity.yaw + right.velocity.yaw) / 2
+        _turn_torso(
+            self._jacobian,
+            self._target,
+            *dynamics.frames,
+            TORSO,
+            yaw,
+            rate,
+            p.torso_stiffness,
+            p.torso_damping,
+        )
+        if p.easy_tilt and p.method != "paper":
+            tilt = (2.0 - 2.0 * dynamics.placements.item(TORSO, 2, 2)) / p.easy_tilt**2
+            self._weights.fill(p.torso_weight * (1.0 + tilt**2))
+        return self._rows
+
+
+class PostureTask(_OwnTask):
+    """Each joint seeks its standing posture."""
+
+    def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
+        super().__init__(robot, parameters, joints := len(robot.posture))
+        weights = np.full(joints, parameters.arm_weight)
+        weights[robot.waist_joints], weights[robot.leg_joints] = (
+            parameters.posture_weight,
+            parameters.leg_weight,
+        )
+        self._rows = TaskRows(np.eye(joints, 6 + joints, 6), self._target, weights)
+
+    def update(self, body: Body) -> TaskRows:
+        state, p = body.state, self.parameters
+        joints = state.configuration, state.velocity, self.robot.posture
+        _hold_posture(self._target, *joints, p.posture_stiffness, p.posture_damping)
+        return self._rows
 
 
 @kernel
@@ -95,53 +200,109 @@ def rotation_law(
 
 
 @kernel
-def _move_foot(wanted: Matrix, frames: Frames, side: int, foot: FootReference, gains: _Gains) -> None:
-    """A stance foot is braked and turned flat. A swing foot gets a PD law about its reference."""
-    a, at, twist = wanted[side], frames.placements[side], frames.twists[side]
-    if foot.in_contact:
-        for axis in range(6):
-            a[axis] = -gains.stance_damping * twist[axis]
-        a[3] += gains.stance_levelling * at[1, 2]
-        a[4] -= gains.stance_levelling * at[0, 2]
-        return
-    pose, velocity, acceleration = foot.pose, foot.velocity, foot.acceleration
-    p, v, planned, kp, kd = (
-        pose.position,
-        velocity.position,
-        acceleration.position,
-        gains.swing_stiffness,
-        gains.swing_damping,
+def _move_sole(
+    rows: Matrix,
+    target: Vector,
+    at_pivot: Matrix,
+    placements: Matrices,
+    jacobians: Matrices,
+    twists: Matrix,
+    biases: Matrix,
+    side: int,
+    pivot: complex,
+    wanted: _Wanted,
+) -> None:
+    """At the lever r from the centre: J_v + J_ω × r, v + ω × r, and a + ω̇ × r + ω × (ω × r)."""
+    position, yaw, height, velocity, yaw_rate, rising, acceleration, yaw_acceleration, lifting = wanted[:9]
+    slope, heel_lift, stiffness, damping, turn_stiffness, turn_damping = wanted[9:]
+    at, jacobian, v, w, bias = (
+        placements[side],
+        jacobians[side],
+        twists[side, :3],
+        twists[side, 3:],
+        biases[side],
     )
-    a[0] = planned.real + kd * (v.real - twist[0]) + kp * (p.real - at[0, 3])
-    a[1] = planned.imag + kd * (v.imag - twist[1]) + kp * (p.imag - at[1, 3])
-    a[2] = acceleration.height + kd * (velocity.height - twist[2]) + kp * (pose.height - at[2, 3])
-    a[3], a[4], a[5] = rotation_law(at, twist[3:], (pose.yaw, velocity.yaw, acceleration.yaw), kp, kd)
+    x, y = pivot.real, pivot.imag
+    r = at[0, 0] * x + at[0, 1] * y, at[1, 0] * x + at[1, 1] * y, at[2, 0] * x + at[2, 1] * y
+    place, speed = (position.real, position.imag, height), (velocity.real, velocity.imag, rising)
+    planned = acceleration.real, acceleration.imag, lifting
+    heading = yaw if stiffness else math.atan2(at[1, 0], at[0, 0])  # a sole on the ground is not turned back
+    a, b, c = rotation_law(at, w, (heading, yaw_rate, yaw_acceleration), turn_stiffness, turn_damping)
+    tilt = slope / math.hypot(1.0, abs(slope)) - math.sin(heel_lift) * complex(math.cos(yaw), math.sin(yaw))
+    turn = a + turn_stiffness * tilt.imag - bias[3], b - turn_stiffness * tilt.real - bias[4], c - bias[5]
+    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        for column in range(jacobian.shape[1]):
+            moved = jacobian[i, column] + jacobian[3 + j, column] * r[k] - jacobian[3 + k, column] * r[j]
+            rows[i, column] = at_pivot[i, column] = moved
+            at_pivot[3 + i, column] = jacobian[3 + i, column]
+            rows[3 + i, column] = (
+                at[0, i] * jacobian[3, column]
+                + at[1, i] * jacobian[4, column]
+                + at[2, i] * jacobian[5, column]
+            )
+        lag = speed[i] - (v[i] + w[j] * r[k] - w[k] * r[j])
+        inwards = w[j] * (w[i] * r[j] - w[j] * r[i]) - w[k] * (w[k] * r[i] - w[i] * r[k])
+        drift = bias[i] + bias[3 + j] * r[k] - bias[3 + k] * r[j] + inwards
+        target[i] = planned[i] + damping * lag + stiffness * (place[i] - at[i, 3]) - drift
+        target[3 + i] = at[0, i] * turn[0] + at[1, i] * turn[1] + at[2, i] * turn[2]
 
 
-@lean_kernel
-def _move(
-    wanted: Accelerations,
-    frames: Frames,
-    feet: tuple[FootReference, FootReference],
-    com: tuple[complex, float],
-    joints: tuple[Vector, Vector, Vector],
-    gains: _Gains,
-) -> bool:
-    """The torso, the last frame, stays upright and turns with the feet. The joints seek their posture.
+@kernel
+def _turn_torso(
+    rows: Matrix,
+    target: Vector,
+    placements: Matrices,
+    jacobians: Matrices,
+    twists: Matrix,
+    biases: Matrix,
+    frame: int,
+    yaw: float,
+    rate: float,
+    stiffness: float,
+    damping: float,
+) -> None:
+    wanted = rotation_law(placements[frame], twists[frame, 3:], (yaw, rate, 0.0), stiffness, damping)
+    for axis in range(3):
+        target[axis] = wanted[axis] - biases[frame, 3 + axis]
+        for column in range(rows.shape[1]):
+            rows[axis, column] = jacobians[frame, 3 + axis, column]
 
-    Returns whether a sole should be tilted, which is left to the caller.
+
+@kernel
+def _balance(
+    rows: Matrix,
+    target: Vector,
+    inertia: Matrix,
+    bias: Vector,
+    jacobians: Matrices,
+    configuration: Vector,
+    com: Vector,
+    across: complex,
+    up: float,
+    reach: float,
+) -> None:
+    """The base's rows of M ν̇ + h are the wrench (f, n) on it, in its axes. About the CoM, L̇ = n + d × f.
+
+    A frame's Jacobian begins with the base's rotation.
     """
-    left, right = feet
-    for side in range(2):
-        _move_foot(wanted.frames, frames, side, feet[side], gains)
-    a, at, twist = wanted.frames[-1], frames.placements[-1], frames.twists[-1]
-    apart = right.pose.yaw - left.pose.yaw
-    apart -= 2 * math.pi * round(apart / (2 * math.pi))
-    reference = left.pose.yaw + apart / 2, (left.velocity.yaw + right.velocity.yaw) / 2, 0.0
-    a[3], a[4], a[5] = rotation_law(at, twist[3:], reference, gains.torso_stiffness, gains.torso_damping)
-    wanted.com[0], wanted.com[1], wanted.com[2] = com[0].real, com[0].imag, com[1]
-    configuration, velocity, posture = joints
+    turn, mass = jacobians[0], inertia[0, 0]
+    d = configuration[0] - com[0], configuration[1] - com[1], configuration[2] - com[2]
+    for axis, i, j, k, scale in ((0, 1, 2, 0, reach), (1, 0, 1, 2, -reach), (2, 0, 1, 2, 0.0)):
+        target[axis] = (across.real, across.imag, up)[axis]
+        rows[axis] = 0.0
+        for row in range(3):
+            of_force = (turn[axis, row] + scale * (d[j] * turn[k, row] - d[k] * turn[j, row])) / mass
+            of_moment = scale * turn[i, row] / mass
+            target[axis] -= of_force * bias[row] + of_moment * bias[3 + row]
+            for column in range(len(bias)):
+                rows[axis, column] += of_force * inertia[row, column] + of_moment * inertia[3 + row, column]
+
+
+@kernel
+def _hold_posture(
+    target: Vector, configuration: Vector, velocity: Vector, posture: Vector, stiffness: float, damping: float
+) -> None:
     for joint in range(len(posture)):
-        error, speed = posture[joint] - configuration[7 + joint], velocity[6 + joint]
-        wanted.joints[joint] = gains.posture_stiffness * error - gains.posture_damping * speed
-    return bool(left.slope or right.slope or left.heel_lift or right.heel_lift)
+        target[joint] = (
+            stiffness * (posture[joint] - configuration[7 + joint]) - damping * velocity[6 + joint]
+        )

@@ -3,6 +3,7 @@
 A block calls `prepare` when it is built, so nothing compiles in the control loop. The machine code is kept on
 disk until the kernel's own file changes. So a kernel calls only kernels of that file, and takes other files'
 constants as arguments. For the same reason, a record's new fields go at its end.
+In the cycle, give a kernel plain arrays and numbers: each NamedTuple costs a call a microsecond.
 With NUMBA_DISABLE_JIT=1 a kernel is plain Python, for a debugger.
 """
 
@@ -17,7 +18,7 @@ import pickle
 import sys
 import typing
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,52 +69,11 @@ _EXAMPLES = {
 }
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Record = TypeVar("Record", bound=NamedTuple)
 
 
 def kernel(function: Function) -> Function:
     """As in numpy, a division by zero gives no error. Unlike in numpy, nothing checks an index."""
     return function if numba is None else numba.njit(error_model="numpy")(function)
-
-
-def lean_kernel(function: Function) -> Function:
-    """A kernel for the control cycle, which Python calls at a third of the cost.
-
-    Neither it nor a kernel that it calls may allocate an array, and no kernel may call it. Only its first
-    call checks that the arrays are as annotated, so it must never be given a user's own.
-    """
-    if numba is None or numba.config.DISABLE_JIT:
-        return function
-    return _Lean.of(numba.njit(error_model="numpy", _nrt=False)(function))  # type: ignore[return-value]
-
-
-class _Lean(functools.partial):
-    """Stands for the machine code itself. A `partial` is the one wrapper whose call runs no Python."""
-
-    dispatcher: Any
-
-    @classmethod
-    def of(cls, dispatcher: Any) -> _Lean:
-        def first_call(*arguments: object) -> object:
-            _compile(dispatcher)
-            [(signature, compiled)] = dispatcher.overloads.items()
-            _check_arrays(dispatcher.__name__, signature, arguments)
-            lean.__setstate__((compiled.entry_point, (), None, vars(lean)))  # type: ignore[attr-defined]
-            return lean(*arguments)
-
-        lean = cls(first_call)
-        lean.dispatcher = dispatcher
-        return lean
-
-
-def _check_arrays(name: str, kinds: Any, values: Any) -> None:
-    for kind, value in zip(kinds, values):
-        if isinstance(kind, numba.types.BaseTuple):
-            _check_arrays(name, kind, value)
-        elif isinstance(kind, numba.types.Array):
-            is_laid_out = value.ndim == kind.ndim and (value.flags.c_contiguous or kind.layout == "A")
-            if not (is_laid_out and value.dtype.type.__name__ == kind.dtype.name):
-                raise TypeError(f"{name} takes an {kind}, and not an {numba.typeof(value)}")
 
 
 def background_kernel(function: Function) -> Function:
@@ -125,16 +85,21 @@ def prepare(*kernels: Callable[..., Any]) -> None:
     """Compile or load these now. From then on, an argument of another type raises a TypeError."""
     for function in kernels:
         if not inspect.isfunction(function):
-            _compile(function.dispatcher if isinstance(function, _Lean) else function)
+            _compile(function)
 
 
-def typed(record: Record) -> Record:
+def typed(record: Any) -> Any:
     """A NamedTuple with each number as it is annotated. A kernel takes no 0 for a 0.0 inside one."""
-    return record._make([kind(value) for kind, value in zip(_kinds(type(record)), record)])
+    return record._make(
+        [
+            typed(value) if isinstance(value, tuple) else kind(value)
+            for kind, value in zip(_kinds(record.__class__), record)
+        ]
+    )
 
 
 @functools.cache
-def _kinds(record: type) -> list[type]:
+def _kinds(record: Any) -> list[type]:
     return list(typing.get_type_hints(record).values())
 
 
@@ -198,5 +163,7 @@ def _example(annotation: str, scope: dict[str, Any]) -> object:
     if annotation.startswith("tuple["):
         return tuple(_example(part, scope) for part in annotation[6:-1].split(", "))
     record = scope[annotation]
+    if parts := typing.get_args(record):  # a name for a tuple of numbers
+        return tuple(part() for part in parts)
     fields = (getattr(field, "__forward_arg__", field) for field in record.__annotations__.values())
     return record._make(_example(field, vars(sys.modules[record.__module__])) for field in fields)

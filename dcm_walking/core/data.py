@@ -6,6 +6,7 @@ vectors on the floor (see `geometry`). Pairs are (left, right).
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import Enum, IntEnum
 from functools import cached_property
@@ -14,7 +15,7 @@ from typing import NamedTuple, Optional
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dcm_walking.core.geometry import GRAVITY, PlanarPose
+from dcm_walking.core.geometry import GRAVITY, PlanarPose, rotor
 
 Array = NDArray[np.float64]
 
@@ -23,6 +24,8 @@ BRIDGE_TIME = 0.05
 
 RESET_JUMP = 0.5
 """Seconds by which time must go back, and stay back, to mean a new start."""
+
+_LEVEL = 0.04  # a smaller slope of a sole is the estimate's error
 
 
 class Status(str, Enum):
@@ -66,6 +69,27 @@ class Phase(IntEnum):
     STANDING = 0
     DOUBLE_SUPPORT = 1
     SINGLE_SUPPORT = 2
+
+
+class Contact(IntEnum):
+    """What the ground does to a foot. From BEARING on, it carries some of the robot."""
+
+    FREE = 0
+    STRUCK = 1  # from the side, as by a riser
+    TOUCHING = 2  # it has stopped sinking, and bears next to nothing
+    BEARING = 3
+    SLIPPING = 4
+    RESTING = 5  # it bears firmly and lies still, so its tilt is the ground's
+
+
+class FootMode(IntEnum):
+    """What a foot is meant to be doing."""
+
+    FLAT = 0
+    TOE = 1
+    SLIPPING = 2
+    SWING = 3
+    SEEKING = 4  # its landing was due, and it has found no ground
 
 
 class Health(IntEnum):
@@ -146,6 +170,18 @@ class FootState(NamedTuple):
     load: float  # force along the sole's normal, over the robot's weight; 0 unless the state `has_loads`
     velocity: complex = 0j
     slope: complex = 0j  # of the sole: dz/dx + i dz/dy
+    contact: Contact = Contact.FREE
+    force: complex = 0j  # on the foot along the floor, over the robot's weight
+
+    def lowest(self, slope: complex, half_size: complex) -> float:
+        """The height, under the sole's centre, of ground with this `slope` that touches its lowest corner."""
+        tipped = (self.slope - slope) * rotor(-self.pose.yaw) / math.hypot(1.0, abs(self.slope))
+        return self.pose.height - abs(tipped.real) * half_size.real - abs(tipped.imag) * half_size.imag
+
+    def ground_slope(self, known: complex) -> complex:
+        """Under a sole that rests. A slight tilt, or a slight change from the `known` one, is an error."""
+        slope = self.slope if abs(self.slope) > _LEVEL else 0j
+        return known if abs(slope - known) < _LEVEL / 3 else slope
 
 
 class DriveEstimate(NamedTuple):
@@ -180,7 +216,7 @@ class RobotState(NamedTuple):
     com_velocity: complex
     com_height: float
     com_vertical_speed: float
-    dcm: complex  # with the lean of `outside` added
+    dcm: complex  # with the angular momentum, and the lean of `outside`
     feet: tuple[FootState, FootState]
     has_foot_forces: bool
     health: Health = Health.OK
@@ -188,6 +224,7 @@ class RobotState(NamedTuple):
     has_loads: bool = False  # from the foot sensors, or else from the legs' torques
     drives: Optional[DriveEstimate] = None
     outside: Optional[OutsideWrench] = None
+    friction: float = 1.0  # of the ground, as far as slips have shown it
 
     @property
     def leaning_com(self) -> complex:
@@ -251,6 +288,13 @@ class Stride(NamedTuple):
     offset: complex
 
 
+class VerticalDcm(NamedTuple):
+    """The height of the three-dimensional DCM, and its rate."""
+
+    height: float
+    speed: float
+
+
 class ZmpKnot(NamedTuple):
     """From `time` on, the planned ZMP is at `zmp`, under the sole at `pose`."""
 
@@ -275,6 +319,9 @@ class GaitPlan(NamedTuple):
     slopes: tuple[complex, complex] = (0j, 0j)  # of the ground under `feet`
     footholds: tuple[Foothold, ...] = ()
     preview: tuple[ZmpKnot, ...] = ()  # the present stance and the next three; the last may be at rest
+    vertical: VerticalDcm = VerticalDcm(0.0, 0.0)
+    modes: tuple[FootMode, FootMode] = (FootMode.FLAT, FootMode.FLAT)
+    heel_lift: float = 0.0  # of the foot that is on its toes, in radians
 
 
 class StepProgress(NamedTuple):
@@ -304,13 +351,6 @@ class FootReference(NamedTuple):
     heel_lift: float = 0.0  # radians by which a foot in contact is to stand on its toes
 
 
-class VerticalDcm(NamedTuple):
-    """The height of the three-dimensional DCM, and its rate."""
-
-    height: float
-    speed: float
-
-
 class BodyReference(NamedTuple):
     """Output of the step adapter that flows on to the controllers."""
 
@@ -318,7 +358,7 @@ class BodyReference(NamedTuple):
     feet: tuple[FootReference, FootReference]
     dcm: complex
     dcm_velocity: complex
-    vertical: Optional[VerticalDcm] = None  # on level ground there is none: the CoM keeps its height
+    vertical: Optional[VerticalDcm] = None  # older bags have none on level ground
     preview: tuple[ZmpKnot, ...] = ()
 
 

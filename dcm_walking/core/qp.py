@@ -7,16 +7,16 @@ The first k = len(lower) − len(A) bounds are on the variables themselves. Arra
 
 from __future__ import annotations
 
-import functools
+import importlib
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import daqp
 import numpy as np
 
-from dcm_walking.core.compiled import Matrix, Vector, prepare
+from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array
-from dcm_walking.core.least_distance import Form, Held, add_solved, hold_few, minimise, to_normals
 
 UNBOUNDED = 1e30
 
@@ -30,122 +30,129 @@ class Qp(NamedTuple):
 
 
 class QpSolver(ABC):
-    """Solves a sequence of problems of one size. `failures` counts those that had no answer."""
-
-    _skips_easy_problems = False
+    """Most problems break no bound, and need no solver. `failures` counts those that had no answer."""
 
     def __init__(self) -> None:
-        prepare(minimise, hold_few, to_normals, add_solved)
+        prepare(_minimise)
         self.failures = 0
-        self._form, self._held = Form.of_size(0, 0), Held.of_size(0)
 
     def solve(self, hessian: Array, gradient: Array, rows: Array, lower: Array, upper: Array) -> Array | None:
         """The optimum, or None if the problem is infeasible, not finite, or took too many iterations."""
-        form, size = self._form, len(gradient)
-        if form.normals.shape != (len(lower), size):
-            form = self._form = Form.of_size(size, len(lower))
-            self._held = Held.of_size(size)
-        point = np.empty(size)
-        excess = minimise(form, point, hessian, gradient, rows, (lower, upper))
+        free = np.empty(len(gradient))
+        excess = _minimise(free, hessian, gradient, rows, lower, upper)
         if excess <= 0.0:
-            return point
+            return free
         if excess > 0.0:  # not so if it is NaN
-            if self._skips_easy_problems and hold_few(self._held, form, point, rows):
-                return point
-            to_normals(form, rows)
-            nearest = self._nearest(form.normals, form.lower, form.upper)
-            if nearest is not None and add_solved(point, form.factor, nearest):
-                return point
+            optimum = self._constrained(Qp(hessian, gradient, rows, lower, upper), free)
+            if optimum is not None and math.isfinite(optimum.dot(optimum)):
+                return optimum
         self.failures += 1
         self.reset()
         return None
 
     @abstractmethod
-    def _nearest(self, normals: Array, lower: Array, upper: Array) -> Array | None:
-        """The shortest y with lower ≤ N y ≤ upper: the problem in the form of `least_distance`."""
+    def _constrained(self, qp: Qp, free: Array) -> Array | None:
+        """`free` is the optimum without the bounds."""
 
-    @abstractmethod
-    def reset(self) -> None:
+    def reset(self) -> None:  # noqa: B027
         """Forget the warm start."""
 
 
 class DaqpSolver(QpSolver):
-    """A dual active-set method: exact, and quick where few constraints are active.
+    """A dual active-set method: exact, and quick where few constraints are active."""
 
-    It has no warm start to keep, so it skips the problems that are solved sooner than it is set up.
-    """
-
-    _skips_easy_problems = True
-
-    def _nearest(self, normals: Array, lower: Array, upper: Array) -> Array | None:
-        kinds = np.zeros(len(lower), dtype=np.intc)
-        nearest, _, flag, _ = daqp.solve(*_squared_length(normals.shape[1]), normals, upper, lower, kinds)
-        return np.asarray(nearest) if flag > 0 else None
-
-    def reset(self) -> None:
-        """Each solve starts from the unconstrained optimum, so there is nothing to forget."""
-
-
-@functools.cache
-def _squared_length(size: int) -> tuple[Array, Array]:
-    """Its H and g."""
-    return np.eye(size), np.zeros(size)
+    def _constrained(self, qp: Qp, free: Array) -> Array | None:
+        kinds = np.zeros(len(qp.lower), dtype=np.intc)
+        optimum, _, flag, _ = daqp.solve(qp.hessian, qp.gradient, qp.rows, qp.upper, qp.lower, kinds)
+        return np.asarray(optimum) if flag > 0 else None
 
 
 class OsqpSolver(QpSolver):
-    """ADMM, set up once and warm-started.
+    """ADMM, set up once for each size of problem and warm-started.
 
-    ADMM is only as accurate as its problem is well scaled, so each normal is scaled to a unit one.
+    ADMM is only as accurate as its problem is well scaled. So with RᵀR = H and y = R (x − x_free), it is
+    asked for the shortest y within the bounds, whose normals are scaled to unit ones.
     """
 
     def __init__(self) -> None:
         super().__init__()
-        self._workspace: Any = None
+        self.reset()
+        self._set_up(np.ones(1), (1, 1), np.zeros(1), np.ones(1))  # loads OSQP now, and not in a cycle
 
-    def _nearest(self, normals: Array, lower: Array, upper: Array) -> Array | None:
+    def _constrained(self, qp: Qp, free: Array) -> Array | None:
+        inverse = np.linalg.inv(np.linalg.cholesky(qp.hessian).T)
+        on_variables = len(qp.lower) - len(qp.rows)
+        normals = np.vstack((inverse[:on_variables], qp.rows.dot(inverse)))
+        values = np.concatenate((free[:on_variables], qp.rows.dot(free)))
         lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals)) + 1e-12
         entries = (normals / lengths[:, None]).ravel(order="F")
-        lower, upper = lower / lengths, upper / lengths
+        lower, upper = (qp.lower - values) / lengths, (qp.upper - values) / lengths
         if not (lower <= upper).all():
             return None
-        scale = max(lower.max(), -upper.min())
+        scale = max(lower.max(), -upper.min(), 1e-12)
         lower, upper = np.maximum(lower / scale, -UNBOUNDED), np.minimum(upper / scale, UNBOUNDED)
-        if self._workspace is None:
-            self._workspace = self._set_up(entries, normals.shape, lower, upper)
+        if normals.shape in self._workspaces:
+            self._workspaces[normals.shape].update(Ax=entries, l=lower, u=upper)
         else:
-            self._workspace.update(Ax=entries, l=lower, u=upper)
-        result = self._workspace.solve(raise_error=False)
-        return result.x * scale if result.info.status.startswith("solved") else None
+            self._workspaces[normals.shape] = self._set_up(entries, normals.shape, lower, upper)
+        result = self._workspaces[normals.shape].solve(raise_error=False)
+        return free + inverse.dot(result.x * scale) if result.info.status.startswith("solved") else None
 
     @staticmethod
     def _set_up(entries: Array, shape: tuple[int, ...], lower: Array, upper: Array) -> Any:
-        import osqp  # slow to import, and unused by default
-        from scipy import sparse
-
+        osqp, sparse = map(importlib.import_module, ("osqp", "scipy.sparse"))  # slow, and unused by default
         m, n = shape
         dense = sparse.csc_matrix((entries, np.tile(np.arange(m), n), np.arange(n + 1) * m), shape=shape)
-        workspace = osqp.OSQP()
+        workspace, squares = osqp.OSQP(), sparse.identity(n, format="csc")
         # A fixed interval for adapting ρ: the default goes by the wall clock, and runs would differ.
         settings = {"eps_abs": 1e-6, "eps_rel": 1e-6, "check_termination": 10, "adaptive_rho_interval": 20}
         settings["eps_prim_inf"] = 1e-9  # the default takes nearly parallel constraints for a contradiction
-        workspace.setup(
-            sparse.identity(n, format="csc"),
-            np.zeros(n),
-            dense,
-            lower,
-            upper,
-            scaling=0,
-            verbose=False,
-            **settings,
-        )
+        workspace.setup(squares, np.zeros(n), dense, lower, upper, scaling=0, verbose=False, **settings)
         return workspace
 
     def reset(self) -> None:
-        self._workspace = None
+        self._workspaces: dict[tuple[int, ...], Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_workspace": None}
+        return {**self.__dict__, "_workspaces": {}}
 
 
 def make_solver(name: str) -> QpSolver:
     return OsqpSolver() if name == "osqp" else DaqpSolver()
+
+
+@kernel
+def _minimise(
+    x: Vector, hessian: Matrix, gradient: Vector, rows: Matrix, lower: Vector, upper: Vector
+) -> float:
+    """Fills x = −H⁻¹ g, and returns its worst excess over the bounds; NaN unless H is positive definite.
+
+    This is Cholesky's method. At this size, a call of LAPACK's costs three times as much.
+    """
+    size, factor = len(x), hessian.copy()
+    for i in range(size):
+        row, x[i] = factor[i], -gradient[i]
+        for k in range(i):
+            above = factor[k, i]
+            x[i] -= above * x[k]
+            for j in range(size):
+                row[j] -= above * factor[k, j]
+        if not row[i] > 0.0:
+            return math.nan
+        scale = 1.0 / math.sqrt(row[i])
+        x[i] *= scale
+        for j in range(size):
+            row[j] *= scale
+    for i in range(size - 1, -1, -1):
+        for j in range(i + 1, size):
+            x[i] -= factor[i, j] * x[j]
+        x[i] /= factor[i, i]
+    worst, on_variables = -math.inf, len(lower) - len(rows)
+    for bound in range(len(lower)):
+        value = x[bound] if bound < on_variables else 0.0
+        for column in range(size if bound >= on_variables else 0):
+            value += rows[bound - on_variables, column] * x[column]
+        if math.isnan(lower[bound] + value - upper[bound]):
+            return math.nan
+        worst = max(worst, lower[bound] - value, value - upper[bound])
+    return worst

@@ -21,7 +21,6 @@ _FILTER_TIME = 0.025  # s
 _LIFTED_FOR, _FELT_LIFTED_FOR, _CARRYING_FOR = 0.22, 0.14, 0.06  # s
 _START, _FALSE_START = 0.2, 0.5  # s: the first moments, and the longest airborne spell that is no landing
 _NOT_STANDING = 0.35  # rad from the posture, in any joint of the legs
-_HOISTED = 0.04, 0.7  # the soles' height in the world, over the leg's length
 _TIPPED, _MOST_TIPPED = 0.3, 3.0  # slopes of a sole
 _FLAILING = 0.4, 4.0  # m/s up or down, and rad/s: such a sole is not on the ground
 
@@ -47,10 +46,7 @@ class AirborneDetector:
 
     def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
         self._robot, self._dynamics = robot, dynamics
-        self._hips = [
-            int(np.flatnonzero(own > other)[0]) - 4
-            for own, other in (dynamics.moved_by[:2], dynamics.moved_by[1::-1])
-        ]
+        self._hips = robot.hips
         dynamics.update(robot.standing_configuration.copy(), np.zeros(robot.model.nv))
         self._standing_length = self._leg_length(0)
         self.reset()
@@ -113,11 +109,9 @@ class AirborneDetector:
             self._loads = 0.5, 0.5
             return
         offsets = np.abs(state.configuration[7:] - robot.posture)[robot.leg_joints]
-        if senses.accelerometer:
-            seems_hoisted = bool(senses.felt) and math.hypot(*senses.accelerometer[1]) > _CARRYING * GRAVITY
-        else:
-            height = min(foot.pose.height for foot in state.feet) / robot.size.leg_length
-            seems_hoisted = _HOISTED[0] < height < _HOISTED[1]
+        # Where the floor is, nobody says. So only foot sensors that feel nothing are a sign.
+        is_falling = senses.accelerometer and math.hypot(*senses.accelerometer[1]) < _CARRYING * GRAVITY
+        seems_hoisted = bool(senses.felt and senses.accelerometer) and not is_falling
         is_sure = starts_airborne or offsets.max() > _NOT_STANDING
         self.is_airborne, self._is_guess = bool(is_sure or seems_hoisted), not is_sure
 

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, lean_kernel, prepare
+from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, DriveEstimate
-from dcm_walking.estimation.midway import Midway
 from dcm_walking.model.drives import free_inertias, told_drives
 from dcm_walking.model.robot import Robot
 
@@ -61,8 +60,8 @@ class DriveFit:
         self.estimate: DriveEstimate = self._told
         self.model = int(np.abs(self._delays - self._told.delay).argmin())  # a row of `SentCommands.applied`
 
-    def update(self, applied: Array, midway: Midway, is_free: Array, elapsed: float) -> None:
-        _gather(self._evidence, applied, midway, is_free, elapsed)
+    def update(self, applied: Array, midway: Matrix, is_free: Array, elapsed: float) -> None:
+        _gather(*self._evidence, applied, midway, is_free, elapsed)
         self._since_fit += elapsed
         if self._since_fit < _REFIT:
             return
@@ -73,32 +72,42 @@ class DriveFit:
         self.estimate = DriveEstimate(self._delays.item(self.model % len(self._delays)), inertia, friction)
 
 
-@lean_kernel
-def _gather(evidence: _Evidence, applied: Matrix, midway: Midway, is_free: Vector, elapsed: float) -> None:
+@kernel
+def _gather(
+    signals: Matrix,
+    all_sums: Matrices,
+    errors: Vector,
+    top_speeds: Vector,
+    limits: Vector,
+    applied: Matrix,
+    midway: Matrix,
+    is_free: Vector,
+    elapsed: float,
+) -> None:
     """The equation is linear, so it still holds when all its terms are gated and filtered alike."""
-    share, errors = elapsed / (_FILTER_TIME + elapsed), evidence.errors
+    share = elapsed / (_FILTER_TIME + elapsed)
     for joint in range(len(is_free)):
-        signal, speed = evidence.signals[joint], midway.velocity[6 + joint]
-        gate = is_free[joint] if _SLIDING < abs(speed) < evidence.top_speeds[joint] else 0.0
+        signal, speed = signals[joint], midway[1, 6 + joint]
+        gate = is_free[joint] if _SLIDING < abs(speed) < top_speeds[joint] else 0.0
         if not gate and signal[2] < 0.01:
             continue
         least, filtered = math.inf, signal[3:]
         for model in range(len(errors)):
-            errors[model] = applied[model, joint] - midway.needed[6 + joint]
+            errors[model] = applied[model, joint] - midway[3, 6 + joint]
             least = min(least, abs(errors[model]))
-        gate /= 1.0 + (least / (_OUTLIER * evidence.limits[joint])) ** 4
-        for index, regressor in enumerate((midway.acceleration[6 + joint], math.copysign(1.0, speed), 1.0)):
+        gate /= 1.0 + (least / (_OUTLIER * limits[joint])) ** 4
+        for index, regressor in enumerate((midway[2, 6 + joint], math.copysign(1.0, speed), 1.0)):
             signal[index] += share * (gate * regressor - signal[index])
         for model in range(len(errors)):
             filtered[model] += share * (gate * errors[model] - filtered[model])
         kept = 1.0 - elapsed * signal[2] / _MEMORY
         for row in range(4):
-            sums, regressor = evidence.sums[joint, row], signal[row]
+            sums, regressor = all_sums[joint, row], signal[row]
             for at in range(len(signal)):
                 sums[at] = kept * sums[at] + elapsed * (signal[at] * (regressor if row < 3 else signal[at]))
 
 
-@lean_kernel
+@kernel
 def _fit(fits: Matrices, costs: Vector, evidence: _Evidence, chosen: int) -> int:
     """For each model: I, f, how well each is known from 0 to 1, and the cost Σ time · log(error).
 
@@ -141,7 +150,7 @@ def _fit(fits: Matrices, costs: Vector, evidence: _Evidence, chosen: int) -> int
     return best if costs[best] < costs[chosen] - _EVIDENCE else chosen
 
 
-@lean_kernel
+@kernel
 def _blend(inertia: Vector, friction: Vector, fits: Matrices, model: int, weights: Vector) -> None:
     """The first two come as the robot file tells them, and leave with what is known of the model's fit."""
     _blend_one(inertia, fits[:, 0, model], fits[:, 2, model], weights)

@@ -6,7 +6,7 @@ import math
 
 import pinocchio as pin
 
-from dcm_walking.core.compiled import Vector, lean_kernel, prepare
+from dcm_walking.core.compiled import Vector, kernel, prepare
 from dcm_walking.core.data import Health, RobotState
 from dcm_walking.core.geometry import clamp
 from dcm_walking.model.robot import Robot
@@ -42,7 +42,7 @@ class FallDetector:
         return _is_tilted(state.configuration, self._up, parameters.fall_tilt)
 
 
-@lean_kernel
+@kernel
 def _is_tilted(configuration: Vector, up: Vector, angle: float) -> bool:
     """`up` is the vertical of the standing robot, in the base's axes."""
     x, y, z, w = configuration[3:7]

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel, prepare
+from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import BRIDGE_TIME, Array, Health
 from dcm_walking.core.geometry import GRAVITY, clamp
+from dcm_walking.estimation.contact import FIRM_LOAD
 from dcm_walking.estimation.kalman_filter import GYROSCOPE_BIAS, YAW_LEVER, KalmanFilter
 from dcm_walking.estimation.reading import BadMeasurement
-from dcm_walking.model.kinematics import Frames, Kinematics
+from dcm_walking.model.kinematics import Kinematics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 
@@ -21,8 +21,6 @@ _FULL_SCALE = 32 * GRAVITY, 35.0  # m/s² and rad/s: the range of the widest com
 _LYING = 1.0  # rad between the soles' normal and gravity
 _DROOPING = 0.12  # rad, of a leg's joint from its posture, and of the soles from level
 _FREE = 1.0  # m²: the variance of a foot that may be anywhere
-_CONTACT_LOAD = 0.1  # of the weight
-_FIRM_LOAD = 0.25  # of the weight: a foot that bears less may be anywhere
 _ROCKING_LEVER = 0.1  # m: turns a sole's angular velocity into a likely speed
 _SLIP_TIME = 0.05  # s for which a slip goes on
 _DOUBT_TIME = 1.5  # s in which the velocity's variance grows by the square of a seeming slide
@@ -38,25 +36,19 @@ _MOST_DOUBT = 30.0  # of the foot that carries the robot, lest a wrong velocity 
 _Speeds = tuple[float, float, float]  # of a sole: how fast it moves, turns, and spins about its normal
 
 
-class _Base(NamedTuple):
-    rotation: Matrix
-    position: Vector
-    twist: Vector  # in its own axes
-
-
 class InertialOdometry:
     """The world starts between the soles, with x where the toes point."""
 
     def __init__(self, robot: Robot) -> None:
         KalmanFilter.compile()
-        prepare(_find_base, _footprint, _speeds)
+        prepare(_find_base, _footprints, _speeds)
         link = robot.description.imu
         self.imu_frame = (
             robot.model.getFrameId(link, pin.BODY) if link else robot.model.getFrameId("root_joint")
         )
         self._robot, self._half_size = robot, robot.sole_half_size
         self._legs, self._legs_for = Kinematics(robot, self.imu_frame), self.imu_frame
-        self._base = _Base(np.eye(3), np.zeros(3), np.zeros(6))
+        self._base = np.eye(3), np.zeros(3), np.zeros(6)  # its rotation, position, and twist in its own axes
         self._nq = robot.model.nq
         self.reset()
 
@@ -82,13 +74,13 @@ class InertialOdometry:
         if self._legs_for != self.imu_frame:
             self._legs, self._legs_for = Kinematics(self._robot, self.imu_frame), self.imu_frame
         self._legs.update(configuration, velocity)  # with the base still, at the origin
-        frames = self._legs.frames
+        frames = self._legs.placements, self._legs.twists
         kalman = self.filter = self.filter or self._start(sample, configuration[7:], parameters)
 
         kalman.predict(sample, dt, parameters)
         rate = sample[3:] - kalman.state[GYROSCOPE_BIAS]
-        _find_base(base, frames, kalman.rotation, kalman.state, rate)
-        seen, speeds = self._footprints(), (_speeds(base, frames, 0), _speeds(base, frames, 1))
+        _find_base(*base, *frames, kalman.rotation, kalman.state, rate)
+        seen, speeds = self._footprints(), (_speeds(base[2], *frames, 0), _speeds(base[2], *frames, 1))
         if parameters.feel_contact and loads:
             slips = [dt * self._slip_rate(side, speeds[side], loads[side], dt, parameters) for side in (0, 1)]
             kalman.doubt_velocity(dt * _disagreement(speeds, loads) / _DOUBT_TIME)
@@ -99,9 +91,9 @@ class InertialOdometry:
             ]
         kalman.correct(seen, slips, parameters)
 
-        _find_base(base, frames, kalman.rotation, kalman.state, rate)
-        configuration[:3], configuration[3:7] = base.position, pin.Quaternion(base.rotation).coeffs()
-        velocity[:6] = base.twist
+        _find_base(*base, *frames, kalman.rotation, kalman.state, rate)
+        configuration[:3], configuration[3:7] = base[1], pin.Quaternion(base[0]).coeffs()
+        velocity[:6] = base[2]
         return configuration, velocity
 
     def _slip_rate(
@@ -114,7 +106,7 @@ class InertialOdometry:
         must not be taken for a bias of the gyroscope.
         """
         assert self.filter
-        if load < _FIRM_LOAD:
+        if load < FIRM_LOAD:
             self._spins[side] = 0.0
             return _FREE / BRIDGE_TIME * (1 + 1j)
         change = clamp(speeds[2] - self._spins[side], -_SPIKE, _SPIKE)
@@ -145,55 +137,65 @@ class InertialOdometry:
         if lies or droops:
             pose = pin.SE3(pin.Quaternion.FromTwoVectors(up, np.eye(3)[2]).matrix(), np.zeros(3)) * pose
         base = pose * imu.inverse()
-        self._base.rotation[:], self._base.position[:] = base.rotation, base.translation
+        self._base[0][:], self._base[1][:] = base.rotation, base.translation
         return KalmanFilter(pose, self._footprints(), sample, parameters)
 
     def _footprints(self) -> list[float]:
-        base, frames = self._base, self._legs.frames
-        return [*_footprint(base, frames, 0, self._half_size), *_footprint(base, frames, 1, self._half_size)]
+        return list(_footprints(self._base[0], self._base[1], self._legs.placements, self._half_size))
 
 
-@lean_kernel
-def _find_base(base: _Base, frames: Frames, rotation: Matrix, state: Vector, rate: Vector) -> None:
+@kernel
+def _find_base(
+    turn: Matrix,
+    position: Vector,
+    twist: Vector,
+    placements: Matrices,
+    twists: Matrix,
+    rotation: Matrix,
+    state: Vector,
+    rate: Vector,
+) -> None:
     """From the IMU's rotation, position and velocity in the world, and its `rate` in its own axes.
 
-    `frames` are in the base's axes, and the IMU is the third.
+    The frames are in the base's axes, and the IMU is the third.
     """
-    imu, own, twist = frames.placements[2], frames.twists[2], base.twist
+    imu, own = placements[2], twists[2]
     for i in range(3):
         for j in range(3):
-            base.rotation[i, j] = _dot(rotation[i], imu[j])
-        base.position[i] = state[i] - _dot(base.rotation[i], imu[:, 3])
+            turn[i, j] = _dot(rotation[i], imu[j])
+        position[i] = state[i] - _dot(turn[i], imu[:, 3])
         twist[3 + i] = _dot(imu[i], rate) - own[3 + i]
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         turning = twist[3 + j] * imu[k, 3] - twist[3 + k] * imu[j, 3]
-        twist[i] = _dot(base.rotation[:, i], state[3:]) - own[i] - turning
+        twist[i] = _dot(turn[:, i], state[3:]) - own[i] - turning
 
 
-@lean_kernel
-def _footprint(base: _Base, frames: Frames, side: int, half_size: complex) -> tuple[float, ...]:
-    """x, y, the height of the lowest corner, and yaw: what stays when a sole rolls on its edge."""
-    (x, y, z), at = base.rotation, base.position
-    along, across, place = (
-        frames.placements[side, :, 0],
-        frames.placements[side, :, 1],
-        frames.placements[side, :, 3],
-    )
-    lowest = (
-        at[2] + _dot(z, place) - abs(_dot(z, along)) * half_size.real - abs(_dot(z, across)) * half_size.imag
-    )
-    return at[0] + _dot(x, place), at[1] + _dot(y, place), lowest, math.atan2(_dot(y, along), _dot(x, along))
+@kernel
+def _footprints(
+    turn: Matrix, position: Vector, placements: Matrices, half_size: complex
+) -> tuple[float, ...]:
+    """Of each sole: x, y, the height of the lowest corner, and yaw. That stays when it rolls on its edge."""
+    at = np.zeros((2, 3, 4))
+    for side in range(2):
+        for i in range(3):
+            for j in range(4):
+                for k in range(3):
+                    at[side, i, j] += turn[i, k] * placements[side, k, j]
+            at[side, i, 3] += position[i]
+        at[side, 2, 3] -= abs(at[side, 2, 0]) * half_size.real + abs(at[side, 2, 1]) * half_size.imag
+    left = at[0, 0, 3], at[0, 1, 3], at[0, 2, 3], math.atan2(at[0, 1, 0], at[0, 0, 0])
+    return left + (at[1, 0, 3], at[1, 1, 3], at[1, 2, 3], math.atan2(at[1, 1, 0], at[1, 0, 0]))  # noqa: RUF005
 
 
-@lean_kernel
-def _speeds(base: _Base, frames: Frames, side: int) -> tuple[float, float, float]:
+@kernel
+def _speeds(twist: Vector, placements: Matrices, twists: Matrix, side: int) -> tuple[float, float, float]:
     """How fast a sole moves in the world, how fast it turns, and its rate about its own normal."""
-    place, own, twist = frames.placements[side, :, 3], frames.twists[side], base.twist
+    place, own = placements[side, :, 3], twists[side]
     moving = turning = spin = 0.0
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         moving += (twist[i] + twist[3 + j] * place[k] - twist[3 + k] * place[j] + own[i]) ** 2
         turning += (twist[3 + i] + own[3 + i]) ** 2
-        spin += (twist[3 + i] + own[3 + i]) * frames.placements[side, i, 2]
+        spin += (twist[3 + i] + own[3 + i]) * placements[side, i, 2]
     return math.sqrt(moving), math.sqrt(turning), spin
 
 
@@ -212,7 +214,7 @@ def _disagreement(speeds: tuple[_Speeds, _Speeds], loads: list[float]) -> float:
     squares = [
         moving**2 - (_ROCKING_LEVER * turning) ** 2
         for (moving, turning, _), load in zip(speeds, loads)
-        if load >= _FIRM_LOAD
+        if load >= FIRM_LOAD
     ]
     return max(min(squares, default=0.0), 0.0)
 
@@ -228,6 +230,6 @@ def _slips(speeds: list[float], heights: list[float], loads: list[float] | None,
         bearing = int(loads[1] > loads[0])
     doubts[bearing] = min(doubts[bearing], _MOST_DOUBT)
     return [
-        min(firm * (doubt / min(load, 1.0)) ** 2, _FREE) if load > _CONTACT_LOAD else _FREE
+        min(firm * (doubt / min(load, 1.0)) ** 2, _FREE) if load > FIRM_LOAD else _FREE
         for doubt, load in zip(doubts, loads)
     ]

@@ -7,12 +7,11 @@ roll on its edge. The yaw is what makes the gyroscope's bias about the vertical 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.compiled import Matrix, Vector, kernel, lean_kernel, prepare
+from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import GRAVITY, wrap
 from dcm_walking.parameters.estimation import StateEstimatorParameters
@@ -23,13 +22,6 @@ _START_SPEED, _START_TILT = 0.1, 0.01  # m/s, rad
 _BIAS_TIME = 1000.0  # seconds in which a bias wanders by its own size
 YAW_LEVER = 0.2  # m: turns the uncertainty of a sole's position into that of its yaw
 _AXES = (0, 1, 2), (1, 2, 0), (2, 0, 1)
-
-
-class _Belief(NamedTuple):
-    state: Vector
-    rotation: Matrix
-    covariance: Matrix
-    gains: Matrix  # room for a correction: a row of H P, its error, and H P Hᵀ + noise, for each measurement
 
 
 class KalmanFilter:
@@ -50,7 +42,8 @@ class KalmanFilter:
         deviations = np.repeat((0.0, _START_SPEED, _START_TILT, p.gyroscope_bias, p.accelerometer_bias), 3)
         deviations[TURN.stop - 1] = 0.0  # the yaw defines the world
         self.covariance = np.diag(np.concatenate((deviations**2, np.ones(8))))
-        self._belief = _Belief(self.state, self.rotation, self.covariance, np.zeros((8, _SIZE + 9)))
+        # The last is room to correct: a row of H P, its error, and H P Hᵀ + noise, for each measurement.
+        self._belief = self.state, self.rotation, self.covariance, np.zeros((8, _SIZE + 9))
         self._sample = sample
 
     @staticmethod
@@ -92,9 +85,9 @@ class KalmanFilter:
         _correct(self._belief, errors, (slips[0], slips[1]), parameters.kinematics_noise**2)
 
 
-@lean_kernel
+@kernel
 def _predict(
-    belief: _Belief,
+    belief: tuple[Vector, Matrix, Matrix, Matrix],
     samples: Matrix,
     noises: tuple[float, float, float, float, float],
     dt: float,
@@ -125,14 +118,13 @@ def _predict(
 def _carry(errors: Array, rotation: Array, gained: Array, dt: float) -> None:
     """Carries each column through the step: δp += dt δv,  δv += θ × gained − dt R δb_a,  θ −= dt R δb_ω."""
     for column in range(_SIZE):
-        e = errors[:, column]
         for i, j, k in _AXES:
-            e[i] += dt * e[3 + i]
-            e[3 + i] += e[6 + j] * gained[k] - e[6 + k] * gained[j]
+            errors[i, column] += dt * errors[3 + i, column]
+            errors[3 + i, column] += errors[6 + j, column] * gained[k] - errors[6 + k, column] * gained[j]
         for i in range(3):
             for j in range(3):
-                e[3 + i] -= dt * rotation[i, j] * e[12 + j]
-                e[6 + i] -= dt * rotation[i, j] * e[9 + j]
+                errors[3 + i, column] -= dt * rotation[i, j] * errors[12 + j, column]
+                errors[6 + i, column] -= dt * rotation[i, j] * errors[9 + j, column]
 
 
 @kernel
@@ -149,8 +141,13 @@ def _turn(rotation: Array, by: Array) -> None:
         axis[2] += first * w + second * (x * v - y * u)
 
 
-@lean_kernel
-def _correct(belief: _Belief, errors: Vector, slips: tuple[complex, complex], noise: float) -> None:
+@kernel
+def _correct(
+    belief: tuple[Vector, Matrix, Matrix, Matrix],
+    errors: Vector,
+    slips: tuple[complex, complex],
+    noise: float,
+) -> None:
     """With L Lᵀ = H P Hᵀ + noise and G = L⁻¹ H P, the state gains Gᵀ L⁻¹ errors, and P loses Gᵀ G."""
     x, rotation, covariance, gains = belief
     for row in range(8):

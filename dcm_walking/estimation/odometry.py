@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dcm_walking.core.compiled import Vector, kernel, lean_kernel, prepare
+from dcm_walking.core.compiled import Vector, kernel, prepare
 from dcm_walking.core.data import Array, Health
 from dcm_walking.estimation.reading import BadMeasurement
 
@@ -42,7 +42,7 @@ class Odometry:
         return configuration, velocity
 
 
-@lean_kernel
+@kernel
 def _has_jumped(pose: Vector, last: Vector, elapsed: float) -> bool:
     """Each begins with a position and a unit quaternion. Nothing has jumped from NaN."""
     distance = math.sqrt((pose[0] - last[0]) ** 2 + (pose[1] - last[1]) ** 2 + (pose[2] - last[2]) ** 2)
@@ -51,7 +51,7 @@ def _has_jumped(pose: Vector, last: Vector, elapsed: float) -> bool:
     return distance > _JUMP_DISTANCE + _JUMP_SPEED * elapsed or cosine < math.cos(angle / 2)
 
 
-@lean_kernel
+@kernel
 def _turn_to_body(velocity: Vector, configuration: Vector) -> None:
     turn_twist(velocity, configuration[3:7], True)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrix, Vector, lean_kernel, prepare
+from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, OutsideWrench
 from dcm_walking.model.robot import Robot
 
@@ -69,7 +69,7 @@ class SteadyWrench:
         if self._deaf_for > 0.0:
             self._deaf_for -= elapsed
             return
-        fx, fy, fz, mx, my, mz = wrench = _filter(self._filter, self._oldest, unexplained, elapsed)
+        fx, fy, fz, mx, my, mz = wrench = _filter(*self._filter, self._oldest, unexplained, elapsed)
         self._oldest, z = (self._oldest + 1) % self._window, self._height
         share = math.hypot(fx, fy, fz / 2, mx / z, my / z, mz / z) / self._weight / _NEGLIGIBLE - 1.0
         if share <= 0.0:
@@ -81,10 +81,17 @@ class SteadyWrench:
         self.estimate = OutsideWrench((fx, fy, fz), (mx, my, mz), lean, share * self._filter.output[6:])
 
 
-@lean_kernel
-def _filter(memory: _Filter, oldest: int, sample: Vector, elapsed: float) -> tuple[float, ...]:
+@kernel
+def _filter(
+    output: Vector,
+    by_time: Matrix,
+    by_size: Matrix,
+    bounds: Matrix,
+    oldest: int,
+    sample: Vector,
+    elapsed: float,
+) -> tuple[float, ...]:
     """A running median, then a low-pass filter. Returns the wrench."""
-    output, by_time, by_size, bounds = memory
     for axis in range(len(output)):
         ranked, value, at = by_size[axis], min(max(sample[axis], bounds[axis, 0]), bounds[axis, 1]), 0
         if value != by_time[axis, oldest]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.compiled import Indices, Matrix, Vector, lean_kernel, prepare
+from dcm_walking.core.compiled import Indices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, Health
 from dcm_walking.core.notices import Notices
 from dcm_walking.estimation.fields import JOINT_POSITIONS, JOINT_VELOCITIES, WRENCHES, Field, fields_of
@@ -140,7 +140,7 @@ class Reader:
         return positions, speeds
 
 
-@lean_kernel
+@kernel
 def _arrange(arranged: Vector, values: Vector, order: Indices, lowest: Vector, highest: Vector) -> bool:
     """Fills `arranged`, and scales its quaternion to a unit one. False if a value is out of range."""
     for index in range(len(order)):
@@ -156,7 +156,7 @@ def _arrange(arranged: Vector, values: Vector, order: Indices, lowest: Vector, h
     return True
 
 
-@lean_kernel
+@kernel
 def _loads(values: Vector, to_loads: Matrix) -> tuple[float, float]:
     left = right = 0.0
     for axis in range(3):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.compiled import lean_kernel, prepare
+from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import (
     Array,
     Effort,
@@ -20,6 +20,7 @@ from dcm_walking.core.data import (
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.core.notices import Notices
 from dcm_walking.estimation.airborne import AirborneDetector, Senses
+from dcm_walking.estimation.contact import ContactEstimator
 from dcm_walking.estimation.fall import FallDetector
 from dcm_walking.estimation.force_observer import ForceObserver
 from dcm_walking.estimation.inertial_odometry import InertialOdometry
@@ -27,12 +28,9 @@ from dcm_walking.estimation.inspection import Inspection, why_gap
 from dcm_walking.estimation.odometry import Odometry
 from dcm_walking.estimation.reading import BadMeasurement, read_time
 from dcm_walking.estimation.sensor_clock import SensorClock
-from dcm_walking.model.dynamics import Dynamics, Terms
-from dcm_walking.model.kinematics import Frames
+from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
-
-_DCM = RobotState._fields.index("dcm")
 
 
 class StateEstimator:
@@ -43,6 +41,7 @@ class StateEstimator:
 
     def __init__(self, robot: Robot, parameters: Parameters, dynamics: Dynamics | None = None) -> None:
         prepare(_centre, _sole)
+        self._momentum_reach = parameters.momentum_share / (robot.mass * robot.size.com_height)
         self.parameters = parameters.state_estimator
         self.epoch = 0
         self.bridged = 0  # measurements that were replaced by a prediction
@@ -58,9 +57,10 @@ class StateEstimator:
         self._falls = FallDetector(robot)
         self._airborne = AirborneDetector(robot, self._dynamics)
         self.forces = ForceObserver(robot, self._dynamics, parameters.period)
+        self._contacts = ContactEstimator(robot, self._dynamics)
         self._forget()
         rest = robot.standing_configuration.copy(), np.zeros(robot.model.nv)
-        self.standing_state = self._state = self._describe(0.0, *rest, None)
+        self.standing_state = self._state = self._describe(0.0, *rest)
 
     def reset(self) -> None:
         self.epoch += 1
@@ -72,6 +72,7 @@ class StateEstimator:
         self._falls.reset()
         self._airborne.reset()
         self.forces.reset()
+        self._contacts.reset()
         self.clock.reset()
         self._inspection.reset()
         self._stopped = Health.OK
@@ -107,15 +108,20 @@ class StateEstimator:
         except BadMeasurement as bad:
             cause = (lack if bad.flaw is Health.INCOMPLETE else "") or bad.cause
             return self._do_without(measurement, time, bad.flaw, cause)
-        loads = inspection.repair(values, time, elapsed, self.parameters)
+        felt, p, forces = (
+            inspection.repair(values, time, elapsed, self.parameters),
+            self.parameters,
+            self.forces,
+        )
         if isinstance(self._base, Odometry):
             configuration, velocity = self._base.update(values)
-        else:
-            bearing = loads or (self.forces.loads if self.parameters.feel_contact else None)
-            bearing = None if self._airborne.is_airborne else bearing  # with no foot to go by, it would drift
-            configuration, velocity = self._base.update(values, elapsed, bearing, self.parameters)
-        self._state = self._good = self._describe(time, configuration, velocity, loads)
-        self.forces.update(self._good, self.parameters)
+        else:  # with no foot to go by, the estimate of a robot that hangs would drift
+            loads = None if self._airborne.is_airborne else felt or self._contacts.loads
+            configuration, velocity = self._base.update(values, elapsed, loads, p)
+        self._dynamics.update(configuration, velocity)
+        forces.update(time, configuration, velocity, p)
+        self._contacts.update(felt, forces.loads, forces.wrenches, elapsed, p)
+        self._state = self._good = self._describe(time, configuration, velocity)
         self._misses = 0
         inspection.compare(self._state, answer, self.parameters)
         if self.parameters.detect_airborne and not self._stopped:
@@ -129,23 +135,15 @@ class StateEstimator:
         return self._state
 
     def _as_commands_find_it(self, state: RobotState) -> RobotState:
-        """With what the torques reveal, and moved on to the moment at which the next command will act."""
-        forces, p = self.forces, self.parameters
-        if not self._stopped and (self._airborne.is_airborne or self._airborne.has_landed):
-            return self._airborne.marked(state)._replace(drives=forces.drives(p))
-        drives, outside = forces.drives(p), forces.steady.estimate if p.outside_forces else None
-        if drives and drives.delay and not (forces.sent.is_empty or state.health.halts):
-            loads = [state.feet[0].load, state.feet[1].load] if state.has_foot_forces else None
-            displacement, velocity = forces.sent.motion_ahead(state.time, drives.delay, state.velocity)
-            configuration = pin.integrate(self._robot.model, state.configuration, displacement)
-            state = self._describe(state.time, configuration, velocity, loads)._replace(health=state.health)
-        feet, has_loads = state.feet, state.has_foot_forces
-        if p.feel_contact and forces.loads and not has_loads:
-            feet = feet[0]._replace(load=forces.loads[0]), feet[1]._replace(load=forces.loads[1])
-            has_loads = True
-        dcm = state.dcm + outside.lean if outside else state.dcm
-        kept = state.has_foot_forces, state.health, state.epoch  # `_replace` would take three times as long
-        return RobotState._make((*state[:_DCM], dcm, feet, *kept, has_loads, drives, outside))
+        """Moved on to the moment at which the next command will act."""
+        if self._stopped:
+            return state._replace(health=self._stopped)
+        state, sent = self._airborne.marked(state), self.forces.sent
+        if not (state.drives and state.drives.delay) or sent.is_empty or state.health.halts:
+            return state
+        displacement, velocity = sent.motion_ahead(state.time, state.drives.delay, state.velocity)
+        configuration = pin.integrate(self._robot.model, state.configuration, displacement)
+        return self._describe(state.time, configuration, velocity, state.health)
 
     def _advance_clock(self, measurement: Measurement) -> float:
         stamp, clock = read_time(measurement), self.clock
@@ -183,38 +181,71 @@ class StateEstimator:
         configuration = pin.integrate(
             self._robot.model, good.configuration, good.velocity * (time - good.time)
         )
-        state = self._describe(time, configuration, good.velocity, None)
-        return state._replace(health=Health.BRIDGED)
+        return self._describe(time, configuration, good.velocity, Health.BRIDGED)
 
     def _describe(
-        self, time: float, configuration: Array, velocity: Array, loads: list[float] | None
+        self, time: float, configuration: Array, velocity: Array, health: Health = Health.OK
     ) -> RobotState:
-        """The DCM is ξ = x + b ẋ, with x the CoM and b = √(z / g) for the standing CoM height z."""
-        dynamics, has_loads = self._dynamics, loads is not None
+        """ξ = x + b (ẋ + share · L / (m z)), with x the CoM, z its standing height and b = √(z / g).
+
+        L is the angular momentum about the CoM, turned to lie along ẋ. With all of it, the bracket is the
+        momentum about the contact (Gong and Grizzle, 2020), which a swinging leg and a landing do not change.
+        """
+        dynamics, contacts, p = self._dynamics, self._contacts, self.parameters
         dynamics.update(configuration, velocity)
-        com, com_velocity, height, rising = _centre(dynamics.terms)
-        left, right = loads or (0.0, 0.0)
-        feet = _foot_state(dynamics.frames, 0, left), _foot_state(dynamics.frames, 1, right)
-        motion = com, com_velocity, height, rising, com + self._robot.time_constant * com_velocity
+        inertia, _, at, rate = dynamics.terms
+        com, com_velocity, height, rising, momentum = _centre(
+            at, rate, inertia, dynamics.jacobians, configuration, velocity
+        )
+        outside = self.forces.steady.estimate if p.outside_forces else None
+        dcm = com + self._robot.time_constant * (com_velocity + self._momentum_reach * momentum)
+        feet = []
+        for side, (load, contact, force) in enumerate(contacts.feet):
+            position, yaw, z, vz, along, slope = _sole(dynamics.placements, dynamics.twists, side)
+            feet.append(FootState(PlanarPose(position, yaw, z), vz, load, along, slope, contact, force))
         return RobotState(
-            time, configuration, velocity, *motion, feet, has_loads, self._stopped, self.epoch, has_loads
+            time,
+            configuration,
+            velocity,
+            com,
+            com_velocity,
+            height,
+            rising,
+            dcm + outside.lean if outside else dcm,
+            (feet[0], feet[1]),
+            contacts.has_sensors,
+            self._stopped or health,
+            self.epoch,
+            contacts.loads is not None,
+            self.forces.drives(p),
+            outside,
+            contacts.friction,
         )
 
 
-def _foot_state(frames: Frames, side: int, load: float) -> FootState:
-    position, yaw, height, rising, velocity, slope = _sole(frames, side)
-    return FootState(PlanarPose(position, yaw, height), rising, load, velocity, slope)
+@kernel
+def _centre(
+    at: Vector, rate: Vector, inertia: Matrix, jacobians: Matrices, configuration: Vector, velocity: Vector
+) -> tuple[complex, complex, float, float, complex]:
+    """The CoM's motion, and L_y − i L_x. The base's rows of M ν are the momentum at the base, in its axes."""
+    momentum, mass = 0j, inertia[0, 0]
+    for axis in range(3):
+        part = 0.0
+        for column in range(len(velocity)):
+            part += inertia[3 + axis, column] * velocity[column]
+        momentum += part * complex(jacobians[0, 1, axis], -jacobians[0, 0, axis])
+    com, speed = complex(at[0], at[1]), complex(rate[0], rate[1])
+    momentum += mass * (
+        (configuration[2] - at[2]) * speed - (complex(configuration[0], configuration[1]) - com) * rate[2]
+    )
+    return com, speed, at[2], rate[2], momentum
 
 
-@lean_kernel
-def _centre(terms: Terms) -> tuple[complex, complex, float, float]:
-    at, rate = terms.com, terms.com_velocity
-    return complex(at[0], at[1]), complex(rate[0], rate[1]), at[2], rate[2]
-
-
-@lean_kernel
-def _sole(frames: Frames, side: int) -> tuple[complex, float, float, float, complex, complex]:
-    at, twist = frames.placements[side], frames.twists[side]
+@kernel
+def _sole(
+    placements: Matrices, twists: Matrix, side: int
+) -> tuple[complex, float, float, float, complex, complex]:
+    at, twist = placements[side], twists[side]
     yaw, downwards = math.atan2(at[1, 0], at[0, 0]), -max(at[2, 2], 0.1)
     slope = complex(at[0, 2] / downwards, at[1, 2] / downwards)
     return complex(at[0, 3], at[1, 3]), yaw, at[2, 3], twist[2], complex(twist[0], twist[1]), slope

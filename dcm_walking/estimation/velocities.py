@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrix, Vector, lean_kernel, prepare
+from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array
 from dcm_walking.core.notices import Notices
 from dcm_walking.model.robot import Robot
@@ -82,7 +82,7 @@ _OF_THE_BASE = {
 }
 
 
-@lean_kernel
+@kernel
 def _estimate(memory: Matrix, pose: Vector, values: Vector, first: int, elapsed: float) -> None:
     """Filters each position's change and its time alike, so that uneven stamps do little harm."""
     nq, a, b = len(pose), values[3:7], pose[3:7]
@@ -113,7 +113,7 @@ def _estimate(memory: Matrix, pose: Vector, values: Vector, first: int, elapsed:
         pose[index] = values[index]
 
 
-@lean_kernel
+@kernel
 def _compare(memory: Matrix, first: int) -> None:
     """Ends a window. The score counts the windows in a row that disagree in the same direction."""
     for m in memory[first:]:
@@ -129,7 +129,7 @@ def _compare(memory: Matrix, first: int) -> None:
         m[_MOVED] = m[_TRAVELLED] = m[_ROUGHNESS] = 0.0
 
 
-@lean_kernel
+@kernel
 def _replace(values: Vector, findings: Vector, memory: Matrix, first: int, cross_check: bool) -> bool:
     """Fills `findings`, and says whether there is any. A twist is distrusted as a whole."""
     nv, is_found = len(memory), False

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrix, Vector, lean_kernel, prepare
+from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.model.dynamics import Dynamics
-from dcm_walking.model.kinematics import Frames
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.stance import joint_of
 
@@ -36,7 +35,7 @@ class CarriedLoad:
 
     def add_force(self, forces: Array, mass: float, acceleration: Array) -> None:
         """Adds what the load needs, under this ν̇, to M ν̇ + h."""
-        _locate(self._point, self._in_torso, self._dynamics.frames)
+        _locate(self._point, self._in_torso, *self._dynamics.frames)
         self._point[2, -2] += GRAVITY
         _add_force(forces, self._point, mass, acceleration)
 
@@ -45,11 +44,13 @@ class CarriedLoad:
         _add_inertia(inertia, self._point, mass)
 
 
-@lean_kernel
-def _locate(point: Matrix, in_torso: Vector, frames: Frames) -> None:
+@kernel
+def _locate(
+    point: Matrix, in_torso: Vector, placements: Matrices, jacobians: Matrices, twists: Matrix, biases: Matrix
+) -> None:
     """At the lever r from a frame: J_v + J_ω × r, and a + ω̇ × r + ω × (ω × r)."""
-    at, jacobian, bias = frames.placements[_TORSO], frames.jacobians[_TORSO], frames.biases[_TORSO]
-    r, w = point[:, -1], frames.twists[_TORSO, 3:]
+    at, jacobian, bias = placements[_TORSO], jacobians[_TORSO], biases[_TORSO]
+    r, w = point[:, -1], twists[_TORSO, 3:]
     for i in range(3):
         r[i] = at[i, 0] * in_torso[0] + at[i, 1] * in_torso[1] + at[i, 2] * in_torso[2]
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
@@ -62,7 +63,7 @@ def _locate(point: Matrix, in_torso: Vector, frames: Frames) -> None:
         point[i, -1] += at[i, 3]
 
 
-@lean_kernel
+@kernel
 def _add_force(forces: Vector, point: Matrix, mass: float, acceleration: Vector) -> None:
     for axis in range(3):
         felt = point[axis, -2]
@@ -72,7 +73,7 @@ def _add_force(forces: Vector, point: Matrix, mass: float, acceleration: Vector)
             forces[row] += mass * point[axis, row] * felt
 
 
-@lean_kernel
+@kernel
 def _add_inertia(inertia: Matrix, point: Matrix, mass: float) -> None:
     for axis in range(3):
         for row in range(len(inertia)):

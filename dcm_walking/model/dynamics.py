@@ -12,6 +12,8 @@ from dcm_walking.core.data import Array
 from dcm_walking.model.kinematics import Kinematics
 from dcm_walking.model.robot import Robot
 
+TORSO = 2  # among the frames, after the soles
+
 
 class Terms(NamedTuple):
     inertia: Matrix  # M

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, lean_kernel, prepare
+from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.stance import joint_of
@@ -23,13 +23,6 @@ class Frames(NamedTuple):
     jacobians: Matrices
     twists: Matrix
     biases: Matrix  # J̇ ν: the accelerations when ν̇ = 0
-
-
-class _Joints(NamedTuple):
-    axes: Matrix  # (v, ω) of each entry of ν, at the world's origin
-    axis_rates: Matrix
-    rotations: tuple[Matrix, Matrix, Matrix]  # transposed, of the joint that carries each frame
-    origins: tuple[Vector, Vector, Vector]
 
 
 class Kinematics:
@@ -70,7 +63,7 @@ class Kinematics:
         if not self._has_views:
             self._read_data()
         if not self._is_coupled:
-            _move_to_frames(self.frames, self._joints, self._offsets, self.moved_by, velocity)
+            _move_to_frames(*self.frames, *self._joints, self._offsets, self.moved_by, velocity)
 
     _run_pinocchio = staticmethod(pin.computeJointJacobiansTimeVariation)
 
@@ -104,44 +97,50 @@ class Kinematics:
         a, b, c = (data.oMi[carrier] for carrier in self._carriers)
         axes, rates = whole(data.J.T), whole(data.dJ.T)
         rotations = whole(a.rotation.T), whole(b.rotation.T), whole(c.rotation.T)
-        self._joints = _Joints(axes, rates, rotations, (a.translation, b.translation, c.translation))
-        return [axes, rates, *rotations, *self._joints.origins]
+        self._joints = axes, rates, rotations, (origins := (a.translation, b.translation, c.translation))
+        return [axes, rates, *rotations, *origins]
 
 
-@lean_kernel
+@kernel
 def _move_to_frames(
-    frames: Frames, joints: _Joints, offsets: Matrices, moved_by: Matrix, velocity: Vector
+    placements: Matrices,
+    jacobians: Matrices,
+    twists: Matrix,
+    biases: Matrix,
+    axes: Matrix,
+    rates: Matrix,
+    rotations: tuple[Matrix, Matrix, Matrix],
+    origins: tuple[Vector, Vector, Vector],
+    offsets: Matrices,
+    moved_by: Matrix,
+    velocity: Vector,
 ) -> None:
-    """At a point p an axis is (v + ω × p, ω), and so its rate is (v̇ + ω̇ × p + ω × ṗ, ω̇)."""
-    for frame in range(3):
-        _place(frames.placements[frame], joints.rotations[frame], joints.origins[frame], offsets[frame])
-        point, jacobian = frames.placements[frame, :3, 3], frames.jacobians[frame]
-        twist, bias = frames.twists[frame], frames.biases[frame]
-        twist[:] = bias[:] = 0.0
+    """`axes` are (v, ω) of each entry of ν, at the world's origin. `rotations` are the carriers', transposed.
+
+    At a point p an axis is (v + ω × p, ω), and so its rate is (v̇ + ω̇ × p + ω × ṗ, ω̇).
+    """
+    for f in range(3):
+        turn, origin = rotations[f], origins[f]
+        for i in range(3):
+            for j in range(4):
+                placements[f, i, j] = (
+                    turn[0, i] * offsets[f, 0, j]
+                    + turn[1, i] * offsets[f, 1, j]
+                    + turn[2, i] * offsets[f, 2, j]
+                )
+            placements[f, i, 3] += origin[i]
+        p = placements[f, 0, 3], placements[f, 1, 3], placements[f, 2, 3]
+        for row in range(6):
+            twists[f, row] = biases[f, row] = 0.0
         for column in range(len(velocity)):
-            if moved_by[frame, column]:
-                for row in range(6):
-                    jacobian[row, column] = joints.axes[column, row]
-                    twist[row] += joints.axes[column, row] * velocity[column]
-                    bias[row] += joints.axis_rates[column, row] * velocity[column]
-                _add_cross(jacobian[:3, column], jacobian[3:, column], point)
-        _add_cross(twist[:3], twist[3:], point)
-        _add_cross(bias[:3], bias[3:], point)
-        _add_cross(bias[:3], twist[3:], twist[:3])
-
-
-@kernel
-def _place(placement: Array, axes: Array, origin: Array, offset: Array) -> None:
-    """A joint's placement, whose `axes` are rows, times a frame's offset from it."""
-    for i in range(3):
-        for j in range(4):
-            x, y, z = axes[0, i] * offset[0, j], axes[1, i] * offset[1, j], axes[2, i] * offset[2, j]
-            placement[i, j] = x + y + z if i < 2 else x + (y + z)  # as Pinocchio rounds, for older bags
-        placement[i, 3] += origin[i]
-
-
-@kernel
-def _add_cross(total: Array, a: Array, b: Array) -> None:
-    total[0] += a[1] * b[2] - a[2] * b[1]
-    total[1] += a[2] * b[0] - a[0] * b[2]
-    total[2] += a[0] * b[1] - a[1] * b[0]
+            for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+                if moved_by[f, column]:
+                    linear = axes[column, i] + axes[column, 3 + j] * p[k] - axes[column, 3 + k] * p[j]
+                    rate = rates[column, i] + rates[column, 3 + j] * p[k] - rates[column, 3 + k] * p[j]
+                    jacobians[f, i, column], jacobians[f, 3 + i, column] = linear, axes[column, 3 + i]
+                    twists[f, i] += linear * velocity[column]
+                    twists[f, 3 + i] += axes[column, 3 + i] * velocity[column]
+                    biases[f, i] += rate * velocity[column]
+                    biases[f, 3 + i] += rates[column, 3 + i] * velocity[column]
+        for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+            biases[f, i] += twists[f, 3 + j] * twists[f, k] - twists[f, 3 + k] * twists[f, j]

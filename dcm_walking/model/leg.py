@@ -39,7 +39,7 @@ class Leg:
         stops = np.array([robot.lower_limits[ankle], robot.upper_limits[ankle]]) - robot.posture[ankle]
         leans = self._bend(robot.hip_above_ankle) - math.copysign(1.0, ankle_axis) * stops
         self._most_lean, self._least_lean = float(leans.max()) - _ANKLE_MARGIN, float(leans.min())
-        self._knee_lever = float(robot.torque_limits[knee]) / robot.weight
+        self._knee_lever = float(robot.torque_limits[knee] / abs(jacobian[4, 6 + knee])) / robot.weight
 
     @property
     def highest_step(self) -> float:
@@ -109,7 +109,7 @@ def stops_with_bent_knees(robot: Robot) -> tuple[Array, Array]:
         knee, ankle = _knee_and_ankle(robot, jacobian)
         axes = jacobian[4, 6 + knee], jacobian[4, 6 + ankle]
         is_forward = jacobian[2, 6 + knee] / axes[0] > jacobian[2, 6 + ankle] / axes[1]  # of the ankle
-        straightens = max(bend - _LEAST_KNEE, 0.0)
+        straightens = max(bend - _LEAST_KNEE, 0.0) / abs(axes[0])
         if (axes[0] > 0.0) == is_forward:
             lower[knee] = max(lower[knee], robot.posture[knee] - straightens)
         else:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from dcm_walking.core.geometry import PlanarPose, clamp, rotor, support_polygon
 
+TIPPED = 0.01  # rad from which all of the load is on the lower edge of a sole without an ankle roll
 _NEARLY_WHOLE = 0.9  # the ground's force leans towards the CoM, which spares an ankle about this much
 _LINE = 0.002  # m: the width that an edge is given, so that it has an area
 

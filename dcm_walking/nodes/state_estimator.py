@@ -60,7 +60,6 @@ class StateEstimatorNode(BlockNode):
         self._began = -math.inf  # the wall time of the latest cycle
         self._clock_in_silence: int | None = None
         self._resets = self.publisher(topics.APPLIED_RESETS)
-        self._causes = self.publisher(topics.CAUSE)
         self._resetting = self.publisher(topics.RESET_REQUESTED)
         self._signals = SignalOutlets(self, self.robot)
         self.followers.append(self._signals)

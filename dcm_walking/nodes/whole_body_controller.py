@@ -8,7 +8,6 @@ from time import monotonic
 from std_msgs.msg import Empty, String
 
 from dcm_walking.control.whole_body_controller import WholeBodyController
-from dcm_walking.controller import with_cause
 from dcm_walking.core.data import Health, Status
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.packing import Delivery
@@ -81,7 +80,9 @@ class WholeBodyControllerNode(BlockNode):
 
     @property
     def _reason(self) -> str:
-        return with_cause(self._state[1], self._health, self._cause) if self._state else ""
+        if self._state and self._state[1] == _ABANDONED:
+            return _ABANDONED
+        return str(self.block.supervisor.reason(self._health, self._cause))
 
     def _note_if_unheard(self, now: float) -> None:
         """A plant in lock step may listen to the stamped copy instead."""
@@ -128,7 +129,7 @@ class WholeBodyControllerNode(BlockNode):
         if not (was_abandoned and nanoseconds(stamp) == self._rate_limiter.last):
             self.compute_time += spent
             self._answer(
-                stamp, EffortPacket(effort, progress, self.compute_time), self.block.fault or health.reason
+                stamp, EffortPacket(effort, progress, self.compute_time), self.block.supervisor.reason(health)
             )
 
     def _on_reset(self, _: Empty) -> None:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from dcm_walking.parameters.declaration import PluginValues, parameter
+from dcm_walking.parameters.declaration import PluginValues, parameter, retired
 
 _SINGLE_QP = ("method", "single_qp")
+_IN_THE_DCM = "the angular momentum is part of the DCM, by `momentum_share`"
 
 
 @dataclass(frozen=True)
@@ -13,27 +14,13 @@ class DcmControllerParameters:
     gain: float = parameter(3.0, "K: shift of the VRP for each metre of DCM error.", "", 1.1, 10.0)
     vertical_gain: float = parameter(4.0, "The same, in height.", "", 1.1, 15.0)
     limit_vrp: bool = parameter(True, "Keep the VRP where the soles and the upper body can put it.")
-    angular_momentum: bool = parameter(
-        True, "Swing torso and arms when the ZMP is at the sole's edge.", needs=("limit_vrp", True)
-    )
-    momentum_reach: float = parameter(
-        0.04, "How far that takes the VRP.", "m", 0.0, 0.3, scaled=True, needs=("angular_momentum", True)
-    )
-    momentum_onset: float = parameter(
-        0.02,
-        "How far past the edge the VRP is wanted before that begins.",
-        "m",
-        0.0,
-        0.3,
-        scaled=True,
-        needs=("angular_momentum", True),
-    )
-    max_lean: float = parameter(
-        0.4, "Lean of the pelvis at which it ends.", "rad", 0.05, 1.5, needs=("angular_momentum", True)
-    )
-    crouch: bool = parameter(True, "Lower the CoM where a leg would otherwise be too short.")
-    leg_extension: float = parameter(
-        0.97, "Share of the leg's length that is used.", "", 0.7, 1.1, needs=("crouch", True)
+    angular_momentum: bool = retired(True, why=_IN_THE_DCM)
+    momentum_reach: float = retired(0.04, "m", 0.0, 0.3, scaled=True, why=_IN_THE_DCM)
+    momentum_onset: float = retired(0.02, "m", 0.0, 0.3, scaled=True, why=_IN_THE_DCM)
+    max_lean: float = retired(0.4, "rad", 0.05, 1.5, why=_IN_THE_DCM)
+    crouch: bool = retired(True, successor="dcm_planner.crouch")
+    leg_extension: float = retired(
+        0.97, "", 0.7, 1.1, why="the DCM planner sets the height, from the legs' reach"
     )
 
     plugin_values: PluginValues = ()
@@ -89,7 +76,6 @@ class WholeBodyParameters:
         0.0,
         1.5,
         needs=_SINGLE_QP,
-        in_older_bags=0.0,
     )
     posture_weight: float = parameter(1.0, "Weight of the waist's posture.", "", 0.001, 100.0)
     leg_weight: float = parameter(0.02, "Weight of the legs' posture.", "", 0.001, 100.0)
@@ -107,7 +93,6 @@ class WholeBodyParameters:
         1.0,
         100.0,
         needs=_SINGLE_QP,
-        in_older_bags=1.0,
     )
     swing_weight: float = parameter(
         200.0,
@@ -125,7 +110,6 @@ class WholeBodyParameters:
         0.1,
         100.0,
         needs=_SINGLE_QP,
-        in_older_bags=1.0,
     )
     swing_turn_weight: float = parameter(
         6.0, "Weight of the swing foot's orientation.", "", 0.01, 1000.0, needs=_SINGLE_QP
@@ -149,7 +133,6 @@ class WholeBodyParameters:
         True,
         "Stop a knee short of straight, where it can neither lift nor feel its load.",
         needs=_SINGLE_QP,
-        in_older_bags=False,
     )
 
     plugin_values: PluginValues = ()

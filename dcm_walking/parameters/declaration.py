@@ -68,7 +68,7 @@ class Declaration:
         None  # it does nothing unless this parameter of its block has this value
     )
     retired: str = ""  # why it does nothing any more. It is still accepted, with a notice
-    in_older_bags: Value | None = None  # what releases without this parameter did, if not as the default
+    successor: str = ""  # the full name of the parameter that a retired one sets in its stead
 
     def default_for(self, size: RobotSize) -> Value:
         if self.times:
@@ -95,6 +95,12 @@ def parameter(default: Value, meaning: str, unit: str = "", *limits: float, **op
     """Declare a field of a parameter group. `limits` are the lowest and the highest value."""
     declaration = Declaration(default, meaning, unit, *limits, **options)  # type: ignore[arg-type]
     return dataclasses.field(default=default, metadata={"declaration": declaration})
+
+
+def retired(default: Value, unit: str = "", *limits: float, why: str = "", **options: Any) -> Any:
+    """Declare a released parameter that is no longer read: say `why`, or name its `successor`."""
+    why = why or f"it is now `{options['successor']}`"
+    return parameter(default, f"Retired: {why}.", unit, *limits, retired=why, **options)
 
 
 PluginValues = tuple[tuple[str, Value], ...]

@@ -22,26 +22,26 @@ class StateEstimatorParameters:
     cross_check: bool = parameter(
         True,
         "Compare velocities with positions, and foot forces with steps, and do without those that disagree.",
-        in_older_bags=False,
     )
     feel_contact: bool = parameter(
         True,
         "Take the feet's loads from the torques where sensors lack, and allow for soft ground.",
-        in_older_bags=False,
+    )
+    contact_load: float = parameter(
+        0.08, "Force on a sole that means contact, over the weight.", "", 0.01, 0.6
+    )
+    friction_memory: float = parameter(
+        10.0, "How long a slip is remembered; 0: slips teach nothing of the friction.", "s", 0.0, 3600.0
     )
     learn_drives: bool = parameter(
         True,
         "Learn the drives' delay, rotor inertia and friction, and make up for them.",
-        in_older_bags=False,
     )
-    outside_forces: bool = parameter(
-        True, "Estimate a steady pull or load, and lean into it.", in_older_bags=False
-    )
+    outside_forces: bool = parameter(True, "Estimate a steady pull or load, and lean into it.")
     detect_airborne: bool = parameter(
         True,
         "Hold the posture, with the status `airborne`, while something else carries the robot.",
         live=False,
-        in_older_bags=False,
     )
     start_airborne: bool = parameter(
         False,
@@ -63,7 +63,6 @@ class StateEstimatorParameters:
         "",
         0.0,
         2.0,
-        in_older_bags=0.5,
     )
     kinematics_noise: float = parameter(0.0005, "With `imu`: error of a sole's position.", "m", 1e-5, 0.05)
     foot_slip: float = parameter(0.001, "With `imu`: how far a loaded foot creeps.", "m/√s", 1e-5, 0.1)

@@ -1,4 +1,4 @@
-"""Says when a parameter is set that does nothing under the chosen method."""
+"""Says when a parameter is set that is retired, or does nothing under the chosen method."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ def warn_of_idle_changes(before: Parameters, after: Parameters, block: str = "")
     old, new, lines = before.as_dict(), after.as_dict(), []
     for name, value in new.items():
         is_changed = value is not False and value != old.get(name, declaration_of(name).default)
-        if is_changed and name.startswith(block) and (cause := _why_idle(name, after)):
+        if name.startswith(block) and value != old.get(name) and (why := declaration_of(name).retired):
+            lines.append(f"{name} is retired: {why}")
+            _log.warning("%s", lines[-1])
+        elif is_changed and name.startswith(block) and (cause := _why_idle(name, after)):
             lines.append(f"{name} does nothing while {cause}")
             _log.warning("%s", lines[-1])
     return lines

@@ -48,7 +48,9 @@ class Parameters:
         True,
         "Count only on the part of a sole where the ankle can hold the robot's weight.",
         live=False,
-        in_older_bags=False,
+    )
+    momentum_share: float = parameter(
+        1.0, "Share of the angular momentum about the CoM that is part of the DCM.", "", 0.0, 1.0, live=False
     )
     state_estimator: StateEstimatorParameters = StateEstimatorParameters()
     footstep_planner: FootstepPlannerParameters = FootstepPlannerParameters()
@@ -106,11 +108,14 @@ _METHOD_SWITCHES = {
 
 
 def with_method_switches(values: Mapping[str, Value]) -> dict[str, Value]:
-    """Sets both a method and the switch that stands for it, where `values` has either.
+    """Sets both a method and the switch that stands for it, and the successor of a retired parameter.
 
     If the two disagree, as in a dump of which one line was edited, the one that is not the default wins.
     """
     both = dict(values)
+    for name, value in values.items():
+        if (declared := DECLARATIONS.get(name)) and declared.successor and value != declared.default:
+            both[declared.successor] = value
     for method, switch in _METHOD_SWITCHES.items():
         if method in both or switch in both:
             default = DECLARATIONS[method].default

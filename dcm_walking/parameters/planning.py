@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dcm_walking.parameters.declaration import PluginValues, parameter
+from dcm_walking.parameters.declaration import PluginValues, parameter, retired
 
 _SEARCH, _PAPER = ("method", "search"), ("method", "paper")
 
@@ -16,10 +16,11 @@ class FootstepPlannerParameters:
     easy_step_length: float = parameter(
         0.13, "Longest step at the slow pace.", "m", 0.02, 1.0, scaled=True, needs=("follow_speed", True)
     )
-    trim_speed: bool = parameter(
-        True,
-        "In a fast walk, take what the adapted steps add to the speed off the command.",
-        in_older_bags=False,
+    caution: bool = parameter(
+        True, "Take smaller steps after a slip or a bad landing, and square up to a stair before taking it."
+    )
+    trim_speed: bool = retired(
+        True, why="the DCM has the legs' momentum in it, so a fast walk keeps its speed"
     )
     step_width: float = parameter(1.0, "Between the soles' centres.", "m", 0.05, 0.6, times="stance_width")
     max_step_length: float = parameter(0.28, "Longest planned step.", "m", 0.02, 1.0, scaled=True)
@@ -37,9 +38,7 @@ class FootstepPlannerParameters:
         0.01, "How far a push may move a given footstep, where there is no map.", "m", 0.0, 1.0
     )
     horizon: int = parameter(4, "Steps planned ahead, before the closing one.", "", 2, 10)
-    face_path: bool = parameter(
-        True, "Face along a path whose yaws a grid planner has left at 0.", in_older_bags=False
-    )
+    face_path: bool = parameter(True, "Face along a path whose yaws a grid planner has left at 0.")
     command_timeout: float = parameter(0.5, "Stop if `cmd_vel` is quiet this long; 0: never.", "s", 0.0, 60.0)
 
 
@@ -53,12 +52,11 @@ class DcmPlannerParameters:
     )
     start_duration: float = parameter(0.4, "Weight shift before the first step.", "s", 0.2, 3.0, scaled=True)
     sense_touchdown: bool = parameter(True, "End a swing when the foot meets the floor, early or late.")
-    feel_ground: bool = parameter(
-        True, "Learn the ground's height and slope from the soles.", in_older_bags=False
+    feel_ground: bool = parameter(True, "Learn the ground's height and slope from the soles.")
+    crouch: bool = parameter(
+        True, "Lower the CoM, and lift the trailing heel, where a leg would be too short."
     )
-    touchdown_load: float = parameter(
-        0.08, "Force that means contact, over the weight.", "", 0.01, 0.6, needs=("sense_touchdown", True)
-    )
+    touchdown_load: float = retired(0.08, "", 0.01, 0.6, successor="state_estimator.contact_load")
     max_touchdown_delay: float = parameter(
         0.08, "Longest wait for the floor.", "s", 0.0, 0.5, scaled=True, needs=("sense_touchdown", True)
     )
@@ -77,7 +75,6 @@ class StepAdapterParameters:
     reflexes: bool = parameter(
         True,
         "Lift a foot over a riser that it hits, and reach down for a missing floor.",
-        in_older_bags=False,
     )
     solver: str = parameter(
         "osqp", "Solver of the paper's QP.", choices=("osqp", "daqp"), live=False, needs=_PAPER
@@ -108,7 +105,6 @@ class StepAdapterParameters:
         0.0,
         1.0,
         needs=_SEARCH,
-        in_older_bags=1.0,
     )
     max_forward: float = parameter(0.4, "Furthest landing ahead.", "m", 0.02, 1.5, scaled=True, needs=_PAPER)
     max_backward: float = parameter(
@@ -125,16 +121,13 @@ class StepAdapterParameters:
         0.35, "Furthest landing from under the hip.", "m", 0.05, 1.5, scaled=True, needs=_SEARCH
     )
     min_swing: float = parameter(0.1, "Shortest swing.", "s", 0.04, 1.0, scaled=True)
-    descent_speed: float = parameter(
-        1.0, "Mean speed of a foot that hurries down.", "m/s", 0.1, 5.0, in_older_bags=0.6
-    )
+    descent_speed: float = parameter(1.0, "Mean speed of a foot that hurries down.", "m/s", 0.1, 5.0)
     handover_time: float = parameter(
         0.006,
         "Least double support after a step that only frees the other foot.",
         "s",
         0.0,
         0.2,
-        in_older_bags=0.02,
     )
     max_delay: float = parameter(0.15, "Most that a swing is prolonged.", "s", 0.0, 1.0, scaled=True)
     swing_acceleration: float = parameter(
@@ -157,6 +150,14 @@ class StepAdapterParameters:
     )
 
     step_height: float = parameter(0.035, "Height of the swing.", "m", 0.005, 0.3, scaled=True)
+    swing_ramp: float = parameter(
+        0.016,
+        "Time in which the swing foot's acceleration builds up; 0: at once.",
+        "s",
+        0.0,
+        0.2,
+        scaled=True,
+    )
     landing_speed: float = parameter(0.07, "Downward speed at touchdown.", "m/s", 0.0, 1.0, scaled=True)
     hurried_landing: float = parameter(
         0.6,
@@ -165,7 +166,6 @@ class StepAdapterParameters:
         0.0,
         2.0,
         scaled=True,
-        in_older_bags=0.0,
     )
     landing_time: float = parameter(
         0.035,
@@ -174,7 +174,6 @@ class StepAdapterParameters:
         0.0,
         0.2,
         scaled=True,
-        in_older_bags=0.0,
     )
 
     plugin_values: PluginValues = ()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from dcm_walking.core.geometry import rotor
 
 SPACING, NOISE, MISSING = 0.02, 0.003, 0.05
 """Of a cloud: metres between points, their standard deviation in metres, and the share that is NaN."""
+_CELL = 0.05  # m
 
 
 class Box(NamedTuple):
@@ -64,16 +66,6 @@ class Box(NamedTuple):
         centre = complex(x, y) * rotor(yaw)
         return self._replace(centre=(centre.real, centre.imag, z), yaw=self.yaw + yaw)
 
-    def top_over(self, point: complex) -> float:
-        """`top_at` for one point, which is quick to tell if the point is far away."""
-        (x, y, _), (length, width, depth), yaw, _ = self
-        local = (point - complex(x, y)) * rotor(-yaw)
-        is_far = (
-            2 * abs(local.real) > length + depth * bool(self.incline) + 1e-6
-            or 2 * abs(local.imag) > width + 1e-6
-        )
-        return -math.inf if is_far else float(self.top_at(point.real, point.imag))
-
     def top_at(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The height of the top over each point, or −∞ beside it."""
         (cx, cy, cz), (length, width, depth) = self.centre, self.size
@@ -100,7 +92,10 @@ class Ground(NamedTuple):
         return heights
 
     def height_at(self, point: complex) -> float:
-        return max([self.floor, *(box.top_over(point) for box in self.boxes)])
+        if not math.isfinite(abs(point)):
+            return self.floor
+        near = _boxes_near(self.boxes, round(point.real / _CELL), round(point.imag / _CELL))
+        return max([self.floor, *(float(box.top_at(point.real, point.imag)) for box in near)])
 
     def cloud(self, centre: complex, radius: float, seed: int = 0) -> Array:
         """N × 3 points in a square around `centre`, with the faults of a depth camera."""
@@ -110,6 +105,18 @@ class Ground(NamedTuple):
         points = np.column_stack((x, y, self.heights(x, y))) + random.normal(0.0, NOISE, (len(x), 3))
         points[random.random(len(x)) < MISSING] = math.nan
         return points
+
+
+@functools.lru_cache(maxsize=8)
+def _boxes_near(boxes: tuple[Box, ...], i: int, j: int) -> list[Box]:
+    """Those that may reach into this cell. A plant asks in every cycle, and there may be hundreds."""
+
+    def reaches(box: Box) -> bool:
+        local = (_CELL * complex(i, j) - complex(*box.centre[:2])) * rotor(-box.yaw)
+        length = box.size[0] + abs(box.size[2] * box.incline)
+        return abs(local.real) < length / 2 + _CELL and abs(local.imag) < box.size[1] / 2 + _CELL
+
+    return list(filter(reaches, boxes))
 
 
 LEVEL = Ground()

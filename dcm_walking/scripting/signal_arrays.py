@@ -8,11 +8,11 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import NDArray
 
-from dcm_walking.core.data import Array, Health
+from dcm_walking.core.data import Array, Contact, Health
 from dcm_walking.model.robot import Robot
 from dcm_walking.scripting.packet_table import PacketTable
 
-_BEARING, _LEAST_LOAD = 0.05, 0.1  # of the weight: on a foot that bears some, and on both for a ZMP
+_LEAST_LOAD = 0.1  # of the weight, on both feet, for a ZMP
 
 
 def signal_arrays(robot: Robot, table: PacketTable, foot_wrenches: Array) -> dict[str, NDArray[Any]]:
@@ -53,11 +53,10 @@ def _dcm_reference(robot: Robot, table: PacketTable) -> Array:
 
 
 def _contacts(table: PacketTable) -> NDArray[np.bool_]:
-    has_loads = table.columns("state.has_loads") == 1
-    return (
-        np.where(has_loads, _of_feet(table, "state", "load"), _of_feet(table, "reference", "share"))
-        > _BEARING
-    )
+    """Older bags have no contacts, and give the feet that were meant to be down."""
+    contact = _of_feet(table, "state", "contact")
+    is_known = (table.columns("state.has_loads") == 1) & np.isfinite(contact)
+    return np.where(is_known, contact >= Contact.BEARING, _of_feet(table, "reference", "in_contact") == 1)
 
 
 def _ground_wrench(robot: Robot, configurations: Array, foot_wrenches: Array) -> tuple[Array, Array]:

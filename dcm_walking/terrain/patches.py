@@ -6,6 +6,7 @@ A cell without a height never ends a rectangle, but a rectangle that does end, e
 
 from __future__ import annotations
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from dcm_walking.terrain.height_map import Window
 FLATNESS = 0.012  # m from its plane, within which ground counts as flat
 _ROW = 0.01  # m by which a rectangle grows at a time
 _RAGGED = 0.03  # m at each end that growth to the sides ignores: an edge is not straight in cells
+_PARALLEL = 0.7  # the least mean of cos 2θ, over the angles θ between edges and their common direction
 _LEVEL_PRIOR = 2e-4  # m²: draws a plane through very few points towards level
 
 Plane = tuple[float, float, float]
@@ -40,7 +42,7 @@ class Patch(NamedTuple):
 
 class PatchFinder:
     def __init__(self, sole_half_size: complex) -> None:
-        prepare(_grow, _highest)
+        prepare(_grow, _highest, _sum_edges)
         self._sole = sole_half_size
         self._seed = complex(max(0.6 * sole_half_size.real, 0.04), max(sole_half_size.imag, 0.03))
         self._found = np.empty(11)
@@ -65,6 +67,17 @@ class PatchFinder:
         """How far the ground in a box around `frame` rises above the plane through it; −∞ if none is seen."""
         origin, axes = _in_cells(window, frame)
         return _highest(window.heights, origin, axes, half_size, frame.height, slope / rotor(frame.yaw))
+
+    def edge_normal(self, window: Window, centre: complex, radius: float, highest: float) -> complex:
+        """A unit vector, either way, across the edges in a disc; or 0 if they are few or not parallel."""
+        doubled, total, cells = _sum_edges(
+            window.heights, (centre - window.corner) / CELL, radius / CELL, highest
+        )
+        return (
+            rotor(cmath.phase(doubled) / 2)
+            if cells * CELL > radius and abs(doubled) > _PARALLEL * total
+            else 0j
+        )
 
 
 def _in_cells(window: Window, frame: PlanarPose) -> tuple[complex, complex]:
@@ -193,3 +206,19 @@ def _highest(
             above = _height(heights, origin + complex(x, y) * axes) - level - slope.real * x - slope.imag * y
             highest = above if above > highest else highest
     return highest
+
+
+@kernel
+def _sum_edges(
+    heights: Matrix32, centre: complex, radius: float, highest: float
+) -> tuple[complex, float, int]:
+    """Σ g², Σ |g|² and the count of Sobel's gradients g. Squared, an edge up and one down point alike."""
+    doubled, total, cells, z = 0j, 0.0, 0, heights
+    for i in range(max(int(centre.real - radius), 1), min(int(centre.real + radius), len(z) - 1)):
+        for j in range(max(int(centre.imag - radius), 1), min(int(centre.imag + radius), z.shape[1] - 1)):
+            falling, rising = z[i + 1, j - 1] - z[i - 1, j + 1], z[i + 1, j + 1] - z[i - 1, j - 1]
+            along, across = z[i + 1, j] - z[i - 1, j], z[i, j + 1] - z[i, j - 1]
+            change = complex(2 * along + rising + falling, 2 * across + rising - falling) / 4
+            if 2 * FLATNESS < abs(change) < 1.2 * highest and abs(complex(i, j) - centre) < radius:
+                doubled, total, cells = doubled + change**2, total + abs(change) ** 2, cells + 1
+    return doubled, total, cells

@@ -118,16 +118,8 @@ class Sampler:
         if progress.phase is Phase.SINGLE_SUPPORT and (
             not self._swing or self._swing[0] != progress.lift_off
         ):
-            is_level = reference.vertical is None
-            start = foot._replace(height=stance.height) if is_level else foot
-            self._swing = (
-                progress.lift_off,
-                Swing(progress.lift_off, start, 0j, step, None if is_level else foot.height),
-            )
-            touchdown = progress.lift_off + step.swing
-            self._swing[1].aim(
-                progress.lift_off, step._replace(pose=start) if is_level else step, touchdown, p
-            )
+            self._swing = progress.lift_off, Swing(progress.lift_off, foot, 0j, foot.height, step, p)
+            self._swing[1].aim(progress.lift_off, step, progress.lift_off + step.swing)
         if self._swing and progress.lift_off == self._swing[0] <= time < progress.lift_off + step.swing:
             return self._swing[1].at(time)[0].height, foot.height
         return stance.height if step.number else foot.height, foot.height

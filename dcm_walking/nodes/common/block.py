@@ -7,6 +7,8 @@ from collections.abc import Callable
 from time import monotonic, perf_counter
 from typing import Any, ClassVar
 
+from std_msgs.msg import String
+
 from dcm_walking.bags.pipes import inherited_pipe
 from dcm_walking.controller import crash_reason
 from dcm_walking.core.data import Health, RobotState
@@ -38,6 +40,7 @@ class BlockNode(TunableNode):
         self._publisher = self.publisher(output).handle  # without rclpy's checks, which cost a tenth of a hop
         self._pipe = None if output is topics.EFFORT else inherited_pipe()  # the plant records that one
         self._applied_parameters = self.publisher(topics.APPLIED_PARAMETERS)
+        self._causes = self.publisher(topics.CAUSE)
         self._in_effect: object = None
 
     def begin(self, stamp: Stamp, epoch: int) -> None:
@@ -52,6 +55,8 @@ class BlockNode(TunableNode):
                 )
             )
         if epoch != self.epoch:
+            if self.has_crashed:
+                self._causes.publish(String())
             self.epoch, self.has_crashed = epoch, False
             self.block.reset()
 
@@ -66,6 +71,7 @@ class BlockNode(TunableNode):
             self._crash = crash_reason(error)
             _log.exception("Damping the joints until a reset: %s", self._crash)
             self.has_crashed = True
+            self._causes.publish(String(data=self._crash))
             return None
         self.compute_time = perf_counter() - began
         return output

@@ -6,6 +6,8 @@ import math
 
 from dcm_walking.core.data import (
     BodyReference,
+    FootMode,
+    FootReference,
     Footstep,
     GaitPlan,
     Phase,
@@ -19,16 +21,21 @@ from dcm_walking.core.geometry import PlanarPose, clamp_box, nearest_in_polygon,
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.parameters.plugins import build_plugins, failure_of
-from dcm_walking.planning.adaptation.footwork import Footwork, is_mapped
+from dcm_walking.planning.adaptation.footwork import Footwork
+from dcm_walking.planning.adaptation.landing import Landings
 from dcm_walking.planning.adaptation.step_problem import StepChoice, StepMethod, StepProblem
 from dcm_walking.planning.adaptation.step_qp import StepQp
 from dcm_walking.planning.adaptation.step_search import StepSearch
+from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.planning.dcm.dcm_trajectory import Stance, stride_in_place
+from dcm_walking.planning.footsteps.pace import EDGE
 
 _COMMITTED = 0.04  # seconds before touchdown from which the step stays as it is
 _MIN_DOUBLE_SUPPORT = 0.02  # seconds for the new foot to take the weight
 _MAX_HOLD = 0.15  # seconds
-_ABSURD = 10.0  # metres to a landing, or seconds to a touchdown
+_OUT_OF_ALL_REACH = 10.0  # metres to a landing, or seconds to a touchdown
+_NEEDED_FOOT = 10.0  # times the cost, to lift the foot that is under the DCM while the other is a stair away
+_AT_REST = PlanarPose(0j, 0.0)
 
 
 class StepAdapter:
@@ -38,7 +45,6 @@ class StepAdapter:
         self.parameters = parameters.step_adapter
         self._robot = robot.configured(parameters)
         self._b = robot.time_constant
-        self._footwork = Footwork(self._robot, self.parameters)
         for method in (StepSearch, StepQp):  # their kernels compile now, in case one is chosen in mid-walk
             method(robot, self.parameters)
         self._build_method()
@@ -52,53 +58,61 @@ class StepAdapter:
     def _build_method(self) -> None:
         self._method: StepMethod
         [(self._title, self._method)] = build_plugins("step_adapter", self._robot, self.parameters)
+        self._landings = Landings(self._robot, self._solve, self.parameters)
         self._built_for: object = self.parameters
 
     def reset(self) -> None:
         self._built_for = None
-        self._footwork.reset()
-        self._nominal = self._footwork.step
-        self._lift_off = 0.0
+        self._footwork: Footwork | None = None
+        self._nominal = Footstep(0, Side.LEFT, _AT_REST, 0.0, 0.0)
 
     def update(self, state: RobotState, gait: GaitPlan) -> tuple[StepProgress, BodyReference]:
         if self._built_for is not self.parameters:
             self._build_method()
-        footwork, p = self._footwork, self.parameters
+        footwork, p, lift, hold = self._footwork, self.parameters, None, False
+        feet = [
+            FootReference(gait.feet[0], _AT_REST, _AT_REST, True, gait.left_share, gait.slopes[0]),
+            FootReference(gait.feet[1], _AT_REST, _AT_REST, True, 1.0 - gait.left_share, gait.slopes[1]),
+        ]
+        side = gait.stride.step.side
         if gait.phase is Phase.SINGLE_SUPPORT:
-            if gait.stride.step.number != self._nominal.number:
-                self._nominal, self._lift_off = gait.stride.step, gait.lift_off
-                footwork.lift(state, gait, p)
-            if p.enabled:
-                self._adapt_swing(state, gait)
-        reference = footwork.references(state, gait, p)
-        lift, hold = None, footwork.waits
-        if p.enabled and not hold and gait.phase is not Phase.SINGLE_SUPPORT:
-            lift, hold = self._decide_on_both_feet(state, gait)
-        lifts = lift is Side.LEFT, lift is Side.RIGHT
-        return StepProgress(gait.phase, self._nominal, footwork.step, self._lift_off, lifts, hold), reference
-
-    def _adapt_swing(self, state: RobotState, gait: GaitPlan) -> None:
-        footwork, p = self._footwork, self.parameters
-        elapsed, step = state.time - self._lift_off, footwork.step
-        if step.swing - elapsed < _COMMITTED or footwork.is_committed(state, gait):
-            return
-        if step is self._nominal and self._is_on_course(state, gait, step.swing - elapsed):
-            return
-        foot, velocity = footwork.swing.at(state.time)[:2]
-        problem = self._problem(state, gait.stride, elapsed, step, foot, velocity.position)
-        if step.slope or footwork.swing.crosses_edge:
-            descent = footwork.swing.least_time(state.time, _COMMITTED, p.descent_speed)
-            problem = problem._replace(earliest=min(max(descent, p.min_swing - elapsed), problem.time))
-        choice = self._solve(problem)
-        if choice is None:
-            return
-        stance = state.feet[step.side.other].pose
-        landing = stance.to_world(choice.landing.conjugate() if step.side else choice.landing)
-        wanted = footwork.moved(landing)._replace(swing=elapsed + choice.time)
-        if footwork.is_confined(gait):
-            footwork.aim_on_footholds(wanted, problem, state, gait, p)
+            if footwork is None or gait.stride.step.number != self._nominal.number:
+                self._nominal = gait.stride.step
+                footwork = self._footwork = Footwork(
+                    self._robot, state, gait, p, footwork.riser if footwork else None
+                )
+            if p.enabled and gait.modes[side] is FootMode.SWING:
+                self._adapt_swing(state, gait, footwork)
+            feet[side] = footwork.reference(state, gait, p)
         else:
-            footwork.aim(state.time, wanted, p)
+            if gait.heel_lift:
+                feet[side] = feet[side]._replace(heel_lift=gait.heel_lift)
+            if p.enabled:
+                lift, hold = self._decide_on_both_feet(state, gait)
+        step, lift_off = (footwork.step, footwork.lift_off) if footwork else (self._nominal, 0.0)
+        progress = StepProgress(
+            gait.phase, self._nominal, step, lift_off, (lift is Side.LEFT, lift is Side.RIGHT), hold
+        )
+        body = BodyReference(
+            gait.phase, (feet[0], feet[1]), gait.dcm, gait.dcm_velocity, gait.vertical, gait.preview
+        )
+        return progress, body
+
+    def _adapt_swing(self, state: RobotState, gait: GaitPlan, footwork: Footwork) -> None:
+        step, swing, time = footwork.step, footwork.swing, state.time
+        elapsed, footholds = time - footwork.lift_off, footwork.felt or gait.footholds
+        if step.swing - elapsed < _COMMITTED:
+            return
+        if (
+            step is self._nominal
+            and (step.is_seen or not footholds)
+            and self._is_on_course(state, gait, step.swing - elapsed)
+        ):
+            return
+        problem = self._problem(state, gait.stride, elapsed, step, swing)
+        stance = state.feet[step.side.other].pose
+        if landing := self._landings.best(problem, step, stance, footholds, swing, time):
+            footwork.aim(time, landing.step, landing.above)
 
     def _is_on_course(self, state: RobotState, gait: GaitPlan, time_left: float) -> bool:
         step = self._nominal
@@ -115,16 +129,10 @@ class StepAdapter:
         return None if answer is None else _checked(self._title, answer)
 
     def _problem(
-        self,
-        state: RobotState,
-        stride: Stride,
-        elapsed: float,
-        step: Footstep,
-        foot: PlanarPose,
-        velocity: complex,
+        self, state: RobotState, stride: Stride, elapsed: float, step: Footstep, swing: Swing
     ) -> StepProblem:
         """The swing foot of `stride` lifted `elapsed` seconds ago, and is on its way to `step`."""
-        nominal = stride.step
+        nominal, (foot, rate) = stride.step, swing.at(state.time)[:2]
         stance = state.feet[nominal.side.other].pose
         origin, axes = stance.position, rotor(-stance.yaw)
         zmp = (Stance.of(stride, 0.0, nominal, self._b).at(elapsed)[1] + stride.zmp_end) / 2
@@ -137,15 +145,16 @@ class StepAdapter:
                 nominal.pose.position - origin,
                 stride.offset,
                 foot.position - origin,
-                velocity,
+                rate.position,
                 step.pose.position - origin,
             )
         ]
         if nominal.side:
             vectors = [vector.conjugate() for vector in vectors]
         time = step.swing - elapsed
-        descent = _COMMITTED + (foot.height - stance.height) / self.parameters.descent_speed
-        earliest = min(max(descent, self.parameters.min_swing - elapsed, _COMMITTED), time)
+        earliest = min(
+            max(swing.least_time(state.time, _COMMITTED), self.parameters.min_swing - elapsed), time
+        )
         dcm, zmp, com, landing, offset, position, velocity, target = vectors
         return StepProblem(
             dcm=dcm,
@@ -177,7 +186,7 @@ class StepAdapter:
             return None, False
         feet = state.feet[0].pose, state.feet[1].pose
         beyond = abs(state.dcm - nearest_in_polygon(state.dcm, sole.polygon(feet)))
-        landed = self._footwork.step.side
+        landed = self._nominal.side
         has_closed = abs(state.dcm - feet[landed.other].position) < abs(state.dcm - feet[landed].position)
         if state.time < gait.touchdown + (p.handover_time if has_closed else _MIN_DOUBLE_SUPPORT):
             return None, True
@@ -192,11 +201,16 @@ class StepAdapter:
             stride = gait.stride
             if standing or side is not stride.step.side:
                 stride = stride_in_place(0, side, feet[side.other], gait.rest, self._robot)
-            problem = self._problem(state, stride, 0.0, stride.step, feet[side], 0j)
-            if is_mapped(gait) and len(set(gait.footholds)) > 1:
-                costs[side] = self._footwork.cost_of_lifting(side, problem, state, gait, p)
-            elif (choice := self._solve(problem)) is not None:
-                costs[side] = choice.cost
+            swing = Swing(state.time, feet[side], 0j, gait.feet[side].height, stride.step, p)
+            here = stride.step._replace(
+                pose=stride.step.pose._replace(height=gait.feet[side].height), crest=0.0
+            )
+            problem, footholds = self._problem(state, stride, 0.0, here, swing), gait.footholds
+            footholds = footholds if footholds and footholds[0].is_mapped else ()
+            if landing := self._landings.best(problem, here, feet[side.other], footholds, swing, state.time):
+                is_nearer = abs(state.dcm - feet[side].position) < abs(state.dcm - feet[side.other].position)
+                is_needed = is_nearer and footholds and abs(feet[0].height - feet[1].height) > 2 * EDGE
+                costs[side] = landing.cost * (_NEEDED_FOOT if is_needed else 1.0)
         return min(costs, key=costs.__getitem__, default=None), False
 
 
@@ -206,6 +220,6 @@ def _checked(title: str, answer: StepChoice) -> StepChoice:
         landing, time, cost = complex(answer.landing), float(answer.time), float(answer.cost)
     except (AttributeError, TypeError, ValueError):
         raise PluginError(f"{title} must give a StepChoice or None, not {answer!r:.80}") from None
-    if not (abs(landing) < _ABSURD and abs(time) < _ABSURD) or math.isnan(cost):
+    if not (abs(landing) < _OUT_OF_ALL_REACH and abs(time) < _OUT_OF_ALL_REACH) or math.isnan(cost):
         raise PluginError(f"{title} gave a step that is NaN or out of all reach: {answer}")
     return StepChoice(landing, max(time, _COMMITTED / 2), cost)

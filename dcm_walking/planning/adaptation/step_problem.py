@@ -4,7 +4,20 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple, Protocol
 
+from dcm_walking.core.geometry import clamp_box
 from dcm_walking.model.robot import Robot
+
+
+class Area(NamedTuple):
+    """A box in a `StepProblem`'s frame, in which the centre of the sole may land."""
+
+    centre: complex = 0j
+    axes: complex = 1 + 0j  # the direction of its length
+    half_size: complex = 100 + 100j
+    rise: float = 0.0  # of its ground, above the stance foot
+
+    def nearest(self, point: complex) -> complex:
+        return self.centre + self.axes * clamp_box((point - self.centre) / self.axes, self.half_size)
 
 
 class StepProblem(NamedTuple):
@@ -27,6 +40,7 @@ class StepProblem(NamedTuple):
     foot_velocity: complex
     landing: complex  # where it is heading
     time: float  # and when it will be there
+    area: Area = Area()  # a landing outside it is moved to its nearest point
 
 
 class StepChoice(NamedTuple):

@@ -9,14 +9,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from dcm_walking.core.compiled import kernel, lean_kernel, prepare, typed
+from dcm_walking.core.compiled import kernel, prepare, typed
 from dcm_walking.core.geometry import clamp_box
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import StepAdapterParameters
-from dcm_walking.planning.adaptation.step_problem import StepChoice, StepProblem
+from dcm_walking.planning.adaptation.step_problem import Area, StepChoice, StepProblem
 
 _COLLISION_WEIGHT = 1e6
-_BEYOND_WEIGHT = 1e3
+_OUT_OF_REACH_WEIGHT = 1e3
 _RISE_COST = 1.5  # metres of a step's length that each metre up or down takes away
 _HAMPERING_RISE = 0.03  # m between the feet's heights that double the cost of a miss: the next step is slow
 _TIME_GRID = 0.004
@@ -42,15 +42,6 @@ class _Limits(NamedTuple):
     time_weight: float
 
 
-class Area(NamedTuple):
-    """A box in a `StepProblem`'s frame, on which a foot may land."""
-
-    centre: complex
-    axes: complex  # a rotor
-    half_size: complex
-    rise: float  # above the stance foot
-
-
 def min_width(robot: Robot, parameters: StepAdapterParameters) -> float:
     """The least distance between the soles' centres, across the stance foot."""
     return 2 * robot.sole_half_size.imag + parameters.min_sole_gap
@@ -65,7 +56,7 @@ class StepSearch:
     """
 
     def __init__(self, robot: Robot, parameters: StepAdapterParameters) -> None:
-        prepare(_search, _search_on)
+        prepare(_search)
         self.parameters = p = parameters
         limits = _Limits(
             robot.time_constant,
@@ -87,40 +78,11 @@ class StepSearch:
     def solve(self, problem: StepProblem) -> StepChoice:
         return StepChoice(*_search(typed(problem), self._limits))
 
-    def solve_on(self, problem: StepProblem, area: Area) -> StepChoice:
-        """The same, for a landing that must be on `area`."""
-        return StepChoice(*_search_on(typed(problem), self._limits, typed(area)))
-
-
-@lean_kernel
-def _search(p: StepProblem, limits: _Limits) -> tuple[complex, float, float]:
-    first = math.ceil((p.earliest - p.time) / _TIME_GRID - 1e-9)
-    last = max(math.floor((p.nominal_time + limits.max_delay - p.time) / _TIME_GRID), first, 0)
-    best = p.landing, p.time, math.inf
-    for index in range(first, last + 1):
-        time = p.time + _TIME_GRID * index
-        growth = math.exp(time / limits.time_constant)
-        miss = _miss(p, limits, growth)
-        wanted = _within_a_legs_length(p, limits, p.nominal_landing + miss, growth)
-        wanted = complex(wanted.real, max(wanted.imag, limits.min_width))
-        landing = _within_the_swings_reach(p, limits, wanted, time)
-        moved = landing - p.nominal_landing
-        stretch = abs(complex(landing.real, limits.sideways_stretch * landing.imag))
-        cost = (
-            limits.position_weight * abs(moved) ** 2
-            + limits.offset_weight * abs(miss - moved) ** 2
-            + limits.time_weight * (time - p.nominal_time) ** 2
-            + _COLLISION_WEIGHT * min(landing.imag - limits.min_width, 0.0) ** 2
-            + limits.stretch_weight * max(stretch - limits.easy_length, 0.0) ** 2
-        )
-        if cost < best[2]:
-            best = landing, time, cost
-    return best
-
 
 @kernel
-def _search_on(p: StepProblem, limits: _Limits, area: Area) -> tuple[complex, float, float]:
+def _search(p: StepProblem, limits: _Limits) -> tuple[complex, float, float]:
     """The area has the last word, so what the leg cannot reach is a cost here, not a limit."""
+    area = p.area
     first = math.ceil((p.earliest - p.time) / _TIME_GRID - 1e-9)
     last = max(math.floor((p.nominal_time + limits.max_delay - p.time) / _TIME_GRID), first, 0)
     longest = max(limits.max_length - _RISE_COST * abs(area.rise), abs(p.nominal_landing))
@@ -137,12 +99,13 @@ def _search_on(p: StepProblem, limits: _Limits, area: Area) -> tuple[complex, fl
         moved = landing - p.nominal_landing
         stretch = abs(complex(landing.real, limits.sideways_stretch * landing.imag))
         beyond = abs(landing - _within_the_swings_reach(p, limits, landing, time))
-        beyond += max(abs(landing) - longest, 0.0) + max(limits.min_width - landing.imag, 0.0)
+        beyond += max(abs(landing) - longest, 0.0)
         cost = (
             limits.position_weight * abs(moved) ** 2
             + offset_weight * abs(_miss(p, limits, growth, moved)) ** 2
             + limits.time_weight * (time - p.nominal_time) ** 2
-            + _BEYOND_WEIGHT * beyond**2
+            + _COLLISION_WEIGHT * min(landing.imag - limits.min_width, 0.0) ** 2
+            + _OUT_OF_REACH_WEIGHT * beyond**2
             + limits.stretch_weight * max(stretch - limits.easy_length, 0.0) ** 2
         )
         if cost < best[2]:

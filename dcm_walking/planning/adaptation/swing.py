@@ -1,117 +1,144 @@
-"""One swing of a foot, over level ground, a slope or an edge."""
+"""The one swing: a foot rises before it crosses an edge, and has crossed it before it sinks."""
 
 from __future__ import annotations
 
+import math
+
 from dcm_walking.core.data import FootReference, Footstep
-from dcm_walking.core.geometry import PlanarPose, clamp, rise_along
+from dcm_walking.core.geometry import GRAVITY, PlanarPose, clamp, rise_along, wrap
 from dcm_walking.parameters.planning import StepAdapterParameters
-from dcm_walking.planning.adaptation.edge_swing import EDGE, EdgeSwing, Timing
-from dcm_walking.planning.adaptation.swing_foot import SwingFoot
+from dcm_walking.planning.footsteps.pace import EDGE, Timing
+from dcm_walking.planning.track import Track
 
-_HURRIED = 0.4  # share of `swing_acceleration` with which a foot may cross an edge
+_OVER_AN_EDGE = 0.4  # share of `swing_acceleration` with which a foot may cross one
+_LIFT_ACCELERATION = 3 * GRAVITY  # so that short swings stay low
 _TILT_SHARE = 0.15  # of the swing, in which the sole turns to its landing's slope
-
-
-def hurried(up: float, distance: float, down: float, p: StepAdapterParameters) -> Timing:
-    """The quickest that a foot may cross an edge."""
-    share = _HURRIED if max(up, down) > EDGE else 1.0
-    return Timing.of(up, distance, down, p.step_height, share * p.swing_acceleration)
+_SOON = 0.02  # s: a knot that is due sooner is passed over
+_SHORT_STEP = 1.5  # m/s on average: a foot that is twice as fast would trip if it came down steeply
+_SCUFFING_SPEED = 0.6  # m/s: a foot that is faster along the ground stays clear of it
 
 
 class Swing:
     """Heights are planned above the plane of the landing's slope, so a slope is walked as level ground is.
 
-    `ground` is the height of the ground that the foot leaves. Without it, edges are ignored, and the foot
-    takes the one arc of `SwingFoot`.
+    The foot leaves `start`, with the sole at `tilt`, from ground at the height `ground`.
     """
 
     def __init__(
-        self, time: float, start: PlanarPose, tilt: complex, step: Footstep, ground: float | None
-    ) -> None:
-        self._lift_off, self._origin, self._tilt = time, start.position, tilt
-        self._slope, self._minds_edges = step.slope, ground is not None
-        self._path: SwingFoot | EdgeSwing = SwingFoot(time, start)
-        self._ground = start.height if ground is None else ground
-        self._level = self._ground  # of the landing that the path is for
-        self._step, self._crest = step, 0.0
-        self._soonest = time
-
-    @property
-    def crosses_edge(self) -> bool:
-        return isinstance(self._path, EdgeSwing)
-
-    def least_time(self, time: float, delay: float, descent_speed: float) -> float:
-        """Seconds until the foot can be down, if it begins to descend after `delay`."""
-        above = max(self._path.at(time)[0].height - self._level, 0.0)
-        return max(self._soonest - time, delay + above / descent_speed)
-
-    def has_crossed(self, time: float) -> bool:
-        """Whether a foot that crosses an edge has only to sink."""
-        return isinstance(self._path, EdgeSwing) and self._path.has_arrived(time)
-
-    def time_to(self, time: float, step: Footstep, above: float, p: StepAdapterParameters) -> float:
-        """The least seconds to a landing on another level, past ground that is `above` it."""
-        target = self._flattened(step.pose)
-        return self._timing(time, target, target.height + above + step.crest, p).lands
-
-    def aim(
         self,
         time: float,
+        start: PlanarPose,
+        tilt: complex,
+        ground: float,
         step: Footstep,
-        touchdown: float,
         p: StepAdapterParameters,
-        above: float | None = None,
-    ) -> float:
+    ) -> None:
+        self._lift_off, self._start, self._tilt, self._slope = time, start, tilt, step.slope
+        self._step, self._planned, self._p = step, step.swing, p
+        self._plane = Track(time, start.position, 0j, p.swing_ramp)
+        self._height = Track(time, start.height, 0.0, p.swing_ramp)
+        self._yaw = Track(time, start.yaw, 0.0, p.swing_ramp)
+        self._ground = self._level = ground  # the second: of the landing that the phases are for
+        self._times: Timing | None = None
+        self._top = self._clearance = self._crest = 0.0
+        self.soonest = time  # of the touchdown, for the edges on the way
+
+    def least_time(self, time: float, delay: float) -> float:
+        """Seconds until the foot can be down, if it begins to descend after `delay`."""
+        above = self._height.at(time)[0] - self._level
+        return max(self.soonest - time, delay + max(above, 0.0) / self._p.descent_speed)
+
+    def time_to(self, time: float, step: Footstep, above: float) -> float:
+        """The least seconds to a landing on another level, past ground that is `above` it."""
+        target = self._flattened(step.pose)
+        return self._timing(time, target, target.height + above + step.crest)[0].lands
+
+    def aim(self, time: float, step: Footstep, touchdown: float, above: float | None = None) -> float:
         """Returns the time of the touchdown, which an edge may put off.
 
         The ground on the way is `above` the landing. If that is unknown, it is as high as the last landing.
         """
         self._step, target = step, self._flattened(step.pose)
-        if self._minds_edges and (abs(target.height - self._level) > EDGE or step.crest > self._crest + EDGE):
-            top = max(self._level, target.height) if above is None else target.height + above
-            self._cross(time, target, top + step.crest, p)
-        self._level = target.height
-        if isinstance(self._path, SwingFoot):
-            self._path.aim(time, target, touchdown, p)
-        else:
-            touchdown = max(touchdown, self._soonest)
-            self._path.aim(time, target, touchdown, p.landing_speed)
-        self._touchdown = touchdown
+        is_new = (
+            above is not None or abs(target.height - self._level) > EDGE or step.crest > self._crest + EDGE
+        )
+        if self._times is None or is_new:
+            self._top = step.crest + (
+                max(self._level, target.height) if above is None else target.height + above
+            )
+            timing, self._clearance = self._timing(time, target, self._top)
+            self._times, self._crest = Timing(*[time + moment for moment in timing]), step.crest
+            self.soonest = self._times.lands if timing.sets_off or timing.arrives < timing.lands else time
+        self._level, touchdown = target.height, max(touchdown, self.soonest)
+        pace = (touchdown - time) / max(self._times.lands - time, 1e-6)
+        self._times = times = Timing(*[at if at <= time else time + (at - time) * pace for at in self._times])
+        place, yaw = self._plane.at(time)[0], self._yaw.at(time)[0]
+        least = math.sqrt(6 * abs(target.position - place) / self._p.swing_acceleration)
+        arrives = min(
+            max(times.arrives, time + _SOON, time + least * (times.arrives < time + _SOON)), touchdown
+        )
+        waits = [(times.sets_off, place, 0j)] if times.sets_off > time + _SOON else []
+        self._plane.aim(time, [*waits, (arrives, target.position, 0j)])
+        self._yaw.aim(time, [(arrives, yaw + wrap(target.yaw - yaw), 0.0)])
+        self._aim_height(time, times, target)
         return touchdown
+
+    def seek(self, time: float, target: PlanarPose, velocity: complex, speed: float, within: float) -> None:
+        """Sink at `speed`, and be over `target` as it moves, `within` seconds from now."""
+        height, rising, _ = self._height.at(time)
+        self._plane.aim(time, [(time + within, target.position + within * velocity, velocity)])
+        self._height.aim(time, [(time + within, height + within * (rising - speed) / 2, -speed)])
 
     def restart(self, time: float, foot: PlanarPose) -> None:
         """From where the foot was stopped."""
-        start = self._flattened(foot)
-        self._path, self._level, self._crest = SwingFoot(time, start), start.height, 0.0
+        ramp, self._level, self._times = self._p.swing_ramp, self._flattened(foot).height, None
+        self._plane, self._height = Track(time, foot.position, 0j, ramp), Track(time, self._level, 0.0, ramp)
 
     def at(self, time: float) -> FootReference:
-        pose, velocity, acceleration = self._path.at(time)
-        if self._slope:
-            pose = pose._replace(height=pose.height + rise_along(self._slope, pose.position - self._origin))
-            velocity, acceleration = (
-                rate._replace(height=rate.height + rise_along(self._slope, rate.position))
-                for rate in (velocity, acceleration)
-            )
-        tilt = self._step.slope
-        if tilt != self._tilt:
-            done = clamp(
-                (time - self._lift_off) / (_TILT_SHARE * (self._touchdown - self._lift_off)), 0.0, 1.0
-            )
-            tilt += (1.0 - done) * (self._tilt - tilt)
-        return FootReference(pose, velocity, acceleration, False, 0.0, tilt)
+        (place, velocity, acceleration), yaw, z = (
+            self._plane.at(time),
+            self._yaw.at(time),
+            self._height.at(time),
+        )
+        if slope := self._slope:
+            ways = place - self._start.position, velocity, acceleration
+            z = tuple(part + rise_along(slope, way) for part, way in zip(z, ways))  # type: ignore[assignment]
+        done = min((time - self._lift_off) / (_TILT_SHARE * self._planned), 1.0)
+        return FootReference(
+            PlanarPose(place, yaw[0], z[0]),
+            PlanarPose(velocity, yaw[1], z[1]),
+            PlanarPose(acceleration, yaw[2], z[2]),
+            False,
+            0.0,
+            self._tilt + done * (self._step.slope - self._tilt),
+        )
 
-    def _cross(self, time: float, target: PlanarPose, top: float, p: StepAdapterParameters) -> None:
-        (foot, velocity, _), timing = self._path.at(time), self._timing(time, target, top, p)
-        self._path = EdgeSwing(time, foot, velocity, top + p.step_height, timing)
-        self._crest, self._soonest = self._step.crest, time + timing.lands
+    def _aim_height(self, time: float, times: Timing, target: PlanarPose) -> None:
+        """The foot sinks at `landing_speed` from `landing_time` before touchdown, and goes on after it."""
+        p, duration = self._p, max(times.lands - self._lift_off, 1e-3)
+        pace = max(abs(target.position - self._start.position), 1e-3) / duration
+        # A cubic at the mean speed u is below the speed v for its last v T / 6 u.
+        steady = min(
+            p.landing_time, _SCUFFING_SPEED * duration / (6 * pace), (times.lands - time) / 3, duration / 6
+        )
+        hurry = max(1.0 - duration / self._planned, 0.0) * clamp(2.0 - pace / _SHORT_STEP, 0.0, 1.0)
+        speed = p.landing_speed + p.hurried_landing * hurry
+        apex = max(self._top, target.height) + min(self._clearance, _LIFT_ACCELERATION * duration**2 / 24)
+        soon = time + max(_SOON, (times.summit - self._lift_off) / 4)
+        tops = times.summit, *[times.sinks] * (times.sinks > times.summit + _SOON)
+        knots = [(moment, apex, 0.0) for moment in tops if soon < moment < times.lands - steady - _SOON]
+        self._height.aim(time, [*knots, (times.lands - steady, target.height + speed * steady, -speed)])
 
-    def _timing(self, time: float, target: PlanarPose, top: float, p: StepAdapterParameters) -> Timing:
-        foot = self._path.at(time)[0]
-        lowest = self._ground if time == self._lift_off else foot.height  # a foot may leave on its toes
-        down = max(top, foot.height - p.step_height) - target.height
-        return hurried(max(top - lowest, 0.0), abs(target.position - foot.position), down, p)
+    def _timing(self, time: float, target: PlanarPose, top: float) -> tuple[Timing, float]:
+        """The quickest phases from now, and the clearance. In the air, a short way needs little of that."""
+        p, height, way = self._p, self._height.at(time)[0], abs(target.position - self._plane.at(time)[0])
+        has_begun = time > self._lift_off
+        clearance = min(p.step_height, way) if has_begun else p.step_height
+        up = max(top - (height if has_begun else self._ground), -clearance)  # a foot may leave on its toes
+        down = max(top, height - p.step_height) - target.height
+        share = _OVER_AN_EDGE if max(up, down) > EDGE else 1.0
+        return Timing.of(up, way, down, clearance, share * p.swing_acceleration), clearance
 
     def _flattened(self, pose: PlanarPose) -> PlanarPose:
-        if not self._slope:
-            return pose
-        return pose._replace(height=pose.height - rise_along(self._slope, pose.position - self._origin))
+        below = rise_along(self._slope, pose.position - self._start.position)
+        return PlanarPose(pose.position, pose.yaw, pose.height - below) if below else pose

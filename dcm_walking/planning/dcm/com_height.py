@@ -1,129 +1,117 @@
-"""The height of the CoM on uneven ground, and the lift of the trailing heel that makes it possible."""
+"""The one reference for the height of the CoM, and the lift of the trailing heel that makes it possible."""
 
 from __future__ import annotations
 
 import math
 
-from dcm_walking.core.data import FootReference, Footstep, GaitPlan, Phase, RobotState, Side, VerticalDcm
-from dcm_walking.core.geometry import PlanarPose, clamp, rotor
+from dcm_walking.core.data import Footstep, GaitPlan, Phase, RobotState, Side, VerticalDcm
+from dcm_walking.core.geometry import GRAVITY, PlanarPose, rotor
 from dcm_walking.model.leg import MAX_HEEL_LIFT, Leg
 from dcm_walking.model.robot import Robot
-from dcm_walking.planning.adaptation.edge_swing import EDGE
-from dcm_walking.planning.cubic import Cubic
+from dcm_walking.planning.track import Track
 
-_LEAST_TIME = 0.06  # s: a height that is due sooner is not aimed at anew
+_LOOK_AHEAD = 0.25  # of the time constant: the heel anticipates the hip, and no height is due sooner
 _PLANNED_HEEL_LIFT = 0.8 * MAX_HEEL_LIFT
-_LOOK_AHEAD = 0.06  # s by which the heel anticipates the hip
-_MAX_ACCELERATION = 5.0  # m/s², up or down
+_MAX_ACCELERATION = GRAVITY / 2
+_LOWEST = 0.75  # of the standing height, over the lower foot
+
+Knot = tuple[float, float, float]  # the time until a height is due, that height, and the speed there
 
 
 class ComHeight:
     """The vertical part of the 3-D DCM (Englsberger, Ott and Albu-Schäffer, 2015): ξ_z = z + b ż.
 
-    The height z runs on cubics through a height for each touchdown and each lift-off. Each is the standing
-    height over the feet, or less if a leg would not reach from where the hip will be by then.
+    The height z runs through a knot at each touchdown and each lift-off. Each is the standing height over
+    the feet, or with `crouch` less if a leg would not reach from where the hip will be by then.
     """
 
-    def __init__(self, robot: Robot) -> None:
-        self._leg, self._b, self._standing = Leg(robot), robot.time_constant, robot.size.com_height
-        self.reset()
+    def __init__(self, robot: Robot, leg: Leg, state: RobotState) -> None:
+        self._robot, self._leg, self._b = robot, leg, robot.time_constant
+        self._soon = _LOOK_AHEAD * self._b
+        self._track = Track(state.time, state.com_height, 0.0, self._soon / 2)
+        self._next_aim, self._phase = state.time, Phase.STANDING
+        self._standing = robot.size.com_height
 
-    def reset(self) -> None:
-        self._path: Cubic[float] | None = None
-
-    @property
-    def is_active(self) -> bool:
-        return self._path is not None
-
-    def update(
-        self, state: RobotState, gait: GaitPlan, step: Footstep, time_left: float
-    ) -> VerticalDcm | None:
-        """`step` is the latest that has begun, and lands in `time_left`. None on level ground."""
-        is_landing = time_left > 0.0 or gait.phase is Phase.SINGLE_SUPPORT
-        left, right = gait.feet
-        rise = (
-            step.pose.height - gait.feet[step.side.other].height if is_landing else left.height - right.height
-        )
-        time, path = state.time, self._path
-        if abs(rise) < EDGE:
-            if path is None:
-                return None
-            height, speed, _ = path.at(time)
-            if (
-                max(abs(height - gait.feet[step.side.other].height - self._standing), abs(speed) * self._b)
-                < EDGE
-            ):
-                self._path = None
-                return None
-        start = (state.com_height, state.com_vertical_speed) if path is None else path.at(time)[:2]
-        if is_landing:
-            span, height, speed = self._at_touchdown(state, gait, step, max(time_left, 0.0), start[0])
-        elif gait.phase is Phase.DOUBLE_SUPPORT:
-            span, height, speed = self._at_lift_off(state, gait, start[0])
-        else:
-            span, height, speed = self._b, self._at_rest(state, gait), 0.0
-        # What is due too soon to be reached gently is reached late.
-        gentle = math.sqrt(6 * abs(height - start[0] - (start[1] + speed) / 2 * span) / _MAX_ACCELERATION)
-        if path is None or span > _LEAST_TIME or time >= path.end or gentle > 2 * _LEAST_TIME:
-            span = max(span, _LEAST_TIME, min(gentle, self._b))
-            path = self._path = Cubic(time, *start, time + span, height, speed)
-        height, speed, acceleration = path.at(time)
-        acceleration = clamp(acceleration, -_MAX_ACCELERATION, _MAX_ACCELERATION)
+    def at(self, time: float) -> VerticalDcm:
+        height, speed, acceleration = self._track.at(time)
+        if time > self._track.end:
+            height, speed = self._track.at(self._track.end)[0], 0.0
         return VerticalDcm(height + self._b * speed, speed + self._b * acceleration)
 
-    def with_heel_lift(self, state: RobotState, side: Side, foot: FootReference) -> FootReference:
-        """The trailing foot in double support: on its toes if its leg is too short, or its ankle too bent."""
-        com = state.com + _LOOK_AHEAD * state.com_velocity
-        height = state.com_height + _LOOK_AHEAD * state.com_vertical_speed
-        return foot._replace(heel_lift=self._leg.heel_lift(side, foot.pose, foot.slope, com, height))
+    def aim(self, state: RobotState, gait: GaitPlan, step: Footstep, crouch: bool) -> None:
+        """At the next knot, a few times in each phase. `step` is the latest that has begun."""
+        time = state.time
+        if time < self._next_aim and gait.phase is self._phase:
+            return
+        self._next_aim, self._phase, self._crouch = time + self._soon / 3, gait.phase, crouch
+        now, rising, _ = self._track.at(time)
+        self._standing = self._robot.size.com_height + (self._rise(state) if crouch else 0.0)
+        if gait.phase is Phase.SINGLE_SUPPORT:
+            span, height, speed = self._at_touchdown(state, gait, step, now)
+        elif gait.phase is Phase.DOUBLE_SUPPORT:
+            span, height, speed = self._at_lift_off(state, gait, now)
+        else:
+            reach = (self._reach(side, gait.feet[side], gait.slopes[side], state.com) for side in Side)
+            middle = (gait.feet[0].height + gait.feet[1].height) / 2
+            span, height, speed = self._b, min(middle + self._standing, *reach), 0.0
+        floor = min(gait.feet[step.side.other].height, step.pose.height if step.number else math.inf)
+        height = max(height, floor + _LOWEST * self._standing)
+        # What is due too soon to be reached gently is reached late.
+        gentle = math.sqrt(6 * abs(height - now - (rising + speed) / 2 * span) / _MAX_ACCELERATION)
+        braking = 4 * abs(speed - rising) / _MAX_ACCELERATION
+        late = max(span, self._soon, min(max(gentle, braking), self._b))
+        self._track.aim(time, [(time + late, height + speed * min(late - span, self._soon), speed)])
 
-    def _at_touchdown(
-        self, state: RobotState, gait: GaitPlan, step: Footstep, span: float, now: float
-    ) -> tuple[float, float, float]:
-        side, leg = step.side.other, self._leg
+    def heel_lift(self, state: RobotState, side: Side, sole: PlanarPose, slope: complex) -> float:
+        """Of the trailing foot: it is on its toes if its leg is too short, or its ankle too bent."""
+        com = state.com + self._soon * state.com_velocity
+        return self._leg.heel_lift(
+            side, sole, slope, com, state.com_height + self._soon * state.com_vertical_speed
+        )
+
+    def _at_touchdown(self, state: RobotState, gait: GaitPlan, step: Footstep, now: float) -> Knot:
+        side, span = step.side.other, max(gait.lift_off + step.swing - state.time, 0.0)
         stance, slope = gait.feet[side], gait.slopes[side]
-        dcm = step.pose.position + gait.stride.offset
-        com = self._carried(state.com, state.dcm, stance.position, span)
+        half, growth = (state.dcm - stance.position) / 2, math.exp(span / self._b)
+        com = stance.position + half * growth + (state.com - stance.position - half) / growth
         height = min(
             (stance.height + step.pose.height) / 2 + self._standing,
-            leg.highest_com(side, stance, slope, com),
-            leg.highest_com(step.side, step.pose, step.slope, com),
+            self._reach(side, stance, slope, com),
+            self._reach(step.side, step.pose, step.slope, com),
         )
-        later = com + (dcm - com) * -math.expm1(-step.transfer / self._b)
-        next_height = self._over(step.pose, side, stance, slope, later)
-        return (
-            span,
-            height,
-            _monotone((height - now) / max(span, 1e-3), (next_height - height) / step.transfer),
-        )
+        later = com + (step.pose.position + gait.stride.offset - com) * -math.expm1(-step.transfer / self._b)
+        after = self._over(step.pose, side, stance, slope, later)
+        return span, height, _monotone((height - now) / max(span, 1e-3), (after - height) / step.transfer)
 
-    def _at_lift_off(self, state: RobotState, gait: GaitPlan, now: float) -> tuple[float, float, float]:
+    def _at_lift_off(self, state: RobotState, gait: GaitPlan, now: float) -> Knot:
         step, span = gait.stride.step, max(gait.lift_off - state.time, 0.0)
-        leading = gait.feet[step.side.other]
-        com = state.com + (state.dcm + span / 2 * gait.dcm_velocity - state.com) * -math.expm1(
-            -span / self._b
+        side, dcm = step.side.other, state.dcm + span / 2 * gait.dcm_velocity
+        leading, com = gait.feet[side], state.com + (dcm - state.com) * -math.expm1(-span / self._b)
+        height = min(
+            self._over(leading, step.side, gait.feet[step.side], gait.slopes[step.side], com),
+            self._reach(side, leading, gait.slopes[side], com),
         )
-        height = self._over(leading, step.side, gait.feet[step.side], gait.slopes[step.side], com)
-        side = step.side.other
-        height = min(height, self._leg.highest_com(side, leading, gait.slopes[side], com))
         after = min(leading.height, step.pose.height) + self._standing
         return span, height, _monotone((height - now) / max(span, 1e-3), 2 * (after - height) / step.swing)
-
-    def _at_rest(self, state: RobotState, gait: GaitPlan) -> float:
-        reach = (self._leg.highest_com(side, gait.feet[side], gait.slopes[side], state.com) for side in Side)
-        return min((gait.feet[0].height + gait.feet[1].height) / 2 + self._standing, *reach)
 
     def _over(
         self, leading: PlanarPose, side: Side, trailing: PlanarPose, slope: complex, com: complex
     ) -> float:
         """At a lift-off. The trailing foot, of `side`, may be on its toes if it is behind the CoM."""
         lift = _PLANNED_HEEL_LIFT if ((com - trailing.position) / rotor(trailing.yaw)).real > 0.0 else 0.0
-        return min(leading.height + self._standing, self._leg.highest_com(side, trailing, slope, com, lift))
+        return min(leading.height + self._standing, self._reach(side, trailing, slope, com, lift))
 
-    def _carried(self, com: complex, dcm: complex, zmp: complex, span: float) -> complex:
-        """Where the CoM is after `span`, over a fixed ZMP."""
-        half, growth = (dcm - zmp) / 2, math.exp(span / self._b)
-        return zmp + half * growth + (com - zmp - half) / growth
+    def _reach(self, side: Side, sole: PlanarPose, slope: complex, com: complex, lift: float = 0.0) -> float:
+        return self._leg.highest_com(side, sole, slope, com, lift) if self._crouch else math.inf
+
+    def _rise(self, state: RobotState) -> float:
+        """How much taller a loaded robot must stand for its knees to need no more torque than before."""
+        if not state.outside:
+            return 0.0
+        robot = self._robot
+        leg, height = robot.hip_to_ankle, robot.hip_above_ankle
+        share = robot.mass / (robot.mass + state.outside.carried_mass)  # of the knee's lever
+        return math.sqrt(leg**2 - share**2 * (leg**2 - height**2)) - height
 
 
 def _monotone(before: float, after: float) -> float:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from dcm_walking.core.data import Footstep, RestGait, Side, Stride, ZmpKnot
 from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
 from dcm_walking.model.robot import Robot
-from dcm_walking.planning.adaptation.edge_swing import EDGE
+from dcm_walking.planning.footsteps.pace import EDGE
 
 _PREVIEW = 4  # stances
 

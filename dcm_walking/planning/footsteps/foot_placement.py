@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcm_walking.core.data import Foothold, Footstep
-from dcm_walking.core.geometry import PlanarPose, rise_along, rotor
+from dcm_walking.core.geometry import PlanarPose, rotor
 from dcm_walking.model.robot import Robot
-from dcm_walking.planning.adaptation.edge_swing import EDGE
-from dcm_walking.planning.footsteps.pace import StepLimits, edge_between, paced
-from dcm_walking.planning.footsteps.survey import PLANNED, PUSHED, SEED_SPACING, Survey, nearest_on
+from dcm_walking.planning.footsteps.ground import PLANNED, PUSHED, SEED_SPACING, Ground, nearest_on
+from dcm_walking.planning.footsteps.pace import EDGE, StepLimits, edge_between, paced
 
 FOOTHOLDS = 6  # that the step adapter is given: always as many, so that their message keeps its layout
 _HEADWAY = 0.04  # m: a foot that gains less than this, or than half of the body's step, is held up
@@ -38,14 +37,12 @@ class Way(NamedTuple):
 
 
 class FootPlacement:
-    def __init__(self, robot: Robot, survey: Survey) -> None:
-        self._robot, self._survey = robot, survey
+    def __init__(self, robot: Robot, ground: Ground) -> None:
+        self._robot, self._ground = robot, ground
         self._margins = PLANNED._replace(ample=_AMPLE * robot.size.leg_length)
 
     def place(self, nominal: Footstep, way: Way, limits: StepLimits) -> Footstep | None:
         """The nearest step that fits and makes headway. None if there is none."""
-        expected = way.stance.height + rise_along(way.slope, nominal.pose.position - way.stance.position)
-        nominal = nominal._replace(pose=nominal.pose._replace(height=expected))
         along = _heading(way, nominal) / rotor(nominal.pose.yaw) * SEED_SPACING
         reach = round(limits.length / SEED_SPACING)
         best = self._best(np.zeros(1, complex), nominal, way, limits)
@@ -62,7 +59,7 @@ class FootPlacement:
         """The wall or the drop before a robot that stands on `stance`, in words; or else empty."""
         steps = range(1, round(1.5 * limits.length / SEED_SPACING))
         probes = (stance._replace(position=stance.position + n * SEED_SPACING * heading) for n in steps)
-        changes = [change for change in map(self._survey.height_near, probes) if math.isfinite(change)]
+        changes = [change for change in map(self._ground.height_near, probes) if math.isfinite(change)]
         first = next((change for change in changes if not -limits.drop <= change <= limits.rise), 0.0)
         if first > 0.0:
             return f"a wall of {first:.2f} m is in the way, and the highest step is {limits.rise:.2f} m"
@@ -76,7 +73,7 @@ class FootPlacement:
         reach, width = round(1.3 * limits.length / SEED_SPACING), self._robot.size.stance_width
         grid = _rows(-reach, reach) * SEED_SPACING + 1j * step.side.sign * width * _PUSH_LANES
         seeds = np.append(stance.to_local(step.pose.position), grid)
-        surveyed = self._survey.footholds(centre, step.slope, seeds, PUSHED)
+        surveyed = self._ground.footholds(centre, step.slope, seeds, PUSHED)
         if not any(is_seen for _, is_seen in surveyed):
             return ()
         found = [
@@ -89,7 +86,7 @@ class FootPlacement:
     def _best(
         self, seeds: NDArray[np.complex128], nominal: Footstep, way: Way, limits: StepLimits
     ) -> Footstep | None:
-        footholds = self._survey.footholds(nominal.pose, way.slope, seeds, self._margins)
+        footholds = self._ground.footholds(nominal.pose, way.slope, seeds, self._margins)
         steps = (nearest_on(foothold, nominal)._replace(is_seen=is_seen) for foothold, is_seen in footholds)
         possible = [
             s for s in steps if self._makes_headway(s, nominal, way) and not limits.fault(s, way.stance)
@@ -125,17 +122,17 @@ class FootPlacement:
         gained = ((step.pose.position - nominal.pose.position) / heading).real
         body = nominal.pose.moved(-0.5j * step.side.sign * size.stance_width)
         body = PlanarPose(body.position + gained * heading, body.yaw, step.pose.height)
-        return self._survey.wall_towards(body, step.slope, heading) < _ARMS * size.leg_length
+        return self._ground.wall_towards(body, step.slope, heading) < _ARMS * size.leg_length
 
     def _cleared(self, step: Footstep, way: Way, limits: StepLimits) -> Footstep | None:
         """With the crest on its way. None if that is too high, or if the step leads nearer to a wall."""
-        crest = self._survey.crest(way.start, step)
+        crest = self._ground.crest(way.start, step)
         if crest > limits.rise:
             return None
-        if way.shift and self._survey.wall(step) > 1.5 * limits.rise:
+        if way.shift and self._ground.wall(step) > 1.5 * limits.rise:
             behind = step.pose._replace(position=way.stance.position)
             is_leading = ((step.pose.position - way.stance.position) / way.shift).real > 0.1
-            if is_leading and self._survey.wall(step._replace(pose=behind)) <= 1.5 * limits.rise:
+            if is_leading and self._ground.wall(step._replace(pose=behind)) <= 1.5 * limits.rise:
                 return None
         return step._replace(crest=crest)
 

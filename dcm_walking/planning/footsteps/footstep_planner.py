@@ -22,11 +22,11 @@ from dcm_walking.core.data import (
 from dcm_walking.core.geometry import PlanarPose, clamp
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
+from dcm_walking.planning.footsteps.caution import Caution
 from dcm_walking.planning.footsteps.given_steps import GivenStep, GivenSteps, check_footsteps
 from dcm_walking.planning.footsteps.headings import face_along
 from dcm_walking.planning.footsteps.route import Route, read_poses
 from dcm_walking.planning.footsteps.sampler import PLACED, Command, Feet, Sampler, has_way_to_go
-from dcm_walking.planning.footsteps.speed_trim import SpeedTrim, is_fast
 from dcm_walking.planning.footsteps.unicycle import PlanarVelocity, Unicycle, next_move
 from dcm_walking.terrain.cloud import Tiles
 
@@ -50,30 +50,31 @@ class FootstepPlanner:
 
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         self.parameters = parameters.footstep_planner
+        self._feels_ground = parameters.dcm_planner.feel_ground
         self._sole = robot.sole_half_size
         self._sampler = Sampler(robot, parameters)
-        self._has_weak_ankles = robot.configured(parameters).usable_sole.share.real < 1.0
+        self._ground, self._leg_length = self._sampler.ground, robot.size.leg_length
         self.reset()
 
     def reset(self) -> None:
         self._command: Command = PlanarVelocity()
         self._expiry = math.inf
         self._followed: Command = self._command
-        self._limits = self.parameters
+        self._limits = self._gentle = self.parameters  # as they are set, and as `Caution` has them
         self._plan = FootstepPlan((), self._rest_gait())
         self._unicycles: list[Unicycle] = []  # one for each step of the plan
         self._anchor = Unicycle(PlanarPose(0j, 0.0))  # at the latest step that has begun
-        self._number = 0
+        self._number, self._slope = 0, 0j
         self._landing = self._planned_landing = self._anchor.pose  # of that step
         self._at_rest, self._is_stale = True, False
         self._feet: tuple[FootState, FootState] | None = None
         self._footholds: tuple[Foothold, ...] = ()
         self._unsurveyed: tuple[Footstep, Feet] | None = None  # left to the next cycle
         self._obstacle = ""
-        self._trim = SpeedTrim()
-        self._progress: StepProgress | None = None
-        self.set_terrain(None)
-        self._map_version = self._sampler.survey.map.version
+        self._ground.reset()
+        self._caution = Caution(self._leg_length)
+        self._begun: Footstep | None = None  # the latest step, as it was planned
+        self._map_version = self._ground.map.version
 
     @property
     def obstacle(self) -> str:
@@ -88,10 +89,9 @@ class FootstepPlanner:
 
     def set_terrain(self, tiles: Tiles | None) -> None:
         """Add to the map; None clears it. Like a command, it enters the plan at the next lift-off."""
-        survey = self._sampler.survey
-        survey.map.update(tiles, self._feet[0].pose.position if self._feet else 0j)
+        self._ground.map.update(tiles, self._feet[0].pose.position if self._feet else 0j)
         if tiles is None:
-            survey.offset = 0.0
+            self._ground.offset = 0.0
 
     def set_footsteps(self, steps: Sequence[GivenStep]) -> None:
         """Walk these, and stand after the last; none stops. If one cannot be reached, nothing changes.
@@ -100,7 +100,8 @@ class FootstepPlanner:
         """
         stands = self._feet and self._at_rest and not self._plan.steps
         stance = self._feet[steps[0].side.other].pose if self._feet and stands and steps else None
-        check_footsteps(steps, self._sampler.limits(self.parameters), stance)
+        self._sampler.set_limits(self.parameters)
+        check_footsteps(steps, self._sampler.limits, stance)
         self._command, self._expiry = GivenSteps(steps) if steps else PlanarVelocity(), math.inf
 
     def set_velocity(self, forward: float, left: float, turn: float, stamp: float | None = None) -> bool:
@@ -135,16 +136,18 @@ class FootstepPlanner:
     def update(self, state: RobotState, progress: StepProgress | None) -> FootstepPlan:
         """`progress` is the step adapter's output of the previous cycle."""
         self._feet = state.feet
+        if self._feels_ground:
+            self._ground.feel(state.feet)
         if state.time > self._expiry:
             self._command, self._expiry = PlanarVelocity(), math.inf
         if progress is not None and progress.adapted.number != self._number:
             step = progress.nominal
-            if self._progress and not self._at_rest:
-                self._trim.learn(self._progress, self._anchor.speed)
-            self._begin_step(step)
+            if self._begun and not self._at_rest:
+                self._caution.learn(self._begun.pose, self._ground.under(state.feet[self._begun.side]))
+            self._begin_step(step, state.friction)
             self._match_map(state.feet[step.side.other])
             self._survey(step, Feet(step.number, step.side, *_poses(state, step.side)))
-            self._is_stale = bool(self._sampler.survey.map)
+            self._is_stale = bool(self._ground.map)
             if not self._is_stale:  # on a map, the survey and the plan take a cycle each, lest one be late
                 self._replan_after(progress.adapted, state)
         elif progress is not None and self._is_stale:
@@ -155,12 +158,13 @@ class FootstepPlanner:
         elif self._at_rest or not self._plan.steps:
             self._plan_from_rest(state)
         elif progress is not None and progress.adapted.number:
-            landed = state.feet[progress.adapted.side].pose
-            if not landed.is_near(self._landing, 2 * PLACED[0], math.pi):
-                self._replan_after(
-                    progress.adapted._replace(pose=self._landing._replace(position=landed.position)), state
-                )
-        self._progress = progress
+            landed, slope = self._ground.under(state.feet[progress.adapted.side]), self._ground.slope
+            has_sunk = (
+                abs(landed.height - self._landing.height) > _MOVED or abs(slope - self._slope) > _MOVED * 4
+            )
+            if has_sunk or not landed.is_near(self._landing, 2 * PLACED[0], math.pi):
+                pose = landed._replace(yaw=self._landing.yaw)
+                self._replan_after(progress.adapted._replace(pose=pose), state)
         return self._plan
 
     def _rest_gait(self) -> RestGait:
@@ -168,29 +172,39 @@ class FootstepPlanner:
         transfer = limits.double_support_ratio * limits.step_duration
         return RestGait(limits.step_width, limits.step_duration - transfer, transfer)
 
-    def _begin_step(self, step: Footstep) -> None:
+    def _begin_step(self, step: Footstep, friction: float) -> None:
         if self._plan.steps and self._plan.steps[0][:2] == step[:2]:
             self._anchor, self._planned_landing = self._unicycles[0], self._plan.steps[0].pose
         else:
             beside = step.pose.moved(-0.5j * step.side.sign * self._limits.step_width)
             self._anchor, self._planned_landing = Unicycle(beside, 0.0, self._anchor.progress), step.pose
-        self._number, self._at_rest = step.number, False
-        self._take_command()
+        self._begun, self._number, self._at_rest = step, step.number, False
+        self._take_command(friction)
 
-    def _take_command(self) -> None:
+    def _take_command(self, friction: float) -> None:
         if isinstance(self._command, Route) and self._command is not self._followed:
             self._anchor = self._anchor._replace(progress=self._command.entry(self._anchor.pose))
         elif self._command is not self._followed:
             self._anchor = self._anchor._replace(progress=0.0)
         self._followed, self._limits = self._command, self.parameters
+        self._gentle = self._caution.limits(self._limits, friction)
+        self._sampler.set_limits(self._limits)
 
     def _replan_after(self, step: Footstep, state: RobotState) -> None:
-        """The unicycle goes along with a step that was moved, and keeps its heading."""
+        """The unicycle goes along with a step that was moved, and keeps its heading.
+
+        It gives way only by half to a steady pull, so that the robot walks back towards its course.
+        """
+        share = 0.5 if state.outside and abs(state.outside.lean) > self._sole.imag else 1.0
         self._landing, self._is_stale = step.pose, False
         (position, yaw, height), speed, progress = self._anchor
-        moved = PlanarPose(position + step.pose.position - self._planned_landing.position, yaw, height)
-        start = state.feet[step.side.other].pose
-        feet = Feet(self._number + 1, step.side.other, start, step.pose, step.slope)
+        moved = PlanarPose(
+            position + share * (step.pose.position - self._planned_landing.position), yaw, height
+        )
+        start, self._slope = state.feet[step.side.other].pose, self._ground.slope
+        feet = Feet(
+            self._number + 1, step.side.other, start, step.pose, step.slope if step.is_seen else self._slope
+        )
         self._sample(Unicycle(moved, speed, progress), feet)
 
     def _plan_from_rest(self, state: RobotState) -> None:
@@ -198,19 +212,21 @@ class FootstepPlanner:
         is_over = self._command is self._followed and not self._plan.steps and not self._obstacle
         if is_over and not isinstance(self._command, PlanarVelocity):
             self._command = self._followed = _Arrived()
-        is_mapped = self._map_version == self._sampler.survey.map.version
+        is_mapped = self._map_version == self._ground.map.version
         if self._command == self._followed and self.parameters is self._limits and is_mapped:
             if self._unsurveyed:
                 self._survey(*self._unsurveyed)
             return
         feet = state.feet[0].pose, state.feet[1].pose
         self._anchor = Unicycle(feet[0].towards(feet[1], 0.5), 0.0, self._anchor.progress)
-        self._take_command()
+        self._take_command(state.friction)
         side = self._first_foot()
-        first = Feet(self._number + 1, side or Side.LEFT, *_poses(state, side or Side.LEFT))
+        first = Feet(
+            self._number + 1, side or Side.LEFT, *_poses(state, side or Side.LEFT), self._ground.slope
+        )
         self._match_map(state.feet[first.side.other])
         self._unsurveyed = Footstep(first.number, first.side, first.start, 0.0, 0.0), first
-        if not (self._sampler.survey.map and self._footholds and side is not None):
+        if not (self._ground.map and self._footholds and side is not None):
             self._survey(*self._unsurveyed)
         if side is None:
             self._plan, self._obstacle = FootstepPlan((), self._rest_gait(), self._footholds), ""
@@ -230,17 +246,14 @@ class FootstepPlanner:
         return self._plan.steps[0].side if self._plan.steps else side  # the weight is already moving off it
 
     def _sample(self, unicycle: Unicycle, feet: Feet) -> None:
-        command = self._followed
-        if isinstance(command, PlanarVelocity) and (self._has_weak_ankles or is_fast(command, self._limits)):
-            command = self._trim.trimmed(command)
-        steps, self._unicycles, self._obstacle = self._sampler.sample(command, unicycle, feet, self._limits)
+        steps, self._unicycles, self._obstacle = self._sampler.sample(
+            self._followed, unicycle, feet, self._gentle
+        )
         self._plan = FootstepPlan(tuple(steps), self._rest_gait(), self._footholds)
 
     def _match_map(self, stance: FootState) -> None:
-        survey = self._sampler.survey
-        self._map_version = survey.map.version
-        if survey.map:
-            survey.stand_on(stance)
+        self._map_version = self._ground.map.version
+        self._ground.match_map(stance)
 
     def _survey(self, step: Footstep, feet: Feet) -> None:
         """Once a step, and for each new map at rest: where a push may send `step`."""

@@ -10,14 +10,53 @@ from dcm_walking.core.geometry import PlanarPose, rise_along, wrap
 from dcm_walking.model.leg import Leg
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import FootstepPlannerParameters
-from dcm_walking.planning.adaptation.edge_swing import EDGE, Timing
 
+EDGE = 0.015  # m: a smaller change of height is no edge
+_HANGING_TOES = 0.7  # of the clearance: behind the body, an ankle cannot keep the sole level
+_OVERLAP = 0.1  # of the travel's time, in which a cubic covers 3% of its way
 _ACCELERATION = 14.0  # m/s², of a foot that is placed with care
 _CLEARANCE = 0.07  # of the leg's length
 _TRANSFER_SPEED = 0.85  # of √(g z), at which the weight moves from foot to foot
 _LONGEST, _WIDEST = 1.35, 0.7  # of `max_step_length`, and of the leg's length
 _MOST_TURN = 2.0  # of `max_step_angle`
 _LEAST_GAP = 0.01  # m between the soles
+
+
+class Timing(NamedTuple):
+    """The phases of a swing, in seconds from its start."""
+
+    sets_off: float
+    summit: float
+    sinks: float
+    arrives: float
+    lands: float
+
+    @classmethod
+    def of(cls, up: float, distance: float, down: float, clearance: float, acceleration: float) -> Timing:
+        """For a foot `up` below the highest ground on its way, which is `down` above its landing.
+
+        A cubic over the distance d peaks at the acceleration 6 d / t². Where there is no edge to wait for,
+        the foot takes half of the swing to rise, or to sink.
+        """
+        rise, travel, fall = (
+            math.sqrt(6 * max(way, 1e-4) / acceleration)
+            for way in (up + clearance, distance, down + clearance)
+        )
+        before = after = 0.0
+        if up > EDGE:
+            cleared = _share_of_time((up + _HANGING_TOES * clearance) / (up + clearance))
+            before = max(rise * cleared - _OVERLAP * travel, 0.0)
+        if down > EDGE:  # a heel that sinks past an edge may be a third of an edge short of its landing
+            overlap = min(_OVERLAP, _share_of_time(EDGE / max(3 * distance, EDGE)))
+            after = max(fall * _share_of_time(down / (down + clearance)) - overlap * travel, 0.0)
+        lands = max(before + travel + after, rise + fall)
+        spare = 0.0 if before or after else (lands - rise - fall) / 2
+        return cls(before, rise + spare, lands - fall - spare, lands - after, lands)
+
+
+def _share_of_time(way: float) -> float:
+    """In which a cubic from rest to rest covers this share of its way."""
+    return 0.5 - math.sin(math.asin(1.0 - 2.0 * way) / 3)
 
 
 class StepLimits(NamedTuple):

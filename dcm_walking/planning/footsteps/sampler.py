@@ -13,9 +13,10 @@ from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.parameters.planning import FootstepPlannerParameters
 from dcm_walking.planning.footsteps.foot_placement import FootPlacement, Way, padded
 from dcm_walking.planning.footsteps.given_steps import GivenSteps, refusal
-from dcm_walking.planning.footsteps.pace import StepLimits, paced
+from dcm_walking.planning.footsteps.ground import Ground
+from dcm_walking.planning.footsteps.pace import EDGE, StepLimits, paced
 from dcm_walking.planning.footsteps.route import Route
-from dcm_walking.planning.footsteps.survey import Survey
+from dcm_walking.planning.footsteps.squaring import square_heading, squared
 from dcm_walking.planning.footsteps.unicycle import (
     Move,
     PlanarVelocity,
@@ -61,20 +62,29 @@ class Sampler:
         # On a narrow sole every step is moved a little to keep the balance, and the last one may stay so.
         slack = 0.08 * robot.size.leg_length - 4 * robot.usable_sole.half_size.imag
         self._placed = max(PLACED[0], slack * parameters.usable_sole), PLACED[1]
-        self.survey = Survey(robot)
+        self.ground = Ground(robot)
         self._robot, self._leg = robot, Leg(robot)
-        self._placement = FootPlacement(robot, self.survey)
+        self._placement = FootPlacement(robot, self.ground)
+        self.set_limits(parameters.footstep_planner)
 
-    def limits(self, parameters: FootstepPlannerParameters) -> StepLimits:
-        return StepLimits.of(self._robot, self._leg, parameters)
+    def set_limits(self, parameters: FootstepPlannerParameters) -> None:
+        """Of any step, however gently the robot walks."""
+        self.limits = StepLimits.of(self._robot, self._leg, parameters)
 
     def sample(
         self, command: Command, unicycle: Unicycle, feet: Feet, p: FootstepPlannerParameters
     ) -> Samples:
         if isinstance(command, GivenSteps):
             return self._follow(command, unicycle, feet, p)
+        self._square = None
+        if self.ground.map and p.caution:
+            shift, is_astride = (
+                next_move(unicycle, command, p).shift,
+                abs(feet.start.height - feet.stance.height) > 2 * EDGE,
+            )
+            self._square = square_heading(self.ground, unicycle.pose, shift, is_astride, self.limits.rise)
         careful = p.easy_step_length / p.step_duration
-        if not (self.survey.map and isinstance(command, PlanarVelocity) and command.linear.real > careful):
+        if not (self.ground.map and isinstance(command, PlanarVelocity) and command.linear.real > careful):
             return self._roll(command, unicycle, feet, p)
         slower, slow = command._replace(linear=complex(careful, command.linear.imag)), None
         if unicycle.speed < careful + 1e-6:  # it may be on the stairs already, and then one try does
@@ -84,11 +94,17 @@ class Sampler:
         fast = self._roll(command, unicycle, feet, p)
         return (slow or self._roll(slower, unicycle, feet, p)) if _is_hampered(fast, p) else fast
 
+    def _next_move(
+        self, unicycle: Unicycle, command: PlanarVelocity | Route, p: FootstepPlannerParameters
+    ) -> Move:
+        move = next_move(unicycle, command, p)
+        return move if self._square is None or move.is_still else squared(move, unicycle, self._square, p)
+
     def footholds(
         self, command: Command, step: Footstep, feet: Feet, p: FootstepPlannerParameters
     ) -> tuple[Foothold, ...]:
         """Where `step` may land instead. Without a map, only given steps are confined."""
-        found = self._placement.footholds(step, feet.stance, self.limits(p)) if self.survey.map else ()
+        found = self._placement.footholds(step, feet.stance, self.limits) if self.ground.map else ()
         if found or not isinstance(command, GivenSteps):
             return found
         places = [(feet.start, 0j), (feet.stance, feet.slope)]
@@ -101,18 +117,18 @@ class Sampler:
         self, command: PlanarVelocity | Route, unicycle: Unicycle, feet: Feet, p: FootstepPlannerParameters
     ) -> Samples:
         samples, sole = Samples([], []), self._robot.sole_half_size
-        before, move = unicycle, next_move(unicycle, command, p)
+        before, move = unicycle, self._next_move(unicycle, command, p)
         for index in range(p.horizon + 1):
             if index == p.horizon:
                 move = _halt(unicycle, p)
-            elif index and (isinstance(command, Route) or unicycle.speed != before.speed):  # else it repeats
-                move = next_move(unicycle, command, p)
+            elif index and (self.ground.map or isinstance(command, Route) or unicycle.speed != before.speed):
+                move = self._next_move(unicycle, command, p)  # otherwise it repeats
             before, unicycle = unicycle, advance(unicycle, move)
-            step = place_foot(feet.number, feet.side, unicycle.pose, feet.stance, move, p, sole)
+            step = place_foot(feet.number, feet.side, unicycle.pose, feet.stance, move, p, sole, feet.slope)
             is_done = move.is_still and not has_way_to_go(command, move)
             if is_done and feet.start.is_near(step.pose, *self._placed):
                 break
-            if self.survey.map:
+            if self.ground.map:
                 placed, unicycle, obstacle = self._fit(command, before, move, feet, p)
                 samples = samples._replace(obstacle=samples.obstacle or obstacle or "")
                 is_done = is_done or (obstacle is not None and abs(move.turn) < PLACED[1] / 2)
@@ -128,14 +144,16 @@ class Sampler:
         self, command: Command, before: Unicycle, move: Move, feet: Feet, p: FootstepPlannerParameters
     ) -> tuple[Footstep | None, Unicycle, str | None]:
         """The step on the map, and the unicycle beside it. If the way ends, also why: "" at the goal."""
-        limits, unicycle, obstacle = self.limits(p), advance(before, move), None
+        limits, unicycle, obstacle = self.limits, advance(before, move), None
         shift = 0j if abs(move.shift) < 1e-3 else unicycle.pose.position - before.pose.position
         remaining = math.inf
         if isinstance(command, Route):
             remaining = command.length - before.progress
             remaining += abs(command.at(before.progress).position - before.pose.position)
         way = Way(feet.start, feet.stance, feet.slope, shift, remaining)
-        nominal = place_foot(feet.number, feet.side, unicycle.pose, feet.stance, move, p, limits.sole)
+        nominal = place_foot(
+            feet.number, feet.side, unicycle.pose, feet.stance, move, p, limits.sole, feet.slope
+        )
         step = self._placement.place(nominal, way, limits)
         if step is None and shift:
             is_there = remaining < limits.length / 2
@@ -143,7 +161,9 @@ class Sampler:
             obstacle = obstacle or ("" if is_there else _NO_FOOTHOLD)
             move = move._replace(shift=0j, progress=before.progress)
             unicycle = advance(before, move)
-            nominal = place_foot(feet.number, feet.side, unicycle.pose, feet.stance, move, p, limits.sole)
+            nominal = place_foot(
+                feet.number, feet.side, unicycle.pose, feet.stance, move, p, limits.sole, feet.slope
+            )
             step = self._placement.place(nominal, way._replace(shift=0j), limits)
         if step is None or not shift or obstacle is not None:
             return step, unicycle, obstacle
@@ -171,13 +191,13 @@ class Sampler:
             if step.side is not feet.side:  # it is the other foot's turn: that one steps on the spot
                 step = step._replace(side=feet.side, pose=feet.start, slope=0j)
             elif not (made and is_stood_on(made - 1)) and (
-                why := self.limits(p).fault(step, feet.stance, feet.start)
+                why := self.limits.fault(step, feet.stance, feet.start)
             ):
                 return samples._replace(obstacle=refusal(made + 1, why))
             else:
                 made += 1
-            if self.survey.map:
-                step = step._replace(crest=self.survey.crest(feet.start, step))
+            if self.ground.map:
+                step = step._replace(crest=self.ground.crest(feet.start, step))
             samples.steps.append(paced(step, feet.start, feet.stance, self._robot))
             middle = step.pose.position - 0.5j * step.side.sign * p.step_width * rotor(step.pose.yaw)
             speed = feet.stance.to_local(step.pose.position).real / samples.steps[-1].duration

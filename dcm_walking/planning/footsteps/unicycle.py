@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from dcm_walking.core.data import Footstep, Side
-from dcm_walking.core.geometry import PlanarPose, clamp, rotor
+from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
 from dcm_walking.parameters.planning import FootstepPlannerParameters
 from dcm_walking.planning.footsteps.route import Route
 
@@ -94,8 +94,9 @@ def place_foot(
     move: Move,
     limits: FootstepPlannerParameters,
     sole: complex,
+    slope: complex = 0j,
 ) -> Footstep:
-    """Put a foot beside the unicycle at `pose`, clear of the stance foot. `sole` is its half size."""
+    """Beside the unicycle at `pose`, clear of the stance foot and on its plane. `sole` is the half size."""
     least = 2 * sole.imag + limits.min_sole_gap + sole.real * abs(move.turn)
     # Walking sideways, every other step is the narrower by the shift: the wheels move apart to allow it.
     width = max(limits.step_width, least + abs(move.shift.imag))
@@ -104,4 +105,7 @@ def place_foot(
     if shortfall > 0.0:
         foot = foot._replace(position=foot.position + 1j * side.sign * shortfall * rotor(stance.yaw))
     transfer = limits.double_support_ratio * move.duration
-    return Footstep(number, side, foot, move.duration - transfer, transfer)
+    foot = PlanarPose(
+        foot.position, foot.yaw, stance.height + rise_along(slope, foot.position - stance.position)
+    )
+    return Footstep(number, side, foot, move.duration - transfer, transfer, slope)

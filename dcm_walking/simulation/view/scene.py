@@ -5,15 +5,16 @@ The scene is a MuJoCo model of its own that is only ever posed, so nothing here 
 
 from __future__ import annotations
 
+import cmath
 import math
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
 import mujoco
 import numpy as np
+import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from dcm_walking.control.uneven import sole_axes
 from dcm_walking.core.data import Footstep
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.model.locations import resolve_uri
@@ -106,7 +107,8 @@ class Scene:
         height = self._ground.height_at(pose.position) if self._ground.boxes else pose.height
         centre = (pose.position.real, pose.position.imag, height)
         geom = _add(scene, mujoco.mjtGeom.mjGEOM_BOX, (half.real, half.imag, top), centre, pose.yaw, colour)
-        geom.mat[:] = sole_axes(pose.yaw, step.slope)
+        along = step.slope * cmath.rect(1.0, -pose.yaw)
+        geom.mat[:] = pin.rpy.rpyToMatrix(math.atan(along.imag), -math.atan(along.real), pose.yaw)
 
 
 def _add(

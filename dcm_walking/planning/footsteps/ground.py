@@ -1,13 +1,11 @@
-"""The footholds that the height map offers around the robot."""
+"""The one ground: the map where there is one, corrected by where the feet have touched."""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dcm_walking.core.data import Foothold, FootState, Footstep
+from dcm_walking.core.data import Contact, Foothold, FootState, Footstep
 from dcm_walking.core.geometry import PlanarPose, clamp_box, rise_along, rotor
 from dcm_walking.model.outline import Outline
 from dcm_walking.model.robot import Robot
@@ -17,30 +15,57 @@ from dcm_walking.terrain.patches import FLATNESS, Patch, PatchFinder
 
 PLANNED = Margins(riser=0.04, drop=0.04)  # for a map that is 2 cm off
 PUSHED = Margins(riser=0.015, drop=0.005)
-_TIPPED = 0.05  # rad: a smaller tilt against the map is its noise
+OPEN = 100 + 100j  # m: half the size of a foothold whose edges are unknown
+_ALIKE = 0.1  # slopes that differ less may be of one plane
 SEED_SPACING = 0.04  # m
 _BODY = 0.35  # of the leg's length: the room that a knee needs around its sole's centre
 _ARM_ROOM = 0.25  # of the leg's length: kept between a wall and the outline, for the arms' thickness and sway
 
 
-class Survey:
-    """Heights are the map's, plus `offset`, which makes the map agree with the foot that stands on it."""
+class Ground:
+    """Heights are the map's, plus `offset`, which makes the map agree with the foot that stands on it.
+
+    Where the map has no points, the ground is the plane through the stance foot. It is level, unless both
+    soles have rested on one slope.
+    """
 
     def __init__(self, robot: Robot) -> None:
         self.map = HeightMap()
-        self.offset = 0.0
         self._finder = PatchFinder(robot.sole_half_size)
         self._sole, self._leg_length = robot.sole_half_size, robot.size.leg_length
         self._outline = Outline.of(robot)
+        self.reset()
 
-    def stand_on(self, foot: FootState) -> None:
-        """The foot may be tipped, and then its lowest corner is on the ground."""
-        sole = foot.pose
-        patch = self._finder.grow(self._window(sole), sole, 0j, self._sole)
-        if patch is not None and patch.is_seen:
-            tipped = (foot.slope - patch.slope) * rotor(-sole.yaw) / math.hypot(1.0, abs(foot.slope))
-            lowest = abs(tipped.real) * self._sole.real + abs(tipped.imag) * self._sole.imag
-            self.offset = sole.height - (lowest if abs(tipped) > _TIPPED else 0.0) - patch.pose.height
+    def reset(self) -> None:
+        self.map.update(None, 0j)
+        self.offset = 0.0
+        self._prints = [(PlanarPose(0j, 0.0), 0j)] * 2  # the pose and the slope, where each sole last rested
+
+    def feel(self, feet: tuple[FootState, FootState]) -> None:
+        for side, foot in enumerate(feet):
+            if foot.contact is Contact.RESTING:
+                self._prints[side] = foot.pose, foot.ground_slope(self._prints[side][1])
+
+    @property
+    def slope(self) -> complex:
+        """Of the ground that is not seen."""
+        (left, first), (right, second) = self._prints
+        slope = (first + second) / 2
+        misfit = left.height - right.height - rise_along(slope, left.position - right.position)
+        return slope if abs(misfit) < FLATNESS and abs(first - second) < _ALIKE else 0j
+
+    def under(self, foot: FootState) -> PlanarPose:
+        """A sole's pose, at the height of the ground that its lowest corner would touch."""
+        slope = foot.slope if foot.contact is Contact.RESTING else self.slope
+        return PlanarPose(foot.pose.position, foot.pose.yaw, foot.lowest(slope, self._sole))
+
+    def match_map(self, stance: FootState) -> None:
+        patch = self.map and self._finder.grow(self._window(stance.pose), stance.pose, 0j, self._sole)
+        if patch and patch.is_seen:
+            is_flat = stance.contact is Contact.RESTING
+            self.offset = (
+                stance.lowest(stance.slope if is_flat else patch.slope, self._sole) - patch.pose.height
+            )
 
     def footholds(
         self, centre: PlanarPose, slope: complex, seeds: NDArray[np.complex128], margins: Margins
@@ -79,6 +104,11 @@ class Survey:
         box = complex(abs(half.real), abs(half.imag)) + self._sole
         crest = self._finder.highest(self._window(middle), middle, step.slope, box)
         return crest if crest > 2 * FLATNESS else 0.0
+
+    def edge_normal(self, body: PlanarPose, way: complex, highest: float) -> complex:
+        """Across the edges up to `highest`, around `body` and on its `way`; or zero."""
+        radius = self._leg_length / 2
+        return self._finder.edge_normal(self._window(body), body.position + way * radius / 2, radius, highest)
 
     def wall(self, step: Footstep) -> float:
         """How far the ground near a landing rises above its plane, where the body would be."""

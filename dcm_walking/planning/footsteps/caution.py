@@ -1,0 +1,41 @@
+"""How much of its limits the robot may use, on this ground and with these drives."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from dcm_walking.core.geometry import PlanarPose, clamp
+from dcm_walking.parameters.planning import FootstepPlannerParameters
+
+_FULL_GRIP, _FULL_WIDTH_GRIP = 0.8, 0.55  # the friction that the longest steps need, and the usual width
+_USUAL_MISS, _BAD_MISS = 0.05, 0.4  # of the leg's length
+_HEIGHT_COUNTS = 6.0  # times as much as a miss along the ground
+_LEAST, _RECOVERY = 0.35, 0.04  # shares of the limits: after a bad miss, and regained in each step
+
+
+class Caution:
+    """Steps shrink on slippery ground, and after steps that did not land where they were planned to.
+
+    It is the limits that shrink, and not the command. So a gentle command is always met.
+    """
+
+    def __init__(self, leg_length: float) -> None:
+        self._leg_length, self._share = leg_length, 1.0
+
+    def learn(self, planned: PlanarPose, landed: PlanarPose) -> None:
+        miss = abs(landed.position - planned.position) + _HEIGHT_COUNTS * abs(landed.height - planned.height)
+        strain = clamp((miss / self._leg_length - _USUAL_MISS) / (_BAD_MISS - _USUAL_MISS), 0.0, 1.0)
+        self._share = clamp(self._share * (1.0 - strain * (1.0 - _LEAST)) + _RECOVERY, _LEAST, 1.0)
+
+    def limits(self, p: FootstepPlannerParameters, friction: float) -> FootstepPlannerParameters:
+        """At the end of a step, the ground's force leans in proportion to the distance between the feet."""
+        share = min(self._share, friction / _FULL_GRIP)
+        if share == 1.0 or not p.caution:
+            return p
+        return dataclasses.replace(
+            p,
+            max_step_length=share * p.max_step_length,
+            max_side_step=share * p.max_side_step,
+            max_step_angle=share * p.max_step_angle,
+            step_width=min(friction / _FULL_WIDTH_GRIP, 1.0) * p.step_width,
+        )
