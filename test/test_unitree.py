@@ -20,7 +20,7 @@ from dcm_walking.cli.isolation import isolated_environment
 from dcm_walking.cli.main import main
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.drivers import unitree
+from dcm_walking.drivers import dds, unitree
 from dcm_walking.drivers.driver import Driver
 from dcm_walking.drivers.guard import Guard
 from dcm_walking.drivers.keyboard import Steering
@@ -53,7 +53,7 @@ def connected(robot, domain, send=None):
 
 
 def send_as_it_is(robot):
-    robot.states.write(unitree.STATE.message(unitree.STATE.encode(robot.state)))
+    dds.send(robot.states, unitree.STATE.encode(robot.state))
 
 
 def is_damped(command):
@@ -151,6 +151,17 @@ def test_a_simulator_that_tells_nothing_is_known_by_its_motors_and_has_its_imu_a
     assert (description.name, description.imu) == ("g1_23dof", None)
 
 
+def test_a_simulator_whose_types_have_uint8_is_answered_in_kind(domain):
+    network, link = dds.Network("lo", domain), unitree.Unitree("lo", domain)
+    states = network.writer(unitree.STATES, unitree.STATE.newer_type)
+    commands = network.inbox(unitree.COMMANDS, unitree.COMMAND.newer_type)
+    link.is_connected(0.0)
+    dds.send(states, unitree.STATE.encode(unitree.STATE.new()))
+    assert link.is_connected(5.0)
+    link.send(unitree.COMMAND.encode(unitree.COMMAND.new()))
+    assert commands.take(5.0)
+
+
 def test_another_robot_is_not_taken_for_a_g1(robot, domain):
     robot.state["mode_machine"] = 99
     with pytest.raises(DcmWalkingError, match="no G1's: name it with --robot"):
@@ -171,8 +182,9 @@ def test_the_motors_of_a_robot_with_another_leg_are_not_numbered_as_a_g1_s():
 
 
 def test_the_robot_s_own_controller_is_released_only_when_asked(robot, domain):
-    requests = robot.network.inbox(unitree.SWITCHER + "request", unitree.Request)
-    responses = robot.network.writer(unitree.SWITCHER + "response", unitree.Response)
+    asking, answer = unitree.service_types()
+    requests = robot.network.inbox(unitree.SWITCHER + "request", asking)
+    responses = robot.network.writer(unitree.SWITCHER + "response", answer)
     calls, done = [], threading.Event()
 
     def serve():
@@ -180,9 +192,7 @@ def test_the_robot_s_own_controller_is_released_only_when_asked(robot, domain):
             for request in requests.take(0.02):
                 calls.append(request.header.identity.api_id)
                 header = unitree.Answering(request.header.identity, unitree.Status(0))
-                responses.write(
-                    unitree.Response(header, json.dumps({"name": "" if 1003 in calls else "ai"}), [])
-                )
+                responses.write(answer(header, json.dumps({"name": "" if 1003 in calls else "ai"}), []))
 
     threading.Thread(target=serve, daemon=True).start()
     link = connected(robot, domain)
@@ -212,7 +222,7 @@ def _set(field, index, value):
 
 def _rival(bench):
     bench.rival = bench.robot.network.writer(unitree.COMMANDS, unitree.COMMAND.type)
-    bench.rival.write(unitree.COMMAND.message(unitree.COMMAND.encode(unitree.COMMAND.new())))
+    dds.send(bench.rival, unitree.COMMAND.encode(unitree.COMMAND.new()))
 
 
 def _topple(bench):

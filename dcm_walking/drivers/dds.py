@@ -9,15 +9,14 @@ from typing import Any
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
-from cyclonedds import core, domain, idl, pub, sub, topic
+from cyclonedds import builtin, core, domain, idl, pub, sub, topic
 from cyclonedds.idl import types
 
 from dcm_walking.core.errors import DcmWalkingError, suggest
 
 LOOPBACKS = "lo", "lo0"
 _PLAIN_CDR = b"\0\1\0\0"  # little-endian
-# A `uint8` in place of the `byte` would crash a peer that runs Cyclone DDS 0.10.2, as robots do.
-_NUMBERS = {"uint8": types.byte, "int16": types.int16, "uint32": types.uint32, "float32": types.float32}
+_NUMBERS = {"int16": types.int16, "uint32": types.uint32, "float32": types.float32}
 _DEPTH = 32  # messages
 _CONFIGURATION = """<CycloneDDS><Domain Id="any">
 <General><Interfaces><NetworkInterface name={name}/></Interfaces>{general}</General>{discovery}
@@ -43,23 +42,31 @@ class Record:
         self.dtype = np.dtype(
             [(key, getattr(k, "dtype", k), count) for key, (k, count) in parts.items()], True
         )
-        self.type = struct(name, **{key: _declared(*part) for key, part in parts.items()})
+        self.type, self.newer_type = (self._declare(name, parts, is_newer) for is_newer in (False, True))
         places: list[int] = []  # of each byte on the wire, in the struct; padding is −1
         for offset, size in _numbers(self.dtype, 0):
             places += [-1] * (-len(places) % size) + list(range(offset, offset + size))
         in_struct = np.array([-1] * len(_PLAIN_CDR) + places)
         self._blank = np.frombuffer(_PLAIN_CDR + bytes(len(places)), np.uint8)
         self._on_wire, self._in_struct = np.flatnonzero(in_struct >= 0), in_struct[in_struct >= 0]
-        self.type.serialize = lambda message, *_, **__: message.data
-        self.type.deserialize = staticmethod(lambda data, *_, **__: self.message(bytes(data)))
+
+    @staticmethod
+    def _declare(name: str, parts: Mapping[str, tuple], is_newer: bool) -> Any:
+        """Cyclone's newer Python tells `uint8` from `byte`, and types that differ so do not match.
+
+        A `uint8` would crash a peer that runs 0.10.2, as robots do. So the `type` has `byte`.
+        """
+        numbers, fields = {**_NUMBERS, "uint8": types.uint8 if is_newer else types.byte}, {}
+        for key, (kind, count) in parts.items():
+            one = numbers[kind] if isinstance(kind, str) else kind.newer_type if is_newer else kind.type
+            fields[key] = types.array[one, count] if count else one
+        declared = struct(name, **fields)
+        declared.serialize = lambda message, *_, **__: message.data
+        declared.deserialize = staticmethod(lambda data, *_, **__: _message(declared, bytes(data)))
+        return declared
 
     def new(self) -> Any:
         return np.zeros(1, self.dtype)
-
-    def message(self, data: bytes) -> Any:
-        message = object.__new__(self.type)
-        message.data = data
-        return message
 
     def encode(self, record: Any) -> bytes:
         wire = self._blank.copy()
@@ -75,9 +82,14 @@ class Record:
         return record
 
 
-def _declared(kind: Record | str, count: int | tuple) -> Any:
-    one = kind.type if isinstance(kind, Record) else _NUMBERS[kind]
-    return types.array[one, count] if count else one
+def send(writer: Any, encoded: bytes) -> None:
+    writer.write(_message(writer.data_type, encoded))
+
+
+def _message(kind: Any, data: bytes) -> Any:
+    message = object.__new__(kind)
+    message.data = data
+    return message
 
 
 def _numbers(dtype: np.dtype, offset: int) -> Iterator[tuple[int, int]]:
@@ -110,6 +122,11 @@ class Network:
             self._participant = domain.DomainParticipant(number)
         except core.DDSException:
             raise DcmWalkingError(f"DDS cannot use {interface}: is it up, with an IPv4 address?") from None
+
+    def is_published_as(self, kind: Any) -> bool:
+        """Whether anyone publishes this very type."""
+        known = builtin.BuiltinDataReader(self._participant, builtin.BuiltinTopicDcpsPublication).take(1000)
+        return any(getattr(each, "type_id", None) == kind.__idl__.get_type_id() for each in known)
 
     def writer(self, name: str, kind: Any) -> Any:
         return pub.DataWriter(self._participant, topic.Topic(self._participant, name, kind))

@@ -63,7 +63,7 @@ class Rehearsal:
         imu["quaternion"] = np.roll(np.asarray(measured.base_orientation), 1)
         state["tick"] = 1 + round(measured.time * 1000)
         state["crc"] = unitree.checksum(self.state)
-        self.states.write(unitree.STATE.message(unitree.STATE.encode(self.state)))
+        dds.send(self.states, unitree.STATE.encode(self.state))
 
     def listen(self, timeout: float = 0.0) -> list[float]:
         """Takes in the commands that have come, and returns when each was sent, by `time.time`."""

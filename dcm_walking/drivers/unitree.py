@@ -46,8 +46,6 @@ _Policy = dds.struct(_API + "RequestPolicy_", priority=types.int32, noreply=bool
 _Asking = dds.struct(_API + "RequestHeader_", identity=_Identity, lease=_Lease, policy=_Policy)
 Status = dds.struct(_API + "ResponseStatus_", code=types.int32)
 Answering = dds.struct(_API + "ResponseHeader_", identity=_Identity, status=Status)
-Request = dds.struct(_API + "Request_", header=_Asking, parameter=str, binary=types.sequence[types.byte])
-Response = dds.struct(_API + "Response_", header=Answering, data=str, binary=types.sequence[types.byte])
 # fmt: on
 CHECK_MODE, RELEASE_MODE = 1001, 1003
 _ANSWER_TIME, _RELEASE_TIME = 1.0, 10.0  # s
@@ -72,6 +70,12 @@ _G1_MODES = {
     **dict.fromkeys((2, 5, 11, 13, 15), ()),
     **dict.fromkeys((3, 6, 12, 14, 16), _WAIST),
 }
+
+
+def service_types(octet: Any = types.byte) -> tuple[Any, Any]:
+    """A service's request and its response."""
+    request = dds.struct(_API + "Request_", header=_Asking, parameter=str, binary=types.sequence[octet])
+    return request, dds.struct(_API + "Response_", header=Answering, data=str, binary=types.sequence[octet])
 
 
 def checksum(record: Any) -> int:
@@ -110,16 +114,28 @@ def body_of(description: RobotDescription, names: Sequence[str], lacking: Sequen
 
 class Unitree(Link):
     def __init__(self, interface: str, domain: int) -> None:
-        self._network = network = dds.Network(interface, domain)
-        self._states, self._rivals = network.inbox(STATES, STATE.type), network.inbox(COMMANDS, COMMAND.type)
-        self._commands = network.writer(COMMANDS, COMMAND.type)
+        self._network = dds.Network(interface, domain)
+        self._open(STATE.type, COMMAND.type)
         self._state: Any = None  # the latest whose checksum was right
         self._command, self._clock = COMMAND.new(), StepClock()
         self._tick: int | None = None
         self._milliseconds = 0
 
+    def _open(self, state: Any, command: Any) -> None:
+        self._states, self._rivals = (
+            self._network.inbox(STATES, state),
+            self._network.inbox(COMMANDS, command),
+        )
+        self._commands = self._network.writer(COMMANDS, command)
+
     def is_connected(self, timeout: float) -> bool:
-        return bool(self._take(timeout) and self._commands.get_publication_matched_status().current_count)
+        if self._take(timeout):
+            return bool(self._commands.get_publication_matched_status().current_count)
+        if self._commands.data_type is COMMAND.type and self._network.is_published_as(STATE.newer_type):
+            self._open(
+                STATE.newer_type, COMMAND.newer_type
+            )  # Unitree's SDK, on a newer Cyclone than it asks for
+        return False
 
     def identify(self, robot: str | None) -> Body:
         mode, motors = int(self._state["mode_machine"]), self._state["motor_state"]
@@ -145,14 +161,17 @@ class Unitree(Link):
         return body
 
     def take_control(self, may_release: bool) -> None:
-        requests = self._network.writer(SWITCHER + "request", Request)
-        responses = self._network.inbox(SWITCHER + "response", Response)
+        request, answer = service_types(
+            types.byte if self._commands.data_type is COMMAND.type else types.uint8
+        )
+        requests = self._network.writer(SWITCHER + "request", request)
+        responses = self._network.inbox(SWITCHER + "response", answer)
 
         def call(what: int) -> Any:
             """It is asked again and again, since the service may not have found us yet."""
             identity, deadline = _Identity(time.monotonic_ns(), what), time.monotonic() + _ANSWER_TIME
             while time.monotonic() < deadline:
-                requests.write(Request(_Asking(identity, _Lease(0), _Policy(0, False)), "{}", []))
+                requests.write(request(_Asking(identity, _Lease(0), _Policy(0, False)), "{}", []))
                 for response in responses.take(_ANSWER_TIME / 4):
                     if response.header.identity == identity:
                         return response
@@ -190,7 +209,7 @@ class Unitree(Link):
         return COMMAND.encode(self._command)
 
     def send(self, encoded: bytes) -> None:
-        self._commands.write(COMMAND.message(encoded))
+        dds.send(self._commands, encoded)
 
     def _take(self, timeout: float) -> list[Any]:
         """The states whose checksum is right, or is zero as a simulator's is."""
