@@ -13,6 +13,7 @@ from dcm_walking.estimation.imu_check import ImuCheck
 from dcm_walking.estimation.planted_foot import PlantedFoot
 from dcm_walking.estimation.reading import BadMeasurement, Reader
 from dcm_walking.estimation.velocities import Velocities
+from dcm_walking.model.kinematics import Kinematics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 from dcm_walking.parameters.parameter_set import Parameters
@@ -25,13 +26,13 @@ _FROZEN = "The {} stands still while the joints move: its driver must fill it in
 class Inspection:
     """A cycle is `read`, `repair`, and then `compare` with the state that came of it."""
 
-    def __init__(self, robot: Robot, parameters: Parameters, notices: Notices) -> None:
+    def __init__(self, robot: Robot, parameters: Parameters, notices: Notices, dynamics: Kinematics) -> None:
         self._has_imu = imu = parameters.state_estimator.source == "imu"
         self._nq, self._period = robot.model.nq, parameters.period
         self._reader = Reader(robot, imu, notices)
         self._velocities = Velocities(robot, imu, notices)
         self._feet = FootSensors(notices)
-        self._planted = PlantedFoot(robot, notices)
+        self._planted = PlantedFoot(robot, notices, dynamics)
         self.imu = ImuCheck(robot, notices)
         # By where their three numbers start in a `Reader`'s vector.
         fields = (
@@ -76,7 +77,7 @@ class Inspection:
         if self.felt and parameters.cross_check:
             self._feet.check(self.felt, state, answer)
         if parameters.cross_check and answer and answer.intent:
-            self._planted.check(state, answer.intent.in_contact, self.accelerometer)
+            self._planted.check(state, self.accelerometer)
 
     def why_fallen(self, elapsed: float) -> str:
         """The sensor that is to blame for a fall, if one is. `elapsed` is 0 at the first measurement."""

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
-from dcm_walking.core.data import Array, RobotState
+from dcm_walking.core.data import Array, Contact, RobotState
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.core.notices import Notices
-from dcm_walking.model.kinematics import Frames, Kinematics
+from dcm_walking.model.kinematics import Kinematics
 from dcm_walking.model.robot import Robot
 
 _WINDOW = 0.019  # s between looks
@@ -33,11 +32,6 @@ _ELSEWHERE = "imu turns with {}, and not with its own link: correct `imu` in the
 _AXES = "the axes of angular_velocity on imu do not agree with the legs: check their signs and their order"
 
 
-class _PlaceFit(NamedTuple):
-    normal: Matrix  # the normal equations for r, with their right side
-    before: Matrices  # R ω^ and v at the latest look, for each foot; v is NaN if that was not still
-
-
 class PlantedFoot:
     """A sole that bears the robot is mostly still. Each fault makes it seem to move in a way of its own.
 
@@ -46,21 +40,22 @@ class PlantedFoot:
     shows. All this only warns, and explains a fall: it changes no torque.
     """
 
-    def __init__(self, robot: Robot, notices: Notices) -> None:
-        prepare(_joint_effects, _imu_effects, _vote, _fit_place)
-        self._robot, self._notices, self._body = robot, notices, Kinematics(robot, robot.torso_frame)
+    def __init__(self, robot: Robot, notices: Notices, dynamics: Kinematics) -> None:
+        prepare(_imu_effects, _vote, _fit_place)
+        self._robot, self._notices, self._body = robot, notices, dynamics
         self._imus: dict[int, Kinematics] = {}  # by the frame
         links = "the root link", robot.description.torso
         self._suspects = [*map(_ELSEWHERE.format, links), *[_AXES] * len(_WRONG_AXES)]
+        self._effects = np.zeros((len(self._suspects), 3))  # of those on a sole's rate, in world axes
         self._suspects += map(_REVERSED.format, robot.model.names[2:])
-        self._effects = np.zeros((2, len(self._suspects), 3))  # of each on each sole's rate, in world axes
         self._votes = np.zeros(len(self._suspects))
         self.reset()
 
     def reset(self) -> None:
         """A suspect stays likely until the robot's motion clears it: the fault may have caused the reset."""
         self._votes = np.clip(self._votes, 0.0, _LIKELY)
-        self._place = _PlaceFit(np.zeros((3, 4)), np.full((2, 3, 4), math.nan))
+        self._normal = np.zeros((3, 4))  # the normal equations for r, with their right side
+        self._before = np.full((2, 3, 4), math.nan)  # R ω^ and v at the latest look, for each foot
         self._looked = -math.inf
         self._readings: list[Array] = []  # of the accelerometer, since then
         self._wrong = self._misplaced = self._askew = ""
@@ -69,22 +64,22 @@ class PlantedFoot:
         """Less proof will do for a robot that is down."""
         return self._wrong or self._suspect(_LIKELY) or self._misplaced or self._askew
 
-    def check(self, state: RobotState, planted: tuple[bool, bool], imu: tuple[int, Array] | None) -> None:
-        """`imu` is the IMU's frame and its accelerometer's reading, if the base's state comes from one."""
+    def check(self, state: RobotState, imu: tuple[int, Array] | None) -> None:
+        """The dynamics must be those of `state`. `imu` is the IMU's frame and its accelerometer's reading."""
         if imu:
             self._readings.append(imu[1])
         if state.time < self._looked + _WINDOW:
             return
-        span, self._looked = state.time - self._looked, state.time
+        span, self._looked, body = state.time - self._looked, state.time, self._body
         readings, self._readings = self._readings, self._readings[-1:]
+        if span == math.inf:
+            self._compare_soles()
         if not self._wrong:
-            self._body.update(state.configuration, state.velocity)
-            if span == math.inf:
-                self._compare_soles()
-            _joint_effects(self._effects, self._body.frames, state.velocity)
+            planted = state.feet[0].contact >= Contact.BEARING, state.feet[1].contact >= Contact.BEARING
             if imu:
                 self._watch_imu(state, planted, imu[0], np.array(readings), span)
-            if _vote(self._votes, self._effects, self._body.twists, planted) >= _CERTAIN:
+            motion = body.placements, body.jacobians, body.twists, state.velocity
+            if _vote(self._votes, self._effects, *motion, *planted, self._robot.has_ankle_roll) >= _CERTAIN:
                 self._wrong = self._suspect(_CERTAIN)
         if said := self._wrong or self._misplaced:
             self._notices.say(said, said)
@@ -97,10 +92,14 @@ class PlantedFoot:
     ) -> None:
         imu = self._imus[frame] = self._imus.get(frame) or Kinematics(self._robot, frame)
         imu.update(state.configuration, state.velocity)
-        _imu_effects(self._effects, imu.frames, self._body.twists, state.velocity, _WRONG_AXES)
-        if self._misplaced or _fit_place(self._place, imu.frames, readings, span, planted) < _MISPLACED:
+        axes, normal = imu.placements[2], self._normal
+        _imu_effects(self._effects, axes, imu.jacobians[2], self._body.twists[2], state.velocity, _WRONG_AXES)
+        if (
+            self._misplaced
+            or _fit_place(normal, self._before, axes, imu.twists, readings, span, *planted) < _MISPLACED
+        ):
             return
-        x, y, z = np.linalg.solve(self._place.normal[:, :3] + np.eye(3), self._place.normal[:, 3])
+        x, y, z = np.linalg.solve(normal[:, :3] + np.eye(3), normal[:, 3])
         self._misplaced = (
             f"imu moves as if it were about ({x:.2f}, {y:.2f}, {z:.2f}) m from its link, in its own axes: "
             "correct `imu` in the robot file, or that link's place in the URDF"
@@ -115,42 +114,59 @@ class PlantedFoot:
 
 
 @kernel
-def _joint_effects(effects: Matrices, frames: Frames, velocity: Vector) -> None:
-    """The joints are the last of the suspects."""
-    for side in range(2):
-        for back in range(1, len(velocity) - 5):
-            for i in range(3):
-                effects[side, -back, i] = 2 * frames.jacobians[side, 3 + i, -back] * velocity[-back]
-
-
-@kernel
-def _imu_effects(effects: Matrices, imu: Frames, twists: Matrix, velocity: Vector, wrong: Matrices) -> None:
-    """The third of `imu` is the IMU, and that of `twists` the torso."""
-    axes, rate = imu.placements[2], imu.twists[2, 3:]
+def _imu_effects(
+    effects: Matrix, axes: Matrix, jacobian: Matrix, torso: Vector, velocity: Vector, wrong: Matrices
+) -> None:
+    """`axes` and `jacobian` are the IMU's, and `torso` is a twist."""
+    rate = np.zeros(3)
     for i in range(3):
-        root = imu.jacobians[2, 3 + i, 3:]
-        effects[:, 0, i] = root[0] * velocity[3] + root[1] * velocity[4] + root[2] * velocity[5] - rate[i]
-        effects[:, 1, i] = twists[2, 3 + i] - rate[i]
-        for way in range(len(wrong)):
-            true = 0.0
+        effects[0, i] = 0.0
+        for column in range(len(velocity)):
+            rate[i] += jacobian[3 + i, column] * velocity[column]
+            effects[0, i] -= jacobian[3 + i, column] * velocity[column] * (column >= 6)
+        effects[1, i] = torso[3 + i] - rate[i]
+    for way in range(len(wrong)):
+        for i in range(3):
+            effects[2 + way, i] = rate[i]
             for k in range(3):
                 read = axes[0, k] * rate[0] + axes[1, k] * rate[1] + axes[2, k] * rate[2]
                 for j in range(3):
-                    true += axes[i, j] * wrong[way, j, k] * read
-            effects[:, 2 + way, i] = rate[i] - true
+                    effects[2 + way, i] -= axes[i, j] * wrong[way, j, k] * read
 
 
 @kernel
-def _vote(votes: Vector, effects: Matrices, twists: Matrix, planted: tuple[bool, bool]) -> float:
-    """A suspect gains if its effect is what a sole does, and loses if that does far less. Gives the most."""
+def _vote(
+    votes: Vector,
+    effects: Matrix,
+    placements: Matrices,
+    jacobians: Matrices,
+    twists: Matrix,
+    velocity: Vector,
+    left: bool,
+    right: bool,
+    lies_flat: bool,
+) -> float:
+    """A suspect gains if its effect is what a planted sole does, and loses if that does far less.
+
+    A sole without an ankle roll rolls on its edge, so that axis does not count. Returns the most votes.
+    """
     most = 0.0
     for suspect in range(len(votes)):
-        for side in range(2):
+        column = 6 + suspect - len(effects)
+        for side in range(0 if left else 1, 2 if right else 1):
             size = misfit = seen = 0.0
-            for i in range(3):
-                effect, turning = effects[side, suspect, i], twists[side, 3 + i]
+            for axis in range(0 if lies_flat else 1, 3):
+                effect = turning = 0.0
+                for i in range(3):
+                    world = (
+                        effects[suspect, i]
+                        if column < 6
+                        else 2 * jacobians[side, 3 + i, column] * velocity[column]
+                    )
+                    effect += placements[side, i, axis] * world
+                    turning += placements[side, i, axis] * twists[side, 3 + i]
                 size, misfit, seen = size + effect**2, misfit + (effect - turning) ** 2, seen + turning**2
-            if planted[side] and size > _TURNING**2 and min(misfit, seen) < _FIT**2 * size:
+            if size > _TURNING**2 and min(misfit, seen) < _FIT**2 * size:
                 votes[suspect] = max(votes[suspect] + (1.0 if misfit < seen else -1.0), -_CERTAIN)
         most = max(most, votes[suspect])
     return most
@@ -158,18 +174,26 @@ def _vote(votes: Vector, effects: Matrices, twists: Matrix, planted: tuple[bool,
 
 @kernel
 def _fit_place(
-    fit: _PlaceFit, imu: Frames, readings: Matrix, span: float, planted: tuple[bool, bool]
+    normal: Matrix,
+    befores: Matrices,
+    axes: Matrix,
+    twists: Matrix,
+    readings: Matrix,
+    span: float,
+    left: bool,
+    right: bool,
 ) -> float:
     """Least squares for r in  Δ(R ω^) r = ∫ (R a + g) dt − Δv,  with v the IMU's velocity as a leg shows it.
 
-    A foot counts if it was still at both looks. Returns about how long r is, at the least.
+    The third of `twists` is the IMU's. A foot counts if it was still at both looks.
+    Returns about how long r is, at the least.
     """
-    axes, rate, steps, rows = imu.placements[2], imu.twists[2, 3:], len(readings) - 1, np.zeros((3, 4))
+    rate, steps, rows = twists[2, 3:], len(readings) - 1, np.zeros((3, 4))
     for side in range(2):
-        before, spin, own, lever_size, error_size = fit.before[side], 0.0, 0.0, 0.0, 0.0
+        before, spin, own, lever_size, error_size = befores[side], 0.0, 0.0, 0.0, 0.0
         for i in range(3):
-            spin, own = spin + imu.twists[side, 3 + i] ** 2, own + rate[i] ** 2
-        unknown = 0.0 if planted[side] and spin < max(_TURNING**2, _FIT**2 * own) else math.nan
+            spin, own = spin + twists[side, 3 + i] ** 2, own + rate[i] ** 2
+        unknown = 0.0 if (right if side else left) and spin < max(_TURNING**2, _FIT**2 * own) else math.nan
         for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
             gained = -GRAVITY * (
                 (i == 2) + span / 2 * (rate[j] * (k == 2) - rate[k] * (j == 2))
@@ -180,15 +204,15 @@ def _fit_place(
                 lever_size += rows[i, axis] ** 2 / 2
                 for step in range(steps):
                     gained += axes[i, axis] * (readings[step, axis] + readings[step + 1, axis]) / (2 * steps)
-            speed = imu.twists[2, i] - imu.twists[side, i] + unknown
+            speed = twists[2, i] - twists[side, i] + unknown
             rows[i, 3], before[i, 3] = span * gained - speed + before[i, 3], speed
             error_size += rows[i, 3] ** 2
         if error_size < (2 * _SCATTER) ** 2 + _FARTHEST**2 * lever_size:  # or else the foot slid
             doubt = _SCATTER**2 + _MISPLACED**2 * lever_size / 4  # no look may weigh too much
             for row in rows:
                 for i in range(12):
-                    fit.normal[i // 4, i % 4] += row[i // 4] * row[i % 4] / doubt
+                    normal[i // 4, i % 4] += row[i // 4] * row[i % 4] / doubt
     squared = 0.0
     for i in range(3):
-        squared += (fit.normal[i, 3] / (fit.normal[i, i] + _TRUSTED**-2)) ** 2
+        squared += (normal[i, 3] / (normal[i, i] + _TRUSTED**-2)) ** 2
     return math.sqrt(squared)

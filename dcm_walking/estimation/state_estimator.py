@@ -50,7 +50,7 @@ class StateEstimator:
         self._robot, self._period = robot, parameters.period
         self._dynamics = dynamics or Dynamics(robot)
         imu = self.parameters.source == "imu"
-        self._inspection = Inspection(robot, parameters, self.notices)
+        self._inspection = Inspection(robot, parameters, self.notices, self._dynamics)
         self._base: Odometry | InertialOdometry = (
             InertialOdometry(robot) if imu else Odometry(len(robot.posture))
         )
