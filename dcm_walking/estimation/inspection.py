@@ -29,6 +29,7 @@ class Inspection:
     def __init__(self, robot: Robot, parameters: Parameters, notices: Notices, dynamics: Kinematics) -> None:
         self._has_imu = imu = parameters.state_estimator.source == "imu"
         self._nq, self._period = robot.model.nq, parameters.period
+        self._notices = notices
         self._reader = Reader(robot, imu, notices)
         self._velocities = Velocities(robot, imu, notices)
         self._feet = FootSensors(notices)
@@ -82,6 +83,11 @@ class Inspection:
     def why_fallen(self, elapsed: float) -> str:
         """The sensor that is to blame for a fall, if one is. `elapsed` is 0 at the first measurement."""
         return self._planted.why_fallen() if elapsed else self._why_fallen_at_once
+
+    def name_suspect(self) -> None:
+        """At a fault, which may be what came of a wrong sensor."""
+        if suspect := self._planted.why_fallen():
+            self._notices.say("suspect", f"Before the fault, {suspect}")
 
     def has_jumped(self, measurement: Measurement, good: RobotState | None, elapsed: float) -> bool:
         """Whether the robot is somewhere else than it can have got to in `elapsed`, from the good state."""

@@ -18,8 +18,9 @@ _WINDOW = 0.019  # s between looks
 _TURNING = 0.1  # rad/s: a slower rate may be noise
 _FIT = 0.4  # the share of a rate that may be left unexplained
 _CERTAIN, _LIKELY = 12, 5  # looks that speak for a suspect, less those that speak against it
-_MISPLACED, _FARTHEST = 0.05, 0.2  # m from its link: an IMU is named from the first, and found to the second
-_TRUSTED = 0.012  # m: how far from its link an IMU is thought to be, before any evidence
+_MISPLACED, _FARTHEST = 0.05, 0.35  # m from its link: an IMU is named from the first, and found to the second
+_CERTAIN_FIT, _LIKELY_FIT = 80.0, 16.0  # χ² of its place; feet that slip can give 40
+_KEPT = 0.995  # of that evidence, at each look: noise must not add up
 _SCATTER = 0.03  # m/s by which a look's speeds are in doubt
 _ASKEW = 0.1  # rad between the soles
 # Each axis reversed; and turned about z by one, two and three quarters.
@@ -58,11 +59,11 @@ class PlantedFoot:
         self._before = np.full((2, 3, 4), math.nan)  # R ω^ and v at the latest look, for each foot
         self._looked = -math.inf
         self._readings: list[Array] = []  # of the accelerometer, since then
-        self._wrong = self._misplaced = self._askew = ""
+        self._evidence, self._wrong, self._askew = 0.0, "", ""  # the first is χ², for r
 
     def why_fallen(self) -> str:
         """Less proof will do for a robot that is down."""
-        return self._wrong or self._suspect(_LIKELY) or self._misplaced or self._askew
+        return self._wrong or self._suspect(_LIKELY) or self._misplaced(_LIKELY_FIT) or self._askew
 
     def check(self, state: RobotState, imu: tuple[int, Array] | None) -> None:
         """The dynamics must be those of `state`. `imu` is the IMU's frame and its accelerometer's reading."""
@@ -81,8 +82,8 @@ class PlantedFoot:
             motion = body.placements, body.jacobians, body.twists, state.velocity
             if _vote(self._votes, self._effects, *motion, *planted, self._robot.has_ankle_roll) >= _CERTAIN:
                 self._wrong = self._suspect(_CERTAIN)
-        if said := self._wrong or self._misplaced:
-            self._notices.say(said, said)
+        if said := self._wrong or self._misplaced(_CERTAIN_FIT):
+            self._notices.say(self._wrong or "misplaced imu", said)
 
     def _suspect(self, votes: int) -> str:
         return self._suspects[self._votes.argmax()] if self._votes.max() >= votes else ""
@@ -92,17 +93,17 @@ class PlantedFoot:
     ) -> None:
         imu = self._imus[frame] = self._imus.get(frame) or Kinematics(self._robot, frame)
         imu.update(state.configuration, state.velocity)
-        axes, normal = imu.placements[2], self._normal
-        _imu_effects(self._effects, axes, imu.jacobians[2], self._body.twists[2], state.velocity, _WRONG_AXES)
-        if (
-            self._misplaced
-            or _fit_place(normal, self._before, axes, imu.twists, readings, span, *planted) < _MISPLACED
-        ):
-            return
-        x, y, z = np.linalg.solve(normal[:, :3] + np.eye(3), normal[:, 3])
-        self._misplaced = (
-            f"imu moves as if it were about ({x:.2f}, {y:.2f}, {z:.2f}) m from its link, in its own axes: "
-            "correct `imu` in the robot file, or that link's place in the URDF"
+        axes, torso = imu.placements[2], self._body.twists[2]
+        _imu_effects(self._effects, axes, imu.jacobians[2], torso, state.velocity, _WRONG_AXES)
+        self._evidence = _fit_place(self._normal, self._before, axes, imu.twists, readings, span, *planted)
+
+    def _misplaced(self, evidence: float) -> str:
+        if self._evidence < evidence:
+            return ""
+        x, y, z = np.linalg.solve(self._normal[:, :3] + np.eye(3) / _FARTHEST**2, self._normal[:, 3])
+        return (
+            f"imu moves as if it were about ({x:.2f}, {y:.2f}, {z:.2f}) m from its link, in its own axes. "
+            "Unless the feet slipped, correct `imu` in the robot file, or that link's place in the URDF"
         )
 
     def _compare_soles(self) -> None:
@@ -186,7 +187,7 @@ def _fit_place(
     """Least squares for r in  Δ(R ω^) r = ∫ (R a + g) dt − Δv,  with v the IMU's velocity as a leg shows it.
 
     The third of `twists` is the IMU's. A foot counts if it was still at both looks.
-    Returns about how long r is, at the least.
+    Returns about χ² for r against zero, if r is long enough to matter.
     """
     rate, steps, rows = twists[2, 3:], len(readings) - 1, np.zeros((3, 4))
     for side in range(2):
@@ -212,7 +213,9 @@ def _fit_place(
             for row in rows:
                 for i in range(12):
                     normal[i // 4, i % 4] += row[i // 4] * row[i % 4] / doubt
-    squared = 0.0
+    squared = evidence = 0.0
     for i in range(3):
-        squared += (normal[i, 3] / (normal[i, i] + _TRUSTED**-2)) ** 2
-    return math.sqrt(squared)
+        along = normal[i, 3] / (normal[i, i] + _FARTHEST**-2)
+        squared, evidence = squared + along**2, evidence + along * normal[i, 3]
+    normal *= _KEPT
+    return evidence if squared > _MISPLACED**2 else 0.0

@@ -84,6 +84,8 @@ class StateEstimator:
         """Halt until a reset. The first fault stays, and outranks a fall."""
         if self._stopped.status is not Status.FAULT:
             self._stopped, self.cause = health, cause
+            if health.status is Status.FAULT:
+                self._inspection.name_suspect()
         self._state = self._state._replace(health=self._stopped)
         return self._state
 
