@@ -43,8 +43,8 @@ class TunableNode(Endpoint):
         self._declare({"robot": self.robot_name, **values_of(name, self.parameters)})
 
     def _declare(self, values: dict[str, Value]) -> None:
-        """Those that are new: all at the start, and later those of a plug-in that is chosen."""
-        for key, value in values.items():
+        """Those that are new: all at the start, and later those of a plug-in. Retired ones come last."""
+        for key, value in sorted(values.items(), key=lambda item: bool(self._declaration(item[0]).retired)):
             if key not in self._keys:
                 self._keys.append(key)
                 self.declare_parameter(key, value, _descriptor(self._declaration(key)), ignore_override=True)
