@@ -14,7 +14,7 @@ from dcm_walking import WalkingController
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.mujoco.plant import Plant
 
-LENGTH, POINTS = 10_000, 300_000  # poses or footsteps, and points of a cloud
+POSES, FOOTSTEPS, POINTS = 10_000, 2_000, 300_000
 
 
 def main() -> None:
@@ -31,7 +31,7 @@ def main() -> None:
     plant.push((0.0, 300.0, 0.0), 0.05, delay=2.0)
     for cycle in range(3000):
         if cycle % 25 == 0 and cycle < 2500:
-            timed("set_path", [[0.02 * k, 0.0, 0.0] for k in range(LENGTH)])
+            timed("set_path", [[0.02 * k, 0.0, 0.0] for k in range(POSES)])
         elif cycle % 25 == 10 and cycle > 1500:
             timed("set_terrain", cloud)
         elif cycle % 250 == 5:
@@ -40,7 +40,7 @@ def main() -> None:
     for _ in range(3):
         timed(
             "set_footsteps",
-            [(("left", "right")[k % 2], 0.1 * k, 0.12 * (-1) ** k, 0, 0) for k in range(LENGTH)],
+            [(("left", "right")[k % 2], 0.1 * k, 0.12 * (-1) ** k, 0, 0) for k in range(FOOTSTEPS)],
         )
     print(f"The robot is {controller.status}. Three periods are {3000 * controller.period:g} ms.")
     for method, found in costs.items():

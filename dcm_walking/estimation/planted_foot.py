@@ -19,7 +19,7 @@ _TURNING = 0.1  # rad/s: a slower rate may be noise
 _FIT = 0.4  # the share of a rate that may be left unexplained
 _CERTAIN, _LIKELY = 12, 5  # looks that speak for a suspect, less those that speak against it
 _MISPLACED, _FARTHEST = 0.05, 0.35  # m from its link: an IMU is named from the first, and found to the second
-_CERTAIN_FIT, _LIKELY_FIT = 80.0, 16.0  # χ² of its place; feet that slip can give 40
+_CERTAIN_FIT, _LIKELY_FIT = 12.0, 2.5  # m: χ² of its place times its distance; feet that slip can give 6
 _KEPT = 0.995  # of that evidence, at each look: noise must not add up
 _SCATTER = 0.03  # m/s by which a look's speeds are in doubt
 _ASKEW = 0.1  # rad between the soles
@@ -59,7 +59,7 @@ class PlantedFoot:
         self._before = np.full((2, 3, 4), math.nan)  # R ω^ and v at the latest look, for each foot
         self._looked = -math.inf
         self._readings: list[Array] = []  # of the accelerometer, since then
-        self._evidence, self._wrong, self._askew = 0.0, "", ""  # the first is χ², for r
+        self._evidence, self._wrong, self._askew = 0.0, "", ""
 
     def why_fallen(self) -> str:
         """Less proof will do for a robot that is down."""
@@ -187,7 +187,7 @@ def _fit_place(
     """Least squares for r in  Δ(R ω^) r = ∫ (R a + g) dt − Δv,  with v the IMU's velocity as a leg shows it.
 
     The third of `twists` is the IMU's. A foot counts if it was still at both looks.
-    Returns about χ² for r against zero, if r is long enough to matter.
+    Returns the evidence, χ² |r|, if r is long enough to matter.
     """
     rate, steps, rows = twists[2, 3:], len(readings) - 1, np.zeros((3, 4))
     for side in range(2):
@@ -218,4 +218,4 @@ def _fit_place(
         along = normal[i, 3] / (normal[i, i] + _FARTHEST**-2)
         squared, evidence = squared + along**2, evidence + along * normal[i, 3]
     normal *= _KEPT
-    return evidence if squared > _MISPLACED**2 else 0.0
+    return evidence * math.sqrt(squared) if squared > _MISPLACED**2 else 0.0
