@@ -16,7 +16,7 @@ from dcm_walking.messages.rate_limiter import RateLimiter
 
 RIVAL = "someone else publishes commands to the robot"
 RIVAL_TIME = 0.5  # s without a command of theirs, after which they count as gone
-_REPEAT = 0.008  # s without a cycle, after which the last command is sent again
+_WAIT = 0.005  # s for a state, before the keys and the clock are looked at
 
 
 class Driver:
@@ -34,8 +34,7 @@ class Driver:
     def spin(self, keys: Callable[[], Iterable[str]], recorder: Recorder) -> None:
         """Waits for one state, or for a few milliseconds, and answers it."""
         sequence, link, stage = self._sequence, self._link, self._sequence.stage
-        wait = self._sent_at + _REPEAT - monotonic() if stage is not Stage.WAITING else _REPEAT
-        reading, now = link.receive(wait), monotonic()
+        reading, now = link.receive(_WAIT), monotonic()
         self._heed(keys(), reading, now)
         is_cycle = False
         if sequence.stage is Stage.DAMPED:
@@ -47,7 +46,8 @@ class Driver:
                 self._command = link.encode(
                     sequence.command(reading, self._steering.velocity(reading.sticks))
                 )
-        is_due = is_cycle or sequence.stage is not stage or now >= self._sent_at + _REPEAT
+        # Without a cycle, the last command is repeated. Seldom, since a slow simulator would queue them.
+        is_due = is_cycle or sequence.stage is not stage or now > self._sent_at + self._longest_gap / 5
         if is_due and sequence.stage is not Stage.WAITING:
             self._guard.beat()
             if trouble := self._guard.trouble():  # this cycle may be the one that was held up
