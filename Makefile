@@ -41,6 +41,7 @@ lint: $(VENV)/has-lint
 benchmark: $(VENV)/has-standalone $(VENV)-tsid/has-tsid
 	$(PY) benchmarks/cycle.py --tsid-python $(VENV)-tsid/bin/python
 	$(PY) benchmarks/graph.py
+	$(PY) benchmarks/stalls.py
 
 # The README's clips. They need OpenGL, but no screen.
 clip: $(VENV)/has-standalone

@@ -66,7 +66,9 @@ def main() -> None:
         print(f"Speed: {np.linalg.norm(plant.data.qpos[:2] - start) / 3.0:.3f} m/s, of 0.4")
         plant.push((0.0, 300.0, 0.0), 0.05)
         sent += run(rehearsal, 3.0, stick=0.8)
-        print(f"After 300 N for 50 ms: {'down' if plant.has_fallen else 'up'}")
+        if plant.has_fallen:
+            sys.exit("The robot is down.")
+        print("It is up after 300 N for 50 ms.")
         print(f"Longest gap between {len(sent)} commands: {1000 * np.diff(sent).max():.1f} ms")
         median, p99, most = 1000 * np.percentile(latencies(rehearsal, 10.0), (50, 99, 100))
         print(f"Latency in a walk: {median:.2f} ms at the median, {p99:.2f} at p99, {most:.2f} at most")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import threading
 
@@ -14,6 +15,7 @@ def take_priority(priority: int) -> bool:
 
     False if the system does not allow it.
     """
+    gc.freeze()  # a collection that went through all that is loaded would take longer than a gap may
     others = {thread.native_id for thread in threading.enumerate()} - {threading.get_native_id()}
     with contextlib.suppress(OSError, AttributeError):
         for thread in map(int, os.listdir("/proc/self/task")):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import time
 
 import numpy as np
@@ -43,6 +44,7 @@ class Rehearsal:
         self.states = network.writer(unitree.STATES, unitree.STATE.type)
         self._commands = network.inbox(unitree.COMMANDS, unitree.COMMAND.type)
         self._due = time.monotonic()
+        gc.freeze()  # or a collection would hold it up until its state is stale
 
     def hold(self, buttons: Button = Button.NONE, forward: float = 0.0) -> None:
         """What the remote sends from now on."""
