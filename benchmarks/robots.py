@@ -21,15 +21,15 @@ from dcm_walking.cli.main import main as dcm_walking
 from dcm_walking.core.data import Status
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.model.robot import Robot
-from dcm_walking.parameters.overrides import read_overrides
-from dcm_walking.scenarios.scenario import Scenario, TimedCommand
+from dcm_walking.parameters.overrides import Overrides, read_overrides
+from dcm_walking.scenarios.scenario import Scenario, TimedCommand, load_scenario
 from dcm_walking.simulation.runner import Runner
 
 SPEED, TOLERANCE = 0.6, 0.15  # leg lengths a second, and the share by which the speed may miss that
 TURN_RATE, TURN_TIME = 0.3, 4.0  # rad/s, s
 PUSH = 0.3  # m/s of change in the robot's velocity
 STRAIGHT_TIME, STOPPING_TIME = 6.0, 4.0  # s
-COLUMNS = "robot | mass, leg | estimated | `init` | `check` | speed held | turned, stopped | pushes survived"
+COLUMNS = "robot | mass, leg | estimated | `init` | `check`, `straight` | speed | turned, stopped | pushes"
 
 
 def walk(robot: Robot, values: dict) -> tuple[str, str, bool]:
@@ -82,12 +82,11 @@ def row(model: str, file: Path, arguments: argparse.Namespace) -> tuple[list[str
     robot, values = Robot.load(file), read_overrides((), arguments.set).values
     held, turned, walks = walk(robot, values)
     survived, is_sturdy = pushes(robot, values, arguments.push, arguments.moments)
-    size, verdict = (
-        f"{robot.mass:.0f} kg, {robot.size.leg_length:.2f} m",
-        "ready" if is_ready else "not ready",
-    )
+    straight = Runner(load_scenario("straight").overridden(Overrides(robot=str(file))), robot).run().outcome
+    size = f"{robot.mass:.0f} kg, {robot.size.leg_length:.2f} m"
+    verdict = f"{'ready' if is_ready else 'not ready'}, {straight}"
     cells = [size, estimated, f"{seconds:.0f} s", verdict, held, turned, survived]
-    return cells, is_ready and walks and is_sturdy
+    return cells, is_ready and straight == "stood" and walks and is_sturdy
 
 
 def main() -> int:
