@@ -71,7 +71,7 @@ def geared(tmp_path):
 def test_the_dynamics_are_mujocos_along_the_couplings(geared, twin):
     from dcm_walking.simulation.mujoco.bodies import couple, robot_spec
 
-    model, dynamics = robot_spec(geared).compile(), twin(Dynamics(geared))
+    model, dynamics = robot_spec(geared).compile(), twin(twin(Dynamics(geared)))
     model.dof_armature[:] = 0.0
     data, random, count = mujoco.MjData(model), np.random.default_rng(0), len(geared.posture)
     spread = np.eye(model.nv, 6 + count) * (np.arange(model.nv) < 6)[:, None]  # MuJoCo's velocity from ours

@@ -87,9 +87,6 @@ class CoupledModel(pin.Model):  # type: ignore[misc]
         super().__init__(model)
         self._recipe = tree, following
 
-    def createData(self) -> pin.Data:
-        return _CoupledData(self)
-
     def __reduce__(self) -> tuple[Any, ...]:
         return CoupledModel, self._recipe, list(self.frames)[self._recipe[0].nframes :]
 
@@ -99,14 +96,3 @@ class CoupledModel(pin.Model):  # type: ignore[misc]
 
     def __deepcopy__(self, _: dict[int, Any]) -> CoupledModel:
         return self  # it never changes
-
-
-class _CoupledData(pin.Data):  # type: ignore[misc]
-    """A copy of it is blank: that of mimic joints holds a NaN, which Pinocchio 3 cannot unpickle."""
-
-    def __init__(self, model: CoupledModel) -> None:
-        super().__init__(model)
-        self._model = model
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _CoupledData, (self._model,)

@@ -84,8 +84,6 @@ class Kinematics:
         """A copy must look into its own `data`."""
         vars(self).update(state)
         self._look_into_data()
-        if self._is_coupled and self._configuration is not None and self._velocity is not None:
-            self._compute(self._configuration, self._velocity)  # its `data` comes blank
 
     def _look_into_data(self) -> None:
         """Reading `data` is slow. Where Pinocchio gives views of it, and not copies, once is enough."""

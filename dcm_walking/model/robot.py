@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import copy
+import copyreg
 import functools
 import logging
 import math
 import xml.etree.ElementTree as ET
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -37,6 +39,16 @@ from dcm_walking.parameters.parameter_set import Parameters
 _ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
 
 _warn_once = functools.lru_cache(maxsize=64)(logging.getLogger(__name__).warning)
+
+
+def _without_nan(data: pin.Data) -> tuple[Any, ...]:
+    """Before its release 4, Pinocchio cannot unpickle the NaNs in the unused parts of its own `Data`."""
+    kind, arguments, (text,) = data.__reduce__()
+    return kind, arguments, (text.replace("nan", "0"),)
+
+
+if pin.__version__ < "4":
+    copyreg.pickle(pin.Data, _without_nan)
 
 
 class Robot:
