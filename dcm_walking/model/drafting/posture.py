@@ -17,7 +17,7 @@ from dcm_walking.model.stance import sole_placement
 from dcm_walking.model.usable_sole import held_span
 
 BENDS = (0.9, 0.8, 0.7, 0.6)  # rad between thigh and shin, from the best for walking to the lightest
-_LAST_BEND = 0.45  # for a knee that bears none of those: so straight a leg has little reach left
+_LAST_BEND = 0.41  # for a knee that bears none of those: so straight a leg has little reach left
 _KNEE_LOAD = 0.75  # of its torque limit, on one leg
 _ROOM = 0.25  # rad that a joint should have left to either end of its range
 _SOLE_GAP = 0.1  # leg lengths between the soles, at least
