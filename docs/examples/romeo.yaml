@@ -1,4 +1,5 @@
 # Aldebaran's Romeo, from the `example-robot-data` package: a robot file that was written by hand.
+# Its drives are weak and slow, so `check` finds that it walks only at half the speed of `straight`.
 urdf: package://example-robot-data/robots/romeo_description/urdf/romeo.urdf
 torso: torso
 soles:
