@@ -60,7 +60,7 @@ LAST_FOR_3_9 = [
 ]
 ROBOTS = ["example-robot-data", "xacro"]
 # It has wheels for Python 3.10 to 3.13. Elsewhere pip builds it, which needs Cyclone DDS to be installed.
-CYCLONE_DDS = "cyclonedds>=0.10.2"
+CYCLONE_DDS = "cyclonedds>=11.0.1"
 HAS_DDS_WHEELS = 'python_version >= "3.10" and python_version < "3.14"'
 DASK = ["dask[distributed]"]
 

@@ -32,16 +32,16 @@ def run(
 
 
 def latencies(rehearsal: Rehearsal, duration: float) -> list[float]:
-    """From before a state is published until its answer has come. The states are a period apart."""
-    found = []
+    """From when a state is sent until its answer has been read. The states are a period apart."""
+    found, due = [], time.perf_counter()
     for _ in range(round(duration / PERIOD)):
         rehearsal.listen()
-        began = time.perf_counter()
-        rehearsal.publish()
+        began = rehearsal.publish()
         rehearsal.listen(1.0)
         found.append(time.perf_counter() - began)
         rehearsal.advance(PERIOD)
-        time.sleep(max(began + PERIOD - time.perf_counter(), 0.0))
+        due = max(due + PERIOD, time.perf_counter())
+        time.sleep(max(due - time.perf_counter(), 0.0))
     return found
 
 
@@ -77,6 +77,7 @@ def main() -> None:
         while rehearsal.command.torques.any() and time.perf_counter() < killed + 1.0:
             rehearsal.step()
         print(f"Damped {1000 * (time.perf_counter() - killed):.0f} ms after SIGKILL")
+        time.sleep(1.0)  # for the bag to be closed
 
 
 if __name__ == "__main__":

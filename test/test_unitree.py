@@ -137,7 +137,7 @@ def test_the_time_goes_on_when_the_tick_starts_again(bench):
 def test_the_state_tells_which_g1_it_is(robot, domain, mode, asked, name, joints, motors):
     robot.state["mode_machine"] = mode
     link = connected(robot, domain)
-    body = link.identify(asked)
+    body = link.identify(asked and Robot.load(asked))
     assert (body.robot.description.name, body.robot.description.imu) == (name, "imu_in_pelvis")
     assert (len(body.robot.joint_names), len(body.whole.joint_names)) == (joints, motors)
     sent = unitree.COMMAND.decode(link.encode(np.ones((5, motors))))[0]

@@ -61,9 +61,9 @@ def _drive(connect: Callable[[], Link], overrides: Overrides, arguments: argpars
     from dcm_walking.drivers.recorder import Recorder
     from dcm_walking.drivers.sequence import Sequence, Stage
 
-    link = connect()
+    chosen, link = Robot.load(overrides.robot) if overrides.robot else None, connect()
     _wait_for(link, f"on {arguments.interface}, in domain {arguments.domain}")
-    robot, whole = link.identify(overrides.robot)
+    robot, whole = link.identify(chosen)
     parameters = robot.parameters({**_DEFAULTS, **overrides.values})
     if parameters.state_estimator.source != "imu":
         raise DcmWalkingError("this robot sends no odometry, so state_estimator.source must be imu")

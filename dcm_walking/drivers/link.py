@@ -50,8 +50,8 @@ class Link(ABC):
         """Waits for the robot's state, and for the robot to listen."""
 
     @abstractmethod
-    def identify(self, robot: str | None) -> Body:
-        """The robot that is connected. `robot` is the user's choice of a robot file."""
+    def identify(self, robot: Robot | None) -> Body:
+        """The robot that is connected. `robot` is the user's choice, if there is one."""
 
     @abstractmethod
     def take_control(self, may_release: bool) -> None:

@@ -18,6 +18,7 @@ RAMP_TIME = 2.0  # s
 _ROTOR = 0.01  # kg m², if the robot file says less
 # Times the least inertia that a joint moves. A loop that is closed only every 5 ms bears little more.
 _STIFFNESS, _DAMPING = 7000.0, 120.0  # 1/s² and 1/s
+_DAMPING_ALONE = 170.0  # 1/s, with no stiffness
 _MOST_DAMPING = 8.0  # Nm s/rad
 _LOAD_TIME = 0.2  # s
 _DCM_GAIN = 1.0
@@ -37,6 +38,7 @@ class Posture:
         inertias = _least_inertias(robot)[robot.to_file_order]
         self.angles = robot.posture[robot.to_file_order]
         self.damping: Array = np.minimum(_DAMPING * inertias, _MOST_DAMPING)
+        self._damping_alone = np.minimum(_DAMPING_ALONE * inertias, _MOST_DAMPING)
         self._stiffness = _STIFFNESS / _DAMPING * self.damping
         self._imu = model.getFrameId(robot.description.imu or "root_joint")
         self._ankles = [joint_of(model.frames[sole]) for sole in robot.sole_frames]
@@ -50,7 +52,9 @@ class Posture:
 
     @property
     def damped(self) -> JointCommand:
-        return JointCommand.of_torques(np.zeros(len(self.angles)), self.angles)._replace(damping=self.damping)
+        return JointCommand.of_torques(np.zeros(len(self.angles)), self.angles)._replace(
+            damping=self._damping_alone
+        )
 
     @property
     def has_arrived(self) -> bool:

@@ -51,7 +51,8 @@ class Rehearsal:
         keys = sum(bit for button, bit in unitree.BUTTONS.items() if button in buttons)
         self.state["wireless_remote"] = list(unitree.REMOTE.pack(keys, 0.0, 0.0, forward))
 
-    def publish(self) -> None:
+    def publish(self) -> float:
+        """Returns when the state was ready to go out, by `time.perf_counter`."""
         measured, state = self.plant.measure(), self.state[0]
         motors, imu = state["motor_state"], state["imu_state"]
         motors["q"][self._motors], motors["dq"][self._motors] = (
@@ -65,7 +66,9 @@ class Rehearsal:
         imu["quaternion"] = np.roll(np.asarray(measured.base_orientation), 1)
         state["tick"] = 1 + round(measured.time * 1000)
         state["crc"] = unitree.checksum(self.state)
-        dds.send(self.states, unitree.STATE.encode(self.state))
+        encoded, ready = unitree.STATE.encode(self.state), time.perf_counter()
+        dds.send(self.states, encoded)
+        return ready
 
     def listen(self, timeout: float = 0.0) -> list[float]:
         """Takes in the commands that have come, and returns when each was sent, by `time.time`."""

@@ -137,7 +137,7 @@ class Unitree(Link):
             )  # Unitree's SDK, on a newer Cyclone than it asks for
         return False
 
-    def identify(self, robot: str | None) -> Body:
+    def identify(self, robot: Robot | None) -> Body:
         mode, motors = int(self._state["mode_machine"]), self._state["motor_state"]
         is_filled = (motors["q"] != 0.0) | (motors["dq"] != 0.0)
         if not (robot or mode in (0, *_G1_MODES)):
@@ -146,7 +146,7 @@ class Unitree(Link):
             )
         seems_23 = is_filled.any() and not is_filled[list(NOT_IN_23)].any()
         lacking = _G1_MODES.get(mode, NOT_IN_23 if seems_23 else ())
-        chosen = Robot.load(robot or ("g1_23dof" if lacking == NOT_IN_23 else "g1_29dof"))
+        chosen = robot or Robot.load("g1_23dof" if lacking == NOT_IN_23 else "g1_29dof")
         names, description = motors_of(chosen), chosen.description
         if names is _G1 and description.imu == "imu_in_pelvis" and not self._state["crc"]:
             description = dataclasses.replace(description, imu=None)  # as in Unitree's simulators

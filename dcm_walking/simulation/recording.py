@@ -111,7 +111,7 @@ class Recording:
 class CycleRecorder(Recording):
     """Takes each cycle of a controller in this process, and writes what the graph would have sent."""
 
-    def __init__(self, bag: BagWriter, pipeline: Pipeline, scenario: str, mode: str) -> None:
+    def __init__(self, bag: BagWriter | PipeWriter, pipeline: Pipeline, scenario: str, mode: str) -> None:
         super().__init__(bag, pipeline.robot, scenario, mode)
         self._pipeline, self._sensors, self._clouds = pipeline, SensorWriter(pipeline.robot), CloudReducer()
         self._parameters: Parameters | None = None
