@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dcm_walking.core.data import BodyReference, RobotState, Vrp
+from dcm_walking.core.data import BodyReference, FootReference, RobotState, Vrp
 from dcm_walking.core.geometry import PlanarPose, clamp, nearest_in_polygon
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
@@ -39,9 +39,19 @@ class DcmLaw:
         ratio = load * standing / max(state.com_height - floor, standing / 2)
         zmp = com + (vrp.position - com) / ratio
         side, heavier = (0, left) if left.share > right.share else (1, right)
-        if not (heavier.in_contact and self._robot.usable_sole.holds(heavier.pose, side, zmp)):
-            soles = [left.pose if left.in_contact else None, right.pose if right.in_contact else None]
+        if not (
+            heavier.in_contact
+            and not heavier.heel_lift
+            and self._robot.usable_sole.holds(heavier.pose, side, zmp)
+        ):
+            soles = [self._support(left), self._support(right)]
             if soles != self._soles:
                 self._soles, self._polygon = soles, self._robot.usable_sole.polygon(soles)
             zmp = nearest_in_polygon(zmp, self._polygon)
         return Vrp(com + (zmp - com) * ratio, state.com_height - (load - 1.0) * standing)
+
+    def _support(self, foot: FootReference) -> PlanarPose | None:
+        """A sole on its toes ends there. Its rest would reach towards the other foot, which covers that."""
+        if not foot.in_contact:
+            return None
+        return foot.pose.moved(2 * self._robot.usable_sole.half_size.real) if foot.heel_lift else foot.pose

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dcm_walking.control.contact import ContactPatch, to_ground_axes
+from dcm_walking.control.contact import ContactPatch
 from dcm_walking.control.task import Body, Task, TaskRows
 from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, Side
@@ -44,7 +44,7 @@ class _OwnTask(Task):
 
     def __init__(self, robot: Robot, parameters: WholeBodyParameters, rows: int) -> None:
         super().__init__(robot, parameters)
-        prepare(_move_sole, _turn_torso, _balance, _hold_posture, to_ground_axes)
+        prepare(_move_sole, _turn_torso, _balance, _hold_posture)
         self._jacobian, self._target = np.zeros((rows, robot.model.nv)), np.zeros(rows)
 
 
@@ -63,7 +63,7 @@ class SoleTask(_OwnTask):
         down = np.full(3, p.stance_weight), p.stance_turn_weight * turns
         self._rows = [TaskRows(self._jacobian, self._target, np.concatenate(w)) for w in (in_air, down)]
         self._half_size = half - min(p.sole_margin, half.imag / 2) * (1 + 1j)
-        self._at_pivot, self._on_ground = np.zeros((2, 6, robot.model.nv))
+        self._on_ground = np.zeros((6, robot.model.nv))
         self.contact: ContactPatch | None = None  # as of the latest `update`
 
     def update(self, body: Body) -> TaskRows:
@@ -82,11 +82,8 @@ class SoleTask(_OwnTask):
                 roll = clamp(dynamics.placements.item(side, 2, 1) / TIPPED, -1.0, 1.0)
                 pivot, half = pivot - 1j * roll * self.robot.sole_half_size.imag, complex(half.real)
         wanted = (*pose, *velocity, *acceleration, slope, heel_lift, *gains)
-        _move_sole(self._jacobian, self._target, self._at_pivot, *dynamics.frames, side, pivot, wanted)
-        self.contact = None
-        if is_down:
-            to_ground_axes(self._on_ground, self._at_pivot, pose.yaw, slope)
-            self.contact = ContactPatch(self._on_ground, half, share)
+        _move_sole(self._jacobian, self._target, self._on_ground, *dynamics.frames, side, pivot, wanted)
+        self.contact = ContactPatch(self._on_ground, half, share) if is_down else None
         return self._rows[is_down]
 
 
@@ -203,7 +200,7 @@ def rotation_law(
 def _move_sole(
     rows: Matrix,
     target: Vector,
-    at_pivot: Matrix,
+    on_ground: Matrix,
     placements: Matrices,
     jacobians: Matrices,
     twists: Matrix,
@@ -233,8 +230,7 @@ def _move_sole(
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         for column in range(jacobian.shape[1]):
             moved = jacobian[i, column] + jacobian[3 + j, column] * r[k] - jacobian[3 + k, column] * r[j]
-            rows[i, column] = at_pivot[i, column] = moved
-            at_pivot[3 + i, column] = jacobian[3 + i, column]
+            rows[i, column] = moved
             rows[3 + i, column] = (
                 at[0, i] * jacobian[3, column]
                 + at[1, i] * jacobian[4, column]
@@ -245,6 +241,22 @@ def _move_sole(
         drift = bias[i] + bias[3 + j] * r[k] - bias[3 + k] * r[j] + inwards
         target[i] = planned[i] + damping * lag + stiffness * (place[i] - at[i, 3]) - drift
         target[3 + i] = at[0, i] * turn[0] + at[1, i] * turn[1] + at[2, i] * turn[2]
+    for axis, (a, b, c) in enumerate(_ground_axes(yaw, slope)):
+        for column in range(jacobian.shape[1]):
+            on_ground[axis, column] = a * rows[0, column] + b * rows[1, column] + c * rows[2, column]
+            on_ground[3 + axis, column] = (
+                a * jacobian[3, column] + b * jacobian[4, column] + c * jacobian[5, column]
+            )
+
+
+@kernel
+def _ground_axes(yaw: float, slope: complex) -> tuple[tuple[float, float, float], ...]:
+    """Of a sole that lies on `slope`, in the world."""
+    c, s = math.cos(yaw), math.sin(yaw)
+    rise = slope.real * c + slope.imag * s
+    along, up = 1.0 / math.sqrt(1.0 + rise * rise), 1.0 / math.sqrt(1.0 + slope.real**2 + slope.imag**2)
+    x, z = (along * c, along * s, along * rise), (-up * slope.real, -up * slope.imag, up)
+    return x, (z[1] * x[2] - z[2] * x[1], z[2] * x[0] - z[0] * x[2], z[0] * x[1] - z[1] * x[0]), z
 
 
 @kernel

@@ -95,7 +95,7 @@ class WholeBodyController:
         body.reference, body.vrp = reference, vrp
         tasks = [rows for task in self._tasks if (rows := task.update(body))]
         contacts = [sole.contact for sole in self._soles if sole.contact]
-        friction = min(self.parameters.friction, round(_GRIP * state.friction, 2))
+        friction = min(self.parameters.friction, int(100 * _GRIP * state.friction) / 100)  # few cones to keep
         torques = self._method.torques(state, tasks, contacts, friction)
         if torques is not None and _limit(self._torques, torques, self._robot.torque_limits):
             supervisor.unanswered = 0

@@ -68,12 +68,14 @@ _EXAMPLES = {
     "Cloud64": np.broadcast_to(np.empty(2), (2, 2)),
 }
 
+_ANY_ORDER = {"reassoc", "contract", "nsz"}  # of a sum's terms, so that several are added at once
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """As in numpy, a division by zero gives no error. Unlike in numpy, nothing checks an index."""
-    return function if numba is None else numba.njit(error_model="numpy")(function)
+    return function if numba is None else numba.njit(error_model="numpy", fastmath=_ANY_ORDER)(function)
 
 
 def background_kernel(function: Function) -> Function:
@@ -90,17 +92,15 @@ def prepare(*kernels: Callable[..., Any]) -> None:
 
 def typed(record: Any) -> Any:
     """A NamedTuple with each number as it is annotated. A kernel takes no 0 for a 0.0 inside one."""
-    return record._make(
-        [
-            typed(value) if isinstance(value, tuple) else kind(value)
-            for kind, value in zip(_kinds(record.__class__), record)
-        ]
-    )
+    kinds = _kinds(record.__class__)
+    if tuple(map(type, record)) == kinds:
+        return record
+    return record._make([typed(v) if isinstance(v, tuple) else kind(v) for kind, v in zip(kinds, record)])
 
 
 @functools.cache
-def _kinds(record: Any) -> list[type]:
-    return list(typing.get_type_hints(record).values())
+def _kinds(record: Any) -> tuple[type, ...]:
+    return tuple(typing.get_type_hints(record).values())
 
 
 @functools.cache

@@ -178,10 +178,10 @@ class FootState(NamedTuple):
         tipped = (self.slope - slope) * rotor(-self.pose.yaw) / math.hypot(1.0, abs(self.slope))
         return self.pose.height - abs(tipped.real) * half_size.real - abs(tipped.imag) * half_size.imag
 
-    def ground_slope(self, known: complex) -> complex:
-        """Under a sole that rests. A slight tilt, or a slight change from the `known` one, is an error."""
-        slope = self.slope if abs(self.slope) > _LEVEL else 0j
-        return known if abs(slope - known) < _LEVEL / 3 else slope
+    @property
+    def ground_slope(self) -> complex:
+        """Under a sole that rests. A slight tilt is an error of the estimate."""
+        return self.slope if abs(self.slope) > _LEVEL else 0j
 
 
 class DriveEstimate(NamedTuple):

@@ -14,8 +14,9 @@ from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 
 # Shares of the weight.
-_UNLOADED, _CARRYING = 0.3, 0.7  # on the feet
+_UNLOADED, _SET_DOWN, _CARRYING = 0.3, 0.6, 0.7  # on the feet
 _HELD_UP = 0.35  # on something else
+_SINKING = 0.85  # on all together
 
 _FILTER_TIME = 0.025  # s
 _LIFTED_FOR, _FELT_LIFTED_FOR, _CARRYING_FOR = 0.22, 0.14, 0.06  # s
@@ -90,8 +91,8 @@ class AirborneDetector:
         self._filter_support(state, senses, elapsed, weight)
         if not self.is_airborne:
             self._watch_for_lift(max(load, felt), elapsed, state)
-        elif felt > _UNLOADED or (self._is_guess and self._support < _HELD_UP):
-            self.is_airborne = False  # it stood after all, or it drops with its legs slack
+        elif felt > _UNLOADED or (self._is_guess and self._is_sinking()):
+            self.is_airborne, self._loads, self._age = False, (0.5, 0.5), _START  # it stands after all
         else:
             self._watch_for_landing(load, elapsed)
 
@@ -133,6 +134,10 @@ class AirborneDetector:
         stretch = max(self._robot.hip_to_ankle - self._robot.hip_above_ankle, 1e-3)
         return clamp(1.5 - 3.0 * (self._leg_length(side) - self._standing_length) / stretch, 0.0, 1.0)
 
+    def _is_sinking(self) -> bool:
+        """Onto legs that are slack, or that fold."""
+        return self._support < (_SINKING if self._leg_length(0) < self._standing_length else _HELD_UP)
+
     def _leg_length(self, side: int) -> float:
         return math.dist(
             self._dynamics.data.oMi[self._hips[side]].translation, self._dynamics.placements[side, :3, 3]
@@ -173,10 +178,10 @@ class AirborneDetector:
             load < _UNLOADED or (load < _CARRYING and self._evidence > elapsed)
         )
         if is_held_up and (has_lifted or has_hung):
-            self.is_airborne, self._is_guess, self._evidence, self._loads = True, False, 0.0, (0.0, 0.0)
+            self.is_airborne, self._is_guess, self._evidence, self._loads = True, has_hung, 0.0, (0.0, 0.0)
 
     def _watch_for_landing(self, load: float, elapsed: float) -> None:
-        self._evidence = self._evidence + elapsed if load > _CARRYING else 0.0
+        self._evidence = self._evidence + elapsed if load > _SET_DOWN else 0.0
         if self._evidence > _CARRYING_FOR:
             self.is_airborne, self._evidence, self._support = False, 0.0, 1.0
             self.has_landed, self._age = self._age > _FALSE_START, max(self._age, _START)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
+from dcm_walking.core.compiled import Matrices, Matrix, kernel, prepare
 from dcm_walking.core.data import Contact
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.model.kinematics import Kinematics
@@ -15,10 +15,14 @@ from dcm_walking.parameters.estimation import StateEstimatorParameters
 
 FIRM_LOAD = 0.25  # of the weight: a foot that bears less may be anywhere
 _LIGHT = 0.1  # of `contact_load`, which a foot that was set down gently bears
-_MOST_FRICTION = 2.0  # of any floor: a force that leans more comes from the side
-_STILL, _SLIDING = 0.01, 0.04  # of √(g z): speeds of a sole
+# Of any floor. A sole that seems to slide under less does not, and a force that leans more is from the side.
+_LEAST_FRICTION, _MOST_FRICTION = 0.13, 1.3
+_STILL = 0.01  # of √(g z): the speed of a sole that rests
+_CREEP = 0.3  # the same, that soft ground adds for each friction² that is used
 _FILTER_TIME = 0.016  # s
 _TELLING_SLIDE = 0.015  # of the leg's length: a slide this long shows the friction
+_CONTACTS = tuple(Contact)
+_FREE, _STRUCK, _TOUCHING, _BEARING, _SLIPPING, _RESTING = range(len(Contact))  # as a kernel has them
 
 
 class ContactEstimator:
@@ -31,9 +35,13 @@ class ContactEstimator:
 
     def __init__(self, robot: Robot, dynamics: Kinematics) -> None:
         prepare(_watch)
-        self._dynamics, self._weight, self._sole = dynamics, robot.weight, robot.sole_half_size
-        self._speed = math.sqrt(GRAVITY * robot.size.com_height)
-        self._telling_slide = _TELLING_SLIDE * robot.size.leg_length
+        self._dynamics, size = dynamics, robot.size
+        self._measures = (
+            robot.weight,
+            robot.sole_half_size,
+            math.sqrt(GRAVITY * size.com_height),
+            size.leg_length,
+        )
         self.reset()
 
     def reset(self) -> None:
@@ -41,7 +49,7 @@ class ContactEstimator:
         self.has_sensors = False
         self.feet = [(0.0, Contact.TOUCHING, 0j)] * 2  # the load, the contact and the force along the ground
         self.friction = 1.0
-        self._filtered = np.zeros((2, 5))
+        self._filtered = np.zeros((2, 6))
 
     def update(
         self,
@@ -52,58 +60,81 @@ class ContactEstimator:
         p: StateEstimatorParameters,
     ) -> None:
         """`felt` are the sensors' loads. `borne` and `wrenches`, in world axes, are what the torques show."""
-        self.has_sensors = felt is not None
-        self.loads = loads = felt or (borne if p.feel_contact else None)
-        still, sliding, frames = _STILL * self._speed, _SLIDING * self._speed, self._dynamics
-        motion, share = (frames.placements, frames.twists), elapsed / (elapsed + _FILTER_TIME)
-        for side in (0, 1):
-            sinking, rocking, slide, force, pressing, used = _watch(
-                self._filtered[side], *motion, wrenches, side, self._sole, share
+        self.has_sensors, self.loads = felt is not None, felt or (borne if p.feel_contact else None)
+        frames, friction = self._dynamics, self.friction
+        for side, load in enumerate(self.loads or (math.nan, math.nan)):
+            contact, force, friction = _watch(
+                self._filtered,
+                frames.placements,
+                frames.twists,
+                wrenches,
+                side,
+                load,
+                friction,
+                elapsed,
+                p.contact_load,
+                self._measures,
             )
-            load, contact = loads[side] if loads else 0.0, Contact.FREE
-            if abs(force) > max(_MOST_FRICTION * pressing, p.contact_load * self._weight / 2) and borne:
-                contact = Contact.STRUCK
-            elif load > FIRM_LOAD and slide > sliding:
-                contact = Contact.SLIPPING
-            elif load > FIRM_LOAD and rocking < still:
-                contact = Contact.RESTING
-            elif load > p.contact_load:
-                contact = Contact.BEARING
-            elif sinking < still and (not loads or load > _LIGHT * p.contact_load):
-                contact = Contact.TOUCHING
-            if load > FIRM_LOAD and p.friction_memory and borne:
-                slid = max(slide - sliding, 0.0) * elapsed / self._telling_slide
-                self.friction += (used - self.friction) * (
-                    share if used > self.friction and load > 0.5 else min(slid, 1.0)
-                )
-            self.feet[side] = load, contact, force / self._weight
-        self.friction += (1.0 - self.friction) * elapsed / (elapsed + p.friction_memory + 1e-9)
+            self.feet[side] = load if self.loads else 0.0, _CONTACTS[contact], force
+        friction = friction if borne and p.friction_memory else 1.0
+        self.friction = friction + (1.0 - friction) * elapsed / (elapsed + p.friction_memory + 1e-9)
 
 
 @kernel
 def _watch(
-    filtered: Vector,
+    filtered: Matrix,
     placements: Matrices,
     twists: Matrix,
     wrenches: Matrix,
     side: int,
-    sole: complex,
-    share: float,
-) -> tuple[float, float, float, complex, float, float]:
-    """How fast a sole sinks, rocks and slides, in m/s; its level and normal forces; and the friction used.
+    load: float,
+    friction: float,
+    elapsed: float,
+    contact_load: float,
+    measures: tuple[float, complex, float, float],
+) -> tuple[int, complex, float]:
+    """A foot's contact, its force along the floor, and the friction. `load` is NaN if nothing tells it.
 
-    A sole that rocks about an edge moves its centre along its normal only. One that spins slides at its ends.
+    A sole that rocks about an edge moves its centre along its normal only, so that is no slide. One that
+    spins slides at its ends.
     """
-    at, twist, wrench = placements[side], twists[side], wrenches[side]
-    motion, force = np.zeros(6), np.zeros(6)
-    for axis in range(6):
-        for i in range(3):
-            motion[axis] += at[i, axis % 3] * twist[axis // 3 * 3 + i]
-            force[axis] += at[i, axis % 3] * wrench[axis // 3 * 3 + i]
-    rocking = math.hypot(motion[3], motion[4]) * sole.real
-    used = math.hypot(math.hypot(force[0], force[1]), force[5] / abs(sole))
-    for index, value in enumerate((rocking, motion[0], motion[1], used, force[2])):
-        filtered[index] += share * (value - filtered[index])
-    slide = math.hypot(filtered[1], filtered[2])
-    ratio = min(filtered[3] / max(filtered[4], 1e-9), 1.0)
-    return -twist[2], filtered[0], slide, complex(wrench[0], wrench[1]), force[2], ratio
+    (weight, sole, speed, leg_length), at, share = (
+        measures,
+        placements[side],
+        elapsed / (elapsed + _FILTER_TIME),
+    )
+    (vx, vy, _), (wx, wy, spin) = _in_axes(at, twists[side], 0), _in_axes(at, twists[side], 3)
+    (fx, fy, fz), (_, _, twisting) = _in_axes(at, wrenches[side], 0), _in_axes(at, wrenches[side], 3)
+    if not load > FIRM_LOAD:  # the speed of a swing is no slide
+        vx = vy = spin = filtered[side, 1] = filtered[side, 2] = filtered[side, 5] = 0.0
+    needed = math.sqrt(fx * fx + fy * fy + (twisting / abs(sole)) ** 2)
+    for index, value in enumerate((math.sqrt(wx * wx + wy * wy) * sole.real, vx, vy, needed, fz, spin)):
+        filtered[side, index] += share * (value - filtered[side, index])
+    force, contact = complex(wrenches[side, 0], wrenches[side, 1]) / weight, _FREE
+    used = min(filtered[side, 3] / max(filtered[side, 4], 1e-9), 1.0)
+    slide = math.hypot(abs(complex(filtered[side, 1], filtered[side, 2])), filtered[side, 5] * sole.real)
+    slide -= (1.5 * _STILL + _CREEP * used * used) * speed
+    if load > FIRM_LOAD and used > _LEAST_FRICTION:
+        slid = min(max(slide, 0.0) * elapsed / (_TELLING_SLIDE * leg_length), 1.0)
+        friction += (used - friction) * (share if used > friction and load > 2 * FIRM_LOAD else slid)
+    if abs(force) > max(_MOST_FRICTION * fz / weight, contact_load / 2):
+        contact = _STRUCK
+    elif load > FIRM_LOAD and slide > 0.0:
+        contact = _SLIPPING
+    elif load > FIRM_LOAD and filtered[side, 0] < _STILL * speed:
+        contact = _RESTING
+    elif load > contact_load:
+        contact = _BEARING
+    elif -twists[side, 2] < _STILL * speed and not load <= _LIGHT * contact_load:
+        contact = _TOUCHING
+    return contact, force, friction
+
+
+@kernel
+def _in_axes(axes: Matrix, six: Matrix, first: int) -> tuple[float, float, float]:
+    x, y, z = six[first], six[first + 1], six[first + 2]
+    return (
+        axes[0, 0] * x + axes[1, 0] * y + axes[2, 0] * z,
+        axes[0, 1] * x + axes[1, 1] * y + axes[2, 1] * z,
+        axes[0, 2] * x + axes[1, 2] * y + axes[2, 2] * z,
+    )

@@ -14,7 +14,7 @@ from dcm_walking.model.robot import Robot
 
 _FILTER_TIME = 0.012  # s
 _MEMORY = 2.0  # s of a joint's free motion
-_REFIT = 0.019  # s between two fits
+_REFIT, _SLOWEST_REFIT = 0.019, 0.4  # s between two fits: at first, and once little is left to learn
 _SLIDING = 0.12  # rad/s from which the sign of the friction is known
 _RESOLUTION = 0.002  # of the torque limit: smaller errors tell nothing
 _OUTLIER = 0.15  # of the torque limit: a larger error means that the limb has hit something
@@ -56,15 +56,18 @@ class DriveFit:
         self.reset()
 
     def reset(self) -> None:
-        self._evidence.signals[:] = self._evidence.sums[:] = self._since_fit = 0.0
+        self._evidence.signals[:] = self._evidence.sums[:] = self._since_fit = self._known = 0.0
         self.estimate: DriveEstimate = self._told
         self.model = int(np.abs(self._delays - self._told.delay).argmin())  # a row of `SentCommands.applied`
 
     def update(self, applied: Array, midway: Matrix, is_free: Array, elapsed: float) -> None:
         _gather(*self._evidence, applied, midway, is_free, elapsed)
         self._since_fit += elapsed
-        if self._since_fit < _REFIT:
+        if self._since_fit < max(_REFIT, self._known * _SLOWEST_REFIT):
             return
+        self._known = (
+            self._evidence.sums[:, 2, 2].sum() / len(is_free) / _MEMORY
+        )  # the share of the memory in use
         self._since_fit, told = 0.0, self._told
         self.model = _fit(self._fits, self._costs, self._evidence, self.model)
         inertia, friction = told.rotor_inertia.copy(), told.friction.copy()

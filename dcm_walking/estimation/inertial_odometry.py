@@ -53,6 +53,7 @@ class InertialOdometry:
         self.reset()
 
     def reset(self) -> None:
+        self.may_hang = True  # at the start; not so if it has just been set down
         self.filter: KalmanFilter | None = None
         self._spins = [0.0, 0.0]  # rad/s of each sole about its normal, filtered
 
@@ -127,7 +128,7 @@ class InertialOdometry:
         Legs that are far from their posture may hang, with feet that droop, so then gravity wins sooner.
         """
         offsets = np.abs(joints - self._robot.posture)[self._robot.leg_joints]
-        may_hang = parameters.detect_airborne and offsets.max() > _DROOPING
+        may_hang = self.may_hang and parameters.detect_airborne and offsets.max() > _DROOPING
         left, right, imu = map(pin.SE3, self._legs.placements)
         pose = pin.SE3.Interpolate(imu.actInv(left), imu.actInv(right), 0.5).inverse()
         up = pose.rotation.dot(sample[:3]) / GRAVITY

@@ -95,6 +95,8 @@ class StateEstimator:
         if self._airborne.has_landed and not self._stopped:
             self.reset()
             self._airborne.reset(has_landed=True)
+            if isinstance(self._base, InertialOdometry):
+                self._base.may_hang = False
         if answer is not None and self._good:
             self.forces.sent.add(self._state.time, answer)
         try:

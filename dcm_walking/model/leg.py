@@ -13,7 +13,8 @@ from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
 from dcm_walking.model.robot import Robot
 
 MAX_HEEL_LIFT = 0.7  # rad
-_EXTENSION = 0.965  # share of its length that a leg is planned to use
+_EXTENSION = 0.965  # share of its length that a leg is counted on for, on a stair
+_REACH = 0.99  # share of its length at which a leg is stretched
 _ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
 _LEAST_KNEE = 0.25  # rad from straight
 _KNEE_RELIEF = 1.15  # with the ZMP ahead of the ankle, a knee bears this much more bend
@@ -65,7 +66,7 @@ class Leg:
         """The height of the CoM over `com` at which this leg is stretched."""
         hip, ankle = self._hip(side, sole, com), self._ankle_at(sole, slope, heel_lift)
         spread = abs(hip - ankle.real)
-        above = math.sqrt(max((_EXTENSION * self._length) ** 2 - spread**2, (0.5 * self._length) ** 2))
+        above = math.sqrt(max((_REACH * self._length) ** 2 - spread**2, (0.5 * self._length) ** 2))
         return sole.height + ankle.imag + above + self._com_above_hip
 
     def heel_lift(self, side: Side, sole: PlanarPose, slope: complex, com: complex, height: float) -> float:

@@ -151,7 +151,7 @@ class StepAdapterParameters:
 
     step_height: float = parameter(0.035, "Height of the swing.", "m", 0.005, 0.3, scaled=True)
     swing_ramp: float = parameter(
-        0.016,
+        0.012,
         "Time in which the swing foot's acceleration builds up; 0: at once.",
         "s",
         0.0,

@@ -17,10 +17,8 @@ DURATION = 14.0  # s
 GROUNDS = "level", "tiles", "stairs"
 _STICK = 1.2, 0.6, 1.5  # m/s, m/s and rad/s
 _HELD = 0.1, 4.0  # s
-_ONWARDS, _WANDER = (
-    0.85,
-    0.3,
-)  # off the level: how often the stick is forwards, and the share of its other axes
+_ONWARDS = 0.85  # off the level, the share of the commands that point forwards
+_WANDER = 0.2  # of the other two axes, in those commands
 _PUSH, _PUSH_DURATION = 200.0, 0.05  # N, s
 _STEPS, _TREAD, _FIRST_EDGE, _OBLIQUE = 4, (0.26, 0.32), (0.25, 0.7), math.radians(70)
 _FRICTION, _CONTACT_TIME = (0.4, 1.0), (0.005, 0.02)

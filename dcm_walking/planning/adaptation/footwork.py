@@ -19,6 +19,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.planning.footsteps.ground import OPEN, nearest_on
+from dcm_walking.planning.footsteps.pace import EDGE
 
 _STOPPED = 0.3  # share of its planned speed, below which a foot that meets a force has hit something
 _LAG = 0.01  # of the leg's length, by which such a foot is behind its reference
@@ -67,7 +68,8 @@ class Footwork:
         if p.reflexes and gait.modes[side] is FootMode.SEEKING:
             self._seek(state, p)
         planned = self.swing.at(time)
-        if p.reflexes and not self._sought and (riser := self._riser_hit(state.feet[side], planned, gait)):
+        may_hit = p.reflexes and not self._sought and state.feet[side].contact is Contact.STRUCK
+        if may_hit and (riser := self._riser_hit(state.feet[side], planned, gait)):
             self.swing.restart(time, riser._replace(yaw=planned.pose.yaw))
             self._step_over(time, gait, riser)
             return self.swing.at(time)
@@ -94,7 +96,11 @@ class Footwork:
     def _riser_hit(self, foot: FootState, planned: FootReference, gait: GaitPlan) -> PlanarPose | None:
         """A leg that is merely at its limits lags too, but meets no force."""
         velocity, least = planned.velocity.position, _LAG * self._robot.size.leg_length
-        if foot.contact is not Contact.STRUCK or not velocity or (foot.velocity / velocity).real > _STOPPED:
+        highest = self.step.pose.height + self.step.crest  # a map that shows no rising ground is believed
+        is_clear = self.step.is_seen and highest < max(
+            foot.pose.height - 2 * EDGE, gait.feet[self.step.side].height + EDGE
+        )
+        if is_clear or not velocity or (foot.velocity / velocity).real > _STOPPED:
             return None
         heading = velocity / abs(velocity)
         if ((planned.pose.position - foot.pose.position) / heading).real < least or (

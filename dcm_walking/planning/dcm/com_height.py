@@ -29,21 +29,23 @@ class ComHeight:
         self._robot, self._leg, self._b = robot, leg, robot.time_constant
         self._soon = _LOOK_AHEAD * self._b
         self._track = Track(state.time, state.com_height, 0.0, self._soon / 2)
-        self._next_aim, self._phase = state.time, Phase.STANDING
-        self._standing = robot.size.com_height
+        self._aimed: tuple[float, Phase | None, Footstep | None] = state.time, None, None
+        self._standing = self._stride_height = robot.size.com_height
 
     def at(self, time: float) -> VerticalDcm:
         height, speed, acceleration = self._track.at(time)
-        if time > self._track.end:
-            height, speed = self._track.at(self._track.end)[0], 0.0
         return VerticalDcm(height + self._b * speed, speed + self._b * acceleration)
 
     def aim(self, state: RobotState, gait: GaitPlan, step: Footstep, crouch: bool) -> None:
-        """At the next knot, a few times in each phase. `step` is the latest that has begun."""
-        time = state.time
-        if time < self._next_aim and gait.phase is self._phase:
+        """At the next knot, whenever that may have changed. `step` is the latest that has begun."""
+        time, (aimed, phase, planned) = state.time, self._aimed
+        if (
+            gait.phase is phase
+            and (step == planned or time < aimed + self._soon / 3)
+            and time < self._track.end
+        ):
             return
-        self._next_aim, self._phase, self._crouch = time + self._soon / 3, gait.phase, crouch
+        self._aimed, self._crouch = (time, gait.phase, step), crouch
         now, rising, _ = self._track.at(time)
         self._standing = self._robot.size.com_height + (self._rise(state) if crouch else 0.0)
         if gait.phase is Phase.SINGLE_SUPPORT:
@@ -52,7 +54,7 @@ class ComHeight:
             span, height, speed = self._at_lift_off(state, gait, now)
         else:
             reach = (self._reach(side, gait.feet[side], gait.slopes[side], state.com) for side in Side)
-            middle = (gait.feet[0].height + gait.feet[1].height) / 2
+            self._stride_height, middle = math.inf, (gait.feet[0].height + gait.feet[1].height) / 2
             span, height, speed = self._b, min(middle + self._standing, *reach), 0.0
         floor = min(gait.feet[step.side.other].height, step.pose.height if step.number else math.inf)
         height = max(height, floor + _LOWEST * self._standing)
@@ -74,11 +76,11 @@ class ComHeight:
         stance, slope = gait.feet[side], gait.slopes[side]
         half, growth = (state.dcm - stance.position) / 2, math.exp(span / self._b)
         com = stance.position + half * growth + (state.com - stance.position - half) / growth
-        height = min(
-            (stance.height + step.pose.height) / 2 + self._standing,
-            self._reach(side, stance, slope, com),
-            self._reach(step.side, step.pose, step.slope, com),
+        stretched = min(
+            self._reach(side, stance, slope, com), self._reach(step.side, step.pose, step.slope, com)
         )
+        height = min((stance.height + step.pose.height) / 2 + self._standing, stretched)
+        self._stride_height = stretched - min(stance.height, step.pose.height)
         later = com + (step.pose.position + gait.stride.offset - com) * -math.expm1(-step.transfer / self._b)
         after = self._over(step.pose, side, stance, slope, later)
         return span, height, _monotone((height - now) / max(span, 1e-3), (after - height) / step.transfer)
@@ -97,9 +99,15 @@ class ComHeight:
     def _over(
         self, leading: PlanarPose, side: Side, trailing: PlanarPose, slope: complex, com: complex
     ) -> float:
-        """At a lift-off. The trailing foot, of `side`, may be on its toes if it is behind the CoM."""
+        """At a lift-off. The trailing foot, of `side`, may be on its toes if it is behind the CoM.
+
+        The CoM does not rise above the latest touchdown's reach, since the next one will likely be the same.
+        """
         lift = _PLANNED_HEEL_LIFT if ((com - trailing.position) / rotor(trailing.yaw)).real > 0.0 else 0.0
-        return min(leading.height + self._standing, self._reach(side, trailing, slope, com, lift))
+        return min(
+            leading.height + min(self._standing, self._stride_height),
+            self._reach(side, trailing, slope, com, lift),
+        )
 
     def _reach(self, side: Side, sole: PlanarPose, slope: complex, com: complex, lift: float = 0.0) -> float:
         return self._leg.highest_com(side, sole, slope, com, lift) if self._crouch else math.inf

@@ -28,7 +28,7 @@ from dcm_walking.planning.dcm.dcm_trajectory import (
 from dcm_walking.planning.dcm.foot import Foot
 from dcm_walking.planning.track import Track
 
-_TIPTOE = 0.5  # of the sole's half length
+_TIPTOE = 0.75  # of the sole's half length
 
 
 class DcmPlanner:
@@ -52,7 +52,8 @@ class DcmPlanner:
 
     def reset(self) -> None:
         self._started = False
-        self._previewed: tuple[object, tuple[ZmpKnot, ...]] = None, ()
+        self._preview: tuple[ZmpKnot, ...] = ()
+        self._preview_is_due = False
         self._phase = Phase.STANDING
         self._steps_taken = 0
         self._upcoming: tuple[Footstep, ...] = ()
@@ -65,7 +66,7 @@ class DcmPlanner:
         """`progress` is the step adapter's output of the previous cycle. `plan` may be an old one."""
         if not self._started:
             self._start(state, plan)
-        steps = plan.steps
+        steps, phase = plan.steps, self._phase
         while steps and steps[0].number <= self._steps_taken:
             steps = steps[1:]
         replanned, self._upcoming = steps != self._upcoming, steps
@@ -77,6 +78,11 @@ class DcmPlanner:
             self._stand(state.time)
         else:
             self._shift_weight(state, progress is not None and progress.hold, replanned)
+        was_due, self._preview_is_due = self._preview_is_due, replanned or self._phase is not phase
+        if not self._preview or (
+            was_due and not self._preview_is_due
+        ):  # after a change, there is time for it
+            self._preview_steps()
         heel_lift, (left, right) = self._follow_feet(state), self._foot
         gait = GaitPlan(
             self._phase,
@@ -89,7 +95,7 @@ class DcmPlanner:
             *self._reference(state.time),
             (left.slope, right.slope),
             plan.footholds,
-            self._preview(),
+            self._preview,
             self._height.at(state.time),
             (left.mode, right.mode),
             heel_lift,
@@ -97,15 +103,10 @@ class DcmPlanner:
         self._height.aim(state, gait, self._step, self.parameters.crouch)
         return gait
 
-    def _preview(self) -> tuple[ZmpKnot, ...]:
-        swings = self._phase is Phase.SINGLE_SUPPORT
-        steps = (self._step, *self._upcoming) if swings else self._upcoming
-        key = self._phase, self._lift_off, self._feet, steps
-        if key != self._previewed[0]:
-            steps = () if self._phase is Phase.STANDING else steps
-            start = self._lift_off - self._stride.lead
-            self._previewed = key, preview_of(start, self._stride.lead, self._feet, steps, self._pattern())
-        return self._previewed[1]
+    def _preview_steps(self) -> None:
+        steps = (self._step,) * (self._phase is Phase.SINGLE_SUPPORT) + self._upcoming
+        steps, lead = () if self._phase is Phase.STANDING else steps, self._stride.lead
+        self._preview = preview_of(self._lift_off - lead, lead, self._feet, steps, self._pattern())
 
     def _start(self, state: RobotState, plan: FootstepPlan) -> None:
         self._started = True
@@ -217,7 +218,7 @@ class DcmPlanner:
         self._share = Track(time, start[2], 0.0).aim(time, [(lift_off, float(stride.step.side), 0.0)])
 
     def _settle(self, time: float, start: tuple[complex, complex, float], duration: float) -> None:
-        self._phase = Phase.STANDING
+        self._phase, self._preview = Phase.STANDING, ()
         middle = self._pattern().rest(*self._feet)
         self._transfer = Track(time, start[0], start[1]).aim(time, [(time + duration, middle, 0j)])
         self._share = Track(time, start[2], 0.0).aim(time, [(time + duration, 0.5, 0.0)])

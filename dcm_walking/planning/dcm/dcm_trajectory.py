@@ -72,7 +72,7 @@ class ZmpPattern(NamedTuple):
             heel, toe = heel.conjugate(), toe.conjugate()
         if step.is_seen and sole.to_local(step.pose.position).real > 0.0:
             rise = step.pose.height - sole.height - rise_along(step.slope, step.pose.position - sole.position)
-            toe += tiptoe * clamp(rise / (4 * EDGE) - 0.25, 0.0, 1.0)
+            toe += tiptoe * clamp(abs(rise) / (4 * EDGE) - 0.25, 0.0, 1.0)
         axes = rotor(sole.yaw)
         return sole.position + heel * axes, sole.position + toe * axes
 

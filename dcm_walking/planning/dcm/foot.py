@@ -6,9 +6,13 @@ from dcm_walking.core.data import Contact, FootMode, FootState, Footstep, RobotS
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import DcmPlannerParameters
+from dcm_walking.planning.footsteps.pace import EDGE
 
-_EARLIEST = 0.7  # share of the swing before which a contact is a scuff
-_MOVED = 0.02, 0.05  # of the leg's length, and radians: a sole that is further from its print has slipped
+EARLIEST = 0.7  # share of the swing before which a contact is a scuff
+_MOVED, _TURNED = (
+    0.02,
+    0.05,
+)  # of the leg's length, and radians: a sole that is further from its print has slipped
 
 
 class Foot:
@@ -20,7 +24,7 @@ class Foot:
 
     def __init__(self, robot: Robot, foot: FootState) -> None:
         self._sole, self._longest_search = robot.sole_half_size, 2 * robot.time_constant
-        self._moved = _MOVED[0] * robot.size.leg_length, _MOVED[1]
+        self._moved = _MOVED * robot.size.leg_length
         self.mode, self.pose, self.slope = FootMode.FLAT, foot.pose, 0j
         self._due = 0.0, 0.0  # when the foot should have landed, and at what height
 
@@ -34,13 +38,19 @@ class Foot:
         if self.mode is FootMode.SWING and elapsed >= step.swing:
             self.mode, self._due = FootMode.SEEKING, (step.swing, step.pose.height)
         if self.mode is FootMode.SWING:
+            is_in_the_air = (
+                step.is_seen and foot.pose.height > step.pose.height + 2 * EDGE
+            )  # whatever it feels
             is_down = (
-                p.sense_touchdown and foot.contact >= Contact.BEARING and elapsed >= _EARLIEST * step.swing
+                p.sense_touchdown
+                and foot.contact >= Contact.BEARING
+                and elapsed >= EARLIEST * step.swing
+                and not is_in_the_air
             )
         else:
             due, height = self._due
             patience = p.max_touchdown_delay
-            if state.has_loads and foot.pose.height < height - self._moved[0] / 3:
+            if state.has_loads and foot.pose.height < height - self._moved / 3:
                 patience = self._longest_search
             elif abs(state.dcm - stance) > abs(foot.pose.position - stance):
                 patience = 0.0  # a robot whose DCM is past the foot has no time to feel for the ground
@@ -56,12 +66,12 @@ class Foot:
             self.mode = FootMode.TOE
             return False
         self.mode = FootMode.SLIPPING if foot.contact is Contact.SLIPPING else FootMode.FLAT
-        has_moved = not foot.pose.is_near(self.pose, *self._moved)
+        has_moved = not foot.pose.is_near(self.pose, self._moved, _TURNED)
         if foot.contact is Contact.RESTING and feels_slope:
-            self.slope = foot.ground_slope(self.slope)
+            self.slope = foot.ground_slope
         if has_moved:
             self.take_print(foot)
-        elif abs(foot.pose.height - self.pose.height) > self._moved[0] / 3:
+        elif abs(foot.pose.height - self.pose.height) > self._moved / 3:
             self.pose = PlanarPose(self.pose.position, self.pose.yaw, self._floor(foot))
         return has_moved
 

@@ -33,6 +33,7 @@ from dcm_walking.terrain.cloud import Tiles
 MAX_PATH_POSES = 100_000
 MAX_DISTANCE = 1e7  # metres from the origin: beyond any map
 _MOVED = 0.005  # metres by which an adapted step must move for the next ones to be planned anew
+_MAY_LAND = 0.65  # share of a swing
 
 _log = logging.getLogger(__name__)
 
@@ -72,6 +73,7 @@ class FootstepPlanner:
         self._unsurveyed: tuple[Footstep, Feet] | None = None  # left to the next cycle
         self._obstacle = ""
         self._ground.reset()
+        self._sampler.set_limits(self.parameters)
         self._caution = Caution(self._leg_length)
         self._begun: Footstep | None = None  # the latest step, as it was planned
         self._map_version = self._ground.map.version
@@ -136,29 +138,32 @@ class FootstepPlanner:
     def update(self, state: RobotState, progress: StepProgress | None) -> FootstepPlan:
         """`progress` is the step adapter's output of the previous cycle."""
         self._feet = state.feet
-        if self._feels_ground:
+        if self._feels_ground and (progress is None or progress.phase is not Phase.SINGLE_SUPPORT):
             self._ground.feel(state.feet)
         if state.time > self._expiry:
             self._command, self._expiry = PlanarVelocity(), math.inf
         if progress is not None and progress.adapted.number != self._number:
             step = progress.nominal
             if self._begun and not self._at_rest:
-                self._caution.learn(self._begun.pose, self._ground.under(state.feet[self._begun.side]))
+                self._caution.learn(
+                    self._begun.pose, self._ground.under(state.feet[self._begun.side], self._slope)
+                )
             self._begin_step(step, state.friction)
             self._match_map(state.feet[step.side.other])
             self._survey(step, Feet(step.number, step.side, *_poses(state, step.side)))
-            self._is_stale = bool(self._ground.map)
-            if not self._is_stale:  # on a map, the survey and the plan take a cycle each, lest one be late
-                self._replan_after(progress.adapted, state)
+            self._is_stale = True  # the survey and the plan take a cycle each, lest one be late
         elif progress is not None and self._is_stale:
             self._replan_after(progress.adapted, state)
         elif progress is not None and progress.phase is Phase.SINGLE_SUPPORT:
-            if not progress.adapted.pose.is_near(self._landing, _MOVED, math.pi):
-                self._replan_after(progress.adapted, state)
+            step = progress.adapted  # the steps after it are not needed before it can land
+            is_due = state.time > progress.lift_off + _MAY_LAND * step.swing
+            if is_due and not step.pose.is_near(self._landing, _MOVED, math.pi):
+                self._replan_after(step, state)
         elif self._at_rest or not self._plan.steps:
             self._plan_from_rest(state)
         elif progress is not None and progress.adapted.number:
-            landed, slope = self._ground.under(state.feet[progress.adapted.side]), self._ground.slope
+            slope = self._ground.slope
+            landed = self._ground.under(state.feet[progress.adapted.side], slope)
             has_sunk = (
                 abs(landed.height - self._landing.height) > _MOVED or abs(slope - self._slope) > _MOVED * 4
             )
@@ -186,9 +191,10 @@ class FootstepPlanner:
             self._anchor = self._anchor._replace(progress=self._command.entry(self._anchor.pose))
         elif self._command is not self._followed:
             self._anchor = self._anchor._replace(progress=0.0)
+        if self.parameters is not self._limits:
+            self._sampler.set_limits(self.parameters)
         self._followed, self._limits = self._command, self.parameters
         self._gentle = self._caution.limits(self._limits, friction)
-        self._sampler.set_limits(self._limits)
 
     def _replan_after(self, step: Footstep, state: RobotState) -> None:
         """The unicycle goes along with a step that was moved, and keeps its heading.

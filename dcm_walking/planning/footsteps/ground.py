@@ -39,24 +39,26 @@ class Ground:
     def reset(self) -> None:
         self.map.update(None, 0j)
         self.offset = 0.0
-        self._prints = [(PlanarPose(0j, 0.0), 0j)] * 2  # the pose and the slope, where each sole last rested
+        self._prints = [FootState(PlanarPose(0j, 0.0), 0.0, 0.0)] * 2  # each sole, as it last rested
 
     def feel(self, feet: tuple[FootState, FootState]) -> None:
         for side, foot in enumerate(feet):
             if foot.contact is Contact.RESTING:
-                self._prints[side] = foot.pose, foot.ground_slope(self._prints[side][1])
+                self._prints[side] = foot
 
     @property
     def slope(self) -> complex:
         """Of the ground that is not seen."""
-        (left, first), (right, second) = self._prints
-        slope = (first + second) / 2
+        first, second = self._prints[0].ground_slope, self._prints[1].ground_slope
+        if not (slope := (first + second) / 2):
+            return 0j
+        left, right = self._prints[0].pose, self._prints[1].pose
         misfit = left.height - right.height - rise_along(slope, left.position - right.position)
         return slope if abs(misfit) < FLATNESS and abs(first - second) < _ALIKE else 0j
 
-    def under(self, foot: FootState) -> PlanarPose:
+    def under(self, foot: FootState, slope: complex) -> PlanarPose:
         """A sole's pose, at the height of the ground that its lowest corner would touch."""
-        slope = foot.slope if foot.contact is Contact.RESTING else self.slope
+        slope = foot.slope if foot.contact is Contact.RESTING else slope
         return PlanarPose(foot.pose.position, foot.pose.yaw, foot.lowest(slope, self._sole))
 
     def match_map(self, stance: FootState) -> None:

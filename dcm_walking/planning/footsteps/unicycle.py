@@ -104,7 +104,9 @@ def place_foot(
     shortfall = least - side.sign * stance.to_local(foot.position).imag
     if shortfall > 0.0:
         foot = foot._replace(position=foot.position + 1j * side.sign * shortfall * rotor(stance.yaw))
-    transfer = limits.double_support_ratio * move.duration
+    # A quick step takes its time from the double support first, since the swing has none to spare.
+    hurry = (move.duration / limits.step_duration) ** 3 if limits.follow_speed else 1.0
+    transfer = limits.double_support_ratio * move.duration * hurry
     foot = PlanarPose(
         foot.position, foot.yaw, stance.height + rise_along(slope, foot.position - stance.position)
     )
