@@ -138,7 +138,7 @@ class FootstepPlanner:
     def update(self, state: RobotState, progress: StepProgress | None) -> FootstepPlan:
         """`progress` is the step adapter's output of the previous cycle."""
         self._feet = state.feet
-        if self._feels_ground and (progress is None or progress.phase is not Phase.SINGLE_SUPPORT):
+        if self._feels_ground:
             self._ground.feel(state.feet)
         if state.time > self._expiry:
             self._command, self._expiry = PlanarVelocity(), math.inf
