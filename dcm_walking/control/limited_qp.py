@@ -16,10 +16,6 @@ from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
 
-# Of the yaw moment that a sole's corners could give. Real soles grip nearer to their centres, and one that
-# spins takes the light leg with it at once.
-_TWIST = 0.55
-
 
 class LimitedQp:
     """Weighted least squares over the joint accelerations s̈ and the contacts' wrenches F, over the weight.
@@ -49,7 +45,7 @@ class LimitedQp:
         motion, qp = self._room.get(len(contacts)) or self._make_room(len(contacts))
         hessian, gradient, rows, lower, upper = qp
         for index, contact in enumerate(contacts):
-            limits = contact.jacobian, contact.cone(friction, _TWIST), contact.cost, self._moment_cost
+            limits = contact.jacobian, contact.cone(friction, self._parameters.twist), contact.cost, self._moment_cost
             _add_contact(motion, hessian, rows, index, *limits, robot.weight)
         drives = robot.damping, self._parameters.damping_lead, robot.torque_limits
         _add_motion(

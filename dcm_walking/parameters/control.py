@@ -42,6 +42,15 @@ class WholeBodyParameters:
     )
     solver: str = parameter("daqp", "Solver of the QPs.", choices=("daqp", "osqp"), live=False)
     friction: float = parameter(0.6, "Most force along each axis of a sole, over its load.", "", 0.05, 2.0)
+    twist: float = parameter(
+        0.55,
+        "Share of a sole's grip against turning that is counted on. The upper body makes up the rest.",
+        "",
+        0.1,
+        1.0,
+        times="leg_heaviness",
+        needs=_SINGLE_QP,
+    )
     sole_margin: float = parameter(
         0.004, "Edge of the sole that the ZMP avoids.", "m", 0.0, 0.02, scaled=True
     )

@@ -48,9 +48,14 @@ class RobotSize:
         return max(REFERENCE_SIZE / self.com_height, 1.0) ** 2
 
     @property
+    def leg_heaviness(self) -> float:
+        """1, or more if the legs are an unusually large part of the robot."""
+        return max(self.swing_mass_share / _USUAL_SWING_SHARE, 1.0)
+
+    @property
     def swing_priority(self) -> float:
         """Scales the swing foot's weight: the heavier a leg, the more the CoM gains by holding it back."""
-        return self.shortness * max(self.swing_mass_share / _USUAL_SWING_SHARE, 1.0) ** 2
+        return self.shortness * self.leg_heaviness**2
 
 
 @dataclass(frozen=True)
