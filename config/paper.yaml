@@ -27,7 +27,6 @@ step_adapter:
   ros__parameters:
     enabled: true
     method: paper
-    several_steps: false
     double_support: false
     from_standing: false
     reflexes: false
@@ -37,7 +36,6 @@ step_adapter:
     step_height: 0.025
     swing_ramp: 0.0
     landing_speed: 0.0
-    hurried_landing: 0.0
     descent_speed: 0.6
     landing_time: 0.0
 dcm_controller:

@@ -99,7 +99,7 @@ def cost_of_steps(problem, p, landing, time):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_search_agrees_with_brute_force(seed):
-    random, p = np.random.default_rng(seed), limits(several_steps=False)
+    random, p = np.random.default_rng(seed), limits()
     error, zmp = (complex(*random.normal(0, spread, 2)) for spread in (0.08, 0.02))
     problem = pushed(error, zmp)
     grid = np.add.outer(np.arange(-0.55, 0.55, 0.01), 1j * np.arange(min_width(ROBOT, p), 0.55, 0.01))
@@ -118,9 +118,3 @@ def test_a_push_over_the_stance_leg_puts_the_foot_down_at_once_beside_it():
     choice = StepSearch(ROBOT, limits()).solve(pushed(-0.15j))
     assert choice.landing.imag == pytest.approx(min_width(ROBOT, limits()))
     assert choice.time < TIME / 2
-
-
-def test_a_hard_push_gets_a_shorter_and_sooner_step_if_later_ones_may_share_it():
-    alone, shared = (StepSearch(ROBOT, limits(several_steps=on)).solve(pushed(0.19)) for on in (False, True))
-    assert abs(shared.landing) < abs(alone.landing) - 0.02
-    assert shared.time < alone.time

@@ -14,7 +14,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.parameters.plugins import PLUGIN_KINDS, build_plugins, failure_of
 
-_ABSURD = 100.0  # metres from the CoM
+_OUT_OF_ALL_REACH = 100.0  # metres from the CoM
 _OURS = PLUGIN_KINDS["dcm_controller"].built_in
 
 
@@ -79,6 +79,10 @@ def _checked(title: str, answer: BalanceChoice, problem: BalanceProblem, usual_h
         is_finite = cmath.isfinite(position) and math.isfinite(height)  # which refuse text and arrays
     except TypeError:
         raise PluginError(f"{title} must give a BalanceChoice, or None, and not {shown(answer)}") from None
-    if not (is_finite and math.hypot(abs(position - problem.com), height - problem.com_height) < _ABSURD):
-        raise PluginError(f"{title} gave a VRP that is NaN, infinite or over {_ABSURD:g} m from the CoM")
+    if not (
+        is_finite and math.hypot(abs(position - problem.com), height - problem.com_height) < _OUT_OF_ALL_REACH
+    ):
+        raise PluginError(
+            f"{title} gave a VRP that is NaN, infinite or over {_OUT_OF_ALL_REACH:g} m from the CoM"
+        )
     return Vrp(complex(position), float(height))

@@ -45,7 +45,12 @@ class LimitedQp:
         motion, qp = self._room.get(len(contacts)) or self._make_room(len(contacts))
         hessian, gradient, rows, lower, upper = qp
         for index, contact in enumerate(contacts):
-            limits = contact.jacobian, contact.cone(friction, self._parameters.twist), contact.cost, self._moment_cost
+            limits = (
+                contact.jacobian,
+                contact.cone(friction, self._parameters.twist),
+                contact.cost,
+                self._moment_cost,
+            )
             _add_contact(motion, hessian, rows, index, *limits, robot.weight)
         drives = robot.damping, self._parameters.damping_lead, robot.torque_limits
         _add_motion(

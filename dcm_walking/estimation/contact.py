@@ -17,7 +17,7 @@ FIRM_LOAD = 0.25  # of the weight: a foot that bears less may be anywhere
 _LIGHT = 0.1  # of `contact_load`, which a foot that was set down gently bears
 # Of any floor. A sole that seems to slide under less does not, and a force that leans more is from the side.
 _LEAST_FRICTION, _MOST_FRICTION = 0.13, 1.3
-_STILL = 0.01  # of √(g z): the speed of a sole that rests
+_STILL, _FALLING = 0.01, 0.12  # of √(g z): the speed of a sole that rests, and of one that bears nothing
 _CREEP = 0.3  # the same, that soft ground adds for each friction² that is used
 _FILTER_TIME = 0.016  # s
 _TELLING_SLIDE = 0.015  # of the leg's length: a slide this long shows the friction
@@ -119,6 +119,8 @@ def _watch(
         friction += (used - friction) * (share if used > friction and load > 2 * FIRM_LOAD else slid)
     if abs(force) > max(_MOST_FRICTION * fz / weight, contact_load / 2):
         contact = _STRUCK
+    elif -twists[side, 2] > _FALLING * speed:  # a leg that brakes or hits a stop may seem loaded
+        contact = _FREE
     elif load > FIRM_LOAD and slide > 0.0:
         contact = _SLIPPING
     elif load > FIRM_LOAD and filtered[side, 0] < _STILL * speed:

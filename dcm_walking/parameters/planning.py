@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from dcm_walking.parameters.declaration import PluginValues, parameter, retired
 
 _SEARCH, _PAPER = ("method", "search"), ("method", "paper")
+_NO_GAIN = "it adds nothing to the push envelope"
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class StepAdapterParameters:
     reachability: bool = parameter(
         True, "Another way to set `method`: false is `paper`, and true is `search`."
     )
-    several_steps: bool = parameter(True, "Prefer quick steps to one long one.", needs=_SEARCH)
+    several_steps: bool = retired(True, why=_NO_GAIN)
     double_support: bool = parameter(True, "Cut double support short, or prolong it, after a push.")
     from_standing: bool = parameter(True, "Step out of a push when standing.")
     reflexes: bool = parameter(
@@ -91,21 +92,10 @@ class StepAdapterParameters:
     time_weight: float = parameter(
         0.5, "Cost of changing the step's time.", "1/s²", 0.001, 1000.0, needs=_SEARCH
     )
-    stretch_weight: float = parameter(
-        60.0, "Cost of a step beyond `easy_length`.", "1/m²", 0.0, 10000.0, needs=_SEARCH
-    )
+    stretch_weight: float = retired(60.0, "1/m²", 0.0, 10000.0, why=_NO_GAIN)
+    easy_length: float = retired(0.34, "m", 0.05, 2.0, scaled=True, why=_NO_GAIN)
+    sideways_stretch: float = retired(0.7, "", 0.0, 1.0, why=_NO_GAIN)
 
-    easy_length: float = parameter(
-        0.34, "Step that does not hamper the next.", "m", 0.05, 2.0, scaled=True, needs=_SEARCH
-    )
-    sideways_stretch: float = parameter(
-        0.7,
-        "Share of a step's width that counts towards `easy_length`.",
-        "",
-        0.0,
-        1.0,
-        needs=_SEARCH,
-    )
     max_forward: float = parameter(0.4, "Furthest landing ahead.", "m", 0.02, 1.5, scaled=True, needs=_PAPER)
     max_backward: float = parameter(
         0.36, "Furthest landing behind.", "m", 0.02, 1.5, scaled=True, needs=_PAPER
@@ -159,14 +149,7 @@ class StepAdapterParameters:
         scaled=True,
     )
     landing_speed: float = parameter(0.07, "Downward speed at touchdown.", "m/s", 0.0, 1.0, scaled=True)
-    hurried_landing: float = parameter(
-        0.6,
-        "Added to that, times the share by which a short step was hurried: the other foot must lift at once.",
-        "m/s",
-        0.0,
-        2.0,
-        scaled=True,
-    )
+    hurried_landing: float = retired(0.6, "m/s", 0.0, 2.0, scaled=True, why=_NO_GAIN)
     landing_time: float = parameter(
         0.035,
         "How long before touchdown the foot has slowed to that, in case the floor comes early.",

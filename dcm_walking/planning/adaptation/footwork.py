@@ -94,13 +94,14 @@ class Footwork:
             self.step = self.step._replace(pose=target)
 
     def _riser_hit(self, foot: FootState, planned: FootReference, gait: GaitPlan) -> PlanarPose | None:
-        """A leg that is merely at its limits lags too, but meets no force."""
+        """A leg that is merely at its limits lags too, but meets no force. A low foot meets the floor."""
         velocity, least = planned.velocity.position, _LAG * self._robot.size.leg_length
         highest = self.step.pose.height + self.step.crest  # a map that shows no rising ground is believed
         is_clear = self.step.is_seen and highest < max(
             foot.pose.height - 2 * EDGE, gait.feet[self.step.side].height + EDGE
         )
-        if is_clear or not velocity or (foot.velocity / velocity).real > _STOPPED:
+        is_floor = planned.velocity.height < 0.0 and foot.pose.height < self.step.pose.height + EDGE
+        if is_clear or is_floor or not velocity or (foot.velocity / velocity).real > _STOPPED:
             return None
         heading = velocity / abs(velocity)
         if ((planned.pose.position - foot.pose.position) / heading).real < least or (

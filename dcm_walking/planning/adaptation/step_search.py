@@ -17,8 +17,8 @@ from dcm_walking.planning.adaptation.step_problem import Area, StepChoice, StepP
 
 _COLLISION_WEIGHT = 1e6
 _OUT_OF_REACH_WEIGHT = 1e3
-_RISE_COST = 1.5  # metres of a step's length that each metre up or down takes away
-_HAMPERING_RISE = 0.03  # m between the feet's heights that double the cost of a miss: the next step is slow
+_RISE_SHORTENS = 1.5  # metres of a step's length that each metre up or down takes away
+_DOUBLING_RISE = 0.03  # m between the feet's heights that double the cost of a miss: the next step is slow
 _TIME_GRID = 0.004
 
 
@@ -28,10 +28,7 @@ class _Limits(NamedTuple):
     ankle: complex  # how far the ZMP may move from the sole's centre
     tolerance: complex
     min_width: float
-    stretch_weight: float
     # The rest are as in the parameters.
-    easy_length: float
-    sideways_stretch: float
     max_length: float
     max_hip_distance: float
     max_delay: float
@@ -50,9 +47,7 @@ def min_width(robot: Robot, parameters: StepAdapterParameters) -> float:
 class StepSearch:
     """minimise α₁ |r − r_nom|² + α₂ |γ − γ_nom|² + α₃ (T − T_nom)²
 
-    What a step does not catch stays in the DCM offset γ, and the next step is adapted to it in its turn. A
-    long step hampers that one, so with `several_steps` it costs extra. Its width counts less than its
-    length: the other foot cannot cross over, so the next step is of little help to the side.
+    What a step does not catch stays in the DCM offset γ, and the next step is adapted to it in its turn.
     """
 
     def __init__(self, robot: Robot, parameters: StepAdapterParameters) -> None:
@@ -64,8 +59,7 @@ class StepSearch:
             p.ankle_share * robot.usable_sole.half_size,
             p.dcm_tolerance * robot.usable_sole.share,
             min_width(robot, p),
-            p.stretch_weight if p.several_steps else 0.0,
-            *(getattr(p, name) for name in _Limits._fields[6:]),
+            *(getattr(p, name) for name in _Limits._fields[5:]),
         )
         self._limits = typed(limits)
 
@@ -85,8 +79,8 @@ def _search(p: StepProblem, limits: _Limits) -> tuple[complex, float, float]:
     area = p.area
     first = math.ceil((p.earliest - p.time) / _TIME_GRID - 1e-9)
     last = max(math.floor((p.nominal_time + limits.max_delay - p.time) / _TIME_GRID), first, 0)
-    longest = max(limits.max_length - _RISE_COST * abs(area.rise), abs(p.nominal_landing))
-    offset_weight = limits.offset_weight * (1.0 + abs(area.rise) / _HAMPERING_RISE)
+    longest = max(limits.max_length - _RISE_SHORTENS * abs(area.rise), abs(p.nominal_landing))
+    offset_weight = limits.offset_weight * (1.0 + abs(area.rise) / _DOUBLING_RISE)
     best = p.landing, p.time, math.inf
     for index in range(first, last + 1):
         time = p.time + _TIME_GRID * index
@@ -97,7 +91,6 @@ def _search(p: StepProblem, limits: _Limits) -> tuple[complex, float, float]:
         wanted = complex(wanted.real, max(min(wanted.imag, widest), limits.min_width))
         landing = _within(area, _within_the_swings_reach(p, limits, wanted, time))
         moved = landing - p.nominal_landing
-        stretch = abs(complex(landing.real, limits.sideways_stretch * landing.imag))
         beyond = abs(landing - _within_the_swings_reach(p, limits, landing, time))
         beyond += max(abs(landing) - longest, 0.0)
         cost = (
@@ -106,7 +99,6 @@ def _search(p: StepProblem, limits: _Limits) -> tuple[complex, float, float]:
             + limits.time_weight * (time - p.nominal_time) ** 2
             + _COLLISION_WEIGHT * min(landing.imag - limits.min_width, 0.0) ** 2
             + _OUT_OF_REACH_WEIGHT * beyond**2
-            + limits.stretch_weight * max(stretch - limits.easy_length, 0.0) ** 2
         )
         if cost < best[2]:
             best = landing, time, cost

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from dcm_walking.core.data import FootReference, Footstep
-from dcm_walking.core.geometry import GRAVITY, PlanarPose, clamp, rise_along, wrap
+from dcm_walking.core.geometry import GRAVITY, PlanarPose, rise_along, wrap
 from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.footsteps.pace import EDGE, Timing
 from dcm_walking.planning.track import Track
@@ -14,7 +14,6 @@ _OVER_AN_EDGE = 0.4  # share of `swing_acceleration` with which a foot may cross
 _LIFT_ACCELERATION = 3 * GRAVITY  # so that short swings stay low
 _TILT_SHARE = 0.15  # of the swing, in which the sole turns to its landing's slope
 _SOON = 0.02  # s: a knot that is due sooner is passed over
-_SHORT_STEP = 1.5  # m/s on average: a foot that is twice as fast would trip if it came down steeply
 _SCUFFING_SPEED = 0.6  # m/s: a foot that is faster along the ground stays clear of it
 
 
@@ -121,13 +120,13 @@ class Swing:
         steady = min(
             p.landing_time, _SCUFFING_SPEED * duration / (6 * pace), (times.lands - time) / 3, duration / 6
         )
-        hurry = max(1.0 - duration / self._planned, 0.0) * clamp(2.0 - pace / _SHORT_STEP, 0.0, 1.0)
-        speed = p.landing_speed + p.hurried_landing * hurry
         apex = max(self._top, target.height) + min(self._clearance, _LIFT_ACCELERATION * duration**2 / 24)
         soon = time + max(_SOON, (times.summit - self._lift_off) / 4)
         tops = times.summit, *[times.sinks] * (times.sinks > times.summit + _SOON)
         knots = [(moment, apex, 0.0) for moment in tops if soon < moment < times.lands - steady - _SOON]
-        self._height.aim(time, [*knots, (times.lands - steady, target.height + speed * steady, -speed)])
+        self._height.aim(
+            time, [*knots, (times.lands - steady, target.height + p.landing_speed * steady, -p.landing_speed)]
+        )
 
     def _timing(self, time: float, target: PlanarPose, top: float) -> tuple[Timing, float]:
         """The quickest phases from now, and the clearance. In the air, a short way needs little of that."""

@@ -6,7 +6,6 @@ from dcm_walking.core.data import Contact, FootMode, FootState, Footstep, RobotS
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import DcmPlannerParameters
-from dcm_walking.planning.footsteps.pace import EDGE
 
 EARLIEST = 0.7  # share of the swing before which a contact is a scuff
 _MOVED, _TURNED = (
@@ -38,14 +37,8 @@ class Foot:
         if self.mode is FootMode.SWING and elapsed >= step.swing:
             self.mode, self._due = FootMode.SEEKING, (step.swing, step.pose.height)
         if self.mode is FootMode.SWING:
-            is_in_the_air = (
-                step.is_seen and foot.pose.height > step.pose.height + 2 * EDGE
-            )  # whatever it feels
             is_down = (
-                p.sense_touchdown
-                and foot.contact >= Contact.BEARING
-                and elapsed >= EARLIEST * step.swing
-                and not is_in_the_air
+                p.sense_touchdown and foot.contact >= Contact.BEARING and elapsed >= EARLIEST * step.swing
             )
         else:
             due, height = self._due

@@ -42,11 +42,12 @@ class Ground:
         self._prints = [FootState(PlanarPose(0j, 0.0), 0.0, 0.0)] * 2  # each sole, as it last rested
 
     def feel(self, feet: tuple[FootState, FootState]) -> None:
-        """Double support is too short for a sole to come to rest, so one that lies as the other did counts too."""
+        """A sole may have no time to come to rest, so one that lies as the other did counts too."""
         for side, foot in enumerate(feet):
             other = self._prints[1 - side]
             if foot.contact is Contact.RESTING or (
-                foot.contact >= Contact.BEARING and abs(foot.slope - other.slope) < abs(other.ground_slope) / 4
+                foot.contact >= Contact.BEARING
+                and abs(foot.slope - other.slope) < abs(other.ground_slope) / 4
             ):
                 self._prints[side] = foot
 
