@@ -23,7 +23,7 @@ from dcm_walking.planning.footsteps.pace import EDGE
 
 _STOPPED = 0.3  # share of its planned speed, below which a foot that meets a force has hit something
 _LAG = 0.01  # of the leg's length, by which such a foot is behind its reference
-_RETRY_LIFT = 0.07  # of the leg's length: how much higher the ground is taken to be than where it hit
+_RETRY_LIFT = 0.04  # of the leg's length: how much higher the ground is taken to be than where it hit
 _PAST_THE_EDGE = 1.1  # of its length, that a sole must get past a riser
 _SEEK_SPEED, _SEEK_TIME = 0.35, 0.25  # of √(g z) at most, and of the time constant
 
@@ -50,6 +50,7 @@ class Footwork:
         self.felt: tuple[Foothold, ...] = ()
         self.riser: PlanarPose | None = None
         self._sought: tuple[PlanarPose, complex] | None = None  # the landing and the DCM, when it was due
+        riser = None if self.step.slope else riser  # the slope explains that hit
         if (
             riser
             and riser.to_local(foot.pose.position).real < 0.0 < riser.to_local(self.step.pose.position).real

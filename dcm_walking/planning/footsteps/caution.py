@@ -10,7 +10,8 @@ from dcm_walking.parameters.planning import FootstepPlannerParameters
 _FULL_GRIP, _FULL_WIDTH_GRIP = 0.8, 0.55  # the friction that the longest steps need, and the usual width
 _USUAL_MISS, _BAD_MISS = 0.05, 0.4  # of the leg's length
 _HEIGHT_COUNTS = 6.0  # times as much as a miss along the ground
-_LEAST, _RECOVERY = 0.35, 0.04  # shares of the limits: after a bad miss, and regained in each step
+_LEAST, _FIRST = 0.35, 0.5  # shares of the limits: after a bad miss, and at the start
+_GAIN = 0.08  # of that share, for each step that lands as planned
 
 
 class Caution:
@@ -20,12 +21,13 @@ class Caution:
     """
 
     def __init__(self, leg_length: float) -> None:
-        self._leg_length, self._share = leg_length, 1.0
+        self._leg_length, self._share = leg_length, _FIRST
 
     def learn(self, planned: PlanarPose, landed: PlanarPose) -> None:
         miss = abs(landed.position - planned.position) + _HEIGHT_COUNTS * abs(landed.height - planned.height)
         strain = clamp((miss / self._leg_length - _USUAL_MISS) / (_BAD_MISS - _USUAL_MISS), 0.0, 1.0)
-        self._share = clamp(self._share * (1.0 - strain * (1.0 - _LEAST)) + _RECOVERY, _LEAST, 1.0)
+        share = self._share * (1.0 - strain * (1.0 - _LEAST)) if strain else self._share + _GAIN
+        self._share = clamp(share, _LEAST, 1.0)
 
     def limits(self, p: FootstepPlannerParameters, friction: float) -> FootstepPlannerParameters:
         """At the end of a step, the ground's force leans in proportion to the distance between the feet."""
