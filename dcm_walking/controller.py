@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from dcm_walking.control.dcm_controller import DcmController
 from dcm_walking.control.signals import SignalReader, Signals
 from dcm_walking.control.whole_body_controller import WholeBodyController
+from dcm_walking.core.compiled import PreparedKernels
 from dcm_walking.core.data import (
     Array,
     BodyReference,
@@ -74,6 +75,7 @@ class Pipeline:
     """The same blocks as the node graph's, in the same order. Each is named as its node is."""
 
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
+        self._kernels = PreparedKernels()
         self.robot, self.parameters = robot, parameters
         dynamics = Dynamics(robot)
         self.state_estimator = StateEstimator(robot, parameters, dynamics)

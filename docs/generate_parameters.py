@@ -41,8 +41,9 @@ step_adapter:
 A node's name may have a leading slash or a namespace. A key under `/**` goes to every node that has it, and
 yields to the same key under a node's name. Files are [read as scenarios](scenarios.md#how-files-are-read).
 
-The defaults below are the iCub's. One marked † follows the size of the robot. A *live* parameter may change
-while the robot walks; the others are set at the start.
+The defaults below are the iCub's. One marked † follows the size of the robot. One marked ‡ is set at the
+start, and the others may change while the robot walks.
+[Upgrading](upgrading.md#retired-parameters) lists the retired ones.
 
 ## Shared by all nodes
 
@@ -62,16 +63,19 @@ def page() -> str:
     parts = [_INTRODUCTION, _table(parameters)]
     for node in NODES:
         parts += [f"## {node}\n", _table(getattr(parameters, node))]
-    return "\n".join((*parts, _CONDITIONS, _table(IDEAL, has_live=False)))
+    return "\n".join((*parts, _CONDITIONS, _table(IDEAL)))
 
 
-def _table(group: object, has_live: bool = True) -> str:
-    rows = [["name", "default", "unit", "range", "live", "meaning"], ["---"] * 6]
+def _table(group: object) -> str:
+    rows = [["name", "default", "range", "meaning"], ["---"] * 4]
     for name, declared in declarations_of(type(group)).items():
-        default = _text(getattr(group, name)) + " †" * bool(declared.scaled or declared.times)
-        live = "yes" if declared.live else "no"
-        rows.append([f"`{name}`", default, declared.unit, _range(declared), live, _meaning(declared)])
-    rows = rows if has_live else [row[:4] + row[5:] for row in rows]
+        default = f"{_text(getattr(group, name))} {declared.unit}".strip() + "†" * bool(
+            declared.scaled or declared.times
+        )
+        if not declared.retired:
+            rows.append(
+                [f"`{name}`" + "‡" * (not declared.live), default, _range(declared), _meaning(declared)]
+            )
     return "".join("| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |\n" for row in rows)
 
 

@@ -70,6 +70,8 @@ _EXAMPLES = {
 
 _ANY_ORDER = {"reassoc", "contract", "nsz"}  # of a sum's terms, so that several are added at once
 
+_prepared: list[tuple[str, str]] = []  # each kernel's module and name
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -88,6 +90,18 @@ def prepare(*kernels: Callable[..., Any]) -> None:
     for function in kernels:
         if not inspect.isfunction(function):
             _compile(function)
+
+
+class PreparedKernels:
+    """Goes into a pickle, so that the process that loads it prepares the kernels that this one has."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _prepare_named, (list(_prepared),)
+
+
+def _prepare_named(names: list[tuple[str, str]]) -> PreparedKernels:
+    prepare(*(getattr(importlib.import_module(module), name) for module, name in names))
+    return PreparedKernels()
 
 
 def typed(record: Any) -> Any:
@@ -121,6 +135,7 @@ def _compile(dispatcher: Any) -> None:
             if not dispatcher.signatures:
                 raise
     dispatcher.disable_compile()
+    _prepared.append((function.__module__, function.__name__))
 
 
 @contextlib.contextmanager

@@ -84,10 +84,11 @@ class Inspection:
         """The sensor that is to blame for a fall, if one is. `elapsed` is 0 at the first measurement."""
         return self._planted.why_fallen() if elapsed else self._why_fallen_at_once
 
-    def name_suspect(self) -> None:
-        """At a fault, which may be what came of a wrong sensor."""
+    def with_suspect(self, cause: str) -> str:
+        """The cause of a fault, which may be what came of a wrong sensor."""
         if suspect := self._planted.why_fallen():
             self._notices.say("suspect", f"Before the fault, {suspect}")
+        return f"{cause}. Before that, {suspect}" if cause and suspect else cause
 
     def has_jumped(self, measurement: Measurement, good: RobotState | None, elapsed: float) -> bool:
         """Whether the robot is somewhere else than it can have got to in `elapsed`, from the good state."""

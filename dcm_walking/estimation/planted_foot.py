@@ -95,7 +95,8 @@ class PlantedFoot:
         imu.update(state.configuration, state.velocity)
         axes, torso = imu.placements[2], self._body.twists[2]
         _imu_effects(self._effects, axes, imu.jacobians[2], torso, state.velocity, _WRONG_AXES)
-        self._evidence = _fit_place(self._normal, self._before, axes, imu.twists, readings, span, *planted)
+        look = axes, imu.twists, readings, span
+        self._evidence = _fit_place(self._normal, self._before, *look, GRAVITY, *planted)
 
     def _misplaced(self, evidence: float) -> str:
         if self._evidence < evidence:
@@ -181,6 +182,7 @@ def _fit_place(
     twists: Matrix,
     readings: Matrix,
     span: float,
+    gravity: float,
     left: bool,
     right: bool,
 ) -> float:
@@ -196,9 +198,8 @@ def _fit_place(
             spin, own = spin + twists[side, 3 + i] ** 2, own + rate[i] ** 2
         unknown = 0.0 if (right if side else left) and spin < max(_TURNING**2, _FIT**2 * own) else math.nan
         for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-            gained = -GRAVITY * (
-                (i == 2) + span / 2 * (rate[j] * (k == 2) - rate[k] * (j == 2))
-            )  # R has turned
+            turned = span / 2 * (rate[j] * (k == 2) - rate[k] * (j == 2))
+            gained = -gravity * ((i == 2) + turned)
             for axis in range(3):
                 lever = rate[j] * axes[k, axis] - rate[k] * axes[j, axis]
                 rows[i, axis], before[i, axis] = lever - before[i, axis], lever

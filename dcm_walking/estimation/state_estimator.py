@@ -85,7 +85,7 @@ class StateEstimator:
         if self._stopped.status is not Status.FAULT:
             self._stopped, self.cause = health, cause
             if health.status is Status.FAULT:
-                self._inspection.name_suspect()
+                self.cause = self._inspection.with_suspect(cause)
         self._state = self._state._replace(health=self._stopped)
         return self._state
 
@@ -112,11 +112,8 @@ class StateEstimator:
         except BadMeasurement as bad:
             cause = (lack if bad.flaw is Health.INCOMPLETE else "") or bad.cause
             return self._do_without(measurement, time, bad.flaw, cause)
-        felt, p, forces = (
-            inspection.repair(values, time, elapsed, self.parameters),
-            self.parameters,
-            self.forces,
-        )
+        p, forces = self.parameters, self.forces
+        felt = inspection.repair(values, time, elapsed, p)
         if isinstance(self._base, Odometry):
             configuration, velocity = self._base.update(values)
         else:  # with no foot to go by, the estimate of a robot that hangs would drift

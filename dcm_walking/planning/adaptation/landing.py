@@ -14,9 +14,7 @@ from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.planning.footsteps.ground import OPEN, nearest_on
 from dcm_walking.planning.footsteps.pace import EDGE
 
-_CHANGE_OF_MIND = (
-    0.2  # of the leg's length: the miss of the DCM that costs as much as turning to another level
-)
+_CHANGE_OF_MIND = 0.2  # of the leg: the miss of the DCM that costs as much as turning to another level
 _BRAKING = 0.25  # of the time constant, for which a foot that is called back runs on
 
 

@@ -39,11 +39,8 @@ class ComHeight:
     def aim(self, state: RobotState, gait: GaitPlan, step: Footstep, crouch: bool) -> None:
         """At the next knot, whenever that may have changed. `step` is the latest that has begun."""
         time, (aimed, phase, planned) = state.time, self._aimed
-        if (
-            gait.phase is phase
-            and (step == planned or time < aimed + self._soon / 3)
-            and time < self._track.end
-        ):
+        is_current = time < aimed + self._soon / 3 or _lands_alike(step, planned)
+        if gait.phase is phase and is_current and time < self._track.end:
             return
         self._aimed, self._crouch = (time, gait.phase, step), crouch
         now, rising, _ = self._track.at(time)
@@ -120,6 +117,14 @@ class ComHeight:
         leg, height = robot.hip_to_ankle, robot.hip_above_ankle
         share = robot.mass / (robot.mass + state.outside.carried_mass)  # of the knee's lever
         return math.sqrt(leg**2 - share**2 * (leg**2 - height**2)) - height
+
+
+def _lands_alike(step: Footstep, other: Footstep | None) -> bool:
+    """But for rounding, which must not decide when the height is planned."""
+    if other is None:
+        return False
+    way, rise = step.pose.position - other.pose.position, step.pose.height - other.pose.height
+    return abs(way) + abs(rise) + abs(step.swing - other.swing) < 1e-6
 
 
 def _monotone(before: float, after: float) -> float:

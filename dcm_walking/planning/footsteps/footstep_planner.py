@@ -33,7 +33,7 @@ from dcm_walking.terrain.cloud import Tiles
 MAX_PATH_POSES = 100_000
 MAX_DISTANCE = 1e7  # metres from the origin: beyond any map
 _MOVED = 0.005  # metres by which an adapted step must move for the next ones to be planned anew
-_MAY_LAND = 0.65  # share of a swing
+_MAY_LAND = 0.65  # share of a swing: a little before a contact can count as its landing
 
 _log = logging.getLogger(__name__)
 

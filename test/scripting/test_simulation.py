@@ -166,7 +166,7 @@ def test_a_bag_of_sensors_alone_gives_the_same_state_and_no_reference(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "stored", sorted(Path(__file__).with_name("stored").glob("run_*")), ids=lambda p: p.name
+    "stored", sorted((Path(__file__).parents[1] / "stored").glob("run_*")), ids=lambda p: p.name
 )
 def test_a_run_of_an_earlier_release_loads(tmp_path, stored):
     with tarfile.open(stored) as archive:

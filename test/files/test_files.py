@@ -282,7 +282,7 @@ def test_later_wins_from_robot_file_to_set(save):
 
 
 def test_the_page_of_parameters_is_current():
-    script = Path(__file__).parents[1] / "docs" / "generate_parameters.py"
+    script = Path(__file__).parents[2] / "docs" / "generate_parameters.py"
     page = runpy.run_path(str(script))["page"]()
     is_current = script.with_name("parameters.md").read_text(encoding="utf-8") == page
     assert is_current, "run `python docs/generate_parameters.py`"

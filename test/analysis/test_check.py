@@ -68,7 +68,7 @@ def test_the_icub_is_ready(capsys):
 
 def test_check_agrees_with_the_walk_of_the_worked_example(example_robots, tmp_path, monkeypatch):
     monkeypatch.setattr("dcm_walking.analysis.check.robot.advise", lambda *_: "")  # which takes many walks
-    romeo = str(Path(__file__).parents[1] / "docs" / "examples" / "romeo.yaml")
+    romeo = str(Path(__file__).parents[2] / "docs" / "examples" / "romeo.yaml")
     walk = ["run", "straight", "--robot", romeo, "--in-process", "--out", str(tmp_path)]
     assert main(["check", romeo]) == main(walk)
 

@@ -184,8 +184,7 @@ def test_separate_nodes_are_forks_on_one_core_and_each_is_missed(tmp_path):
 
     with long_run(tmp_path, composed=False) as (run, children):
         assert len(set(map(stack_of, children))) == 1
-        assert len(set().union(*(os.sched_getaffinity(children[node]) for node in NODES))) == 1
-        assert os.sched_getaffinity(children["simulator"]) == os.sched_getaffinity(0)
+        assert len(set().union(*map(os.sched_getaffinity, children.values()))) == 1
         os.kill(children["step_adapter"], signal.SIGKILL)
         assert "step_adapter was killed by signal 9" in run.communicate()[1]
         assert run.returncode == 1

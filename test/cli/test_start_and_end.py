@@ -9,13 +9,13 @@ from recorded import pushed_walk
 
 ONE_KERNEL = """
 from dcm_walking.core.compiled import prepare
-from dcm_walking.core.least_distance import add_solved
+from dcm_walking.estimation.odometry import turn_twist
 from dcm_walking.files.terminal import terminal_output
 print("ready", flush=True)
 input()
 with terminal_output():
-    prepare(add_solved)
-print("loaded" if add_solved.dispatcher.stats.cache_hits else "compiled")
+    prepare(turn_twist)
+print("loaded" if turn_twist.stats.cache_hits else "compiled")
 """
 
 
