@@ -33,7 +33,11 @@ class CloudReducer:
 
     def __init__(self) -> None:
         prepare(_add_singles, _add_doubles, _average)
-        self._sums = np.empty((0, 2 * TILE * TILE), np.float32)  # of each cell: heights, and points
+        # Of each cell: heights, and points. It is written now, so that the first cloud waits for no page.
+        self._sums = np.full((_FEW_TILES, 2 * TILE * TILE), 0.0, np.float32)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CloudReducer, ()  # a copy needs nothing of the working memory
 
     def reduce(self, points: ArrayLike | None, placement: Array | None = None) -> Tiles | None:
         """None if there are no points at all, which clears a map. Points that are not finite are left out.
@@ -47,7 +51,7 @@ class CloudReducer:
             with np.errstate(invalid="ignore", over="ignore"):
                 cloud = cloud.dot(placement[:3, :3].T) + placement[:3, 3]
         add = _add_singles if cloud.dtype == np.float32 else _add_doubles
-        for room in (max(_FEW_TILES, len(self._sums)), MAX_TILES):
+        for room in (len(self._sums), MAX_TILES):
             if len(self._sums) < room:
                 self._sums = np.empty((room, self._sums.shape[1]), np.float32)
             places = np.empty(2 * room, np.intp)
