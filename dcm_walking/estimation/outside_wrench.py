@@ -15,6 +15,7 @@ _WINDOW = 0.14  # s: a median over this time ignores whatever lasts less than ha
 _FILTER_TIME = 0.06  # s
 _PULL_FILTER_TIME = 0.02  # s: the first steps decide whether a pull is caught
 _LOAD_FILTER_TIME = 0.2  # s: a load changes seldom
+_RIPPLE, _RIPPLE_TIME = 0.03, 0.4  # of the weight, and s: what a model's errors add and take within a step
 _BLOW, _AFTER_BLOW = 0.4, 0.15  # of the weight, and s for which the feet then bounce and slide
 _NEGLIGIBLE = 0.015  # of the weight
 _MOST_PULL, _MOST_LIFT, _MOST_LOAD = 0.4, 0.15, 0.6  # of the weight
@@ -27,6 +28,7 @@ class _Filter(NamedTuple):
     by_time: Matrix  # the samples in the window, as a ring
     by_size: Matrix  # the same, sorted
     bounds: Matrix  # the lowest, and the highest
+    ripples: Vector  # a smaller change is followed only slowly
 
 
 class SteadyWrench:
@@ -51,7 +53,9 @@ class SteadyWrench:
             np.zeros((len(bounds), self._window)),
             np.zeros((len(bounds), self._window)),
             bounds,
+            np.zeros(len(bounds)),
         )
+        self._filter.ripples[:6] = _RIPPLE * self._weight * np.repeat((1.0, self._height / 4), 3)
         self.reset()
 
     def reset(self) -> None:
@@ -87,6 +91,7 @@ def _filter(
     by_time: Matrix,
     by_size: Matrix,
     bounds: Matrix,
+    ripples: Vector,
     oldest: int,
     sample: Vector,
     elapsed: float,
@@ -106,6 +111,7 @@ def _filter(
                 at += 1
             ranked[at] = by_time[axis, oldest] = value
         filter_time = _PULL_FILTER_TIME if axis < 2 else _LOAD_FILTER_TIME if axis == 2 else _FILTER_TIME
-        share = elapsed / (elapsed + filter_time)
-        output[axis] += share * (ranked[len(ranked) // 2] - output[axis])
+        change = ranked[len(ranked) // 2] - output[axis]
+        ripple = min(max(change, -ripples[axis]), ripples[axis])
+        output[axis] += elapsed * ((change - ripple) / (elapsed + filter_time) + ripple / _RIPPLE_TIME)
     return output[0], output[1], output[2], output[3], output[4], output[5]
