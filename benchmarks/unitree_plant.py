@@ -30,7 +30,7 @@ _PELVIS = 1
 _IMU_IN_PELVIS = (0.04525, 0.0, -0.08339)
 _SOLE_CENTRE = np.array([0.035, 0.0, -0.035])  # from the ankle
 _WRIST_STIFFNESS, _WRIST_DAMPING = 20.0, 1.0  # the robot file leaves the wrists to their drives
-_FALLEN_HEIGHT = 0.35  # m from the pelvis down to the lower foot
+_FALLEN_HEIGHT = 0.22  # m from the pelvis down to the lower foot
 
 
 class Box(NamedTuple):
@@ -73,11 +73,12 @@ class UnitreeG1:
         parameters: Mapping[str, object] | None = None,
         delay: float = 0.0,
         joint_loop: bool = False,
+        robot: str = "g1",
     ) -> None:
         settings = {"state_estimator.source": "imu", **(parameters or {})}
-        self.controller = controller = WalkingController.for_robot("g1", settings)
+        self.controller = controller = WalkingController.for_robot(robot, settings)
         self.model, self.data = model, mujoco.MjData(model)
-        self._joint_loop = joint_loop
+        self._joint_loop, self._has_imu = joint_loop, settings["state_estimator.source"] == "imu"
         self._joints = np.array([model.joint(name).id - 1 for name in controller.joint_names])
         self._motors = model.actuator_trnid[:, 0] - 1  # the joint of each
         self._feet = [model.body(f"{side}_ankle_roll_link").id for side in ("left", "right")]
@@ -122,7 +123,8 @@ class UnitreeG1:
         return self.is_up
 
     def measure(self) -> Measurement:
-        return _onboard(self.model, self.data, self._joints, self._imu)
+        onboard = _onboard(self.model, self.data, self._joints, self._imu)
+        return onboard if self._has_imu else _with_base(onboard, self.data)
 
     def tick(self) -> None:
         """One period. Commands act after the delay, but for the very first, on which the robot is let go."""
@@ -179,15 +181,8 @@ class UnitreePlant(SteppedPlant):
         return PlanarPose(complex(x, y), math.atan2(axes[1, 0], axes[0, 0]), z)
 
     def measure(self) -> Measurement:
-        data = self.data
-        return dataclasses.replace(
-            _onboard(self.model, data, self._own, self._imu),
-            time=self.time,
-            base_position=data.qpos[:3].copy(),
-            base_orientation=data.qpos[[4, 5, 6, 3]],
-            base_linear_velocity=data.qvel[:3].copy(),
-            base_angular_velocity=data.xmat[_PELVIS].reshape(3, 3).dot(data.qvel[3:6]),
-        )
+        onboard = _onboard(self.model, self.data, self._own, self._imu)
+        return _with_base(dataclasses.replace(onboard, time=self.time), self.data)
 
     def _joints(self) -> JointArrays:
         return self._arrays
@@ -204,6 +199,16 @@ class UnitreePlant(SteppedPlant):
             data.ctrl[:] = torques[self._motors]
             mujoco.mj_step(self.model, data)
             positions[:], velocities[:] = data.qpos[7 + self._own], data.qvel[6 + self._own]
+
+
+def _with_base(measurement: Measurement, data: mujoco.MjData) -> Measurement:
+    return dataclasses.replace(
+        measurement,
+        base_position=data.qpos[:3].copy(),
+        base_orientation=data.qpos[[4, 5, 6, 3]],
+        base_linear_velocity=data.qvel[:3].copy(),
+        base_angular_velocity=data.xmat[_PELVIS].reshape(3, 3).dot(data.qvel[3:6]),
+    )
 
 
 def _onboard(model: mujoco.MjModel, data: mujoco.MjData, joints: np.ndarray, imu: int) -> Measurement:

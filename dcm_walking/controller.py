@@ -8,7 +8,7 @@ import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +36,7 @@ from dcm_walking.core.errors import DcmWalkingError, PluginError
 from dcm_walking.estimation.state_estimator import StateEstimator
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.targets import BodyCommand, JointsCommand, LinkCommand
 from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.parameter_set import NODES, Parameters
 from dcm_walking.planning.adaptation.step_adapter import StepAdapter
@@ -239,6 +240,38 @@ class WalkingController:
         """
         self._command("set_terrain", self._clouds.reduce(points))
 
+    def set_joint_targets(self, positions: Mapping[str, float | None] | None) -> None:
+        """Move joints outside the legs to these angles in rad, by name. None frees a joint, or all."""
+        self._command("set_target", JointsCommand(positions))
+
+    def set_link_target(
+        self,
+        link: str,
+        position: ArrayLike | None,
+        orientation: ArrayLike | None = None,
+        frame: str = "world",
+        force: ArrayLike | None = None,
+    ) -> None:
+        """Bring a link's origin to `position`, in the world or in the frame of the link that `frame` names.
+
+        `orientation` is x, y, z, w, and `force` what the link should exert, in N, in the same frame.
+        A position of None frees the link.
+        """
+        self._command("set_target", LinkCommand(link, position, orientation, frame, force))
+
+    def set_body(self, height: Any = ..., roll: Any = ..., pitch: Any = ..., yaw: Any = ...) -> None:
+        """The root link's height above the soles in m, and the torso's angles from upright and the heading.
+
+        What is left out stays as it is, and None frees it. With no argument, all four are freed.
+        """
+        given, targets = (height, roll, pitch, yaw), self._pipeline.state_estimator.targets
+        held = (
+            (targets.height, *targets.angles) if targets and any(v is not ... for v in given) else (None,) * 4
+        )
+        self._command(
+            "set_target", BodyCommand(*(old if new is ... else new for new, old in zip(given, held)))
+        )
+
     def set_parameters(self, parameters: Mapping[str, object]) -> None:
         """Change parameters from the next step on. If one is refused, none changes."""
         self._pipeline.set_parameters(parameters)
@@ -257,11 +290,15 @@ class WalkingController:
         """Start afresh from the next measurement, with no plan, command or fault."""
         self._pipeline.reset()
 
-    def _command(self, name: str, *arguments: object) -> None:
+    def _command(self, name: str, *arguments: object) -> object:
         """One that comes after the clock has jumped back outlives the restart, which takes a few cycles."""
-        getattr(self._pipeline.footstep_planner, name)(*arguments)
-        if self._pipeline.state_estimator.clock.strays:
+        estimator = self._pipeline.state_estimator
+        taken = getattr(estimator if name == "set_target" else self._pipeline.footstep_planner, name)(
+            *arguments
+        )
+        if estimator.clock.strays:
             self._given_while_astray.append((name, arguments))
+        return taken
 
 
 def _numbers(values: Iterable[float], what: str) -> tuple[float, float, float]:

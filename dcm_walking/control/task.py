@@ -50,6 +50,7 @@ class Body:
 
     def move_to(self, state: RobotState) -> None:
         self.state, self.time, self._has_links = state, state.time, False
+        self.dynamics.carry(state.loads)
         self.dynamics.update(state.configuration, state.velocity)
 
     @property

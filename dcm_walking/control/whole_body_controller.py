@@ -12,6 +12,7 @@ from dcm_walking.control.limited_qp import LimitedQp
 from dcm_walking.control.paper_qps import PaperQps
 from dcm_walking.control.safety import Damper
 from dcm_walking.control.supervisor import Supervisor
+from dcm_walking.control.target_task import TargetTask
 from dcm_walking.control.task import Body, CheckedTask, Task
 from dcm_walking.control.tasks import BalanceTask, PostureTask, SoleTask, TorsoTask
 from dcm_walking.core.compiled import Vector, kernel, prepare
@@ -28,6 +29,7 @@ from dcm_walking.core.data import (
     Status,
     Vrp,
 )
+from dcm_walking.core.notices import Notices
 from dcm_walking.core.qp import make_solver
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
@@ -47,7 +49,7 @@ class WholeBodyController:
         prepare(_limit)
         self.parameters = p = parameters.whole_body_controller
         self.solvers = tuple(make_solver(p.solver) for _ in range(2 if p.method == "paper" else 1))
-        self.failures = 0
+        self.failures, self.notices = 0, Notices()
         self._robot = robot.configured(parameters)
         self.supervisor = Supervisor(robot.size.com_height, parameters.period)
         self._momentum_share = parameters.momentum_share
@@ -57,6 +59,7 @@ class WholeBodyController:
         self._joint_loop = JointLoop(robot, parameters.period)
         self._hanging = HangingPosture(robot, self._dynamics)
         self._body = Body(robot, self._dynamics)
+        self._targets = TargetTask(robot, p, self.notices)
         self._build_method()
         self.reset()
 
@@ -66,19 +69,23 @@ class WholeBodyController:
         self.supervisor.reset()
         self._hanging.reset()
         self._joint_loop.reset()
+        self._targets.reset()
         self._torques = self._damper.standing_torques.copy()
         self._built_for: object = None
 
     def _build_method(self) -> None:
         robot, dynamics, p = self._robot, self._dynamics, self.parameters
         self._built_for, self._soles = p, [SoleTask(robot, p, side) for side in Side]
+        self._targets.parameters, balance = p, BalanceTask(robot, p, self._momentum_share)
+        plugins = [CheckedTask(*plugin) for plugin in build_plugins("whole_body_controller", robot, p)]
         self._tasks: list[Task] = [
             *self._soles,
-            BalanceTask(robot, p, self._momentum_share),
+            balance,
             TorsoTask(robot, p),
             PostureTask(robot, p),
-            *(CheckedTask(*plugin) for plugin in build_plugins("whole_body_controller", robot, p)),
+            *plugins,
         ]
+        self._tasks_with_targets = [*self._soles, balance, self._targets, *plugins]
         self._method: LimitedQp | PaperQps = (
             LimitedQp(robot, dynamics, p, self.solvers[0])
             if p.method != "paper"
@@ -93,7 +100,10 @@ class WholeBodyController:
             self._build_method()
         body.move_to(state)
         body.reference, body.vrp = reference, vrp
-        tasks = [rows for task in self._tasks if (rows := task.update(body))]
+        has_targets = state.targets or self._targets.is_active
+        chosen = self._tasks_with_targets if has_targets else self._tasks
+        tasks = [rows for task in chosen if (rows := task.update(body))]
+        state = self._targets.with_forces(state) if has_targets else state
         contacts = [sole.contact for sole in self._soles if sole.contact]
         friction = min(self.parameters.friction, int(100 * _GRIP * state.friction) / 100)  # few cones to keep
         torques = self._method.torques(state, tasks, contacts, friction)

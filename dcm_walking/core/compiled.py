@@ -49,6 +49,7 @@ Matrix = Array  # contiguous, row by row
 Matrices = Array
 AnyMatrix = Array  # in any order, such as Pinocchio's, at some cost in speed
 Indices = NDArray[np.intp]
+IndexMatrix = Indices
 Matrix32 = NDArray[np.float32]  # contiguous
 Cloud32 = NDArray[np.float32]  # a matrix in any order, which is only read
 Cloud64 = Array  # the same
@@ -63,6 +64,7 @@ _EXAMPLES = {
     "AnyMatrix": np.empty((4, 4))[::2, ::2],
     "Matrices": np.empty((2, 2, 2)),
     "Indices": np.empty(2, np.intp),
+    "IndexMatrix": np.empty((2, 2), np.intp),
     "Matrix32": np.empty((2, 2), np.float32),
     "Cloud32": np.broadcast_to(np.empty(2, np.float32), (2, 2)),
     "Cloud64": np.broadcast_to(np.empty(2), (2, 2)),

@@ -206,6 +206,36 @@ class OutsideWrench(NamedTuple):
         return max(-self.force[2], 0.0) / GRAVITY
 
 
+class HandLoad(NamedTuple):
+    """A point mass that a hand holds."""
+
+    joint: int  # of Pinocchio's model
+    mass: float
+    point: tuple[float, float, float]  # in that joint's frame
+
+
+WORLD = -1
+
+
+class LinkTarget(NamedTuple):
+    """Links are numbered as in `Robot.link_names`. The rest is in the `frame`, which is a link or `WORLD`."""
+
+    link: int
+    frame: int
+    position: tuple[float, float, float]
+    orientation: Optional[tuple[float, float, float, float]]  # x, y, z, w
+    force: tuple[float, float, float]  # that the link exerts
+
+
+class Targets(NamedTuple):
+    """What the user asks of the body. It travels with the state, so every block has it in the same cycle."""
+
+    joints: tuple[tuple[int, float], ...] = ()  # entries in the model's order, and their positions
+    links: tuple[LinkTarget, ...] = ()
+    height: Optional[float] = None  # of the root link above the soles
+    angles: tuple[float, float, float] = (0.0, 0.0, 0.0)  # the torso's roll, pitch and yaw, from the heading
+
+
 class RobotState(NamedTuple):
     """Output of the state estimator."""
 
@@ -225,6 +255,8 @@ class RobotState(NamedTuple):
     drives: Optional[DriveEstimate] = None
     outside: Optional[OutsideWrench] = None
     friction: float = 1.0  # of the ground, as far as slips have shown it
+    loads: tuple[HandLoad, ...] = ()  # these count as parts of the robot, in the CoM too
+    targets: Optional[Targets] = None
 
     @property
     def leaning_com(self) -> complex:

@@ -12,6 +12,7 @@ from dcm_walking.core.geometry import clamp
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 
+_RISING = 0.1  # of its height each second: a robot that may stand up again is at least this quick
 _FLOOR_SPEED = 0.3  # m/s: soles that rise or sink faster than this have left the floor
 
 
@@ -19,17 +20,18 @@ class FallDetector:
     """A robot has fallen if its CoM is low over the floor, or its base lies nearly flat.
 
     Nothing says where the floor is, so it slowly follows the lower sole. With an IMU it is that sole, because
-    the estimated height drifts quickly once the feet slide.
+    the estimated height drifts quickly once the feet slide. One that is asked to squat may be lower.
     """
 
     def __init__(self, robot: Robot) -> None:
         prepare(_is_tilted)
-        self._standing_height = robot.size.com_height
+        self._standing_height, self._root_height = robot.size.com_height, robot.standing_configuration.item(2)
         self._up = pin.Quaternion(robot.standing_configuration[3:7]).matrix()[2].copy()
         self.reset()
 
     def reset(self) -> None:
         self._floor: float | None = None
+        self._tallness = 1.0
 
     def has_fallen(self, state: RobotState, elapsed: float, parameters: StateEstimatorParameters) -> bool:
         left, right = state.feet
@@ -37,7 +39,10 @@ class FallDetector:
         is_adrift = parameters.source == "imu" or state.health is Health.AIRBORNE
         floor = sole if self._floor is None or is_adrift else self._floor
         self._floor = floor = clamp(sole, floor - _FLOOR_SPEED * elapsed, floor + _FLOOR_SPEED * elapsed)
-        if state.com_height - floor < parameters.fall_height * self._standing_height:
+        asked = state.targets.height if state.targets else None
+        tallness = 1.0 if asked is None else clamp(asked / self._root_height, 0.5, 1.0)
+        self._tallness = min(tallness, self._tallness + _RISING * elapsed)
+        if state.com_height - floor < parameters.fall_height * self._tallness * self._standing_height:
             return True
         return _is_tilted(state.configuration, self._up, parameters.fall_tilt)
 

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from dcm_walking.core.compiled import Indices, Matrices, Matrix, Vector, kernel, prepare
-from dcm_walking.core.data import DriveEstimate
+from dcm_walking.core.data import DriveEstimate, Targets
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.estimation.drive_fit import DriveFit
+from dcm_walking.estimation.hand_loads import HandLoads
 from dcm_walking.estimation.outside_wrench import SteadyWrench
 from dcm_walking.estimation.sent_commands import SentCommands
 from dcm_walking.model.carried_load import CarriedLoad
@@ -39,6 +40,7 @@ class ForceObserver:
         self.sent = SentCommands(robot, period)
         self._fit = DriveFit(robot, self.sent.delays)
         self.steady = SteadyWrench(robot, period)
+        self.hands = HandLoads(robot, dynamics)
         self._load = CarriedLoad(robot, dynamics)
         left, right = dynamics.moved_by[:2] > 0.0
         self._limbs = np.where(left & ~right, 0, np.where(right & ~left, 1, _NO_LEG)).astype(np.intp)  # of ν
@@ -51,7 +53,7 @@ class ForceObserver:
         self.reset()
 
     def reset(self) -> None:
-        for part in (self.sent, self._fit, self.steady):
+        for part in (self.sent, self._fit, self.steady, self.hands):
             part.reset()
         self._outside[:] = self.wrenches[:] = 0.0
         self.loads: list[float] | None = None  # along each sole's normal, over the weight
@@ -63,7 +65,12 @@ class ForceObserver:
         return self._fit.estimate if parameters.learn_drives or self._robot.description.drives else None
 
     def update(
-        self, time: float, configuration: Vector, velocity: Vector, parameters: StateEstimatorParameters
+        self,
+        time: float,
+        configuration: Vector,
+        velocity: Vector,
+        parameters: StateEstimatorParameters,
+        targets: Targets | None,
     ) -> None:
         """The dynamics must be those of this state."""
         robot, fit, midway, limbs = self._robot, self._fit, self._midway, self._limbs
@@ -95,7 +102,11 @@ class ForceObserver:
             if not robot.has_ankle_roll and abs(placements[int(right > left), 2, 1]) < TIPPED:
                 across = placements[0, :2, 1]  # a pull that way looks like a shift of the load on a flat sole
                 self._outside[:2] -= across * across.dot(self._outside[:2])
+            if targets or self.hands.estimate:
+                self.hands.update(self._outside[6:], targets, elapsed)
             self.steady.update(self._outside, self._load.offset if carried else 0j, elapsed)
+        elif self.hands.estimate and not parameters.outside_forces:
+            self.hands.reset()
 
 
 @kernel

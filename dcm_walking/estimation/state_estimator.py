@@ -16,6 +16,7 @@ from dcm_walking.core.data import (
     Measurement,
     RobotState,
     Status,
+    Targets,
 )
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.core.notices import Notices
@@ -30,6 +31,7 @@ from dcm_walking.estimation.reading import BadMeasurement, read_time
 from dcm_walking.estimation.sensor_clock import SensorClock
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.targets import TargetCommand, give
 from dcm_walking.parameters.parameter_set import Parameters
 
 
@@ -37,11 +39,12 @@ class StateEstimator:
     """`update` never raises, and its state is always finite. The state's `health` says what it is worth.
 
     A fall or a fault stays until `reset`, or until time jumps back. Either one counts up `epoch`.
+    The user's `targets` go out with each state, until a stop or a reset frees them.
     """
 
     def __init__(self, robot: Robot, parameters: Parameters, dynamics: Dynamics | None = None) -> None:
         prepare(_centre, _sole)
-        self._momentum_reach = parameters.momentum_share / (robot.mass * robot.size.com_height)
+        self._momentum_reach = parameters.momentum_share / robot.size.com_height
         self.parameters = parameters.state_estimator
         self.epoch = 0
         self.bridged = 0  # measurements that were replaced by a prediction
@@ -67,7 +70,16 @@ class StateEstimator:
         self._forget()
         self._state = self.standing_state
 
+    def set_target(self, command: TargetCommand) -> TargetCommand | None:
+        """Returns what it took of the command. A bad one raises a `DcmWalkingError`, and changes nothing."""
+        self.targets, taken, ignored = give(self._robot, self.targets, command)
+        for what in ignored:
+            self.notices.say(what, f"Ignored {what}, which is not finite")
+        return taken
+
     def _forget(self) -> None:
+        self.targets: Targets | None = None
+        self._dynamics.carry(())
         self._base.reset()
         self._falls.reset()
         self._airborne.reset()
@@ -86,7 +98,8 @@ class StateEstimator:
             self._stopped, self.cause = health, cause
             if health.status is Status.FAULT:
                 self.cause = self._inspection.with_suspect(cause)
-        self._state = self._state._replace(health=self._stopped)
+        self.targets = None
+        self._state = self._state._replace(health=self._stopped, targets=None)
         return self._state
 
     def update(self, measurement: Measurement, answer: Effort | None = None, lack: str = "") -> RobotState:
@@ -119,8 +132,9 @@ class StateEstimator:
         else:  # with no foot to go by, the estimate of a robot that hangs would drift
             loads = None if self._airborne.is_airborne else felt or self._contacts.loads
             configuration, velocity = self._base.update(values, elapsed, loads, p)
+        self._dynamics.carry(forces.hands.estimate)
         self._dynamics.update(configuration, velocity)
-        forces.update(time, configuration, velocity, p)
+        forces.update(time, configuration, velocity, p, self.targets)
         self._contacts.update(felt, forces.loads, forces.wrenches, elapsed, p)
         self._state = self._good = self._describe(time, configuration, velocity)
         self._misses = 0
@@ -221,6 +235,8 @@ class StateEstimator:
             self.forces.drives(p),
             outside,
             contacts.friction,
+            dynamics.loads,
+            None if self._stopped else self.targets,
         )
 
 
@@ -228,7 +244,7 @@ class StateEstimator:
 def _centre(
     at: Vector, rate: Vector, inertia: Matrix, jacobians: Matrices, configuration: Vector, velocity: Vector
 ) -> tuple[complex, complex, float, float, complex]:
-    """The CoM's motion, and L_y − i L_x. The base's rows of M ν are the momentum at the base, in its axes."""
+    """The CoM's motion, and (L_y − i L_x) / m. The base's rows of M ν are the momentum there, in its axes."""
     momentum, mass = 0j, inertia[0, 0]
     for axis in range(3):
         part = 0.0
@@ -239,7 +255,7 @@ def _centre(
     momentum += mass * (
         (configuration[2] - at[2]) * speed - (complex(configuration[0], configuration[1]) - com) * rate[2]
     )
-    return com, speed, at[2], rate[2], momentum
+    return com, speed, at[2], rate[2], momentum / mass
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.compiled import Matrix, Vector
-from dcm_walking.core.data import Array
+from dcm_walking.core.data import Array, HandLoad
 from dcm_walking.model.kinematics import Kinematics
 from dcm_walking.model.robot import Robot
 
@@ -33,6 +33,21 @@ class Dynamics(Kinematics):
     def __init__(self, robot: Robot) -> None:
         super().__init__(robot, robot.torso_frame)
         self._springs = (robot.stiffness, robot.preloads) if robot.stiffness.any() else None
+        self._unloaded = robot.model
+        self.loads: tuple[HandLoad, ...] = ()
+
+    def carry(self, loads: tuple[HandLoad, ...]) -> None:
+        """From the next `update` on, these are parts of `model`."""
+        if loads == self.loads:
+            return
+        if self.model is self._unloaded:
+            self.model = self._unloaded.copy()
+        for load in self.loads:
+            self.model.inertias[load.joint] = self._unloaded.inertias[load.joint]
+        for joint, mass, point in loads:
+            held = pin.Inertia(mass, np.array(point), np.zeros((3, 3)))
+            self.model.inertias[joint] = self._unloaded.inertias[joint] + held
+        self.loads, self._configuration = loads, None
 
     def _compute(self, configuration: Array, velocity: Array) -> None:
         super()._compute(configuration, velocity)

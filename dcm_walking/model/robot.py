@@ -70,6 +70,7 @@ class Robot:
         except (ValueError, RuntimeError) as error:
             raise RobotError(f"{description.file}: urdf: Pinocchio cannot read the model: {error}") from None
         self.joint_names = tuple(description.posture)
+        self.link_names = tuple(link.attrib["name"] for link in urdf.findall("link"))
         self.to_file_order = np.array([model.joints[model.getJointId(n)].idx_v - 6 for n in self.joint_names])
         self.to_model_order = np.argsort(self.to_file_order)
 

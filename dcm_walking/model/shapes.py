@@ -9,7 +9,6 @@ import xml.etree.ElementTree as ET
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 from dcm_walking.core.data import Array
 from dcm_walking.core.errors import FileError
@@ -17,18 +16,22 @@ from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.urdf import origin_of
 from dcm_walking.model.urdf_elements import numbers
 
+_SAMPLE = 1500  # vertices
 _STL_HEADER = 84
 _STL_TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
 
-def outline(collision: ET.Element) -> Array:
-    """Points in the link's frame whose convex hull is the shape, or for a round one nearly so."""
+def outline(collision: ET.Element, is_rough: bool = False) -> Array:
+    """Points in the link's frame whose convex hull is the shape, or for a round one nearly so.
+
+    A rough outline of a mesh is a sample of its vertices, which is far quicker to get.
+    """
     shape = collision.find("geometry/*")
     if shape is None or shape.tag not in ("mesh", "box", "sphere", "cylinder", "capsule"):
         raise FileError("a <collision> has no mesh, box, sphere, cylinder or capsule")
     (radius,), (length,) = numbers(shape, "radius", "0"), numbers(shape, "length", "0")
     if shape.tag == "mesh":
-        points = _hull(resolve_uri(shape.get("filename", ""))) * numbers(shape, "scale", "1 1 1")
+        points = _hull(resolve_uri(shape.get("filename", "")), is_rough) * numbers(shape, "scale", "1 1 1")
     elif shape.tag == "box":
         points = np.array(list(itertools.product((-0.5, 0.5), repeat=3))) * numbers(shape, "size")
     else:
@@ -45,11 +48,15 @@ def outline(collision: ET.Element) -> Array:
 
 
 @functools.lru_cache(maxsize=256)
-def _hull(path: Path) -> Array:
+def _hull(path: Path, is_rough: bool) -> Array:
     try:
         points = _vertices(path)
+        if is_rough:
+            return points[:: 1 + len(points) // _SAMPLE].copy()
+        from scipy.spatial import ConvexHull  # slow to import
+
         return points[ConvexHull(points).vertices]
-    except (OSError, ValueError, RuntimeError, QhullError):
+    except (OSError, ValueError, RuntimeError):  # Qhull's errors too
         raise FileError(f"{path} is not a mesh with a volume") from None
 
 

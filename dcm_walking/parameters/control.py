@@ -70,6 +70,29 @@ class WholeBodyParameters:
     torso_damping: float = parameter(16.0, "Torso angular velocity gain.", "1/s", 0.0, 100.0, scaled=True)
     posture_stiffness: float = parameter(50.0, "Joint position gain.", "1/s²", 0.0, 1000.0, scaled=True)
     posture_damping: float = parameter(12.0, "Joint velocity gain.", "1/s", 0.0, 100.0, scaled=True)
+    target_stiffness: float = parameter(
+        500.0, "Joint position gain under [targets](arms.md).", "1/s²", 0.0, 3000.0, scaled=True
+    )
+    target_damping: float = parameter(
+        40.0, "Joint velocity gain under targets.", "1/s", 0.0, 150.0, scaled=True
+    )
+    target_weight: float = parameter(
+        1.0, "Weight of the arms, waist and torso under targets.", "", 0.001, 100.0
+    )
+    arm_speed: float = parameter(
+        3.0, "Most speed of an arm's joint on its way to a target.", "rad/s", 0.1, 20.0
+    )
+    arm_acceleration: float = parameter(20.0, "Most acceleration of that joint.", "rad/s²", 0.5, 200.0)
+    reach_lean: float = parameter(
+        0.25,
+        "How far the pelvis and each joint of the waist may turn to help a link to its target.",
+        "rad",
+        0.0,
+        1.0,
+    )
+    clearance: float = parameter(
+        0.012, "Room that an arm keeps from the body and the other arm.", "m", 0.0, 0.1, scaled=True
+    )
     drive_stiffness: float = parameter(
         1000.0, "Stiffness in `joint_command`, over the joint's inertia.", "1/s²", 0.0, 20000.0
     )

@@ -26,6 +26,7 @@ from dcm_walking.planning.dcm.dcm_trajectory import (
     stride_in_place,
 )
 from dcm_walking.planning.dcm.foot import Foot
+from dcm_walking.planning.dcm.stature import Stature
 from dcm_walking.planning.track import Track
 
 _TIPTOE = 0.75  # of the sole's half length
@@ -46,11 +47,12 @@ class DcmPlanner:
         self.parameters = parameters.dcm_planner
         self._b = robot.time_constant
         self._robot = robot.configured(parameters)
-        self._leg = Leg(robot)
+        self._leg, self.stature = Leg(robot), Stature(robot)
         self._half_period = parameters.period / 2
         self.reset()
 
     def reset(self) -> None:
+        self.stature.reset()
         self._started = False
         self._preview: tuple[ZmpKnot, ...] = ()
         self._preview_is_due = False
@@ -83,7 +85,8 @@ class DcmPlanner:
             was_due and not self._preview_is_due
         ):  # after a change, there is time for it
             self._preview_steps()
-        heel_lift, (left, right) = self._follow_feet(state), self._foot
+        heel_lift, (left, right) = self._follow_feet(self.stature.of_gait(state)), self._foot
+        floor, is_walking = (left.pose.height + right.pose.height) / 2, bool(steps or self._phase)
         gait = GaitPlan(
             self._phase,
             self._stride,
@@ -96,7 +99,7 @@ class DcmPlanner:
             (left.slope, right.slope),
             plan.footholds,
             self._preview,
-            self._height.at(state.time),
+            self.stature.shifted(self._height.at(state.time), state, floor, is_walking),
             (left.mode, right.mode),
             heel_lift,
         )
@@ -138,7 +141,7 @@ class DcmPlanner:
         return heel_lift
 
     def _stand(self, time: float) -> None:
-        if self._upcoming and time >= self._touchdown + self._stride.step.transfer:
+        if self._upcoming and self.stature.may_step and time >= self._touchdown + self._stride.step.transfer:
             self._stride = self._next_stride(self._stride.lead)
             self._begin_transfer(time, self._reference(time), time + self.parameters.start_duration)
 

@@ -1,0 +1,86 @@
+"""The task of the trunk and the arms while the user has targets for them."""
+
+from __future__ import annotations
+
+import numpy as np
+import pinocchio as pin
+
+from dcm_walking.control.reach import Reach
+from dcm_walking.control.task import Body, Task, TaskRows
+from dcm_walking.control.tasks import PostureTask
+from dcm_walking.core.data import OutsideWrench, RobotState
+from dcm_walking.core.geometry import wrap
+from dcm_walking.core.notices import Notices
+from dcm_walking.model.dynamics import TORSO
+from dcm_walking.model.robot import Robot
+from dcm_walking.model.targets import exerted
+from dcm_walking.parameters.control import WholeBodyParameters
+
+_MOST_FORCE, _TO_PRESS = 0.2, 0.6  # shares of the weight, and of a joint's torque limit
+_TORSO_FACTOR = 5.0  # of its weight: an arm that is held back must not drag it along
+_PRESS_TIME = 0.15  # s in which a force builds up
+
+
+class TargetTask(Task):
+    """The torso and the joints outside the legs follow `Reach` by PD laws, in place of their usual tasks.
+
+    They weigh far less than the balance, so a hard push makes them let go for a moment.
+    """
+
+    parameters: WholeBodyParameters
+    _time: float
+
+    def __init__(self, robot: Robot, parameters: WholeBodyParameters, notices: Notices) -> None:
+        super().__init__(robot, parameters)
+        self._reach, self._notices = Reach(robot, notices), notices
+        self._legs = PostureTask(robot, parameters)
+        self.reset()
+
+    def reset(self) -> None:
+        self._reach.is_active, self._pressing = False, np.zeros(len(self.robot.posture))
+
+    @property
+    def is_active(self) -> bool:
+        """Until the body is back in its posture, after the last target was freed."""
+        return self._reach.is_active
+
+    def update(self, body: Body) -> TaskRows:
+        state, reach, p = body.state, self._reach, self.parameters
+        elapsed, self._time = state.time - self._time if reach.is_active else 0.0, state.time
+        if self._legs.parameters is not p:
+            self._legs = PostureTask(self.robot, p)
+        (left, right), frames, joints = body.reference.feet, body.dynamics.frames, reach.joints
+        heading = pin.rpy.rpyToMatrix(0.0, 0.0, left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2)
+        self._press(body, elapsed)
+        reach.update(body, p, heading, self._pressing, elapsed)
+        turn = pin.log3(
+            heading.dot(reach.torso_rotation(reach.angles)).dot(frames.placements[TORSO, :3, :3].T)
+        )
+        lag = heading.dot(reach.torso_rate()) - frames.twists[TORSO, 3:]
+        lag[2] += (left.velocity.yaw + right.velocity.yaw) / 2
+        turning = p.torso_stiffness * turn + p.torso_damping * lag - frames.biases[TORSO, 3:]
+        torso = frames.jacobians[TORSO, 3:], turning, np.full(3, _TORSO_FACTOR * p.target_weight)
+        jacobian, target, weights = map(np.concatenate, zip(self._legs.update(body), torso))
+        target[joints] = p.target_stiffness * (reach.angles[3:] - state.configuration[7 + joints])
+        target[joints] += p.target_damping * (reach.rates[3:] - state.velocity[6 + joints])
+        weights[joints] = p.target_weight
+        return TaskRows(jacobian, target, weights)
+
+    def with_forces(self, state: RobotState) -> RobotState:
+        """The joints bear what the links exert. What that does to the whole body is felt, as a pull is."""
+        outside = state.outside or OutsideWrench((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0j, 0.0 * self._pressing)
+        return state._replace(outside=outside._replace(torques=outside.torques - self._pressing))
+
+    def _press(self, body: Body, elapsed: float) -> None:
+        robot, targets, wanted = self.robot, body.state.targets, 0.0 * self._pressing
+        pressing = [target for target in targets.links if any(target.force)] if targets else []
+        for target, torques in zip(pressing, exerted(robot, body.dynamics.data, targets)):
+            strain = np.abs(torques / robot.torque_limits).max() / _TO_PRESS
+            excess = max(strain, float(np.linalg.norm(target.force)) / (_MOST_FORCE * robot.weight), 1.0)
+            wanted += torques / excess
+            if excess > 1.05:
+                name = robot.link_names[target.link]
+                self._notices.say(
+                    f"force of {name}", f"The force of {name} is past a limit: it presses as hard as is safe"
+                )
+        self._pressing += (wanted - self._pressing) * elapsed / (elapsed + _PRESS_TIME)
