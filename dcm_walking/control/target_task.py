@@ -49,14 +49,17 @@ class TargetTask(Task):
         elapsed, self._time = state.time - self._time if reach.is_active else 0.0, state.time
         if self._legs.parameters is not p:
             self._legs = PostureTask(self.robot, p)
-        (left, right), frames, joints = body.reference.feet, body.dynamics.frames, reach.joints
+        (left, right), frames, joints = body.reference.feet, body.dynamics.frames, reach.upper.joints
         heading = pin.rpy.rpyToMatrix(0.0, 0.0, left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2)
         self._press(body, elapsed)
         reach.update(body, p, heading, self._pressing, elapsed)
         turn = pin.log3(
-            heading.dot(reach.torso_rotation(reach.angles)).dot(frames.placements[TORSO, :3, :3].T)
+            heading.dot(reach.upper.torso_rotation(reach.angles)).dot(frames.placements[TORSO, :3, :3].T)
         )
-        lag = heading.dot(reach.torso_rate()) - frames.twists[TORSO, 3:]
+        lag = (
+            heading.dot(reach.upper.torso_axes.dot(reach.rates[: reach.upper.trunk]))
+            - frames.twists[TORSO, 3:]
+        )
         lag[2] += (left.velocity.yaw + right.velocity.yaw) / 2
         turning = p.torso_stiffness * turn + p.torso_damping * lag - frames.biases[TORSO, 3:]
         torso = frames.jacobians[TORSO, 3:], turning, np.full(3, _TORSO_FACTOR * p.target_weight)

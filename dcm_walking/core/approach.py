@@ -5,19 +5,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dcm_walking.core.data import Array
+from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
 
 _RATE = 15.0  # 1/s, at which the last of a distance decays
 _SLOWEST_STREAM = 0.25  # s between two goals
-
-
-def closing_speed(distance: ArrayLike, acceleration: ArrayLike, top_speed: ArrayLike) -> Array:
-    """With the sign of `distance`: a speed from which half of `acceleration` stops at the goal."""
-    size = np.abs(distance)
-    speed = np.minimum(np.minimum(_RATE * size, np.sqrt(np.multiply(acceleration, size))), top_speed)
-    return np.copysign(speed, distance)  # type: ignore[no-any-return]
+_OVERDUE = 1.6  # of the time between the last two
 
 
 class Stream:
@@ -27,18 +20,43 @@ class Stream:
     It stops when the next change is overdue.
     """
 
-    def __init__(self, goal: Array) -> None:
-        self._goal, self._changed = goal, np.full(len(goal), -math.inf)
-        self._latest_rate, self._rate, self._overdue = np.zeros((3, len(goal)))
+    def __init__(self, goal: Vector) -> None:
+        prepare(_carry_on)
+        self._memory = np.zeros((len(goal), 5))
+        self._memory[:, 0], self._memory[:, 1] = goal, -math.inf
 
-    def at(self, time: float, goal: Array) -> tuple[Array, Array]:
-        """Where the goal is by now, and its rate."""
-        age, is_new = np.minimum(time - self._changed, 2 * _SLOWEST_STREAM), goal != self._goal
-        if is_new.any():
-            rate = (goal - self._goal) / np.maximum(age, 1e-6) * (age <= _SLOWEST_STREAM)
-            steady = np.clip(rate, np.minimum(self._latest_rate, 0.0), np.maximum(self._latest_rate, 0.0))
-            self._rate[is_new], self._latest_rate[is_new] = steady[is_new], rate[is_new]
-            self._overdue[is_new], self._changed[is_new], age[is_new] = 1.6 * age[is_new], time, 0.0
-            self._goal = goal
-        rate = self._rate * (age <= self._overdue)
-        return goal + rate * age, rate
+    def at(self, time: float, goal: Vector) -> Matrix:
+        """Two rows: where the goal is by now, and its rate."""
+        motion = np.empty((2, len(goal)))
+        _carry_on(motion, self._memory, goal, time)
+        return motion
+
+
+@kernel
+def closing_speed(distance: float, acceleration: float, top_speed: float) -> float:
+    """With the sign of `distance`: a speed from which half of `acceleration` stops at the goal."""
+    size = abs(distance)
+    return math.copysign(min(_RATE * size, math.sqrt(acceleration * size), top_speed), distance)
+
+
+@kernel
+def closing_speeds(distances: Matrix, accelerations: Vector, top_speeds: Vector) -> None:
+    """Turns each row of distances into speeds."""
+    for row in distances:
+        for index in range(len(row)):
+            row[index] = closing_speed(row[index], accelerations[index], top_speeds[index])
+
+
+@kernel
+def _carry_on(motion: Matrix, memory: Matrix, goal: Vector, time: float) -> None:
+    for index in range(len(goal)):
+        before, changed, interval, latest_rate, rate = memory[index]
+        if goal[index] != before:
+            changed, interval = time, max(time - changed, 1e-6)
+            new = (goal[index] - before) / interval if interval <= _SLOWEST_STREAM else 0.0
+            latest_rate, rate = new, min(max(new, min(latest_rate, 0.0)), max(latest_rate, 0.0))
+            for column, value in enumerate((goal[index], changed, interval, latest_rate, rate)):
+                memory[index, column] = value
+        is_moving = rate != 0.0 and time - changed <= _OVERDUE * interval
+        motion[0, index] = goal[index] + (rate * (time - changed) if is_moving else 0.0)
+        motion[1, index] = rate if is_moving else 0.0

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import pinocchio as pin
 
+from dcm_walking.core.compiled import AnyMatrix, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, HandLoad, Targets
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.model.arms import find_hands
@@ -27,9 +30,9 @@ class HandLoads:
     """
 
     def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
+        prepare(_take_out, _weigh)
         self._robot, self._dynamics, self._hands = robot, dynamics, find_hands(robot)
-        self._spread = _SPREAD * robot.size.leg_length
-        self._doubt = (GRAVITY * _LEAST_LEVER * robot.size.leg_length) ** 2 * np.eye(4)
+        self._in_arms = [np.isin(range(len(robot.posture)), hand.entries) * 1.0 for hand in self._hands]
         self.reset()
 
     def reset(self) -> None:
@@ -38,23 +41,65 @@ class HandLoads:
 
     def update(self, torques: Array, targets: Targets | None, elapsed: float) -> None:
         """`torques` act on the joints from outside. What a force that was asked for explains is taken out."""
-        robot, dynamics, loads = self._robot, self._dynamics, []
-        pressing = np.array(exerted(robot, dynamics.data, targets)).reshape(-1, len(torques))
-        unasked = np.eye(len(torques))
-        if len(pressing):
-            unasked -= np.linalg.pinv(pressing, 1e-6).dot(pressing)
-            torques[:] = unasked.dot(torques)
-        for (_, joint, point, entries), mass in zip(self._hands, self._masses):
-            jacobian = pin.getJointJacobian(robot.model, dynamics.data, joint, pin.LOCAL)[:, 6:]
-            up = dynamics.data.oMi[joint].rotation[2]
-            levers = pin.skew(up).dot(jacobian[3:])
-            needs = np.vstack((up.dot(jacobian[:3]) + point.dot(levers), self._spread * levers))
-            needs = GRAVITY * needs.dot(unasked)[:, entries]
-            error = np.linalg.solve(needs.dot(needs.T) + self._doubt, needs.dot(torques[entries]))
-            mass -= elapsed / (elapsed + _TIME) * error
-            mass[0] = min(max(mass[0], 0.0), _HEAVIEST * robot.mass)
-            mass[1:] *= min(_FARTHEST / _SPREAD * mass[0] / (np.linalg.norm(mass[1:]) + 1e-12), 1.0)
-            if mass[0] > _NEGLIGIBLE * robot.mass:
-                x, y, z = (point + self._spread / mass[0] * mass[1:]).tolist()
-                loads.append(HandLoad(joint, mass.item(0), (x, y, z)))
+        robot, data, loads = self._robot, self._dynamics.data, []
+        pressing = np.array(exerted(robot, data, targets)).reshape(-1, len(torques))
+        _take_out(torques, pressing)
+        sizes = robot.size.leg_length, robot.mass, elapsed / (elapsed + _TIME)
+        for (_, joint, point, _), in_arm, masses in zip(self._hands, self._in_arms, self._masses):
+            jacobian, axes = (
+                pin.getJointJacobian(robot.model, data, joint, pin.LOCAL),
+                data.oMi[joint].rotation,
+            )
+            mass, x, y, z = _weigh(masses, torques * in_arm, pressing, jacobian, axes, point, in_arm, *sizes)
+            if mass > _NEGLIGIBLE * robot.mass:
+                loads.append(HandLoad(joint, mass, (x, y, z)))
         self.estimate = tuple(loads)
+
+
+@kernel
+def _take_out(torques: Vector, pressing: Matrix) -> None:
+    """Their part along each row."""
+    for row in pressing:
+        along, square = 0.0, 1e-12
+        for joint in range(len(row)):
+            along, square = along + row[joint] * torques[joint], square + row[joint] ** 2
+        for joint in range(len(row)):
+            torques[joint] -= along / square * row[joint]
+
+
+@kernel
+def _weigh(
+    masses: Vector,
+    torques: Vector,
+    pressing: Matrix,
+    jacobian: AnyMatrix,
+    axes: AnyMatrix,
+    point: Vector,
+    in_arm: Vector,
+    leg: float,
+    robot_mass: float,
+    share: float,
+) -> tuple[float, float, float, float]:
+    """Each of the four explains what those before it have left. Returns the mass, and where it is."""
+    needs, spread = np.zeros((4, len(torques))), _SPREAD * leg
+    for joint in range(len(torques)):
+        for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+            lever = axes[2, j] * jacobian[3 + k, 6 + joint] - axes[2, k] * jacobian[3 + j, 6 + joint]
+            needs[0, joint] += in_arm[joint] * (axes[2, i] * jacobian[i, 6 + joint] + point[i] * lever)
+            needs[1 + i, joint] = in_arm[joint] * spread * lever
+    for index in range(4):
+        _take_out(needs[index], pressing)
+        along, square = 0.0, (_LEAST_LEVER * leg) ** 2
+        for joint in range(len(torques)):
+            along, square = along + needs[index, joint] * torques[joint], square + needs[index, joint] ** 2
+        for joint in range(len(torques)):
+            torques[joint] -= along / square * needs[index, joint]
+        masses[index] -= share * along / square / GRAVITY
+    mass = masses[0] = min(max(masses[0], 1e-9), _HEAVIEST * robot_mass)
+    kept = min(
+        _FARTHEST / _SPREAD * mass / math.sqrt(masses[1] ** 2 + masses[2] ** 2 + masses[3] ** 2 + 1e-30), 1.0
+    )
+    for index in range(1, 4):
+        masses[index] *= kept
+    scale = spread / mass
+    return mass, point[0] + scale * masses[1], point[1] + scale * masses[2], point[2] + scale * masses[3]

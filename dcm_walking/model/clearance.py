@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.compiled import IndexMatrix, Matrices, Matrix, kernel, prepare
+from dcm_walking.core.compiled import IndexMatrix, Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.arms import arm_joints, entries_above
@@ -20,6 +20,7 @@ from dcm_walking.model.shapes import outline
 from dcm_walking.model.stance import joint_of
 
 _SIDES = 120  # of the polytope around a link
+_MOST_PAIRS = 100
 _SHOULDER = 2  # an arm's first joints, whose links lie against the torso however they turn
 
 
@@ -31,46 +32,41 @@ class Clearance:
     """
 
     def __init__(self, robot: Robot) -> None:
-        prepare(_measure)
-        self._model, arms = robot.model, set(arm_joints(robot))
-        shapes, spheres = list(_shapes(robot)), list[tuple[int, Array, float]]()
-        limbs = [[e for e in entries_above(robot, j) if e in arms] for j in range(robot.model.njoints)]
-        for joint, points in shapes:
-            spheres += [(joint, *sphere) for sphere in _spheres(points) if len(limbs[joint]) > _SHOULDER]
-        self._normals = _normals()
-        self._supports = np.array([p.dot(self._normals.T).max(axis=0) for _, p in shapes]).reshape(-1, _SIDES)
-        self._spheres = np.array([[*centre, radius] for _, centre, radius in spheres]).reshape(-1, 4)
+        prepare(_measure, _keep_apart)
+        model, arms = robot.model, set(arm_joints(robot))
+        limbs = [[e for e in entries_above(robot, j) if e in arms] for j in range(model.njoints)]
+        shapes, normals = list(_shapes(robot)), _normals()
+        spheres = [(j, s) for j, points in shapes if len(limbs[j]) > _SHOULDER for s in _spheres(points)]
+        self._shapes = (
+            np.array([sphere for _, sphere in spheres]).reshape(-1, 4),
+            normals,
+            np.array([points.dot(normals.T).max(axis=0) for _, points in shapes]).reshape(-1, _SIDES),
+        )
         pairs = [
-            (s, sphere[0], h, hull[0])
-            for s, sphere in enumerate(spheres)
-            for h, hull in enumerate(shapes)
-            if limbs[sphere[0]][:1] != limbs[hull[0]][:1]
+            (own, other, sphere, polytope)
+            for sphere, (own, _) in enumerate(spheres)
+            for polytope, (other, _) in enumerate(shapes)
+            if limbs[own][:1] != limbs[other][:1]
         ]
-        self._pairs = np.array(pairs, np.intp).reshape(-1, 4)  # sphere, its joint, polytope, its joint
-        data = robot.model.createData()
-        pin.forwardKinematics(robot.model, data, robot.standing_configuration)
-        standing = self._gaps(data)[:, 0]
+        self._pairs = np.array(sorted(pairs), np.intp).reshape(-1, 4)
+        self._tree = np.array([list(model.parents), [joint.idx_v for joint in model.joints]], np.intp)
+        data, self._nv = model.createData(), model.nv
+        pin.forwardKinematics(model, data, robot.standing_configuration)
+        standing = self._gaps(data, math.inf)[:, 0]
         self._pairs, self._standing = self._pairs[standing > 0.0], standing[standing > 0.0]
 
-    def nearest(self, data: pin.Data, margin: float, within: float) -> tuple[Array, Array]:
-        """For each two parts this near: the room that is left, in metres, and its rate for each entry of ν.
+    def nearest(self, data: pin.Data, margin: float, within: float) -> Matrix:
+        """A row for each two parts this near: the room's rate for each entry of ν, and then that room in m.
 
         `data` must hold the joints' Jacobians.
         """
-        gaps, rooms, rows, found = self._gaps(data), [], [], set()
-        room = gaps[:, 0] - np.minimum(self._standing, margin)
-        jacobian = functools.cache(lambda joint: pin.getJointJacobian(self._model, data, joint, pin.WORLD))
-        for pair in sorted(np.flatnonzero(room < within).tolist(), key=room.item):
-            _, own, _, other = self._pairs[pair].tolist()
-            if (own, other) not in found:
-                found.add((own, other))
-                rooms.append(room[pair])
-                rows.append(gaps[pair, 1:].dot(jacobian(own) - jacobian(other)))
-        return np.array(rooms), np.array(rows).reshape(-1, self._model.nv)
+        rows, axes = np.empty((_MOST_PAIRS, self._nv + 1)), np.ascontiguousarray(data.J.T)
+        gaps = self._gaps(data, within)
+        return rows[: _keep_apart(rows, gaps, self._standing, self._pairs, axes, self._tree, margin, within)]
 
-    def _gaps(self, data: pin.Data) -> Array:
+    def _gaps(self, data: pin.Data, within: float) -> Matrix:
         gaps, placements = np.empty((len(self._pairs), 7)), np.array([m.homogeneous for m in data.oMi])
-        _measure(gaps, self._pairs, placements, self._spheres, self._normals, self._supports)
+        _measure(gaps, self._pairs, placements, *self._shapes, within)
         return gaps
 
 
@@ -92,15 +88,15 @@ def _shapes(robot: Robot) -> Iterator[tuple[int, Array]]:
             )
 
 
-def _spheres(points: Array) -> list[tuple[Array, float]]:
-    """Along the longest axis of the points' box, a radius apart."""
+def _spheres(points: Array) -> list[Array]:
+    """Centres and radii: along the longest axis of the points' box, a radius apart."""
     axes = np.linalg.eigh(np.cov(points.T))[1]
     local = points.dot(axes)
     low, high = local.min(axis=0), local.max(axis=0)
     middle, radius = (low + high) / 2, float(np.hypot(*(local - (low + high) / 2)[:, :2].T).max())
     half = max((high[2] - low[2]) / 2 - 0.7 * radius, 0.0)
     along = np.linspace(-half, half, 1 + min(math.ceil(2 * half / radius), 8))
-    return [(axes.dot(middle) + way * axes[:, 2], radius) for way in along]
+    return [np.append(axes.dot(middle) + way * axes[:, 2], radius) for way in along]
 
 
 def _normals() -> Array:
@@ -113,28 +109,70 @@ def _normals() -> Array:
 
 @kernel
 def _measure(
-    gaps: Matrix, pairs: IndexMatrix, placements: Matrices, spheres: Matrix, normals: Matrix, supports: Matrix
+    gaps: Matrix,
+    pairs: IndexMatrix,
+    at: Matrices,
+    spheres: Matrix,
+    normals: Matrix,
+    supports: Matrix,
+    within: float,
 ) -> None:
     """Each row of `gaps` gets the gap, and the wrench (n, c × n) at the world's origin that widens it."""
     centre, local = np.empty(3), np.empty(3)
     for pair in range(len(pairs)):
-        sphere, own = spheres[pairs[pair, 0]], placements[pairs[pair, 1]]
-        support, other = supports[pairs[pair, 2]], placements[pairs[pair, 3]]
+        own, other, sphere, polytope = pairs[pair, 0], pairs[pair, 1], pairs[pair, 2], pairs[pair, 3]
+        local[:] = 0.0
         for i in range(3):
-            centre[i] = own[i, 3] + own[i, 0] * sphere[0] + own[i, 1] * sphere[1] + own[i, 2] * sphere[2]
-        for i in range(3):
-            local[i] = 0.0
+            centre[i] = at[own, i, 3]
             for j in range(3):
-                local[i] += other[j, i] * (centre[j] - other[j, 3])
-        widest, n, gap = -math.inf, normals[0], gaps[pair]
+                centre[i] += at[own, i, j] * spheres[sphere, j]
+            for j in range(3):
+                local[j] += at[other, i, j] * (centre[i] - at[other, i, 3])
+        gap, nearest = -math.inf, 0
         for side in range(len(normals)):
             out = normals[side, 0] * local[0] + normals[side, 1] * local[1] + normals[side, 2] * local[2]
-            if out - support[side] > widest:
-                widest, n = out - support[side], normals[side]
-            if side == 5 and widest > 5 * sphere[3]:  # far from its box
-                break
-        gap[0] = widest - sphere[3]
-        for i in range(3):
-            gap[1 + i] = other[i, 0] * n[0] + other[i, 1] * n[1] + other[i, 2] * n[2]
-        for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-            gap[4 + i] = centre[j] * gap[1 + k] - centre[k] * gap[1 + j]
+            out -= supports[polytope, side] + spheres[sphere, 3]
+            if out > gap:
+                gap, nearest = out, side
+                if gap > within:
+                    break
+        gaps[pair, 0] = gap
+        for i in range(3 if gap < within else 0):
+            gaps[pair, 1 + i] = 0.0
+            for j in range(3):
+                gaps[pair, 1 + i] += at[other, i, j] * normals[nearest, j]
+        for i in range(3 if gap < within else 0):
+            j, k = (i + 1) % 3, (i + 2) % 3
+            gaps[pair, 4 + i] = centre[j] * gaps[pair, 1 + k] - centre[k] * gaps[pair, 1 + j]
+
+
+@kernel
+def _keep_apart(
+    rows: Matrix,
+    gaps: Matrix,
+    standing: Vector,
+    pairs: IndexMatrix,
+    axes: Matrix,
+    tree: IndexMatrix,
+    margin: float,
+    within: float,
+) -> int:
+    """Fills a row for the tightest pair of each two joints, and counts them. Joint j's axis is row j + 4."""
+    count, own, other = 0, 0, 0
+    for pair in range(len(pairs)):
+        if gaps[pair, 0] >= within:
+            continue
+        room = gaps[pair, 0] - min(standing[pair], margin)
+        if (pairs[pair, 0] != own or pairs[pair, 1] != other) and count < len(rows):
+            count, own, other = count + 1, pairs[pair, 0], pairs[pair, 1]
+        elif room >= rows[count - 1, -1]:
+            continue
+        rows[count - 1, :] = 0.0
+        rows[count - 1, -1] = room
+        for end in range(2):
+            joint = pairs[pair, end]
+            while joint > 1:
+                for i in range(6):
+                    rows[count - 1, tree[1, joint]] += (1 - 2 * end) * gaps[pair, 1 + i] * axes[joint + 4, i]
+                joint = tree[0, joint]
+    return count

@@ -5,6 +5,7 @@ from __future__ import annotations
 import pinocchio as pin
 
 from dcm_walking.core.approach import closing_speed
+from dcm_walking.core.compiled import prepare
 from dcm_walking.core.data import RobotState, VerticalDcm
 from dcm_walking.core.geometry import GRAVITY, clamp, rotor
 from dcm_walking.core.notices import Notices
@@ -25,6 +26,7 @@ class Stature:
     """
 
     def __init__(self, robot: Robot) -> None:
+        prepare(closing_speed)
         self._robot, self._b, self.notices = robot, robot.time_constant, Notices()
         self._squats = Squat.of(robot, is_walking=False), Squat.of(robot, is_walking=True)
         x, _, z = robot.standing_configuration[:3].tolist()
@@ -69,7 +71,7 @@ class Stature:
 
         most = _ACCELERATION * GRAVITY
         wanted = closing_speed(self._usual - height - self._depth, most, _SPEED * GRAVITY * b)
-        braking = clamp((float(wanted) - self._sinking) / max(elapsed, b / 10), -most, most)
+        braking = clamp((wanted - self._sinking) / max(elapsed, b / 10), -most, most)
         self._sinking += elapsed * braking
         self._depth += elapsed * self._sinking
         self.may_step = self._usual - self._depth > to_walk - notable
