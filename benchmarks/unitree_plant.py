@@ -24,13 +24,13 @@ from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import Drives, JointArrays
-from dcm_walking.simulation.plant import FALLEN_HEIGHT, SteppedPlant
+from dcm_walking.simulation.plant import SteppedPlant, is_down
 
 _PELVIS = 1
 _IMU_IN_PELVIS = (0.04525, 0.0, -0.08339)
 _SOLE_CENTRE = np.array([0.035, 0.0, -0.035])  # from the ankle
 _WRIST_STIFFNESS, _WRIST_DAMPING = 20.0, 1.0  # the robot file leaves the wrists to their drives
-_FALLEN_HEIGHT = 0.22  # m from the pelvis down to the lower foot
+_FALLEN_HEIGHT = 0.35  # m from the pelvis down to the lower foot, unless it is asked to squat
 
 
 class Box(NamedTuple):
@@ -51,9 +51,16 @@ def _spec(path: Path) -> mujoco.MjSpec:
     return spec
 
 
-def load_model(path: Path, boxes: Sequence[Box] = (), floor: float = 0.0) -> mujoco.MjModel:
-    """The robot starts on z = 0, so a `floor` below that needs a box under the origin."""
+def load_model(
+    path: Path, boxes: Sequence[Box] = (), floor: float = 0.0, loads: Sequence[float] = ()
+) -> mujoco.MjModel:
+    """The robot starts on z = 0, so a `floor` below that needs a box under the origin.
+
+    `loads` are masses in the left and the right hand.
+    """
     spec = _spec(path).copy()
+    for side, load in zip(("left", "right"), loads):
+        spec.body(f"{side}_wrist_yaw_link").mass += load
     spec.body("pelvis").add_site(name="imu_in_pelvis", pos=_IMU_IN_PELVIS)
     spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, floor])
     for centre, half_size, pitch, yaw in boxes:
@@ -87,6 +94,7 @@ class UnitreeG1:
         self._delay = round(delay / model.opt.timestep)
         self._commands: deque[np.ndarray] = deque()
         self._force, self._force_ends = np.zeros(3), 0.0
+        self.fallen_height = _FALLEN_HEIGHT
         self._stand()
 
     def _stand(self) -> None:
@@ -108,7 +116,7 @@ class UnitreeG1:
     @property
     def is_up(self) -> bool:
         height = self.data.qpos[2] - self.data.xpos[self._feet, 2].min()
-        return height > _FALLEN_HEIGHT and not self.controller.reason
+        return height > self.fallen_height and not self.controller.reason
 
     def push(self, force: Sequence[float], duration: float) -> None:
         """On the pelvis, in world axes, from now on."""
@@ -155,12 +163,14 @@ class UnitreePlant(SteppedPlant):
     def __init__(self, path: Path, robot: Robot, conditions: Conditions, imu: bool) -> None:
         ground = conditions.solid_ground
         boxes = [Box(b.centre, np.divide(b.size, 2), -b.incline, b.yaw) for b in ground.boxes]
-        self.model = model = load_model(path, boxes, ground.floor)
+        self.model = model = load_model(
+            path, boxes, ground.floor, (conditions.left_load, conditions.right_load)
+        )
         model.geom_friction[:, 0] = conditions.friction
         self.data = data = mujoco.MjData(model)
         self._own = np.array([model.joint(name).id - 1 for name in robot.joint_names])
         self._feet = [model.body(f"{side}_ankle_roll_link").id for side in ("left", "right")]
-        self._imu, self._fallen_height = model.site("imu_in_pelvis").id, FALLEN_HEIGHT * robot.size.com_height
+        self._imu, self._robot = model.site("imu_in_pelvis").id, robot
         self._motors = model.actuator_trnid[:, 0] - 1
         data.qpos[7 + self._own] = robot.posture[robot.to_file_order]
         mujoco.mj_kinematics(model, data)
@@ -173,7 +183,8 @@ class UnitreePlant(SteppedPlant):
     @property
     def has_fallen(self) -> bool:
         x, y, z = self.data.subtree_com[_PELVIS].tolist()
-        return not z - self.conditions.solid_ground.height_at(complex(x, y)) > self._fallen_height
+        height = z - self.conditions.solid_ground.height_at(complex(x, y))
+        return is_down(self._robot, complex(x, y), height, map(self.sole_pose, Side))
 
     def sole_pose(self, side: Side) -> PlanarPose:
         axes = self.data.xmat[self._feet[side]].reshape(3, 3)

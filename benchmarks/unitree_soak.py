@@ -14,8 +14,10 @@ from pathlib import Path
 from unitree_plant import UnitreePlant
 
 from dcm_walking.analysis.soak.draw import Walk, draw_walk
+from dcm_walking.analysis.soak.targets import with_targets
 from dcm_walking.analysis.soak.trial import report, run_walk
 from dcm_walking.cli.workers import add_worker_options, workers
+from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.simulation.runner import Runner
 
@@ -36,6 +38,7 @@ def main() -> None:
     parser.add_argument("model", type=Path, help="g1_29dof.xml, with its meshes beside it")
     parser.add_argument("--walks", type=int, default=256, help="of which half are the G1's")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--targets", action="store_true", help="as for `dcm-walking soak`")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
     add_worker_options(parser)
     arguments = parser.parse_args()
@@ -46,6 +49,8 @@ def main() -> None:
     parameters = read_overrides([], arguments.set).values
     drawn = (draw_walk(arguments.seed, number, parameters=parameters) for number in range(arguments.walks))
     walks = [onboard(walk) for walk in drawn if walk.content["robot"] == "g1"]
+    if arguments.targets:
+        walks = list(map(partial(with_targets, robot=Robot.load("g1")), walks))
     with workers(arguments) as executor:
         run = partial(run_walk, make_plant=partial(unitree_plant, arguments.model))
         results = list(executor.map(run, walks))

@@ -264,13 +264,10 @@ class WalkingController:
 
         What is left out stays as it is, and None frees it. With no argument, all four are freed.
         """
-        given, targets = (height, roll, pitch, yaw), self._pipeline.state_estimator.targets
-        held = (
-            (targets.height, *targets.angles) if targets and any(v is not ... for v in given) else (None,) * 4
-        )
-        self._command(
-            "set_target", BodyCommand(*(old if new is ... else new for new, old in zip(given, held)))
-        )
+        given, targets = BodyCommand(height, roll, pitch, yaw), self._pipeline.state_estimator.targets
+        holds = targets and any(value is not ... for value in (height, roll, pitch, yaw))
+        held = BodyCommand(targets.height, *targets.angles) if targets and holds else BodyCommand()
+        self._command("set_target", given.after(held))
 
     def set_parameters(self, parameters: Mapping[str, object]) -> None:
         """Change parameters from the next step on. If one is refused, none changes."""
@@ -290,15 +287,19 @@ class WalkingController:
         """Start afresh from the next measurement, with no plan, command or fault."""
         self._pipeline.reset()
 
-    def _command(self, name: str, *arguments: object) -> object:
-        """One that comes after the clock has jumped back outlives the restart, which takes a few cycles."""
+    def _command(self, name: str, *arguments: Any) -> tuple:
+        """Returns the arguments as they were taken.
+
+        A command that comes after the clock has jumped back outlives the restart, which takes a few cycles.
+        """
         estimator = self._pipeline.state_estimator
-        taken = getattr(estimator if name == "set_target" else self._pipeline.footstep_planner, name)(
-            *arguments
-        )
+        if name == "set_target":
+            arguments = (arguments[0] and estimator.set_target(*arguments),)
+        else:
+            getattr(self._pipeline.footstep_planner, name)(*arguments)
         if estimator.clock.strays:
             self._given_while_astray.append((name, arguments))
-        return taken
+        return arguments
 
 
 def _numbers(values: Iterable[float], what: str) -> tuple[float, float, float]:

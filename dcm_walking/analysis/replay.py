@@ -22,8 +22,10 @@ from dcm_walking.messages.clouds import read_cloud, read_tiles
 from dcm_walking.messages.factory import Message
 from dcm_walking.messages.footsteps import footsteps_command
 from dcm_walking.messages.sensors import SensorReader
+from dcm_walking.messages.targets import target_commands
 from dcm_walking.messages.topics import Topic
 from dcm_walking.messages.user_commands import path_command, velocity_command
+from dcm_walking.model.targets import checked_targets
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.parameter_set import declaration_of
 from dcm_walking.terrain.cloud import CloudReducer
@@ -84,7 +86,9 @@ def replay(bag: BagReader, setup: RecordedSetup, overrides: Mapping[str, Value])
         if not bag.count(topic):
             raise FileError(f"{bag.path} cannot be replayed: it has no {topic.name}")
     pipeline, sensors = Pipeline(setup.robot, parameters), SensorReader(setup.robot)
-    commands = (topics.APPLIED_COMMANDS,) if bag.count(topics.APPLIED_COMMANDS) else USER_COMMANDS
+    steering = [topic for topic in USER_COMMANDS if topic not in topics.TARGETS]
+    commands = [topics.APPLIED_COMMANDS] if bag.count(topics.APPLIED_COMMANDS) else steering
+    commands += [topics.APPLIED_TARGETS] if bag.count(topics.APPLIED_TARGETS) else topics.TARGETS
     has_record = bag.count(topics.APPLIED_COMMANDS) or bag.count(topics.APPLIED_TERRAIN)
     terrain, clouds = topics.APPLIED_TERRAIN if has_record else topics.TERRAIN, CloudReducer()
     outputs = topics.STATE, topics.EFFORT, topics.EFFORT_COMMANDS
@@ -145,6 +149,12 @@ def _apply(
         }
         if changes:
             pipeline.set_parameters(changes)
+    elif topic is topics.APPLIED_TARGETS:
+        pipeline.state_estimator.targets = checked_targets(pipeline.robot, message.targets)
+    elif topic in topics.TARGETS:
+        with contextlib.suppress(DcmWalkingError):  # the node refused it too
+            for command in target_commands(topic, message):
+                pipeline.state_estimator.set_target(command)
     else:
         with contextlib.suppress(DcmWalkingError):  # footsteps that the planner refused too
             applied.give_command(pipeline.footstep_planner, _command(pipeline, topic, message), time)

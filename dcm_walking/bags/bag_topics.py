@@ -16,7 +16,7 @@ ROBOT_FILE = Topic("recording/robot_file", "std_msgs/msg/String")
 URDF = Topic("recording/urdf", "std_msgs/msg/String")
 SCENE_POSITIONS = Topic("recording/scene_positions", "std_msgs/msg/Float64MultiArray")
 
-USER_COMMANDS = (topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS)
+USER_COMMANDS = (topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS, *topics.TARGETS)
 KNOWN = (
     *topics.SENSORS,
     *USER_COMMANDS,

@@ -8,6 +8,7 @@ from pathlib import Path
 import yaml
 
 from dcm_walking.analysis.soak.draw import DURATION, GROUNDS, SUBJECTS, Walk, draw_walk
+from dcm_walking.analysis.soak.targets import with_targets
 from dcm_walking.analysis.soak.trial import count_falls, report, run_walk, subject_for
 from dcm_walking.cli.options import add_parameter_options
 from dcm_walking.cli.workers import add_worker_options, number_within, workers
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=number_within(int, 0, 2**31 - 1), default=0, help="from which they are drawn (0)")
     add("--duration", type=number_within(float, 3, MAX_DURATION / 4), default=DURATION, help="seconds (14)")
     add("--ground", choices=GROUNDS, help="only walks on this ground")
+    add("--targets", action="store_true", help="add random targets, heights and loads in the hands")
     add("--out", type=Path, metavar="DIR", help="where each fall's scenario file goes (results/soak)")
     add_worker_options(parser)
     parser.epilog = "Exit status: 0 no walk ended in a fall, 1 some did, 2 bad input."
@@ -53,13 +55,14 @@ def _walks(arguments: argparse.Namespace) -> list[Walk]:
     if name and Path(name).is_file():
         name = str(Path(name).resolve())
     subjects = [subject_for(name)] if name else SUBJECTS
-    robots = [Robot.load(subject.robot) for subject in subjects]
-    warn_of_idle_changes(robots[0].parameters(), robots[0].parameters(overrides.values))
+    robots = {subject.robot: Robot.load(subject.robot) for subject in subjects}
+    first = robots[subjects[0].robot]
+    warn_of_idle_changes(first.parameters(), first.parameters(overrides.values))
     walks: list[Walk] = []
     for number in range(4 * arguments.walks):
         walk = draw_walk(arguments.seed, number, subjects, overrides.values, arguments.duration)
         if arguments.ground in (None, walk.ground):
-            walks.append(walk)
+            walks.append(with_targets(walk, robots[walk.content["robot"]]) if arguments.targets else walk)
         if len(walks) == arguments.walks:
             break
     return walks

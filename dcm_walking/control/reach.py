@@ -124,7 +124,8 @@ class Reach:
         near = self._clearance.nearest(self._data, p.clearance, _SIGHT * length) / length
         limits = [(near[:, :-1].dot(to_velocity), near[:, -1] / _HORIZON + near[:, :-1].dot(sway))]
         limits += self._torque_limits(masses.dot(to_velocity), heading, pressing)
-        self.rates = self._solve(cost, *map(np.concatenate, zip(*limits)), lower, higher)
+        rows, spare = map(np.concatenate, zip(*limits))
+        self.rates = self._solve(cost, rows, spare, lower, higher)
         self.angles = angles + elapsed * self.rates
         self._tell(misses, state.time)
         self.is_active = bool(state.targets) or np.abs(self.angles - upper.rest).max() > MARGIN

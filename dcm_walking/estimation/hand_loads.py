@@ -32,7 +32,7 @@ class HandLoads:
     def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
         prepare(_take_out, _weigh)
         self._robot, self._dynamics, self._hands = robot, dynamics, find_hands(robot)
-        self._in_arms = [np.isin(range(len(robot.posture)), hand.entries) * 1.0 for hand in self._hands]
+        self._in_arms = [np.isin(range(len(robot.posture)), hand.entries).astype(float) for hand in self._hands]
         self.reset()
 
     def reset(self) -> None:

@@ -42,6 +42,8 @@ class StateEstimator:
     The user's `targets` go out with each state, until a stop or a reset frees them.
     """
 
+    targets: Targets | None
+
     def __init__(self, robot: Robot, parameters: Parameters, dynamics: Dynamics | None = None) -> None:
         prepare(_centre, _sole)
         self._momentum_reach = parameters.momentum_share / robot.size.com_height
@@ -78,7 +80,7 @@ class StateEstimator:
         return taken
 
     def _forget(self) -> None:
-        self.targets: Targets | None = None
+        self.targets = None
         self._dynamics.carry(())
         self._base.reset()
         self._falls.reset()
@@ -98,7 +100,6 @@ class StateEstimator:
             self._stopped, self.cause = health, cause
             if health.status is Status.FAULT:
                 self.cause = self._inspection.with_suspect(cause)
-        self.targets = None
         self._state = self._state._replace(health=self._stopped, targets=None)
         return self._state
 

@@ -17,6 +17,7 @@ from dcm_walking.core.data import (
     GoalStatus,
     RobotState,
     StepProgress,
+    Targets,
     Vrp,
 )
 
@@ -60,6 +61,12 @@ class EffortPacket(NamedTuple):
     effort: Effort
     progress: Optional[StepProgress]
     compute_time: float = 0.0
+
+
+class TargetsPacket(NamedTuple):
+    """All the targets that hold, after a command has changed them."""
+
+    targets: Optional[Targets]
 
 
 class PushPacket(NamedTuple):

@@ -39,6 +39,9 @@ GOAL_POSE = Topic("goal_pose", "geometry_msgs/msg/PoseStamped")
 PATH = Topic("path", "nav_msgs/msg/Path")
 FOOTSTEPS = Topic("footsteps", "trajectory_msgs/msg/MultiDOFJointTrajectory")
 TERRAIN = Topic("terrain", "sensor_msgs/msg/PointCloud2")
+JOINT_TARGETS = Topic("joint_targets", "sensor_msgs/msg/JointState")
+LINK_TARGETS = Topic("link_targets", "trajectory_msgs/msg/MultiDOFJointTrajectory")
+BODY_POSE = Topic("body_pose", "geometry_msgs/msg/PoseStamped")
 PUSH = _packets("push", packets.PushPacket)  # asks a simulator for one
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
 
@@ -59,7 +62,7 @@ REFERENCE = _packets("step_adapter/reference", packets.ReferencePacket)
 VRP = _packets("dcm_controller/vrp", packets.VrpPacket)
 EFFORT = _packets("whole_body_controller/effort", packets.EffortPacket)
 
-# Handshakes: a probe has passed every node; a command has reached the footstep planner; a reset is coming.
+# Handshakes: a probe has passed every node; a command has reached its node; a reset is coming.
 READY = Topic("whole_body_controller/ready", "std_msgs/msg/Empty", latched=True)
 COMMAND_RECEIVED = Topic("footstep_planner/received", "std_msgs/msg/Empty")
 RESET_REQUESTED = Topic("state_estimator/resetting", "std_msgs/msg/Empty")
@@ -72,14 +75,16 @@ WATCHDOG_TRIPPED = Topic("watchdog/tripped", "std_msgs/msg/Empty")
 APPLIED_COMMANDS = Topic("applied/commands", "trajectory_msgs/msg/JointTrajectory", latched=True)
 APPLIED_PARAMETERS = Topic("applied/parameters", "rcl_interfaces/msg/ParameterEvent", latched=True)
 APPLIED_TERRAIN = Topic("applied/terrain", "sensor_msgs/msg/PointCloud2", latched=True)
+APPLIED_TARGETS = _packets("applied/targets", packets.TargetsPacket)._replace(latched=True)
 APPLIED_RESETS = Topic("applied/resets", "std_msgs/msg/Header", latched=True)
 
 RESET_SERVICE = "reset"
 WALK_ACTION = "walk_to_pose"
 WORLD_FRAME = "odom"
 
+TARGETS = (JOINT_TARGETS, LINK_TARGETS, BODY_POSE)
 WRENCHES = (LEFT_WRENCH, RIGHT_WRENCH)
 DRIVE_COMMANDS = (EFFORT_COMMANDS, JOINT_COMMAND, JOINT_GAINS)
 SENSORS = (JOINT_STATES, ODOMETRY, IMU, *WRENCHES)
 OUTPUTS = (STATE, PLAN, GAIT, REFERENCE, VRP, EFFORT)
-APPLIED = (APPLIED_COMMANDS, APPLIED_PARAMETERS, APPLIED_RESETS, APPLIED_TERRAIN)
+APPLIED = (APPLIED_COMMANDS, APPLIED_PARAMETERS, APPLIED_RESETS, APPLIED_TERRAIN, APPLIED_TARGETS)

@@ -42,6 +42,10 @@ class BodyCommand(NamedTuple):
     pitch: float | None = None
     yaw: float | None = None
 
+    def after(self, earlier: BodyCommand) -> BodyCommand:
+        """With the earlier value for each that is `...`."""
+        return BodyCommand(*(old if isinstance(new, type(...)) else new for new, old in zip(self, earlier)))
+
 
 TargetCommand = Union[JointsCommand, LinkCommand, BodyCommand]
 
@@ -68,6 +72,19 @@ def give(robot: Robot, targets: Targets | None, command: TargetCommand) -> Given
         roll, pitch, yaw = (value or 0.0 for value in values[1:])
         targets, taken = targets._replace(height=values[0], angles=(roll, pitch, yaw)), BodyCommand(*values)
     return Given(None if targets == Targets() else targets, taken, ignored)
+
+
+def checked_targets(robot: Robot, targets: Targets | None) -> Targets | None:
+    """From a bag, which may be of another robot."""
+    joints = set(range(len(robot.posture))) - set(robot.leg_joints.tolist())
+    links = [number for target in (targets.links if targets else ()) for number in target[:2]]
+    if targets and not (
+        joints >= dict(targets.joints).keys() and set(range(WORLD, len(robot.link_names))) >= set(links)
+    ):
+        raise DcmWalkingError(
+            f"the recorded targets are not for the robot {robot.description.name}: see --robot"
+        )
+    return targets
 
 
 def frame_id(robot: Robot, link: int) -> int:

@@ -44,7 +44,8 @@ class DcmPlannerNode(BlockNode):
         self._was_alone = self._is_alone
 
     def condition(self) -> Condition:
-        return Condition(WARN, _ALONE) if self._is_alone else Condition(OK, "running")
+        said = _ALONE if self._is_alone else " | ".join(self.block.stature.notices.current())
+        return Condition(WARN, said) if said else Condition(OK, "running")
 
     def _on_state(self, delivery: Delivery) -> None:
         stamp, _, packet = delivery

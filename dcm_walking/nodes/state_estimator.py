@@ -26,6 +26,7 @@ from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.common.input_report import RateReport, StanceReport, Wait
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.signal_outlets import SignalOutlets
+from dcm_walking.nodes.common.target_inlet import TargetInlet
 from dcm_walking.nodes.common.wiring import absent_nodes, why_silent
 
 _PATIENCE = 3  # periods for which a free-running plant may get ahead of the whole-body controller
@@ -63,6 +64,7 @@ class StateEstimatorNode(BlockNode):
         self._resetting = self.publisher(topics.RESET_REQUESTED)
         self._signals = SignalOutlets(self, self.robot)
         self.followers.append(self._signals)
+        self._targets = TargetInlet(self, self.block)
         self.subscribe_packets(topics.EFFORT, self._on_effort)
         for topic in (self._synchronizer.base, *topics.WRENCHES):
             self.subscribe_sensor(topic, partial(self._on_sample, topic))
@@ -137,6 +139,7 @@ class StateEstimatorNode(BlockNode):
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._must_reset = True
+        self._targets.forget()
         self._synchronizer.restart()
         self._resetting.publish(Empty())
         response.success, response.message = True, "the controller starts afresh from the next measurement"
@@ -182,7 +185,8 @@ class StateEstimatorNode(BlockNode):
             self.block.reset()
             self._resets.publish(self.factory.header(stamp))
         measurement = self._reader.measurement(batch.samples, batch.stamp / NANOSECONDS)
-        began = perf_counter()
+        self._targets.give(stamp, self._world)
+        began, was_astray = perf_counter(), self.block.clock.strays
         self.block.parameters = self.parameters.state_estimator
         if batch.flaw:
             self.block.stop(batch.flaw, batch.cause)
@@ -195,6 +199,7 @@ class StateEstimatorNode(BlockNode):
             self.block.reset()
             self._synchronizer.restart()
             self._synchronizer.cycles = 0
+            self._targets.give_again()
             return
         self._refusal, cause = "", self.block.cause if state.health.reason else ""
         if cause != self._cause:
@@ -203,6 +208,8 @@ class StateEstimatorNode(BlockNode):
         if state.epoch != epoch:
             self._earlier = None
             self._recent.clear()
+            if was_astray:
+                self._targets.give_again()
         if odometry := batch.samples.get(topics.ODOMETRY):
             self._world = odometry.frame or self.frame_prefix + topics.WORLD_FRAME
         self.begin(stamp, self.epoch)  # this block counts the epochs itself

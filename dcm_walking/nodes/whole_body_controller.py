@@ -102,8 +102,8 @@ class WholeBodyControllerNode(BlockNode):
         }
         if reason:
             return Condition(ERROR, f"{status}: {reason}", values)
-        if self._wait.message:
-            return Condition(WARN, f"{status}, but {self._wait.message}", values)
+        if said := self._wait.message or " | ".join(self.block.notices.current()):
+            return Condition(WARN, f"{status}, but {said}", values)
         return Condition(OK, str(status), values)
 
     def _on_cause(self, message: Message) -> None:

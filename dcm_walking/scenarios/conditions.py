@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from dcm_walking.core.errors import DcmWalkingError
+from dcm_walking.model.arms import find_hands
+from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.declaration import Value, parameter
 from dcm_walking.scenarios.ground import LEVEL, Box, Ground
 
@@ -47,6 +50,20 @@ class Conditions:
     pull_start: float = parameter(2.0, "When that pull begins.", "s", 0.0, 86_400.0)
     pull_duration: float = parameter(86_400.0, "How long it lasts.", "s", 0.0, 86_400.0)
     ground: Ground = LEVEL  # the scenario's `ground`
+    left_load: float = parameter(0.0, "Mass added in the left hand.", "kg", 0.0, 100.0)
+    right_load: float = parameter(0.0, "The same, in the right hand.", "kg", 0.0, 100.0)
+
+    def added_masses(self, robot: Robot) -> dict[str, float]:
+        """At the centres of mass of these links."""
+        hands, masses = find_hands(robot), {robot.description.torso: self.payload}
+        for index, load in ((0, self.left_load), (-1, self.right_load)):
+            if load and len(hands) < 2:
+                raise DcmWalkingError(
+                    "a load needs a robot with two arms that its file controls: use payload"
+                )
+            if load:
+                masses[hands[index].link] = load
+        return masses
 
     @cached_property
     def solid_ground(self) -> Ground:

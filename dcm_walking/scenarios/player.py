@@ -91,7 +91,7 @@ class ScenarioPlayer:
         due, self._extra_commands = due + self._extra_commands, []
         for command in due:
             speed = math.hypot(*command.velocity[:2]) if command.velocity else 0.0
-            if speed != self._speeds[-1][1]:
+            if command.steers and speed != self._speeds[-1][1]:
                 self._speeds.append((time - self._start, speed))
         return due
 

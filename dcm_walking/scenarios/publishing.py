@@ -8,6 +8,7 @@ from dcm_walking.messages.clouds import cloud_message
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
 from dcm_walking.messages.factory import RosbagsFactory, Stamp
 from dcm_walking.messages.footsteps import footsteps_message
+from dcm_walking.messages.targets import target_message
 from dcm_walking.messages.topics import Topic
 from dcm_walking.scenarios.scenario import TimedCommand
 
@@ -17,7 +18,9 @@ def as_published(
 ) -> tuple[Topic, bytes]:
     if command.terrain is not None:
         return topics.TERRAIN, cloud_message(Stamp(0, 0), world, command.terrain)
-    if command.velocity is not None:
+    if command.target is not None:
+        topic, message = target_message(factory, command.target)
+    elif command.velocity is not None:
         topic, message = topics.CMD_VEL, twist_message(factory, *command.velocity)
     elif command.goal is not None:
         topic, message = topics.GOAL_POSE, goal_message(factory, command.goal, world)

@@ -13,6 +13,7 @@ from dcm_walking.files.entry import Entry
 from dcm_walking.files.text import find_file, shipped_files
 from dcm_walking.files.values import check_switch
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.targets import BodyCommand, TargetCommand, give
 from dcm_walking.parameters.declaration import Declaration, Value, declarations_of
 from dcm_walking.parameters.overrides import Overrides, read_parameters, robot_named_in
 from dcm_walking.planning.footsteps.footstep_planner import MAX_PATH_POSES
@@ -20,6 +21,7 @@ from dcm_walking.planning.footsteps.given_steps import GivenStep, read_footsteps
 from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
 from dcm_walking.scenarios.course import read_ground
 from dcm_walking.scenarios.scaling import Scale
+from dcm_walking.scenarios.target_entries import KEYS, read_target
 
 MAX_DURATION = 86_400.0  # seconds
 MAX_EVENTS = 20_000  # commands, and pushes
@@ -34,7 +36,7 @@ Triple = tuple[float, ...]
 
 
 class TimedCommand(NamedTuple):
-    """One of a velocity (forward, left, turn), a goal (x, y, yaw), a path of those, footsteps and a cloud."""
+    """One of a velocity (forward, left, turn), a goal (x, y, yaw), a path, steps, a cloud and a target."""
 
     at: float
     velocity: Triple | None = None
@@ -42,6 +44,12 @@ class TimedCommand(NamedTuple):
     path: tuple[Triple, ...] | None = None
     footsteps: tuple[GivenStep, ...] | None = None
     terrain: Array | None = None  # only the player makes these
+    target: TargetCommand | None = None
+
+    @property
+    def steers(self) -> bool:
+        """Whether it says where to walk, in place of the command before."""
+        return self.terrain is None and self.target is None
 
     def scaled(self, scale: Scale) -> TimedCommand:
         return self._replace(
@@ -80,6 +88,8 @@ class Scenario:
     def overridden(self, overrides: Overrides) -> Scenario:
         robot = overrides.robot or self.robot
         scaled = self._scaled_to(Robot.load(robot)) if self.scale and robot != self.robot else self
+        if targets := [command for command in self.commands if command.target]:
+            _check_names(self.name, Robot.load(robot), targets)
         return dataclasses.replace(scaled, robot=robot, parameters={**scaled.parameters, **overrides.values})
 
     def _scaled_to(self, robot: Robot) -> Scenario:
@@ -123,7 +133,7 @@ def read_scenario(entry: Entry, name: str) -> Scenario:
         name=name,
         duration=keys["duration"].number(0.001, MAX_DURATION, "s"),
         robot=robot_named_in(keys["robot"]) if keys["robot"].is_given else Scenario.robot,
-        commands=tuple(map(_command, keys["commands"].items(MAX_EVENTS))),
+        commands=_with_whole_bodies(list(map(_command, keys["commands"].items(MAX_EVENTS)))),
         pushes=tuple(map(_push, keys["pushes"].items(MAX_EVENTS))),
         parameters={**sensors, **read_parameters(keys["parameters"])},
         conditions=conditions,
@@ -132,10 +142,12 @@ def read_scenario(entry: Entry, name: str) -> Scenario:
 
 
 def _command(entry: Entry) -> TimedCommand:
-    keys = entry.fields(("at",), ("velocity", "goal", "path", "footsteps"))
+    keys = entry.fields(("at",), ("velocity", "goal", "path", "footsteps", *KEYS))
     at = keys["at"].number(0.0, MAX_DURATION, "s")
     if len(entry.value) != 2:
-        raise entry.error("needs exactly one of 'velocity', 'goal', 'path' and 'footsteps'")
+        raise entry.error(f"needs exactly one of {', '.join(map(repr, list(keys)[1:]))}")
+    for key in entry.value.keys() & KEYS:
+        return TimedCommand(at, target=read_target(key, keys[key]))
     if "velocity" in entry.value:
         return TimedCommand(
             at, keys["velocity"].numbers(("forward", "left", "turn"), -_MAX_SPEED, _MAX_SPEED)
@@ -152,6 +164,23 @@ def _command(entry: Entry) -> TimedCommand:
     if "goal" in entry.value:
         return TimedCommand(at, goal=_pose(keys["goal"]))
     return TimedCommand(at, path=tuple(map(_pose, keys["path"].items(MAX_PATH_POSES))))
+
+
+def _with_whole_bodies(commands: list[TimedCommand]) -> tuple[TimedCommand, ...]:
+    body = BodyCommand()
+    for index, command in sorted(enumerate(commands), key=lambda pair: pair[1].at):
+        if isinstance(command.target, BodyCommand):
+            body = command.target.after(body)
+            commands[index] = command._replace(target=body)
+    return tuple(commands)
+
+
+def _check_names(scenario: str, robot: Robot, commands: list[TimedCommand]) -> None:
+    for command in commands:
+        try:
+            give(robot, None, command.target or BodyCommand())
+        except DcmWalkingError as error:
+            raise FileError(f"{scenario}: the command at {command.at:g} s: {error}") from None
 
 
 def _pose(entry: Entry) -> Triple:

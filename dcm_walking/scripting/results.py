@@ -27,10 +27,11 @@ class NotingController(WalkingController):
         if self.noted is not None:
             self.noted = [("reset", ())]
 
-    def _command(self, name: str, *arguments: object) -> None:
-        super()._command(name, *arguments)
+    def _command(self, name: str, *arguments: object) -> tuple:
+        taken = super()._command(name, *arguments)
         if self.noted is not None:
-            self.noted.append((name, arguments))
+            self.noted.append((name, taken))
+        return taken
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "noted": None}
@@ -59,6 +60,8 @@ class Results:
                 player.command(TimedCommand(0.0, path=tuple(*arguments)))
             elif name == "set_footsteps":
                 player.command(TimedCommand(0.0, footsteps=tuple(*arguments)))
+            elif name == "set_target" and arguments[0]:
+                player.command(TimedCommand(0.0, target=arguments[0]))
         self._recorder(tick._replace(commands=player.commands_due(tick.time)) if noted else tick)
 
     def push(self, push: AppliedPush) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +12,27 @@ from numpy.typing import ArrayLike
 
 from dcm_walking.core.data import Array, JointCommand, Measurement, Side
 from dcm_walking.core.geometry import PlanarPose
+from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import TIME_STEP, Drives, JointArrays
 from dcm_walking.simulation.sensors import Sensors
 
 SOLE_THICKNESS = 0.02  # m, upwards from the underside, so that a sole cannot tunnel
 FALLEN_HEIGHT = 0.6  # of the standing CoM height
+_DEEPEST_SQUAT = 0.38  # the same
 _TICKS_A_SECOND = round(1 / TIME_STEP)
 _NO_FORCE = np.zeros(3)
+
+
+def is_down(robot: Robot, com: complex, height: float, soles: Iterable[PlanarPose]) -> bool:
+    """Whether a CoM at this height above the ground is low, and not as in a squat, between the soles."""
+    standing = robot.size.com_height
+    if height > FALLEN_HEIGHT * standing:
+        return False
+    aside = abs(com - sum(sole.position for sole in soles) / 2)
+    return not (
+        height > _DEEPEST_SQUAT * standing and aside < abs(robot.sole_half_size) + robot.size.stance_width / 2
+    )
 
 
 class SimulatedPlant(ABC):
@@ -70,7 +84,7 @@ class SimulatedPlant(ABC):
     @property
     @abstractmethod
     def has_fallen(self) -> bool:
-        """Whether the CoM is lower above the ground than `FALLEN_HEIGHT`."""
+        """By `is_down`."""
 
     @abstractmethod
     def sole_pose(self, side: Side) -> PlanarPose:

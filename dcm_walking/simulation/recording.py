@@ -125,6 +125,8 @@ class CycleRecorder(Recording):
         self._write_parameters()
         for command in tick.commands:
             self._write_command(command)
+        if any(command.target for command in tick.commands):
+            self.packet(topics.APPLIED_TARGETS, packets.TargetsPacket(self._pipeline.state_estimator.targets))
         if self._velocity is not None and self.time >= self._repeat_at:
             self._write_twist(*self._velocity)
         for topic, message in self._sensors.serialized(tick.measurement).items():
@@ -158,6 +160,9 @@ class CycleRecorder(Recording):
         if command.terrain is not None:
             self.write(*as_published(self.factory, command))
             self.terrain(self.time, self._clouds.reduce(command.terrain))
+            return
+        if command.target is not None:
+            self.write(*as_published(self.factory, command))
             return
         self._velocity = command.velocity
         taken: applied.AppliedCommand

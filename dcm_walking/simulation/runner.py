@@ -128,6 +128,8 @@ class Runner:
         planner = self.pipeline.footstep_planner
         if command.terrain is not None:
             planner.set_terrain(self.clouds.reduce(command.terrain))
+        elif command.target is not None:
+            self.pipeline.state_estimator.set_target(command.target)
         elif command.footsteps is not None:
             try:
                 planner.set_footsteps(command.footsteps)

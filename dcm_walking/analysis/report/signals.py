@@ -20,6 +20,7 @@ from dcm_walking.core.data import (
     Side,
     Status,
     StepProgress,
+    Targets,
 )
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.estimation.state_estimator import StateEstimator
@@ -28,6 +29,7 @@ from dcm_walking.messages import topics
 from dcm_walking.messages.packets import VrpPacket
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.targets import checked_targets
 from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.scenarios.summary import LoggedStep
 
@@ -79,6 +81,7 @@ class Sampler:
         self.step_adapter = setup.parameters.step_adapter
         self.status, self.reason = Status.STANDING, ""
         self.soles = PlanarPose(0j, 0.0), PlanarPose(0j, 0.0)
+        self.targets: Targets | None = None
         self._states, self._robot = states, setup.robot
         self._measured_zmp = MeasuredZmp(setup.robot)
         self._swing: tuple[float, Swing] | None = None
@@ -89,6 +92,7 @@ class Sampler:
         if outputs is None:
             return _UNKNOWN, np.full(self._robot.model.nq, np.nan)
         state, progress, reference, vrp = outputs[:4]
+        self.targets = checked_targets(self._robot, state.targets)
         left, right = self.soles = state.feet[0].pose, state.feet[1].pose
         if state.health.halts and (self._states.source or state.health.status is Status.FALLEN):
             self.status, self.reason = state.health.status, state.health.reason

@@ -8,6 +8,7 @@ from html import escape
 
 import numpy as np
 
+from dcm_walking.analysis.report.targets import target_rows
 from dcm_walking.analysis.report.walk import Walk
 from dcm_walking.core.data import Array, GoalStatus
 from dcm_walking.core.geometry import PlanarPose, wrap
@@ -87,6 +88,7 @@ def sections(walk: Walk) -> dict[str, str]:
         "tiles": _join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in _tiles(walk).items()),
         "missing": missing and f'<ul class="missing">{missing}</ul>',
         "pushes": _pushes(walk),
+        "targets": _targets(walk),
         "steps": _steps(walk),
         "parameters": _parameters(walk),
         "resolution": thinned if walk.stride > 1 else "",
@@ -123,6 +125,16 @@ def _pushes(walk: Walk) -> str:
     )
     hint = '<p class="hint">Click a push or a step to watch it.</p>'
     return items and f'<section id="pushes"><h2>Pushes</h2>{hint}<ul>{items}</ul></section>'
+
+
+def _targets(walk: Walk) -> str:
+    head = _join(f"<th>{name}</th>" for name in ("from (s)", "to (s)", "of", "target", "off at the end"))
+    rows = _join(
+        f'<tr data-time="{start:.3f}">{_cells([f"{start:.2f}", f"{end:.2f}", *texts])}</tr>'
+        for start, end, *texts in target_rows(walk)
+    )
+    hint = '<p class="hint">A target that was streamed has one row, with its last value.</p>'
+    return rows and f'<section id="targets"><h2>Targets</h2>{hint}{_table(head, rows)}</section>'
 
 
 def _steps(walk: Walk) -> str:

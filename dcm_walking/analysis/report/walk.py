@@ -7,7 +7,7 @@ import collections
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from dcm_walking.analysis.report.signals import RecordedStates, Sampler, steps_f
 from dcm_walking.bags.cycles import RecordedCycle, cycles_of_a_run, recorded_cycles
 from dcm_walking.bags.recorded_setup import RecordedSetup, recorded_parameters
 from dcm_walking.bags.storage import BagReader
-from dcm_walking.core.data import Array, GoalStatus, Status, StepProgress
+from dcm_walking.core.data import Array, GoalStatus, Status, StepProgress, Targets
 from dcm_walking.core.errors import FileError
 from dcm_walking.messages import topics
 from dcm_walking.messages.topics import Topic
@@ -49,6 +49,7 @@ class Walk:
     changes: list[tuple[float, str, Value]]  # of parameters
     missing: list[tuple[Topic, str]]  # and what the walk lacks for it
     ground: Ground = LEVEL
+    targets: Sequence[tuple[float, Targets | None]] = ()  # each from its time on
 
 
 def read_walk(bag: BagReader, setup: RecordedSetup) -> Walk:
@@ -78,6 +79,7 @@ class _Reader:
         self._pushes: list[AppliedPush] = []
         self._values = setup.parameters.as_dict()
         self._changes: list[tuple[float, str, Value]] = []
+        self._targets: list[tuple[float, Targets | None]] = []
         self._stop: tuple[Status, float] | None = None
         self._offset = self._time = 0.0
         self._plan = b""  # the latest
@@ -152,6 +154,8 @@ class _Reader:
 
     def _sample(self, cycle: RecordedCycle) -> None:
         values, configuration = self._sampler.sample(cycle)
+        if self._sampler.targets != (self._targets[-1][1] if self._targets else None):
+            self._targets.append((self._time, self._sampler.targets))
         for name, value in {"time": self._time, "cycle_time": 1e3 * self._slowest, **values}.items():
             self._columns[name].append(value)
         block = np.array(self._torques or [np.full(len(self._joints), np.nan)], float)
@@ -191,6 +195,7 @@ class _Reader:
             changes=self._changes,
             missing=self._missing(),
             ground=next(map(read_ground_message, self._bag.messages(topics.GROUND)), LEVEL),
+            targets=self._targets,
         )
 
     def _goal_status(self) -> GoalStatus:

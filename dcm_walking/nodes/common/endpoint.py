@@ -27,7 +27,14 @@ _KEPT_FOR_RECORDERS = 250  # messages that a publisher can send again to a subsc
 _KEPT_CLOUDS = 8  # each may have megabytes
 _JOINTS_DEPTH = 64  # messages: other drivers share the topic, and must not push the body's out of the queue
 _NEWEST_ONLY = (*topics.DRIVE_COMMANDS, topics.READY, topics.STATUS, topics.GOAL_STATUS)
-_FROM_OUTSIDE = (*topics.SENSORS, topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS)
+_FROM_OUTSIDE = (
+    *topics.SENSORS,
+    topics.CMD_VEL,
+    topics.GOAL_POSE,
+    topics.PATH,
+    topics.FOOTSTEPS,
+    *topics.TARGETS,
+)
 # A packet that is sent again comes too late for its cycle, and acknowledging each costs a quarter of a hop.
 _CHAIN = tuple(topic for topic in topics.OUTPUTS if topic is not topics.EFFORT)
 

@@ -198,7 +198,7 @@ class SimulatorNode(Endpoint):
 
     def _command_messages(self, command: TimedCommand) -> dict[Topic, bytes]:
         topic, data = as_published(self._plain, command, self.frame_prefix + topics.WORLD_FRAME)
-        if command.terrain is None:
+        if command.steers:
             self._held, self._held_at = data if any(command.velocity or ()) else None, self.plant.time
         return {topic: data}
 

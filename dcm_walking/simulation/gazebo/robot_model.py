@@ -60,9 +60,9 @@ class RobotModel:
         model, data = robot.model, robot.model.createData()
         pin.forwardKinematics(model, data, pin.neutral(model))
         inertias = [inertia.copy() for inertia in model.inertias]
-        body, placement = self._place_of(robot.description.torso)
-        centre = placement.act(self._centre_of(robot.description.torso))
-        inertias[body] += pin.Inertia(conditions.payload, centre, np.zeros((3, 3)))
+        for loaded, mass in conditions.added_masses(robot).items():
+            body, placement = self._place_of(loaded)
+            inertias[body] += pin.Inertia(mass, placement.act(self._centre_of(loaded)), np.zeros((3, 3)))
         joints = {joint.get("name"): joint for joint in urdf.findall("joint")}
         for body in range(1, model.njoints):
             joint = joints[model.names[body]] if body > 1 else None

@@ -10,7 +10,7 @@ from dcm_walking.core.data import Array, Side
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.ground import Ground
-from dcm_walking.simulation.plant import FALLEN_HEIGHT
+from dcm_walking.simulation.plant import is_down
 
 
 class Truth:
@@ -22,10 +22,10 @@ class Truth:
 
     def update(self, configuration: Array) -> None:
         """`configuration` is Pinocchio's q."""
-        height = float(pin.centerOfMass(self._robot.model, self._data, configuration)[2])
+        x, y, z = pin.centerOfMass(self._robot.model, self._data, configuration).tolist()
         self.soles = self._sole(Side.LEFT), self._sole(Side.RIGHT)
-        least = FALLEN_HEIGHT * self._robot.size.com_height
-        self.has_fallen = not any(height - self._ground.height_at(s.position) > least for s in self.soles)
+        ground = min(self._ground.height_at(sole.position) for sole in self.soles)
+        self.has_fallen = is_down(self._robot, complex(x, y), z - ground, self.soles)
 
     def _sole(self, side: Side) -> PlanarPose:
         placement = pin.updateFramePlacement(self._robot.model, self._data, self._robot.sole_frames[side])

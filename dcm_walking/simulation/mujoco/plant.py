@@ -21,7 +21,7 @@ from dcm_walking.simulation.drives import Drives, JointArrays
 from dcm_walking.simulation.mujoco.bodies import SOLE_THICKNESS, couple
 from dcm_walking.simulation.mujoco.user_scene import explained
 from dcm_walking.simulation.mujoco.world import PELVIS, build_model, check_start
-from dcm_walking.simulation.plant import FALLEN_HEIGHT, SteppedPlant
+from dcm_walking.simulation.plant import SteppedPlant, is_down
 
 _XYZW, _WXYZ = [0, 1, 2, 4, 5, 6, 3], [0, 1, 2, 6, 3, 4, 5]  # a pose, from MuJoCo's order and to it
 _LINK = int(mujoco.mjtObj.mjOBJ_XBODY)
@@ -40,7 +40,6 @@ class Plant(SteppedPlant):
         self._imu = None
         if imu:
             self._imu = model.body(robot.description.imu).id if robot.description.imu else PELVIS
-        self._fallen_height = FALLEN_HEIGHT * robot.size.com_height
         self._positions = np.array([model.joint(name).qposadr[0] for name in robot.joint_names])
         self._velocities = np.array([model.joint(name).dofadr[0] for name in robot.joint_names])
         base = [*_XYZW, *range(model.nq, model.nq + 6)]  # in (qpos, qvel)
@@ -75,8 +74,10 @@ class Plant(SteppedPlant):
     def has_fallen(self) -> bool:
         x, y, z = self.data.subtree_com[PELVIS].tolist()
         if self.scene:  # whose ground only the feet know
-            return not z - min(self.sole_pose(side).height for side in Side) > self._fallen_height
-        return not z - self.conditions.solid_ground.height_at(complex(x, y)) > self._fallen_height
+            ground = min(self.sole_pose(side).height for side in Side)
+        else:
+            ground = self.conditions.solid_ground.height_at(complex(x, y))
+        return is_down(self._robot, complex(x, y), z - ground, map(self.sole_pose, Side))
 
     @property
     def scene_positions(self) -> Array:

@@ -41,8 +41,10 @@ def build_model(robot: Robot, conditions: Conditions = IDEAL, scene: Path | None
         values[is_ours | is_floor & (value != getattr(IDEAL, name)), 0] = value
     model.jnt_solref[: 1 + len(robot.joint_names) + len(robot.couplings), 0] = _END_STOP_TIME
     _add_drives(model, robot, conditions)
-    if conditions.payload or model.dof_armature.any():
-        model.body(robot.description.torso).mass += conditions.payload
+    masses = conditions.added_masses(robot)
+    for link, mass in masses.items():
+        model.body(link).mass += mass
+    if any(masses.values()) or model.dof_armature.any():
         mujoco.mj_setConst(model, mujoco.MjData(model))
     choose_collisions(model, robot)
     return model

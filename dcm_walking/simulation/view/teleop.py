@@ -31,7 +31,7 @@ class ViewerTeleop:
 
     def follow(self, commands: Iterable[TimedCommand]) -> None:
         for command in commands:
-            if command.terrain is None:
+            if command.steers:
                 self.viewer.steer_from(command.velocity or (0.0, 0.0, 0.0))
 
     def cycle(self, state: RobotState | None, progress: StepProgress | None) -> AppliedPush | None:

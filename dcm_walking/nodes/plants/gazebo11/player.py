@@ -23,6 +23,7 @@ from dcm_walking.messages.factory import Message
 from dcm_walking.messages.footsteps import footsteps_message
 from dcm_walking.messages.packets import EffortPacket, PushPacket
 from dcm_walking.messages.sensors import SensorReader
+from dcm_walking.messages.targets import target_message
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import Endpoint
@@ -31,10 +32,10 @@ from dcm_walking.nodes.plants.gazebo11.pushes import Pushes, Span
 from dcm_walking.nodes.plants.gazebo11.startup import MODEL
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
+from dcm_walking.simulation.plant import is_down
 
 _NOTICE = 0.1  # seconds ahead of its start at which Gazebo is told of a push
 _REPEAT = 0.05  # seconds between the messages of a velocity, which would otherwise time out
-_FALLEN = 0.6  # of the standing height of the CoM
 
 
 class Player:
@@ -67,8 +68,7 @@ class Player:
         self._measurement = measurement
 
     def answered(self, time: float, packet: EffortPacket, period: float) -> None:
-        soles, height = self._truth()
-        has_fallen = not height > _FALLEN * self._robot.size.com_height
+        soles, has_fallen = self._truth()
         self.player.observe(time, packet.progress, packet.effort.status, soles, has_fallen)
         for command in self.player.commands_due(time + period):
             self._give(command)
@@ -95,7 +95,7 @@ class Player:
             self._commands[topics.CMD_VEL].publish(Twist())
         return summary.exit_status
 
-    def _truth(self) -> tuple[tuple[PlanarPose, PlanarPose], float]:
+    def _truth(self) -> tuple[tuple[PlanarPose, PlanarPose], bool]:
         robot, measurement = self._robot, self._measurement
         pose = measurement[topics.ODOMETRY].pose.pose
         p, q = pose.position, pose.orientation
@@ -106,11 +106,14 @@ class Player:
             placement = pin.updateFramePlacement(robot.model, self._data, frame).homogeneous.tolist()
             (xx, _, _, x), (yx, _, _, y), (*_, z), _ = placement
             soles.append(PlanarPose(complex(x, y), math.atan2(yx, xx), z))
-        return (soles[0], soles[1]), float(com[2])
+        return (soles[0], soles[1]), is_down(robot, complex(*com[:2]), float(com[2]), soles)
 
     def _give(self, command: TimedCommand) -> None:
-        self._twist, factory = None, self._node.factory
-        if command.velocity is not None:
+        self._twist, factory = None if command.steers else self._twist, self._node.factory
+        if command.target is not None:
+            topic, message = target_message(factory, command.target)
+            self._commands[topic].publish(message)
+        elif command.velocity is not None:
             twist = twist_message(factory, *command.velocity)
             self._commands[topics.CMD_VEL].publish(twist)
             self._twist = twist if any(command.velocity) else None
