@@ -40,7 +40,7 @@ class ForceObserver:
         self.sent = SentCommands(robot, period)
         self._fit = DriveFit(robot, self.sent.delays)
         self.steady = SteadyWrench(robot, period)
-        self.hands = HandLoads(robot, dynamics)
+        self.hands = HandLoads(robot)
         self._load = CarriedLoad(robot, dynamics)
         left, right = dynamics.moved_by[:2] > 0.0
         self._limbs = np.where(left & ~right, 0, np.where(right & ~left, 1, _NO_LEG)).astype(np.intp)  # of ν
@@ -103,7 +103,9 @@ class ForceObserver:
                 across = placements[0, :2, 1]  # a pull that way looks like a shift of the load on a flat sole
                 self._outside[:2] -= across * across.dot(self._outside[:2])
             if targets or self.hands.estimate:
-                self.hands.update(self._outside[6:], targets, elapsed)
+                self.hands.update(
+                    self._outside[6:], (configuration, velocity, midway[2]), share, targets, elapsed
+                )
             self.steady.update(self._outside, self._load.offset if carried else 0j, elapsed)
         elif self.hands.estimate and not parameters.outside_forces:
             self.hands.reset()

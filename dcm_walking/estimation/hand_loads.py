@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -11,46 +12,68 @@ from dcm_walking.core.compiled import AnyMatrix, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, HandLoad, Targets
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.model.arms import find_hands
-from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.targets import exerted
 
-_TIME = 0.12  # s in which an error of the estimate decays
-_SPREAD, _FARTHEST = 0.15, 0.25  # of the leg's length: how far a load usually is from the hand, and at most
-_LEAST_LEVER = 0.08  # of the leg's length: a load on a shorter one is weighed slowly
+_TIME, _LEVER = 0.1, 0.3  # s in which the error of a mass decays, on a lever of this many leg lengths
+_MEMORY = 0.5  # s for which the doubt grows while an arm tells nothing
+_SPREAD, _FARTHEST = 0.1, 0.25  # of the leg's length: how far a load usually is from the hand, and at most
 _NEGLIGIBLE, _HEAVIEST = 0.003, 0.25  # of the robot's mass
 
 
 class HandLoads:
-    """A mass m at d from a hand needs the torques g (m J_vᵀ ẑ + J_ωᵀ (m d × ẑ)), linear in m and m d.
+    """A Kalman filter for each hand's load: its mass m, and its moment h = m d about the hand.
 
     The loads are part of the dynamics, so the torques that those leave unexplained are the estimate's error.
-    An arm that hangs straight tells nothing, and keeps its estimate. Arms without targets hardly move, so
-    there the steady wrench does as well, and nothing is weighed.
+    Where the load is, with the acceleration a less gravity, errors δm and δh need the wrench
+
+        f = δm a + ω̇ × δh + ω × (ω × δh),    n = δh × a.
+
+    Arms without targets hardly move, so there the steady wrench does as well, and nothing is weighed.
     """
 
-    def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
+    def __init__(self, robot: Robot) -> None:
         prepare(_take_out, _weigh)
-        self._robot, self._dynamics, self._hands = robot, dynamics, find_hands(robot)
-        self._in_arms = [np.isin(range(len(robot.posture)), hand.entries).astype(float) for hand in self._hands]
+        self._robot, self._data, self._hands = robot, robot.model.createData(), find_hands(robot)
+        self._in_arms = [
+            np.isin(range(len(robot.posture)), hand.entries).astype(float) for hand in self._hands
+        ]
         self.reset()
 
     def reset(self) -> None:
         self.estimate: tuple[HandLoad, ...] = ()
-        self._masses = np.zeros((len(self._hands), 4))  # m, and m d over the spread, in the hand's axes
+        self._filters = np.zeros(
+            (len(self._hands), 5, 4)
+        )  # m and h over the spread, and then their covariance
+        self._acceleration = np.zeros(self._robot.model.nv)
 
-    def update(self, torques: Array, targets: Targets | None, elapsed: float) -> None:
-        """`torques` act on the joints from outside. What a force that was asked for explains is taken out."""
-        robot, data, loads = self._robot, self._dynamics.data, []
+    def update(
+        self,
+        torques: Array,
+        motion: tuple[Array, Array, Array],
+        share: float,
+        targets: Targets | None,
+        elapsed: float,
+    ) -> None:
+        """`torques` act on the joints from outside, and move by `share` of their change in each cycle.
+
+        `motion` is q, ν and ν̇. What a force that was asked for explains is taken out of `torques`.
+        """
+        robot, data, loads = self._robot, self._data, []
+        self._acceleration += share * (motion[2] - self._acceleration)
+        pin.forwardKinematics(robot.model, data, motion[0], motion[1], self._acceleration)
+        pin.computeJointJacobians(robot.model, data)
         pressing = np.array(exerted(robot, data, targets)).reshape(-1, len(torques))
         _take_out(torques, pressing)
-        sizes = robot.size.leg_length, robot.mass, elapsed / (elapsed + _TIME)
-        for (_, joint, point, _), in_arm, masses in zip(self._hands, self._in_arms, self._masses):
-            jacobian, axes = (
+        sizes = robot.size.leg_length, robot.mass, elapsed
+        for (_, joint, point, _), in_arm, state in zip(self._hands, self._in_arms, self._filters):
+            jacobian, up = (
                 pin.getJointJacobian(robot.model, data, joint, pin.LOCAL),
-                data.oMi[joint].rotation,
+                data.oMi[joint].rotation[2],
             )
-            mass, x, y, z = _weigh(masses, torques * in_arm, pressing, jacobian, axes, point, in_arm, *sizes)
+            moves = np.array((data.v[joint].vector, data.a[joint].vector))
+            moves[1, :3] += GRAVITY * up
+            mass, x, y, z = _weigh(state, torques, in_arm, pressing, jacobian, moves, point, *sizes)
             if mass > _NEGLIGIBLE * robot.mass:
                 loads.append(HandLoad(joint, mass, (x, y, z)))
         self.estimate = tuple(loads)
@@ -69,37 +92,67 @@ def _take_out(torques: Vector, pressing: Matrix) -> None:
 
 @kernel
 def _weigh(
-    masses: Vector,
+    state: Matrix,
     torques: Vector,
+    in_arm: Vector,
     pressing: Matrix,
     jacobian: AnyMatrix,
-    axes: AnyMatrix,
-    point: Vector,
-    in_arm: Vector,
+    moves: Matrix,
+    hand: Vector,
     leg: float,
     robot_mass: float,
-    share: float,
+    elapsed: float,
 ) -> tuple[float, float, float, float]:
-    """Each of the four explains what those before it have left. Returns the mass, and where it is."""
-    needs, spread = np.zeros((4, len(torques))), _SPREAD * leg
+    """In the axes of the hand's joint, whose twist and acceleration `moves` has. Returns m and its place."""
+    x, doubt, spread = state[0], state[1:], _SPREAD * leg
+    v, w, a, alpha = moves[0, :3], moves[0, 3:], moves[1, :3], moves[1, 3:]
+    d = x[1] / (x[0] + 1e-12), x[2] / (x[0] + 1e-12), x[3] / (x[0] + 1e-12)
+    r = hand[0] + spread * d[0], hand[1] + spread * d[1], hand[2] + spread * d[2]
+    felt = _plus(_plus(a, _cross(alpha, r)), _cross(w, _plus(v, _cross(w, r))))
+    needs = np.zeros((4, len(torques)))  # the torques over g, for each entry of x
     for joint in range(len(torques)):
-        for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-            lever = axes[2, j] * jacobian[3 + k, 6 + joint] - axes[2, k] * jacobian[3 + j, 6 + joint]
-            needs[0, joint] += in_arm[joint] * (axes[2, i] * jacobian[i, 6 + joint] + point[i] * lever)
-            needs[1 + i, joint] = in_arm[joint] * spread * lever
-    for index in range(4):
-        _take_out(needs[index], pressing)
-        along, square = 0.0, (_LEAST_LEVER * leg) ** 2
-        for joint in range(len(torques)):
-            along, square = along + needs[index, joint] * torques[joint], square + needs[index, joint] ** 2
-        for joint in range(len(torques)):
-            torques[joint] -= along / square * needs[index, joint]
-        masses[index] -= share * along / square / GRAVITY
-    mass = masses[0] = min(max(masses[0], 1e-9), _HEAVIEST * robot_mass)
-    kept = min(
-        _FARTHEST / _SPREAD * mass / math.sqrt(masses[1] ** 2 + masses[2] ** 2 + masses[3] ** 2 + 1e-30), 1.0
+        if in_arm[joint]:
+            axis = jacobian[3:, 6 + joint]
+            along = _plus(jacobian[:3, 6 + joint], _cross(axis, r))
+            moved = _plus(_plus(_cross(felt, axis), _cross(along, alpha)), _cross(w, _cross(w, along)))
+            for i in range(3):
+                needs[1 + i, joint] = spread * moved[i] / GRAVITY
+                needs[0, joint] += (along[i] * felt[i] - spread * moved[i] * d[i]) / GRAVITY
+    change, gain = np.zeros(4), np.empty(4)
+    for i in range(4):
+        _take_out(needs[i], pressing)
+        doubt[i] *= _MEMORY / (_MEMORY + elapsed)
+        doubt[i, i] += (elapsed / (_TIME * _LEVER * leg)) ** 2
+    for joint in range(len(torques)):
+        error, variance = -in_arm[joint] * torques[joint] / GRAVITY, 1.0
+        for i in range(4):
+            gain[i] = 0.0
+            for j in range(4):
+                gain[i] += doubt[i, j] * needs[j, joint]
+            error, variance = error - needs[i, joint] * change[i], variance + needs[i, joint] * gain[i]
+        for i in range(4):
+            change[i] += gain[i] * error / variance
+            for j in range(4):
+                doubt[i, j] -= gain[i] * gain[j] / variance
+    for i in range(4):
+        x[i] += change[i]
+    x[0] = min(max(x[0], 1e-9), _HEAVIEST * robot_mass)
+    kept = min(_FARTHEST / _SPREAD * x[0] / math.sqrt(x[1] ** 2 + x[2] ** 2 + x[3] ** 2 + 1e-30), 1.0)
+    for i in range(1, 4):
+        x[i] *= kept
+    return (
+        x[0],
+        hand[0] + spread * x[1] / x[0],
+        hand[1] + spread * x[2] / x[0],
+        hand[2] + spread * x[3] / x[0],
     )
-    for index in range(1, 4):
-        masses[index] *= kept
-    scale = spread / mass
-    return mass, point[0] + scale * masses[1], point[1] + scale * masses[2], point[2] + scale * masses[3]
+
+
+@kernel
+def _cross(a: Any, b: Any) -> tuple[float, float, float]:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def _plus(a: Any, b: Any) -> tuple[float, float, float]:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
