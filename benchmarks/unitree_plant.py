@@ -24,6 +24,7 @@ from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import Drives, JointArrays
+from dcm_walking.simulation.mujoco.camera import DepthCamera
 from dcm_walking.simulation.plant import SteppedPlant, is_down
 
 _PELVIS = 1
@@ -177,6 +178,7 @@ class UnitreePlant(SteppedPlant):
         data.qpos[:3] -= data.xpos[self._feet].mean(axis=0) + _SOLE_CENTRE
         mujoco.mj_forward(model, data)
         self._arrays = JointArrays(data.qpos[7 + self._own], *np.zeros((2, len(self._own))))
+        self.camera = DepthCamera(model, data, robot, conditions) if conditions.camera else None
         conditions = dataclasses.replace(conditions, foot_sensors=False)
         super().__init__(conditions, Drives(robot, conditions, np.arange(len(self._own))), imu)
 

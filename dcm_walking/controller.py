@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from dcm_walking.control.dcm_controller import DcmController
@@ -34,6 +35,7 @@ from dcm_walking.core.data import (
 )
 from dcm_walking.core.errors import DcmWalkingError, PluginError
 from dcm_walking.estimation.state_estimator import StateEstimator
+from dcm_walking.files.values import check_number
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.targets import BodyCommand, JointsCommand, LinkCommand
@@ -44,7 +46,9 @@ from dcm_walking.planning.dcm.dcm_planner import DcmPlanner
 from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
 from dcm_walking.planning.footsteps.given_steps import read_footsteps
 from dcm_walking.planning.footsteps.route import read_poses
-from dcm_walking.terrain.cloud import CloudReducer
+from dcm_walking.terrain.cloud import Tiles, checked
+from dcm_walking.terrain.mapper import Mapper
+from dcm_walking.terrain.viewpoints import Viewpoints
 
 _log = logging.getLogger(__name__)
 
@@ -85,6 +89,10 @@ class Pipeline:
         self.step_adapter = StepAdapter(robot, parameters)
         self.dcm_controller = DcmController(robot, parameters)
         self.whole_body_controller = WholeBodyController(robot, parameters, dynamics)
+        self.viewpoints = Viewpoints(robot, self.state_estimator.notices)
+        self._mapper = Mapper(robot, self.viewpoints.body.height)
+        self._unplaced: dict[str, tuple[Array, float | None]] = {}  # each camera's, before the first state
+        self.mapped: list[Tiles | None] | None = None  # a recorder's list of what the clouds have changed
         self.cycle: Cycle | None = None
         self._progress: StepProgress | None = None
         self._signals = SignalReader(robot)
@@ -92,6 +100,9 @@ class Pipeline:
         self._at_rest = self._run_blocks(self.state_estimator.standing_state)
         self._restart()
         _spare_the_collector()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "mapped": None}  # a copy is not recorded
 
     @property
     def reason(self) -> str:
@@ -111,6 +122,20 @@ class Pipeline:
         for node in NODES:
             getattr(self, node).parameters = getattr(self.parameters, node)
 
+    def map_cloud(self, points: ArrayLike | None, link: str | None, time: float | None) -> Tiles | None:
+        """What the footstep planner is to be given, for points in the frame of `link` or else the world."""
+        cloud = checked(points)
+        if not len(cloud):
+            self._unplaced, link = {}, None
+        if link and not self.viewpoints:
+            self._unplaced[link] = cloud.copy(), time
+            return {}
+        view = self.viewpoints.of_link(link, time) if link else self.viewpoints.of_frame(pin.SE3(1), time)
+        tiles = self._mapper.add(cloud, view)
+        if self.mapped is not None:
+            self.mapped.append(tiles)
+        return tiles
+
     def reset(self) -> None:
         self.state_estimator.reset()
         self._restart()
@@ -120,6 +145,10 @@ class Pipeline:
         state = self.state_estimator.update(measurement, self.cycle.effort if self.cycle else None, lack)
         if state.epoch != self._epoch:
             self._restart()
+        self.viewpoints.observe(state)
+        while self._unplaced and self.viewpoints:
+            link, (cloud, time) = self._unplaced.popitem()
+            self.footstep_planner.set_terrain(self.map_cloud(cloud, link, time))
         is_felt = state.has_foot_forces and state.health is Health.OK
         self._foot_wrenches = np.array(measurement.foot_wrenches) if is_felt else None
         if not state.health.halts:
@@ -146,6 +175,8 @@ class Pipeline:
         for node in NODES:
             if node != "state_estimator":
                 getattr(self, node).reset()
+        self.viewpoints.reset()
+        self._unplaced, self.mapped = {}, self.mapped and []
         self._epoch = self.state_estimator.epoch
         self.cycle = self._progress = None
 
@@ -155,7 +186,6 @@ class WalkingController:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._clouds = CloudReducer()
         self._given_while_astray: list[tuple[str, tuple]] = []  # while the clock may have jumped back
 
     @classmethod
@@ -233,12 +263,19 @@ class WalkingController:
         """
         self._command("set_footsteps", read_footsteps(footsteps))
 
-    def set_terrain(self, points: ArrayLike | None) -> None:
-        """Add N × 3 points on the ground, in the world, to the map. None, or no points, clears it.
+    def set_terrain(
+        self, points: ArrayLike | None, frame: str | None = None, time: float | None = None
+    ) -> None:
+        """Add N × 3 points to the map. None, or no points, clears it.
 
+        They are in the world, or in the frame of the link `frame`, which is then where the camera is. `time`
+        is when they were taken, by the measurements' clock; by default, at the latest `step`.
         A cloud that is malformed or too large raises a `DcmWalkingError`, and leaves the map as it was.
         """
-        self._command("set_terrain", self._clouds.reduce(points))
+        if link := None if frame is None or frame == "world" else frame:
+            self._pipeline.viewpoints.check_link(link)
+        time = None if time is None else check_number("a cloud's time", time, -1e12, 1e12, "s")
+        self._command("set_terrain", self._pipeline.map_cloud(points, link, time))
 
     def set_joint_targets(self, positions: Mapping[str, float | None] | None) -> None:
         """Move joints outside the legs to these angles in rad, by name. None frees a joint, or all."""

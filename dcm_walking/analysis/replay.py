@@ -18,8 +18,8 @@ from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Array
 from dcm_walking.core.errors import DcmWalkingError, FileError
 from dcm_walking.messages import applied, topics
-from dcm_walking.messages.clouds import read_cloud, read_tiles
-from dcm_walking.messages.factory import Message
+from dcm_walking.messages.clouds import Cloud, read_cloud, read_tiles
+from dcm_walking.messages.factory import Message, seconds
 from dcm_walking.messages.footsteps import footsteps_command
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.targets import target_commands
@@ -28,7 +28,6 @@ from dcm_walking.messages.user_commands import path_command, velocity_command
 from dcm_walking.model.targets import checked_targets
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.parameter_set import declaration_of
-from dcm_walking.terrain.cloud import CloudReducer
 
 # Within a cycle, as the nodes do it: a reset must not undo the command that came with it.
 _PRECEDENCE = {topics.APPLIED_RESETS: 0, topics.APPLIED_PARAMETERS: 1}
@@ -90,7 +89,7 @@ def replay(bag: BagReader, setup: RecordedSetup, overrides: Mapping[str, Value])
     commands = [topics.APPLIED_COMMANDS] if bag.count(topics.APPLIED_COMMANDS) else steering
     commands += [topics.APPLIED_TARGETS] if bag.count(topics.APPLIED_TARGETS) else topics.TARGETS
     has_record = bag.count(topics.APPLIED_COMMANDS) or bag.count(topics.APPLIED_TERRAIN)
-    terrain, clouds = topics.APPLIED_TERRAIN if has_record else topics.TERRAIN, CloudReducer()
+    terrain = topics.APPLIED_TERRAIN if has_record else topics.TERRAIN
     outputs = topics.STATE, topics.EFFORT, topics.EFFORT_COMMANDS
     wanted = (*topics.SENSORS, *commands, terrain, *_PRECEDENCE, *outputs)
     # Where both are there, the stamp pairs an effort with its cycle best, unless `run` recorded the bag.
@@ -107,7 +106,7 @@ def replay(bag: BagReader, setup: RecordedSetup, overrides: Mapping[str, Value])
                 pipeline.footstep_planner.set_terrain(read_tiles(data))
             elif topic is topics.TERRAIN:
                 with contextlib.suppress(DcmWalkingError):  # the planner refused it too
-                    pipeline.footstep_planner.set_terrain(clouds.reduce(read_cloud(data).points))
+                    _add_cloud(pipeline, read_cloud(data))
             else:
                 _apply(pipeline, topic, bag.decode(topic, data), cycle.time, overrides)
         measurement = sensors.measurement(cycle.samples, cycle.time)
@@ -116,6 +115,13 @@ def replay(bag: BagReader, setup: RecordedSetup, overrides: Mapping[str, Value])
             torques = pipeline.step(measurement, sensors.refusal).effort.torques
             source = topics.EFFORT if is_stamped else topics.EFFORT_COMMANDS
             yield Torques(cycle.time, torques, recorded_torques(bag, cycle, source, len(torques)))
+
+
+def _add_cloud(pipeline: Pipeline, cloud: Cloud) -> None:
+    """Without the planner's own record, a frame that is no link is taken to be the world's."""
+    link = name if pipeline.viewpoints.has_link(name := cloud.frame.rpartition("/")[2]) else None
+    tiles = pipeline.map_cloud(cloud.points, link, seconds(cloud.stamp) or None)
+    pipeline.footstep_planner.set_terrain(tiles)
 
 
 def _has_restarted(bag: BagReader, before: RecordedCycle, cycle: RecordedCycle) -> bool:

@@ -17,7 +17,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.planning.adaptation.step_adapter import StepAdapter
 from dcm_walking.scenarios.scenario import Scenario
-from dcm_walking.terrain.cloud import CloudReducer
+from dcm_walking.terrain.mapper import Mapper
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +46,7 @@ def _build(block: Callable[[Robot, Parameters], object], source: str) -> None:
 
 
 def _clouds(robot: Robot, parameters: Parameters) -> None:
-    CloudReducer()
+    Mapper(robot, 0.0)
 
 
 def _plant(robot: Robot, parameters: Parameters) -> None:

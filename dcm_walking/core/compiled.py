@@ -51,6 +51,8 @@ AnyMatrix = Array  # in any order, such as Pinocchio's, at some cost in speed
 Indices = NDArray[np.intp]
 IndexMatrix = Indices
 Matrix32 = NDArray[np.float32]  # contiguous
+Grid32 = NDArray[np.float32]  # a contiguous matrix of matrices
+Flags = NDArray[np.bool_]  # a contiguous matrix
 Cloud32 = NDArray[np.float32]  # a matrix in any order, which is only read
 Cloud64 = Array  # the same
 _EXAMPLES = {
@@ -66,6 +68,8 @@ _EXAMPLES = {
     "Indices": np.empty(2, np.intp),
     "IndexMatrix": np.empty((2, 2), np.intp),
     "Matrix32": np.empty((2, 2), np.float32),
+    "Grid32": np.empty((2, 2, 2, 2), np.float32),
+    "Flags": np.empty((2, 2), bool),
     "Cloud32": np.broadcast_to(np.empty(2, np.float32), (2, 2)),
     "Cloud64": np.broadcast_to(np.empty(2), (2, 2)),
 }

@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.messages.coding.cdr import AFTER_STAMP, START, CdrError, stamp_of, stamped
 from dcm_walking.messages.factory import Stamp
-from dcm_walking.terrain.cloud import CELL, TILE, Tiles
+from dcm_walking.terrain.cloud import CELL, TILE, Tile, Tiles
 
-_FLOAT32, _FLOAT64 = 7, 8  # PointField's codes
-_TILE = np.dtype([("x", "<f8"), ("y", "<f8"), ("z", "<f4", (TILE * TILE,))])
+_UINT8, _FLOAT32, _FLOAT64 = 2, 7, 8  # PointField's codes
+_TILE = np.dtype([("x", "<f8"), ("y", "<f8"), ("z", "<f4", (TILE, TILE))])
+_CAMERA_TILE = np.dtype([*_TILE.descr, ("hidden", "u1", (TILE, TILE))])
+_NO_CAMERA = 255  # in `hidden`, of a tile that no camera has seen
 _MAX_FIELDS = 1000
 
 
@@ -117,21 +119,29 @@ def tiles_message(stamp: Stamp, frame: str, tiles: Tiles | None) -> bytes:
     """x and y are a tile's corner, and z its heights. None, which clears the map, has no fields."""
     if tiles is None:
         return _message(stamp, frame, [], 1, b"")
-    records = np.empty(len(tiles.places), _TILE)
-    records["x"], records["y"], records["z"] = *(tiles.places.T * (TILE * CELL)), tiles.heights
     fields = [Field("x", 0, _FLOAT64), Field("y", 8, _FLOAT64), Field("z", 16, _FLOAT32, TILE * TILE)]
-    return _message(stamp, frame, fields, _TILE.itemsize, records.tobytes())
+    if has_camera := any(tile.hidden is not None for tile in tiles.values()):
+        fields.append(Field("hidden", _TILE.itemsize, _UINT8, TILE * TILE))
+    records = np.zeros(len(tiles), _CAMERA_TILE if has_camera else _TILE)
+    for record, (place, (heights, hidden)) in zip(records, tiles.items()):
+        record["x"], record["y"], record["z"] = *np.multiply(place, TILE * CELL), heights
+        if has_camera:
+            record["hidden"] = _NO_CAMERA if hidden is None else hidden
+    return _message(stamp, frame, fields, records.itemsize, records.tobytes())
 
 
 def read_tiles(message: bytes) -> Tiles | None:
     parts = _parts(message)
     if not parts.fields:
         return None
-    if len(parts.data) != parts.shape[1] * _TILE.itemsize:
+    kind, tiles = _CAMERA_TILE if "hidden" in parts.fields else _TILE, {}
+    if len(parts.data) != parts.shape[1] * kind.itemsize:
         raise CdrError("the recorded terrain is not in tiles")
-    records = np.frombuffer(parts.data, _TILE)
-    places = np.column_stack((records["x"], records["y"])) / (TILE * CELL)
-    return Tiles(places.round().astype(np.intp), records["z"].copy())
+    for record in np.frombuffer(parts.data, kind):
+        i, j = (round(float(np.nan_to_num(record[axis])) / (TILE * CELL)) for axis in "xy")
+        has_camera = kind is _CAMERA_TILE and record["hidden"][0, 0] != _NO_CAMERA
+        tiles[i, j] = Tile(record["z"].copy(), record["hidden"] > 0 if has_camera else None)
+    return tiles
 
 
 def _message(stamp: Stamp, frame: str, fields: Sequence[Field], point_step: int, data: bytes) -> bytes:

@@ -52,6 +52,7 @@ SIGNALS = (
     ODOM,
     *(Topic(n, "geometry_msgs/msg/PointStamped") for n in ("com", "dcm", "dcm_reference", "zmp")),
 )
+MAP = Topic("footstep_planner/map", "sensor_msgs/msg/PointCloud2")
 GOAL_STATUS = Topic("goal_status", "std_msgs/msg/String", latched=True)
 
 # Each block's output, once a cycle.

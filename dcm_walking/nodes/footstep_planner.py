@@ -78,6 +78,7 @@ class FootstepPlannerNode(BlockNode):
         super().close()
 
     def check(self, now: float) -> None:
+        self._terrain.show(now)
         troubles = self._terrain.refusal, self.block.obstacle
         for trouble in set(troubles) - {"", *self._logged}:
             _log.warning("%s", trouble)

@@ -49,6 +49,14 @@ class Conditions:
     pull_y: float = parameter(0.0, "The same, along y.", "N", -1e4, 1e4)
     pull_start: float = parameter(2.0, "When that pull begins.", "s", 0.0, 86_400.0)
     pull_duration: float = parameter(86_400.0, "How long it lasts.", "s", 0.0, 86_400.0)
+    camera: bool = parameter(False, "Whether a depth camera on the robot sends its clouds.")
+    camera_noise: float = parameter(
+        0.002, "Noise of its depths at 1 m; it grows with the square.", "m", 0.0, 0.1
+    )
+    camera_tilt: float = parameter(
+        0.0, "Angle by which it looks further down than it should.", "rad", -0.2, 0.2
+    )
+    camera_faults: float = parameter(0.0, "Share of its pixels that are lost or stray.", "", 0.0, 0.9)
     ground: Ground = LEVEL  # the scenario's `ground`
     left_load: float = parameter(0.0, "Mass added in the left hand.", "kg", 0.0, 100.0)
     right_load: float = parameter(0.0, "The same, in the right hand.", "kg", 0.0, 100.0)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from dcm_walking.core.data import GoalStatus, Phase, Status, StepProgress
+from dcm_walking.core.data import Array, GoalStatus, Phase, Status, StepProgress
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.files.values import check_number
 from dcm_walking.scenarios.scenario import MAX_DURATION, MAX_FORCE, Scenario, TimedCommand
@@ -15,12 +15,20 @@ from dcm_walking.scenarios.summary import AppliedPush, LoggedStep, Summary
 
 _SETTLING = 0.1  # seconds after touchdown at which a foot's place is taken, unless a foot lifts sooner
 _SIGHT, _LOOK_EVERY = 2.5, 1.0  # metres
+_FRAME_PERIOD, _LATENCY = 0.2, 0.04  # seconds, of a camera
 _ROUNDING = 1e-9  # seconds
 
 
 def checked_push(force: Sequence[float], duration: float) -> tuple[tuple[float, float, float], float]:
     x, y, z = (check_number("a push's force", value, -MAX_FORCE, MAX_FORCE, "N") for value in force)
     return (x, y, z), check_number("a push's duration", duration, 0.001, MAX_DURATION, "s")
+
+
+class Camera(Protocol):
+    link: str
+
+    def __call__(self) -> Array:
+        """What it sees now, as N × 3 points in the frame of `link`."""
 
 
 class _Swing(NamedTuple):
@@ -43,7 +51,8 @@ class ScenarioPlayer:
         self.goal_status = GoalStatus.NONE  # the controller's: whoever runs the cycles keeps it current
         self._commands = deque(sorted(scenario.commands, key=lambda command: command.at))
         self._extra_commands: list[TimedCommand] = []
-        self._extra_pushes = self._looks = 0
+        self._extra_pushes = self._looks = self._pictures = 0
+        self._picture: TimedCommand | None = None  # on its way
         self._viewpoint, self._looked = complex("inf"), start
         self._speeds = [(0.0, 0.0)]
         timed = (AppliedPush(p.at, p.force, p.duration) for p in scenario.pushes if p.at is not None)
@@ -83,13 +92,22 @@ class ScenarioPlayer:
         """End the run with a fault, because the plant has failed."""
         self._outcome = "fault"
 
-    def commands_due(self, time: float) -> list[TimedCommand]:
-        """The commands to give before the cycle at `time`, each once. A velocity holds until the next."""
-        due = self._look(time) if self.scenario.conditions.ground.seen else []
+    def commands_due(self, time: float, camera: Camera | None = None) -> list[TimedCommand]:
+        """The commands to give before the cycle at `time`, each once. A velocity holds until the next.
+
+        A plant that has no `camera` where the conditions ask for one has its ground seen from above.
+        """
+        conditions = self.scenario.conditions
+        due = self._look(time) if conditions.ground.seen or (conditions.camera and not camera) else []
+        due += self._film(time, camera) if camera else ()
         while self._commands and self._commands[0].at <= time - self._start + _ROUNDING:
             due.append(self._commands.popleft())
-        due, self._extra_commands = due + self._extra_commands, []
-        for command in due:
+        return self.added_commands(time, due)
+
+    def added_commands(self, time: float, own: Sequence[TimedCommand] = ()) -> list[TimedCommand]:
+        """Those from outside the scenario, after its `own`."""
+        due, self._extra_commands = [*own, *self._extra_commands], []
+        for command in (command for command in due if command.terrain is None):
             speed = math.hypot(*command.velocity[:2]) if command.velocity else 0.0
             if command.steers and speed != self._speeds[-1][1]:
                 self._speeds.append((time - self._start, speed))
@@ -145,6 +163,17 @@ class ScenarioPlayer:
         self._viewpoint, self._looked, self._looks = here, time, self._looks + 1
         cloud = conditions.ground.cloud(here, _SIGHT, conditions.seed + self._looks)
         return [TimedCommand(time - self._start, terrain=cloud.astype("f4"))]
+
+    def _film(self, time: float, camera: Camera) -> list[TimedCommand]:
+        """A picture comes a little after it was taken."""
+        if time - self._start >= self._pictures * _FRAME_PERIOD - _ROUNDING:
+            self._pictures = math.floor((time - self._start + _ROUNDING) / _FRAME_PERIOD) + 1
+            at = time - self._start + _LATENCY
+            self._picture = TimedCommand(at, terrain=camera(), view=(camera.link, time))
+        if self._picture is None or self._picture.at > time - self._start + _ROUNDING:
+            return []
+        picture, self._picture = self._picture, None
+        return [picture]
 
     def _follow_step(self, progress: StepProgress) -> None:
         swing = self._swing

@@ -17,7 +17,9 @@ def as_published(
     factory: RosbagsFactory, command: TimedCommand, world: str = topics.WORLD_FRAME
 ) -> tuple[Topic, bytes]:
     if command.terrain is not None:
-        return topics.TERRAIN, cloud_message(Stamp(0, 0), world, command.terrain)
+        link, time = command.view
+        frame = world.removesuffix(topics.WORLD_FRAME) + link if link else world
+        return topics.TERRAIN, cloud_message(Stamp.of(time or 0.0), frame, command.terrain)
     if command.target is not None:
         topic, message = target_message(factory, command.target)
     elif command.velocity is not None:

@@ -45,6 +45,7 @@ class TimedCommand(NamedTuple):
     footsteps: tuple[GivenStep, ...] | None = None
     terrain: Array | None = None  # only the player makes these
     target: TargetCommand | None = None
+    view: tuple[str | None, float | None] = (None, None)  # the link and the time of a camera's cloud
 
     @property
     def steers(self) -> bool:

@@ -52,8 +52,6 @@ class Results:
         for name, arguments in noted or ():
             if name == "reset":
                 self._recorder.reset(tick.time)
-            elif name == "set_terrain":
-                self._recorder.terrain(tick.time, *arguments)
             elif name == "set_velocity":
                 player.command(TimedCommand(0.0, arguments))
             elif name == "set_path":
@@ -62,7 +60,7 @@ class Results:
                 player.command(TimedCommand(0.0, footsteps=tuple(*arguments)))
             elif name == "set_target" and arguments[0]:
                 player.command(TimedCommand(0.0, target=arguments[0]))
-        self._recorder(tick._replace(commands=player.commands_due(tick.time)) if noted else tick)
+        self._recorder(tick._replace(commands=tick.commands + player.added_commands(tick.time)))
 
     def push(self, push: AppliedPush) -> None:
         self._recorder.push(push)

@@ -14,6 +14,7 @@ from dcm_walking.core.data import Array, JointCommand, Measurement, Side
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.scenarios.player import Camera
 from dcm_walking.simulation.drives import TIME_STEP, Drives, JointArrays
 from dcm_walking.simulation.sensors import Sensors
 
@@ -42,6 +43,7 @@ class SimulatedPlant(ABC):
     """
 
     scene: Path | None = None  # the user's MJCF file
+    camera: Camera | None = None
 
     def __init__(self, conditions: Conditions, drives: Drives, imu: bool) -> None:
         self.conditions = conditions

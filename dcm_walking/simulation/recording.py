@@ -28,7 +28,6 @@ from dcm_walking.scenarios.scenario import TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush
 from dcm_walking.simulation.plant import SimulatedPlant
 from dcm_walking.simulation.runner import Runner, Tick
-from dcm_walking.terrain.cloud import CloudReducer, Tiles
 
 _BATCH_SIZE, _BATCH_TIME = 300, 0.1  # messages, and seconds of wall time
 _REPEAT = 0.1  # seconds between repeats of a velocity, which would lapse when the bag is played
@@ -113,7 +112,8 @@ class CycleRecorder(Recording):
 
     def __init__(self, bag: BagWriter | PipeWriter, pipeline: Pipeline, scenario: str, mode: str) -> None:
         super().__init__(bag, pipeline.robot, scenario, mode)
-        self._pipeline, self._sensors, self._clouds = pipeline, SensorWriter(pipeline.robot), CloudReducer()
+        self._pipeline, self._sensors = pipeline, SensorWriter(pipeline.robot)
+        pipeline.mapped = []
         self._parameters: Parameters | None = None
         self._velocity: Sequence[float] | None = None
         self._repeat_at = 0.0
@@ -127,6 +127,9 @@ class CycleRecorder(Recording):
             self._write_command(command)
         if any(command.target for command in tick.commands):
             self.packet(topics.APPLIED_TARGETS, packets.TargetsPacket(self._pipeline.state_estimator.targets))
+        while self._pipeline.mapped:
+            tiles = self._pipeline.mapped.pop(0)
+            self.write(topics.APPLIED_TERRAIN, tiles_message(Stamp.of(self.time), topics.WORLD_FRAME, tiles))
         if self._velocity is not None and self.time >= self._repeat_at:
             self._write_twist(*self._velocity)
         for topic, message in self._sensors.serialized(tick.measurement).items():
@@ -137,10 +140,9 @@ class CycleRecorder(Recording):
         if tick.cycle.effort.status is not self._status:
             self._write_status(tick.cycle.effort.status)
 
-    def terrain(self, time: float, tiles: Tiles | None) -> None:
-        """What the map was given before the cycle at `time`."""
-        self.time = time
-        self.write(topics.APPLIED_TERRAIN, tiles_message(Stamp.of(time), topics.WORLD_FRAME, tiles))
+    def close(self, outcome: str) -> None:
+        self._pipeline.mapped = None
+        super().close(outcome)
 
     def reset(self, time: float) -> None:
         """The controller was reset before the cycle at `time`."""
@@ -159,7 +161,6 @@ class CycleRecorder(Recording):
     def _write_command(self, command: TimedCommand) -> None:
         if command.terrain is not None:
             self.write(*as_published(self.factory, command))
-            self.terrain(self.time, self._clouds.reduce(command.terrain))
             return
         if command.target is not None:
             self.write(*as_published(self.factory, command))

@@ -19,7 +19,6 @@ from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush, Summary
 from dcm_walking.simulation.factory import make_plant
-from dcm_walking.terrain.cloud import CloudReducer
 
 _log = logging.getLogger(__name__)
 
@@ -58,7 +57,6 @@ class Runner:
         self.start(Pipeline(self.robot, self.parameters), ScenarioPlayer(scenario))
         self.plant = make_plant(self.robot, self.parameters, scenario, plant, view, scene)
         self.plant_failure = ""  # how the simulator ended the run, if it did
-        self.clouds = CloudReducer()
 
     def start(self, pipeline: Pipeline, player: ScenarioPlayer) -> None:
         self.pipeline, self.player, self._obstacle = pipeline, player, ""
@@ -113,7 +111,7 @@ class Runner:
         measurement = self.plant.sense()
         if measurement is None:
             return None
-        commands = self.player.commands_due(self.plant.time)
+        commands = self.player.commands_due(self.plant.time, self.plant.camera)
         for command in commands:
             self._give(command)
         received = as_received(measurement)
@@ -127,7 +125,7 @@ class Runner:
     def _give(self, command: TimedCommand) -> None:
         planner = self.pipeline.footstep_planner
         if command.terrain is not None:
-            planner.set_terrain(self.clouds.reduce(command.terrain))
+            planner.set_terrain(self.pipeline.map_cloud(command.terrain, *command.view))
         elif command.target is not None:
             self.pipeline.state_estimator.set_target(command.target)
         elif command.footsteps is not None:

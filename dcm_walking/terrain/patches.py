@@ -2,6 +2,7 @@
 
 The kernels work in a frame at the seed: x along the sole, y to its left. A plane is (height, dz/dx, dz/dy).
 A cell without a height never ends a rectangle, but a rectangle that does end, ends at a cell with one.
+A hidden cell ends it if the plane would have been seen there, and else continues it.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrix32, Vector, kernel, prepare
+from dcm_walking.core.compiled import Vector, kernel, prepare
 from dcm_walking.core.geometry import PlanarPose, rotor
 from dcm_walking.terrain.cloud import CELL
 from dcm_walking.terrain.height_map import Window
@@ -55,7 +56,7 @@ class PatchFinder:
         axes, found = rotor(seed.yaw), self._found
         assumed = slope / axes
         found[:3] = seed.height, assumed.real, assumed.imag
-        points = _grow(window.heights, *_in_cells(window, seed), self._seed, reach, found)
+        points = _grow(window, *_in_cells(window, seed), self._seed, reach, found)
         if points < 0:
             return None
         height, along, across, *edges = found.tolist()
@@ -63,15 +64,20 @@ class PatchFinder:
         pose = PlanarPose(seed.position, seed.yaw, height)
         return Patch(pose, complex(along, across) * axes, points > 0, (ahead, behind, left, right))
 
-    def highest(self, window: Window, frame: PlanarPose, slope: complex, half_size: complex) -> float:
-        """How far the ground in a box around `frame` rises above the plane through it; −∞ if none is seen."""
-        origin, axes = _in_cells(window, frame)
-        return _highest(window.heights, origin, axes, half_size, frame.height, slope / rotor(frame.yaw))
+    def highest(
+        self, window: Window, frame: PlanarPose, slope: complex, half_size: complex, is_hidden: bool = False
+    ) -> float:
+        """How far the ground in a box around `frame` rises above the plane through it; −∞ if none is seen.
 
-    def edge_normal(self, window: Window, centre: complex, radius: float, highest: float) -> complex:
+        With `is_hidden`, how far the hidden ground may.
+        """
+        origin, axes = _in_cells(window, frame)
+        return _highest(window, origin, axes, half_size, frame.height, slope / rotor(frame.yaw), is_hidden)
+
+    def edge_normal(self, window: Window, centre: PlanarPose, radius: float, highest: float) -> complex:
         """A unit vector, either way, across the edges in a disc; or 0 if they are few or not parallel."""
         doubled, total, cells = _sum_edges(
-            window.heights, (centre - window.corner) / CELL, radius / CELL, highest
+            window, (centre.position - window.corner) / CELL, radius / CELL, centre.height, highest
         )
         return (
             rotor(cmath.phase(doubled) / 2)
@@ -86,23 +92,12 @@ def _in_cells(window: Window, frame: PlanarPose) -> tuple[complex, complex]:
 
 
 @kernel
-def _height(heights: Matrix32, point: complex) -> float:
-    """NaN for a cell that is empty, or is a stray point: unlike every one of two or more neighbours."""
+def _cell(window: Window, point: complex) -> tuple[float, bool]:
+    """Its height, or NaN; and whether it is hidden."""
     i, j = math.floor(point.real), math.floor(point.imag)
-    if not (0 < i < heights.shape[0] - 1 and 0 < j < heights.shape[1] - 1):
-        return math.nan
-    height, unlike = float(heights[i, j]), 0
-    if math.isnan(height):
-        return height
-    for row in (i, i - 1, i + 1):
-        for column in (j - 1, j + 1, j):
-            difference = abs(heights[row, column] - height)
-            if difference <= 2 * FLATNESS and (row != i or column != j):
-                return height
-            unlike += difference > 2 * FLATNESS
-    # On a wall's face or a thin post too, no neighbour is alike. But there they are unlike each other.
-    across = abs(heights[i - 1, j] - heights[i + 1, j]), abs(heights[i, j - 1] - heights[i, j + 1])
-    return height if unlike < 2 or across[0] > 2 * FLATNESS or across[1] > 2 * FLATNESS else math.nan
+    if 0 <= i < window.heights.shape[0] and 0 <= j < window.heights.shape[1]:
+        return float(window.heights[i, j]), bool(window.hidden[i, j])
+    return math.nan, False
 
 
 @kernel
@@ -124,7 +119,7 @@ def _fit(sums: Vector) -> Plane:
 
 @kernel
 def _inspect(
-    heights: Matrix32,
+    window: Window,
     frame: tuple[complex, complex],
     row: tuple[complex, complex],
     plane: Plane,
@@ -139,9 +134,11 @@ def _inspect(
     points, off, worst = 0, 0, 0.0
     for sample in range(samples + 1):
         at = start + (end - start) * (sample / samples)
-        height = _height(heights, frame[0] + at * frame[1])
-        if not math.isnan(height):
-            error = height - plane[0] - plane[1] * at.real - plane[2] * at.imag
+        height, is_hidden = _cell(window, frame[0] + at * frame[1])
+        error = height - plane[0] - plane[1] * at.real - plane[2] * at.imag
+        if is_hidden and not error < -FLATNESS:
+            points += error > FLATNESS
+        elif not math.isnan(height):
             points, worst = points + 1, error if abs(error) > abs(worst) else worst
             if abs(error) > FLATNESS:
                 off += 1
@@ -152,7 +149,7 @@ def _inspect(
 
 @kernel
 def _grow(
-    heights: Matrix32, origin: complex, axes: complex, seed: complex, reach: complex, found: Vector
+    window: Window, origin: complex, axes: complex, seed: complex, reach: complex, found: Vector
 ) -> int:
     """Fills `found` with the plane, then the distance of each edge, then the change beyond each.
 
@@ -163,17 +160,17 @@ def _grow(
     along = np.arange(-seed.real, seed.real + 1e-9, cell)
     for x in along:
         for y in np.arange(-seed.imag, seed.imag + 1e-9, cell):
-            height = _height(heights, origin + complex(x, y) * axes)
-            if not math.isnan(height):
+            height, is_hidden = _cell(window, origin + complex(x, y) * axes)
+            if not (is_hidden or math.isnan(height)):
                 _add(sums, x, y, height)
     under_seed = int(sums[0])
     if under_seed:
         plane, sums[:] = _fit(sums), 0.0
-        for x in along:
-            if _inspect(heights, frame, (complex(x, -seed.imag), complex(x, seed.imag)), plane, sums)[1]:
-                return -1
-        if sums[0] < 0.85 * under_seed:
+    for x in along:
+        if _inspect(window, frame, (complex(x, -seed.imag), complex(x, seed.imag)), plane, sums)[1]:
             return -1
+    if sums[0] < 0.85 * under_seed:
+        return -1
     distances, changes = found[3:7], found[7:]
     for edge, outwards in enumerate((1 + 0j, -1 + 0j, 1j, -1j)):
         if edge < 2:
@@ -184,7 +181,7 @@ def _grow(
         flat, changes[edge] = first, 0.0
         for distance in np.arange(first + _ROW, last + _ROW, _ROW):
             row = ends[0] + distance * outwards, ends[1] + distance * outwards
-            points, changes[edge] = _inspect(heights, frame, row, plane, sums)
+            points, changes[edge] = _inspect(window, frame, row, plane, sums)
             if changes[edge]:
                 break
             if points or not under_seed:
@@ -198,27 +195,40 @@ def _grow(
 
 @kernel
 def _highest(
-    heights: Matrix32, origin: complex, axes: complex, half_size: complex, level: float, slope: complex
+    window: Window,
+    origin: complex,
+    axes: complex,
+    half_size: complex,
+    level: float,
+    slope: complex,
+    hidden: bool,
 ) -> float:
     highest, cell = -math.inf, 1.0 / abs(axes)
     for x in np.arange(-half_size.real, half_size.real + cell / 2, 0.7 * cell):
         for y in np.arange(-half_size.imag, half_size.imag + cell / 2, 0.7 * cell):
-            above = _height(heights, origin + complex(x, y) * axes) - level - slope.real * x - slope.imag * y
-            highest = above if above > highest else highest
+            height, is_hidden = _cell(window, origin + complex(x, y) * axes)
+            above = height - level - slope.real * x - slope.imag * y
+            highest = above if above > highest and is_hidden == hidden else highest
     return highest
 
 
 @kernel
 def _sum_edges(
-    heights: Matrix32, centre: complex, radius: float, highest: float
+    window: Window, centre: complex, radius: float, level: float, highest: float
 ) -> tuple[complex, float, int]:
-    """Σ g², Σ |g|² and the count of Sobel's gradients g. Squared, an edge up and one down point alike."""
-    doubled, total, cells, z = 0j, 0.0, 0, heights
+    """Σ g², Σ |g|² and the count of Sobel's gradients g. Squared, an edge up and one down point alike.
+
+    Behind an edge that leads down from `level`, the hidden ground falls away square to it, and counts too.
+    """
+    doubled, total, cells, z = 0j, 0.0, 0, window.heights
     for i in range(max(int(centre.real - radius), 1), min(int(centre.real + radius), len(z) - 1)):
         for j in range(max(int(centre.imag - radius), 1), min(int(centre.imag + radius), z.shape[1] - 1)):
             falling, rising = z[i + 1, j - 1] - z[i - 1, j + 1], z[i + 1, j + 1] - z[i - 1, j - 1]
             along, across = z[i + 1, j] - z[i - 1, j], z[i, j + 1] - z[i, j - 1]
             change = complex(2 * along + rising + falling, 2 * across + rising - falling) / 4
-            if 2 * FLATNESS < abs(change) < 1.2 * highest and abs(complex(i, j) - centre) < radius:
-                doubled, total, cells = doubled + change**2, total + abs(change) ** 2, cells + 1
+            if abs(change) > 2 * FLATNESS and abs(complex(i, j) - centre) < radius:
+                around, hidden = z[i - 1 : i + 2, j - 1 : j + 2], window.hidden[i - 1 : i + 2, j - 1 : j + 2]
+                top = around.max()
+                if top - around.min() < 1.2 * highest and (top < level + FLATNESS or not hidden.any()):
+                    doubled, total, cells = doubled + change**2, total + abs(change) ** 2, cells + 1
     return doubled, total, cells

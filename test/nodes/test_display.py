@@ -148,7 +148,13 @@ def test_rviz_uses_the_graph_s_topics_and_frames():
     assert config["Views"]["Current"]["Target Frame"] == FOOTPRINT
     parts = [*config["Displays"], *config["Tools"]]
     shown = [part["Topic"]["Value"] for part in parts if "Topic" in part]
-    assert shown == ["markers", topics.GROUND.name, topics.TERRAIN.name, topics.GOAL_POSE.name]
+    assert shown == [
+        "markers",
+        topics.GROUND.name,
+        topics.TERRAIN.name,
+        topics.MAP.name,
+        topics.GOAL_POSE.name,
+    ]
     # By best effort, a cloud of many fragments does not arrive, and a scenario sends one for each metre.
     assert {part["Topic"]["Reliability Policy"] for part in parts if "Topic" in part} == {"Reliable"}
 

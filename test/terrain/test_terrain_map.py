@@ -20,7 +20,7 @@ from dcm_walking.planning.footsteps.given_steps import GivenStep
 from dcm_walking.scenarios.course import Course
 from dcm_walking.scenarios.ground_markers import ground_message, read_ground_message
 from dcm_walking.scenarios.scenario import load_scenario
-from dcm_walking.terrain.cloud import MAX_POINTS, MAX_TILES, CloudReducer
+from dcm_walking.terrain.cloud import MAX_POINTS, MAX_TILES, points_of
 from dcm_walking.terrain.height_map import HeightMap
 
 FACTORY = RosbagsFactory(typestore())
@@ -36,6 +36,10 @@ def planned(*given, speed=0.28):
     controller.set_velocity(speed, 0.0, 0.0)
     controller.step(at_rest())
     return controller, controller._pipeline.cycle.plan.steps
+
+
+def tiles_of(points):
+    return new_controller()._pipeline.map_cloud(points, None, None)
 
 
 def seen(ground, seed=0):
@@ -129,10 +133,10 @@ def test_a_bad_cloud_is_refused_and_the_map_is_kept(cloud, words):
 
 
 def test_the_map_forgets_what_is_furthest_behind():
-    reducer, terrain = CloudReducer(), HeightMap()
+    terrain = HeightMap()
     for x in range(0, 3000, 500):
-        terrain.update(reducer.reduce([[x + 1.3 * n, 0.0, 1.0] for n in range(380)]), complex(x))
-    assert len(terrain._tiles) == MAX_TILES
+        terrain.update(tiles_of([[x + 1.3 * n, 0.0, 1.0] for n in range(380)]), complex(x))
+    assert len(terrain.tiles) == MAX_TILES
     assert [np.isfinite(terrain.window(complex(x), 1.0).heights).any() for x in (0, 2500)] == [False, True]
 
 
@@ -212,7 +216,7 @@ def test_a_cloud_is_read_in_any_layout(message):
     assert typestore().deserialize_cdr(message, topics.TERRAIN.type).header.frame_id == "camera"
     stamp, frame, points = clouds.read_cloud(message)
     assert (stamp, frame, points.T.ravel().tolist()) == (Stamp.of(1.5), "camera", list(range(18)))
-    assert np.isfinite(CloudReducer().reduce(points).heights).sum() == 6
+    assert len(points_of(tiles_of(points))) == 6
 
 
 def test_a_malformed_cloud_is_refused_and_never_read_past_its_end():
@@ -230,10 +234,10 @@ def test_a_malformed_cloud_is_refused_and_never_read_past_its_end():
 
 
 def test_tiles_come_back_from_their_message_unchanged():
-    tiles = CloudReducer().reduce(seen(STAIRS) - 40_000.0)
+    tiles = tiles_of(seen(STAIRS) - 40_000.0)
     again = clouds.read_tiles(clouds.tiles_message(Stamp(1, 0), "odom", tiles))
-    assert np.array_equal(again.places, tiles.places)
-    assert np.array_equal(again.heights, tiles.heights, equal_nan=True)
+    assert list(again) == list(tiles)
+    assert np.array_equal(points_of(again), points_of(tiles))
     assert clouds.read_tiles(clouds.tiles_message(Stamp(1, 0), "odom", None)) is None
 
 

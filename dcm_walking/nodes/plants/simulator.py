@@ -177,7 +177,7 @@ class SimulatorNode(Endpoint):
             self._next_cycle()
             return
         time = self.plant.time
-        commands = self.player.commands_due(time)
+        commands = self.player.commands_due(time, self.plant.camera)
         if self._recorder:
             self._recorder.begin_cycle(time)
         if self._teleop:

@@ -58,13 +58,17 @@ class FootPlacement:
     def obstacle(self, stance: PlanarPose, heading: complex, limits: StepLimits) -> str:
         """The wall or the drop before a robot that stands on `stance`, in words; or else empty."""
         steps = range(1, round(1.5 * limits.length / SEED_SPACING))
-        probes = (stance._replace(position=stance.position + n * SEED_SPACING * heading) for n in steps)
+        probes = [stance._replace(position=stance.position + n * SEED_SPACING * heading) for n in steps]
         changes = [change for change in map(self._ground.height_near, probes) if math.isfinite(change)]
         first = next((change for change in changes if not -limits.drop <= change <= limits.rise), 0.0)
         if first > 0.0:
             return f"a wall of {first:.2f} m is in the way, and the highest step is {limits.rise:.2f} m"
         if first < 0.0:
             return f"a drop of {-first:.2f} m is in the way, and the deepest step is {limits.drop:.2f} m"
+        if any(-math.inf < self._ground.height_near(probe, True) < -limits.drop for probe in probes):
+            return (
+                f"a drop is in the way, whose bottom is hidden, and the deepest step is {limits.drop:.2f} m"
+            )
         return ""
 
     def footholds(self, step: Footstep, stance: PlanarPose, limits: StepLimits) -> tuple[Foothold, ...]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections import deque
 from collections.abc import Sequence
 
 from dcm_walking.core.data import (
@@ -25,6 +26,7 @@ from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.planning.footsteps.caution import Caution
 from dcm_walking.planning.footsteps.given_steps import GivenStep, GivenSteps, check_footsteps
 from dcm_walking.planning.footsteps.headings import face_along
+from dcm_walking.planning.footsteps.pace import EDGE, edge_between
 from dcm_walking.planning.footsteps.route import Route, read_poses
 from dcm_walking.planning.footsteps.sampler import PLACED, Command, Feet, Sampler, has_way_to_go
 from dcm_walking.planning.footsteps.unicycle import PlanarVelocity, Unicycle, next_move
@@ -33,6 +35,7 @@ from dcm_walking.terrain.cloud import Tiles
 MAX_PATH_POSES = 100_000
 MAX_DISTANCE = 1e7  # metres from the origin: beyond any map
 _MOVED = 0.005  # metres by which an adapted step must move for the next ones to be planned anew
+_ON_STAIRS = 2  # steps: a robot that is this near to crossing an edge, or to having crossed one
 _MAY_LAND = 0.65  # share of a swing: a little before a contact can count as its landing
 
 _log = logging.getLogger(__name__)
@@ -72,6 +75,7 @@ class FootstepPlanner:
         self._footholds: tuple[Foothold, ...] = ()
         self._unsurveyed: tuple[Footstep, Feet] | None = None  # left to the next cycle
         self._obstacle = ""
+        self._trodden: deque[Footstep] = deque(maxlen=_ON_STAIRS + 2)  # the latest steps that have begun
         self._ground.reset()
         self._sampler.set_limits(self.parameters)
         self._caution = Caution(self._leg_length)
@@ -90,10 +94,12 @@ class FootstepPlanner:
         return GoalStatus.BLOCKED if self.obstacle and self._command is self._followed else GoalStatus.ACTIVE
 
     def set_terrain(self, tiles: Tiles | None) -> None:
-        """Add to the map; None clears it. Like a command, it enters the plan at the next lift-off."""
+        """Add to the map; None clears it. Like a command, it enters the plan at the next lift-off.
+
+        On stairs the robot would fall without its map, so there a clearing waits until they are behind it.
+        """
         self._ground.map.update(tiles, self._feet[0].pose.position if self._feet else 0j)
-        if tiles is None:
-            self._ground.offset = 0.0
+        self._drop_outdated_map()
 
     def set_footsteps(self, steps: Sequence[GivenStep]) -> None:
         """Walk these, and stand after the last; none stops. If one cannot be reached, nothing changes.
@@ -184,6 +190,8 @@ class FootstepPlanner:
             beside = step.pose.moved(-0.5j * step.side.sign * self._limits.step_width)
             self._anchor, self._planned_landing = Unicycle(beside, 0.0, self._anchor.progress), step.pose
         self._begun, self._number, self._at_rest = step, step.number, False
+        self._trodden.append(step)
+        self._drop_outdated_map()
         self._take_command(friction)
 
     def _take_command(self, friction: float) -> None:
@@ -256,6 +264,12 @@ class FootstepPlanner:
             self._followed, unicycle, feet, self._gentle
         )
         self._plan = FootstepPlan(tuple(steps), self._rest_gait(), self._footholds)
+
+    def _drop_outdated_map(self) -> None:
+        if self._ground.map.is_outdated:
+            steps = [*self._trodden, *self._plan.steps[:_ON_STAIRS]] if self._trodden else []
+            if all(abs(edge_between(a.pose, b)) < 2 * EDGE for a, b in zip(steps, steps[1:]) if b.is_seen):
+                self._ground.drop_outdated()
 
     def _match_map(self, stance: FootState) -> None:
         self._map_version = self._ground.map.version

@@ -18,7 +18,7 @@ PUSHED = Margins(riser=0.015, drop=0.005)
 OPEN = 100 + 100j  # m: half the size of a foothold whose edges are unknown
 _ALIKE = 0.1  # slopes that differ less may be of one plane
 SEED_SPACING = 0.04  # m
-_BODY = 0.35  # of the leg's length: the room that a knee needs around its sole's centre
+_KNEE = 0.35 + 0.2j  # of the leg's length: the room that a knee needs around its sole's centre
 _ARM_ROOM = 0.25  # of the leg's length: kept between a wall and the outline, for the arms' thickness and sway
 
 
@@ -30,16 +30,20 @@ class Ground:
     """
 
     def __init__(self, robot: Robot) -> None:
-        self.map = HeightMap()
+        self.map, self.offset = HeightMap(), 0.0
         self._finder = PatchFinder(robot.sole_half_size)
         self._sole, self._leg_length = robot.sole_half_size, robot.size.leg_length
         self._outline = Outline.of(robot)
         self.reset()
 
     def reset(self) -> None:
-        self.map.update(None, 0j)
-        self.offset = 0.0
+        self.map.update(None)
+        self.drop_outdated()
         self._prints = [FootState(PlanarPose(0j, 0.0), 0.0, 0.0)] * 2  # each sole, as it last rested
+
+    def drop_outdated(self) -> None:
+        self.map.drop_outdated()
+        self.offset = self.offset if self.map else 0.0
 
     def feel(self, feet: tuple[FootState, FootState]) -> None:
         """A sole may have no time to come to rest, so one that lies as the other did counts too."""
@@ -115,12 +119,14 @@ class Ground:
     def edge_normal(self, body: PlanarPose, way: complex, highest: float) -> complex:
         """Across the edges up to `highest`, around `body` and on its `way`; or zero."""
         radius = self._leg_length / 2
-        return self._finder.edge_normal(self._window(body), body.position + way * radius / 2, radius, highest)
+        level = max(sole.pose.height for sole in self._prints) - self.offset
+        centre = PlanarPose(body.position + way * radius / 2, 0.0, level)
+        return self._finder.edge_normal(self._window(body), centre, radius, highest)
 
     def wall(self, step: Footstep) -> float:
         """How far the ground near a landing rises above its plane, where the body would be."""
         pose = step.pose._replace(height=step.pose.height - self.offset)
-        return self._finder.highest(self._window(pose), pose, step.slope, _BODY * self._leg_length * (1 + 1j))
+        return self._finder.highest(self._window(pose), pose, step.slope, _KNEE * self._leg_length)
 
     def wall_towards(self, body: PlanarPose, slope: complex, heading: complex) -> float:
         """The same for the arms: in the half of the outline around `body` that faces `heading`."""
@@ -137,10 +143,10 @@ class Ground:
         box, half = PlanarPose(middle, body.yaw, height), complex(front - back, left - right) / 2
         return self._finder.highest(self._window(body), box, slope, half)
 
-    def height_near(self, pose: PlanarPose) -> float:
-        """The highest ground under a sole at `pose`, above that pose; −∞ if none is seen."""
+    def height_near(self, pose: PlanarPose, is_hidden: bool = False) -> float:
+        """The highest ground under a sole at `pose`, above that pose; −∞ if none is seen, or `is_hidden`."""
         lowered = pose._replace(height=pose.height - self.offset)
-        return self._finder.highest(self._window(pose), lowered, 0j, self._sole / 2)
+        return self._finder.highest(self._window(pose), lowered, 0j, self._sole / 2, is_hidden)
 
     def _window(self, pose: PlanarPose) -> Window:
         return self.map.window(pose.position, 1.5 * self._leg_length)

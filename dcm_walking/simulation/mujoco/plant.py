@@ -19,6 +19,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.simulation.drives import Drives, JointArrays
 from dcm_walking.simulation.mujoco.bodies import SOLE_THICKNESS, couple
+from dcm_walking.simulation.mujoco.camera import DepthCamera
 from dcm_walking.simulation.mujoco.user_scene import explained
 from dcm_walking.simulation.mujoco.world import PELVIS, build_model, check_start
 from dcm_walking.simulation.plant import SteppedPlant, is_down
@@ -46,6 +47,7 @@ class Plant(SteppedPlant):
         self._measured = np.concatenate((base, self._positions, model.nq + self._velocities))
         self._soles = [model.geom(f"{side}_sole").id for side in ("left", "right")]
         self._sole_links = np.array([model.body(sole.link).id for sole in robot.description.soles], np.intp)
+        self.camera = DepthCamera(model, self.data, robot, conditions) if conditions.camera else None
         with explained(scene) if scene else contextlib.nullcontext():
             self.reset()
         if scene:
