@@ -123,8 +123,8 @@ def tiles_message(stamp: Stamp, frame: str, tiles: Tiles | None) -> bytes:
     if has_camera := any(tile.hidden is not None for tile in tiles.values()):
         fields.append(Field("hidden", _TILE.itemsize, _UINT8, TILE * TILE))
     records = np.zeros(len(tiles), _CAMERA_TILE if has_camera else _TILE)
-    for record, (place, (heights, hidden)) in zip(records, tiles.items()):
-        record["x"], record["y"], record["z"] = *np.multiply(place, TILE * CELL), heights
+    for record, ((i, j), (heights, hidden)) in zip(records, tiles.items()):
+        record["x"], record["y"], record["z"] = i * TILE * CELL, j * TILE * CELL, heights
         if has_camera:
             record["hidden"] = _NO_CAMERA if hidden is None else hidden
     return _message(stamp, frame, fields, records.itemsize, records.tobytes())

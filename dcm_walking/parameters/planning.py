@@ -38,6 +38,9 @@ class FootstepPlannerParameters:
     footstep_tolerance: float = parameter(
         0.01, "How far a push may move a given footstep, where there is no map.", "m", 0.0, 1.0
     )
+    max_detour: float = parameter(
+        3.0, "How far aside a way to a goal may go around obstacles.", "m", 0.0, 6.0
+    )
     horizon: int = parameter(4, "Steps planned ahead, before the closing one.", "", 2, 10)
     face_path: bool = parameter(True, "Face along a path whose yaws a grid planner has left at 0.")
     command_timeout: float = parameter(0.5, "Stop if `cmd_vel` is quiet this long; 0: never.", "s", 0.0, 60.0)

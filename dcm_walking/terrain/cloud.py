@@ -153,7 +153,7 @@ def _add(
         x, y, z = float(cloud[point, 0]), float(cloud[point, 1]), np.float32(cloud[point, 2])
         if not abs(x) + abs(y) + abs(z) < _MAX_DISTANCE:
             continue
-        if z > knee and back < x < front and right < y < left and _is_in(body, x, y, z):
+        if z > knee and back < x < front and right < y < left and _is_in(body, x, y, float(z)):
             continue
         i, j = math.floor(x * (1 / CELL)), math.floor(y * (1 / CELL))
         tile_i, tile_j = i >> _SHIFT, j >> _SHIFT

@@ -96,7 +96,7 @@ class Mapper:
             old = changed.get(place) or self._tiles.get(place, _BLANK)
             heights, hidden = old.heights.copy(), (_BLANK if old.hidden is None else old).hidden.copy()  # type: ignore[union-attr]
             witnesses = self._witnesses[place] if place in self._witnesses else heights.copy()
-            news = (layer.get(place, _UNSEEN) for layer in (seen, lowest, shades))
+            news = seen.get(place, _UNSEEN), lowest.get(place, _UNSEEN), shades.get(place, _UNSEEN)
             if rays.merge_view(heights, hidden, witnesses, *news, complex(*place) * TILE * CELL, sight, free):
                 changed[place], self._witnesses[place] = Tile(heights, hidden), witnesses
         return changed

@@ -176,7 +176,7 @@ def shade(rays: Matrix32, sight: Sight, corner: complex, bounds: Grid32) -> None
         x, y, z = rays[ray, 0], rays[ray, 1], rays[ray, 2]
         turn, radius = x / (abs(x) + abs(y) + _TINY), math.sqrt(x * x + y * y) + _TINY
         row = np.uint32((1.0 - turn if y > 0.0 else 3.0 + turn) * (_BEARINGS / 4 - 1e-3))
-        end = np.uint32(min(radius * (1 / _RING), rings))  # unsigned is never wrapped
+        end = np.uint32(min(float(radius) * (1 / _RING), rings))  # unsigned is never wrapped
         steepest[row, end] = min(steepest[row, end], z / radius)
         tops[row, end] = max(tops[row, end], z)
     for bearing in range(_BEARINGS):
@@ -185,15 +185,15 @@ def shade(rays: Matrix32, sight: Sight, corner: complex, bounds: Grid32) -> None
         for ring in range(rings - 1, -1, -1):
             slopes[ring] = lowest = min(slopes[ring], lowest)
         for ring in range(rings if lowest < 0.0 else 0):
-            radius, is_seen = (ring + 0.5) * _RING, tops[bearing, ring] > -math.inf
-            rim, bound = tops[bearing, ring] if is_seen else rim, slopes[ring + 1] * radius
+            away, is_seen = (ring + 0.5) * _RING, tops[bearing, ring] > -math.inf
+            rim, bound = tops[bearing, ring] if is_seen else rim, slopes[ring + 1] * away
             if not is_seen and bound < rim - sight.band / 2:
-                parts = 1 + int(radius * 10 / _BEARINGS / (0.7 * sight.cell))
+                parts = 1 + int(away * 10 / _BEARINGS / (0.7 * sight.cell))
                 for part in range(parts):
                     turn = (bearing + (part + 0.5) / parts) * (4 / _BEARINGS)
                     x = 1.0 - turn if turn < 2.0 else turn - 3.0
                     y = math.copysign(1.0 - abs(x), 2.0 - turn)
-                    scale = radius / math.sqrt(x * x + y * y)
+                    scale = away / math.sqrt(x * x + y * y)
                     i = int((sight.x + x * scale - corner.real) / sight.cell)
                     j = int((sight.y + y * scale - corner.imag) / sight.cell)
                     bounds[i // side, j // side, i % side, j % side] = sight.z + bound

@@ -30,12 +30,15 @@ from dcm_walking.planning.footsteps.pace import EDGE, edge_between
 from dcm_walking.planning.footsteps.route import Route, read_poses
 from dcm_walking.planning.footsteps.sampler import PLACED, Command, Feet, Sampler, has_way_to_go
 from dcm_walking.planning.footsteps.unicycle import PlanarVelocity, Unicycle, next_move
+from dcm_walking.planning.footsteps.way_finder import WayFinder
 from dcm_walking.terrain.cloud import Tiles
+from dcm_walking.terrain.passage import prepare_passage
 
 MAX_PATH_POSES = 100_000
 MAX_DISTANCE = 1e7  # metres from the origin: beyond any map
 _MOVED = 0.005  # metres by which an adapted step must move for the next ones to be planned anew
 _ON_STAIRS = 2  # steps: a robot that is this near to crossing an edge, or to having crossed one
+_MOST_WAITS = 4  # cycles in a row with other work, that the search for a way sits out
 _MAY_LAND = 0.65  # share of a swing: a little before a contact can count as its landing
 
 _log = logging.getLogger(__name__)
@@ -58,6 +61,7 @@ class FootstepPlanner:
         self._sole = robot.sole_half_size
         self._sampler = Sampler(robot, parameters)
         self._ground, self._leg_length = self._sampler.ground, robot.size.leg_length
+        prepare_passage()
         self.reset()
 
     def reset(self) -> None:
@@ -75,17 +79,24 @@ class FootstepPlanner:
         self._footholds: tuple[Foothold, ...] = ()
         self._unsurveyed: tuple[Footstep, Feet] | None = None  # left to the next cycle
         self._obstacle = ""
+        self._finder: WayFinder | None = None  # of the latest goal
+        self._waits = 0
         self._trodden: deque[Footstep] = deque(maxlen=_ON_STAIRS + 2)  # the latest steps that have begun
         self._ground.reset()
         self._sampler.set_limits(self.parameters)
         self._caution = Caution(self._leg_length)
         self._begun: Footstep | None = None  # the latest step, as it was planned
-        self._map_version = self._ground.map.version
+        self._map_version = self._last_version = self._ground.map.version
 
     @property
     def obstacle(self) -> str:
         """Why the robot stands although it is told to walk; otherwise empty."""
-        return "" if self._plan.steps else self._obstacle
+        if self._plan.steps or not self._obstacle:
+            return ""
+        if self._finder and self._finder.route is self._command:
+            is_over = self._command is self._followed and not self._finder.has_hope
+            return f"{self._obstacle}, and no way around it was found" if is_over else ""
+        return self._obstacle
 
     @property
     def goal_status(self) -> GoalStatus:
@@ -138,11 +149,31 @@ class FootstepPlanner:
             return False
         path = face_along(path) if self.parameters.face_path else path
         self._command = Route(path) if len(path) else PlanarVelocity()
-        self._expiry = math.inf
+        self._expiry, leeway = math.inf, self.parameters.max_detour
+        if isinstance(self._command, Route) and len(path) == 1 and leeway:
+            self._finder = WayFinder(self._command, self._ground, leeway)
         return True
 
     def update(self, state: RobotState, progress: StepProgress | None) -> FootstepPlan:
         """`progress` is the step adapter's output of the previous cycle."""
+        before = self._plan
+        self._follow(state, progress)
+        if self._finder and self._finder.route is self._command and self._ground.map:
+            version, self._last_version = self._last_version, self._ground.map.version
+            is_busy = self._plan is not before or version != self._last_version
+            self._waits = self._waits + 1 if is_busy and self._waits < _MOST_WAITS else 0
+            if not self._waits:
+                self._look_for_a_way(self._finder, state)
+        return self._plan
+
+    def _look_for_a_way(self, finder: WayFinder, state: RobotState) -> None:
+        limits, level = self._sampler.limits, min(foot.pose.height for foot in state.feet)
+        is_stuck = self._at_rest and bool(self._obstacle) and self._command is self._followed
+        step = min(limits.rise, limits.drop) + EDGE
+        finder.work(self._anchor.pose._replace(height=level), step, is_stuck and not self._plan.steps)
+        self._command = finder.route
+
+    def _follow(self, state: RobotState, progress: StepProgress | None) -> None:
         self._feet = state.feet
         if self._feels_ground:
             self._ground.feel(state.feet)
@@ -176,7 +207,6 @@ class FootstepPlanner:
             if has_sunk or not landed.is_near(self._landing, 2 * PLACED[0], math.pi):
                 pose = landed._replace(yaw=self._landing.yaw)
                 self._replan_after(progress.adapted._replace(pose=pose), state)
-        return self._plan
 
     def _rest_gait(self) -> RestGait:
         limits = self._limits

@@ -34,6 +34,7 @@ class Ground:
         self._finder = PatchFinder(robot.sole_half_size)
         self._sole, self._leg_length = robot.sole_half_size, robot.size.leg_length
         self._outline = Outline.of(robot)
+        self.girth = max(self._outline)  # m from the point between the soles
         self.reset()
 
     def reset(self) -> None:

@@ -6,7 +6,7 @@ import cmath
 import itertools
 import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from dcm_walking.core.geometry import PlanarPose, clamp, rotor, wrap
 _METRES_PER_RADIAN = 0.4  # so that turning on the spot is progress too
 _ON_TRACK, _OFF_TRACK = 0.04, 0.2  # between these distances from the path, progress slows to a halt
 _FAR = 0.4  # beyond this distance the robot faces the place it walks to
+_AHEAD = 0.3  # m along a detour
 _MARKS = 2000  # points that are tried at once as the place to join
 _POSE = struct.Struct("3d")  # unlike numpy, it refuses text
 
@@ -71,13 +72,40 @@ class Route:
         target = self.at(progress)
         shift, turn = pose.to_local(target.position), wrap(target.yaw - pose.yaw)
         if abs(shift) > _FAR + stride:
-            turn = cmath.phase(shift)
-            return stride * max(rotor(turn).real, 0.0) ** 2 * rotor(clamp(turn, -0.1, 0.1)), turn, progress
+            return *_heading_for(shift, stride), progress
         return shift * min(1.0, stride / max(abs(shift), 1e-9)), turn, progress
 
     def _pose(self, index: int) -> PlanarPose:
         x, y, yaw = self._poses[index].tolist()
         return PlanarPose(complex(x, y), yaw)
+
+
+class Detour(Route):
+    """Straight lines from corner to corner, and on to a goal. The robot faces a point a little ahead."""
+
+    def __init__(self, corners: Sequence[complex], goal: PlanarPose) -> None:
+        self._corners = list(corners)
+        super().__init__(np.array([(at.real, at.imag, goal.yaw) for at in (*corners, goal.position)]))
+
+    def corners_after(self, pose: PlanarPose) -> list[complex]:
+        """Those that a robot at `pose` will head for."""
+        ahead = self.entry(pose) + _AHEAD
+        later = [at for at, length in zip(self._corners, self._lengths) if length > ahead]
+        return [self.at(ahead).position, *later]
+
+    def pursue(self, pose: PlanarPose, progress: float, stride: float) -> tuple[complex, float, float]:
+        here, ahead = self.at(progress).position, self.at(progress + _AHEAD).position
+        if ahead != here:
+            progress += clamp(((pose.position - here) / (ahead - here)).real, 0.0, 1.0) * abs(ahead - here)
+        if progress + _AHEAD >= self.length:
+            return super().pursue(pose, self.length, stride)
+        return *_heading_for(pose.to_local(self.at(progress + _AHEAD).position), stride), progress
+
+
+def _heading_for(shift: complex, stride: float) -> tuple[complex, float]:
+    """The shift and the turn of a step that goes on only as it comes to face `shift`."""
+    turn = cmath.phase(shift)
+    return stride * max(rotor(turn).real, 0.0) ** 2 * rotor(clamp(turn, -0.1, 0.1)), turn
 
 
 def _distance(a: PlanarPose, b: PlanarPose) -> float:
