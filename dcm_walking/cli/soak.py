@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=number_within(float, 3, MAX_DURATION / 4), default=DURATION, help="seconds (14)")
     add("--ground", choices=GROUNDS, help="only walks on this ground")
     add("--targets", action="store_true", help="add random targets, heights and loads in the hands")
+    add("--camera", action="store_true", help="the robot sees the ground through its own depth camera only")
     add("--out", type=Path, metavar="DIR", help="where each fall's scenario file goes (results/soak)")
     add_worker_options(parser)
     parser.epilog = "Exit status: 0 no walk ended in a fall, 1 some did, 2 bad input."
@@ -60,7 +61,9 @@ def _walks(arguments: argparse.Namespace) -> list[Walk]:
     warn_of_idle_changes(first.parameters(), first.parameters(overrides.values))
     walks: list[Walk] = []
     for number in range(4 * arguments.walks):
-        walk = draw_walk(arguments.seed, number, subjects, overrides.values, arguments.duration)
+        walk = draw_walk(
+            arguments.seed, number, subjects, overrides.values, arguments.duration, arguments.camera
+        )
         if arguments.ground in (None, walk.ground):
             walks.append(with_targets(walk, robots[walk.content["robot"]]) if arguments.targets else walk)
         if len(walks) == arguments.walks:

@@ -107,7 +107,7 @@ class ScenarioPlayer:
     def added_commands(self, time: float, own: Sequence[TimedCommand] = ()) -> list[TimedCommand]:
         """Those from outside the scenario, after its `own`."""
         due, self._extra_commands = [*own, *self._extra_commands], []
-        for command in (command for command in due if command.terrain is None):
+        for command in due:
             speed = math.hypot(*command.velocity[:2]) if command.velocity else 0.0
             if command.steers and speed != self._speeds[-1][1]:
                 self._speeds.append((time - self._start, speed))

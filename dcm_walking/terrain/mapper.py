@@ -35,6 +35,7 @@ class Mapper:
         rays.prepare_rays()
         prepare(_fill_holes)
         self._height, self._leg_length, self._start = height, robot.size.leg_length, -1
+        self._root = next(frame.name for frame in robot.model.frames if frame.type == pin.BODY)
         self.begin(0)
 
     def begin(self, start: int) -> None:
@@ -53,7 +54,10 @@ class Mapper:
         if not len(cloud):
             self._cleared, self._tiles, self._witnesses = self._tiles or self._cleared, {}, {}
             return None
-        changed = self._add_view(cloud, view) if view.camera else self._add_from_above(cloud, view)
+        is_map = not view.camera or (
+            view.camera == self._root and len(cloud) > _MOST_RAYS
+        )  # not to be thinned
+        changed = self._add_from_above(cloud, view) if is_map else self._add_view(cloud, view)
         self._cleared = {}
         self._tiles.update(changed)
         for layer in (self._tiles, self._witnesses):

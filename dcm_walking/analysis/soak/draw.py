@@ -21,6 +21,7 @@ _ONWARDS = 0.85  # off the level, the share of the commands that point forwards
 _WANDER = 0.2  # of the other two axes, in those commands
 _PUSH, _PUSH_DURATION = 200.0, 0.05  # N, s
 _STEPS, _TREAD, _FIRST_EDGE, _OBLIQUE = 4, (0.26, 0.32), (0.25, 0.7), math.radians(70)
+_FAULTS, _TILT = 0.05, 0.035  # of a camera under `realistic`: a share, and rad
 _FRICTION, _CONTACT_TIME = (0.4, 1.0), (0.005, 0.02)
 
 
@@ -54,8 +55,12 @@ def draw_walk(
     subjects: Sequence[Subject] = SUBJECTS,
     parameters: Mapping[str, Value] = {},
     duration: float = DURATION,
+    camera: bool = False,
 ) -> Walk:
-    """The grounds, the robots and the conditions take turns, so that each gets its share of few walks too."""
+    """The grounds, the robots and the conditions take turns, so that each gets its share of few walks too.
+
+    With `camera` the walks are the same, but all that the robot knows of the ground is from its own camera.
+    """
     dice = random.Random(f"{seed} {number}")
     ground, subject = GROUNDS[min(number % 4, 2)], subjects[number // 4 % len(subjects)]
     is_realistic = number // (4 * len(subjects)) % 2 == 1
@@ -68,7 +73,7 @@ def draw_walk(
     if is_realistic:
         conditions["like"] = "realistic"
         conditions.update({} if subject.has_foot_sensors else {"foot_sensors": False, "joint_loop": True})
-        if ground == "stairs":  # the map is in the world, so the robot must know where it is
+        if ground == "stairs" and not camera:  # the map is in the world, so the robot must know where it is
             sensors = dict.fromkeys(CONDITION_SETS["realistic"].parameters, "odometry")
     content = {"robot": subject.robot, "duration": duration, "conditions": conditions}
     content["parameters"] = {**sensors, **parameters}
@@ -80,6 +85,11 @@ def draw_walk(
         content["ground"] = _tiles(dice, subject.scale)
     else:
         content["ground"], last_edge = _stairs(dice, subject)
+    if camera:
+        conditions["camera"] = True
+        if is_realistic:
+            conditions.update(camera_faults=_FAULTS, camera_tilt=_between(dice, -_TILT, _TILT))
+        content.get("ground", {}).update(seen=False)
     return Walk(name, ground, content, last_edge)
 
 
