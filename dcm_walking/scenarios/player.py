@@ -7,11 +7,12 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from dcm_walking.core.data import Array, GoalStatus, Phase, Status, StepProgress
+from dcm_walking.core.data import Array, Effort, GoalStatus, Measurement, Phase, Status, StepProgress
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.files.values import check_number
+from dcm_walking.scenarios.economy import EconomyMeter
 from dcm_walking.scenarios.scenario import MAX_DURATION, MAX_FORCE, Scenario, TimedCommand
-from dcm_walking.scenarios.summary import AppliedPush, LoggedStep, Summary
+from dcm_walking.scenarios.summary import AppliedPush, LoggedStep, Summary, distance_walked
 
 _SETTLING = 0.1  # seconds after touchdown at which a foot's place is taken, unless a foot lifts sooner
 _SIGHT, _LOOK_EVERY = 2.5, 1.0  # metres
@@ -49,6 +50,8 @@ class ScenarioPlayer:
         self.steps: list[LoggedStep] = []
         self.pushes: list[AppliedPush] = []
         self.goal_status = GoalStatus.NONE  # the controller's: whoever runs the cycles keeps it current
+        self.meter = EconomyMeter()
+        self._first_soles: list[PlanarPose] = []  # before the first step
         self._commands = deque(sorted(scenario.commands, key=lambda command: command.at))
         self._extra_commands: list[TimedCommand] = []
         self._extra_pushes = self._looks = self._pictures = 0
@@ -139,8 +142,14 @@ class ScenarioPlayer:
         if progress is not None and progress.nominal.number:
             self._follow_step(progress)
 
+    def note_effort(self, weight: float, effort: Effort, measurement: Measurement) -> None:
+        """Before `observe`, in a cycle that has a measurement."""
+        if not self.is_finished:
+            self.meter.add(weight, effort.torques, measurement.joint_velocities, measurement.foot_wrenches)
+
     def summary(self) -> Summary:
         """The run so far. A step whose foot is still in the air is left out."""
+        distance = distance_walked([sole.position for sole in self._first_soles], self.steps)
         return Summary(
             scenario=self.scenario.name,
             robot=self.scenario.robot,
@@ -152,6 +161,8 @@ class ScenarioPlayer:
             pushes_not_given=len(self.scenario.pushes) + self._extra_pushes - len(self.pushes),
             commanded_speeds=tuple(self._speeds),
             goal_status=self.goal_status,
+            distance=distance,
+            economy=self.meter.read(self.time - self._start, distance),
         )
 
     def _look(self, time: float) -> list[TimedCommand]:
@@ -189,7 +200,7 @@ class ScenarioPlayer:
             self.steps[-1] = self.steps[-1]._replace(landed=self._soles[swing.first.nominal.side])
 
     def _begin_step(self, progress: StepProgress, number: int) -> _Swing:
-        self._touchdown = None
+        self._touchdown, self._first_soles = None, self._first_soles or list(self._soles)
         for push in self._step_pushes:
             if push.step == number:
                 at = progress.lift_off - self._start + push.phase * progress.nominal.duration

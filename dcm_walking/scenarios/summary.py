@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import statistics
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 from dcm_walking.core.data import Footstep, GoalStatus
 from dcm_walking.core.errors import FileError
 from dcm_walking.core.geometry import PlanarPose, wrap
+from dcm_walking.scenarios.economy import Economy
 from dcm_walking.scenarios.pace import HeldSpeed, Landing, held_speeds
 
 FORMAT_VERSION = 1
@@ -61,6 +63,15 @@ class LoggedStep(NamedTuple):
         return is_adapted(self.nominal, self.adapted)
 
 
+def distance_walked(soles: list[complex], steps: Iterable[LoggedStep]) -> float:
+    """By the point between the soles, from where these stood: half of each foot's way."""
+    distance, soles = 0.0, soles.copy()
+    for step in steps:
+        distance += abs(step.landed.position - soles[step.nominal.side]) / 2
+        soles[step.nominal.side] = step.landed.position
+    return distance
+
+
 @dataclass(frozen=True)
 class Summary:
     """Times are seconds since the scenario began."""
@@ -75,6 +86,8 @@ class Summary:
     pushes_not_given: int = 0
     commanded_speeds: tuple[tuple[float, float], ...] = ()  # each change's time and speed; 0 for a route
     goal_status: GoalStatus = GoalStatus.NONE  # at the end
+    distance: float = 0.0
+    economy: Economy = Economy()
 
     @property
     def exit_status(self) -> int:
@@ -84,6 +97,11 @@ class Summary:
     def goal_line(self) -> str:
         """Whether the goal was reached, as a sentence. Empty if there was none."""
         return _GOAL_LINES.get(self.goal_status, "")
+
+    @property
+    def economy_line(self) -> str:
+        figures = ", ".join(f"{name} {text}" for name, text in self.economy.in_words().items())
+        return figures and f"{figures[0].upper()}{figures[1:]}."
 
     @property
     def speed(self) -> float:
@@ -115,7 +133,7 @@ class Summary:
             "robot": self.robot,
             "outcome": self.outcome,
             "goal_status": self.goal_status.value,
-            **_rounded(duration=self.duration, speed=self.speed),
+            **_rounded(duration=self.duration, speed=self.speed, **self.economy._asdict()),
             "final_position": _place(self.final_position),
             "steps": [
                 {
@@ -160,7 +178,7 @@ class Summary:
             f"{ending.get(self.outcome, 'The controller faulted at')} {self.duration:.2f} s.",
             f"It took {len(self.steps)} step{'s' * (len(self.steps) != 1)}{pace} and ended at "
             f"x {x:.2f} m, y {y:.2f} m, yaw {yaw:.2f} rad.",
-            *filter(None, [self.goal_line]),
+            *filter(None, [self.goal_line, self.economy_line]),
             *([f"Warning: it {missed}."] if (missed := self.missed_speed) else []),
             *map(self.push_line, self.pushes[:_MAX_PUSH_LINES]),
         ]

@@ -87,6 +87,7 @@ class Runner:
         time, tick = self.plant.time, self._cycle()
         if tick is not None:
             self._progress, self._effort = tick.cycle.progress, tick.cycle.effort
+            self.player.note_effort(self.robot.weight, self._effort, tick.measurement)
         self.observe()
         for push in () if self.player.is_finished else self.player.pushes_due(time + self.parameters.period):
             self.plant.push(push.force, push.duration, push.time - time)

@@ -38,6 +38,11 @@ def test_steps_pushes_and_changes_are_those_of_the_run(walk):
     assert walk.changes == [(CHANGE_TIME, CHANGED, 0.05)]
 
 
+def test_the_cost_of_the_walk_is_that_of_the_run(walk):
+    assert walk.summary.economy == pytest.approx(pushed_walk()[1].economy, rel=0.02)
+    assert "cost of transport" in report_page(walk)
+
+
 def test_the_zmp_is_under_the_stance_foot(walk):
     signals, reach = walk.signals, abs(walk.setup.robot.sole_half_size)
     for step in walk.summary.steps:

@@ -5,9 +5,10 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
-from dcm_walking.core.data import Footstep, Phase, Side, Status, StepProgress
+from dcm_walking.core.data import Effort, Footstep, Measurement, Phase, Side, Status, StepProgress
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.scenarios.conditions import Conditions
@@ -82,6 +83,32 @@ def test_a_step_is_logged_as_planned_as_adapted_and_as_landed(tmp_path):
     ]
     line = player.summary().lines()[-1]
     assert "6.0 cm wider" in line and "0.12 s sooner than 0.50 s" in line
+
+
+def test_the_cost_counts_only_positive_work_and_half_of_a_foots_way():
+    player, effort = ScenarioPlayer(Scenario("walk", 9.0)), Effort(np.array([30.0, -40.0]), Status.WALKING)
+    start = SOLES[1].position
+    for time, phase, way, force in (
+        (1.0, Phase.SINGLE_SUPPORT, 0.0, 300),
+        (2.0, Phase.DOUBLE_SUPPORT, 0.5, 450),
+    ):
+        wrenches = [[0, 0, force, 9, 9, 9], [0] * 6]
+        player.note_effort(300.0, effort, Measurement(time, [0, 0], [0.5, 2.0], foot_wrenches=wrenches))
+        soles = SOLES[0], PlanarPose(start + way, 0.0)
+        player.observe(time, StepProgress(phase, STEP, STEP, 1.0), Status.WALKING, soles)
+    summary = player.summary().as_dict()
+    assert summary["cost_of_transport"] == pytest.approx(15.0 * 2.0 / (300.0 * 0.25))
+    assert (summary["heat"], summary["peak_foot_force"]) == (2500.0, 1.5)
+    assert (
+        "Cost of transport 0.40, heat 2500 (Nm)², peak foot force 1.50 × weight." in player.summary().lines()
+    )
+
+
+def test_a_robot_that_stands_without_foot_sensors_has_only_its_heat():
+    player = ScenarioPlayer(Scenario("stand", 9.0))
+    player.note_effort(300.0, Effort(np.array([3.0]), Status.STANDING), Measurement(0.0, [0], [0.1]))
+    summary = player.summary().as_dict()
+    assert [summary[key] for key in ("cost_of_transport", "heat", "peak_foot_force")] == [None, 9.0, None]
 
 
 @pytest.mark.parametrize(

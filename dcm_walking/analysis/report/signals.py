@@ -84,11 +84,14 @@ class Sampler:
         self.targets: Targets | None = None
         self._states, self._robot = states, setup.robot
         self._measured_zmp = MeasuredZmp(setup.robot)
+        self.velocities: Array | None = None  # of the joints in the latest sample, in the robot file's order
+        self.foot_wrenches: ArrayLike | None = None
         self._swing: tuple[float, Swing] | None = None
 
     def sample(self, cycle: RecordedCycle) -> tuple[dict[str, float], Array]:
         """Every signal, and the configuration. What the cycle does not tell is NaN."""
         outputs = self._states.outputs(cycle)
+        self.velocities = outputs and outputs.state.velocity[6:][self._robot.to_file_order]
         if outputs is None:
             return _UNKNOWN, np.full(self._robot.model.nq, np.nan)
         state, progress, reference, vrp = outputs[:4]
@@ -110,7 +113,8 @@ class Sampler:
         return values, state.configuration
 
     def _zmp(self, cycle: RecordedCycle, state: RobotState) -> complex:
-        zmp = self._measured_zmp.at(state, self._states.foot_wrenches(cycle))
+        self.foot_wrenches = self._states.foot_wrenches(cycle)
+        zmp = self._measured_zmp.at(state, self.foot_wrenches)
         return complex(math.nan, math.nan) if zmp is None else zmp
 
     def _swing_heights(

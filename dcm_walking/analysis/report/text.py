@@ -41,7 +41,7 @@ def verdict(walk: Walk) -> str:
     deeds = [f"stood still for {summary.duration:.1f} s"]
     if summary.steps:
         deeds = [
-            f"walked {_distance(walk):.2f} m in {steps}" if "left_x" in walk.signals else f"took {steps}"
+            f"walked {summary.distance:.2f} m in {steps}" if "left_x" in walk.signals else f"took {steps}"
         ]
     deeds += [f"withstood {_counted(len(summary.pushes), 'push', 'pushes')}"] * bool(summary.pushes)
     *first, last = filter(None, [*deeds, _GOALS.get(summary.goal_status)])
@@ -55,16 +55,6 @@ def strength(push: AppliedPush) -> str:
 
 def _counted(count: int, one: str, many: str) -> str:
     return f"{count} {one if count == 1 else many}"
-
-
-def _distance(walk: Walk) -> float:
-    """That the point between the soles travels: half of each foot's way."""
-    tracks = (walk.signals[f"{side}_x"] + 1j * walk.signals[f"{side}_y"] for side in ("left", "right"))
-    soles, distance = [track[np.isfinite(track)][0] for track in tracks], 0.0
-    for step in walk.summary.steps:
-        distance += abs(step.landed.position - soles[step.nominal.side]) / 2
-        soles[step.nominal.side] = step.landed.position
-    return distance
 
 
 def peak_torques(walk: Walk) -> Array | None:
@@ -109,6 +99,7 @@ def _tiles(walk: Walk) -> dict[str, str]:
         tiles["strongest push"] = strength(max(summary.pushes, key=lambda push: math.hypot(*push.force)))
     if peaks is not None:
         tiles["peak torque"] = f"{(peaks / robot.torque_limits[robot.to_file_order]).max():.0%} of limit"
+    tiles.update(summary.economy.in_words())
     if len(walk.cycle_times):
         median, slow = np.percentile(1e3 * walk.cycle_times, [50, 99])
         tiles["cycle time: median, p99"] = f"{median:.2f}, {slow:.2f} ms"

@@ -26,7 +26,7 @@ from dcm_walking.scenarios.ground import LEVEL, Ground
 from dcm_walking.scenarios.ground_markers import read_ground_message
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import Scenario
-from dcm_walking.scenarios.summary import AppliedPush, Summary
+from dcm_walking.scenarios.summary import AppliedPush, LoggedStep, Summary, distance_walked
 
 MAX_SAMPLES = 30_000  # of each signal: a longer walk keeps every second cycle, or third, ...
 _CALENDAR = 1e5  # seconds: a first stamp beyond this is a date, and the walk's time counts from it
@@ -54,6 +54,13 @@ class Walk:
 
 def read_walk(bag: BagReader, setup: RecordedSetup) -> Walk:
     return _Reader(bag, setup).read()
+
+
+def _distance(signals: dict[str, Array], steps: tuple[LoggedStep, ...]) -> float:
+    if "left_x" not in signals:
+        return 0.0
+    tracks = (signals[f"{side}_x"] + 1j * signals[f"{side}_y"] for side in ("left", "right"))
+    return distance_walked([track[np.isfinite(track)][0] for track in tracks], steps)
 
 
 class _Reader:
@@ -145,6 +152,10 @@ class _Reader:
             self._torques.append(torques)
         if is_sampled:
             self._sample(cycle)
+            if torques is not None and (velocities := self._sampler.velocities) is not None:
+                self._player.meter.add(
+                    self._setup.robot.weight, torques, velocities, self._sampler.foot_wrenches
+                )
         status = status or self._sampler.status
         if status in (Status.FALLEN, Status.FAULT) and (
             self._stop is None or status is Status.FAULT is not self._stop[0]
@@ -172,11 +183,15 @@ class _Reader:
         signals = {name: column for name, column in columns.items() if np.isfinite(column).any()}
         summary = self._player.summary()
         outcome = self._setup.about.get("outcome", "stood") if summary.outcome == "stood" else summary.outcome
+        steps = summary.steps if self._plans else tuple(steps_from_feet(signals, self._setup.robot))
+        duration, distance = float(time[-1] - time[0]), _distance(signals, steps)
         summary = dataclasses.replace(
             summary,
             outcome=outcome if outcome != "stood" or "com_x" in signals or self._plans else "unknown",
-            duration=float(time[-1] - time[0]),
-            steps=summary.steps if self._plans else tuple(steps_from_feet(signals, self._setup.robot)),
+            duration=duration,
+            steps=steps,
+            distance=distance,
+            economy=self._player.meter.read(duration, distance),
             pushes=tuple(sorted(self._pushes)),
             goal_status=self._goal_status(),
         )

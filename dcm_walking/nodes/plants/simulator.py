@@ -171,7 +171,7 @@ class SimulatorNode(Endpoint):
 
     def _begin_cycle(self) -> None:
         """A period whose measurement is lost passes with the torques of the one before."""
-        measurement = self.plant.sense()
+        measurement = self._measurement = self.plant.sense()
         if measurement is None:
             self._note_soles()
             self._next_cycle()
@@ -260,6 +260,8 @@ class SimulatorNode(Endpoint):
         """Apply the answer for one period. False at the end of the run."""
         plant, player, time, period = self.plant, self.player, self.plant.time, self.parameters.period
         effort, progress = self._answer.effort, self._answer.progress
+        if self._measurement:
+            player.note_effort(self.robot.weight, effort, self._measurement)
         player.observe(time, progress, effort.status, self._soles, plant.has_fallen)
         if self._teleop:
             is_due = self._state and self._teleop.viewer.is_due(time)

@@ -69,6 +69,11 @@ class Player:
 
     def answered(self, time: float, packet: EffortPacket, period: float) -> None:
         soles, has_fallen = self._truth()
+        velocities = self._reader.joints(self._measurement[topics.JOINT_STATES])[1]
+        forces = [self._measurement[t].wrench.force for t in topics.WRENCHES if t in self._measurement]
+        self.player.meter.add(
+            self._robot.weight, packet.effort.torques, velocities, [(f.x, f.y, f.z) for f in forces]
+        )
         self.player.observe(time, packet.progress, packet.effort.status, soles, has_fallen)
         for command in self.player.commands_due(time + period):
             self._give(command)
