@@ -53,7 +53,7 @@ def _spec(path: Path) -> mujoco.MjSpec:
 
 
 def load_model(
-    path: Path, boxes: Sequence[Box] = (), floor: float = 0.0, loads: Sequence[float] = ()
+    path: Path, boxes: Sequence[Box] = (), floor: float = 0.0, loads: Sequence[float] = (), scene: Path | None = None
 ) -> mujoco.MjModel:
     """The robot starts on z = 0, so a `floor` below that needs a box under the origin.
 
@@ -68,6 +68,8 @@ def load_model(
         turn = np.empty(4)
         mujoco.mju_euler2Quat(turn, [yaw, pitch, 0.0], "zyx")
         spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_BOX, pos=centre, size=half_size, quat=turn)
+    if scene:
+        spec.attach(mujoco.MjSpec.from_file(str(scene)), prefix="", frame=spec.worldbody.add_frame())
     spec.memory = 4 << 20
     return spec.compile()
 
@@ -147,9 +149,8 @@ class UnitreeG1:
         self._commands.extend([command] * (self._ticks + self._delay - len(self._commands)))
         for _ in range(self._ticks):
             positions, velocities, stiffness, damping, torques = self._commands.popleft()
-            torques = (
-                torques + stiffness * (positions - data.qpos[7:]) + damping * (velocities - data.qvel[6:])
-            )
+            angles, speeds = data.qpos[7 : 7 + model.nu], data.qvel[6 : 6 + model.nu]
+            torques = torques + stiffness * (positions - angles) + damping * (velocities - speeds)
             data.ctrl[:] = torques[self._motors]
             data.xfrc_applied[_PELVIS, :3] = self._force if data.time < self._force_ends else 0.0
             mujoco.mj_step(model, data)

@@ -11,7 +11,7 @@ from dcm_walking.control.task import Body
 from dcm_walking.control.upper_body import MARGIN, UpperBody
 from dcm_walking.core.approach import Stream, closing_speed, closing_speeds
 from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
-from dcm_walking.core.data import Array, LinkTarget, Targets
+from dcm_walking.core.data import Array, LinkTarget, Phase, Targets
 from dcm_walking.core.geometry import GRAVITY, clamp
 from dcm_walking.core.notices import Notices
 from dcm_walking.core.qp import UNBOUNDED, make_solver
@@ -29,7 +29,7 @@ _ARM_LEVER = 0.5  # leg lengths from a shoulder to its hand
 _LEASH = 0.12  # rad from an arm's joint to its reference
 _TO_HOLD, _TO_ACCELERATE = 0.8, 0.3  # shares of a joint's limits
 _HORIZON = 0.15  # s in which the room to a part of the body, or to a torque limit, may be used up
-_SIGHT = 0.2  # of the leg's length: parts that are further apart do not count
+_SIGHT = 0.3  # of the leg's length: parts that are further apart do not count
 _GIVE, _CENTRING = 0.1, 0.1  # how far a link that presses may yield, in leg lengths; and the stiffness left
 _FIRM = 0.02  # of the weight: a lighter touch yields less
 _NEAR, _NEAR_ANGLE, _PATIENCE = 0.03, 0.1, 0.4  # leg lengths, rad, s: a target that stays further is missed
@@ -121,7 +121,8 @@ class Reach:
         cost[-1] -= weights * wanted
 
         length = self._robot.size.leg_length
-        near = self._clearance.nearest(self._data, p.clearance, _SIGHT * length) / length
+        is_walking = body.reference.phase is not Phase.STANDING
+        near = self._clearance.nearest(self._data, p.clearance, is_walking, _SIGHT * length) / length
         limits = [(near[:, :-1].dot(to_velocity), near[:, -1] / _HORIZON + near[:, :-1].dot(sway))]
         limits += self._torque_limits(masses.dot(to_velocity), heading, pressing)
         rows, spare = map(np.concatenate, zip(*limits))

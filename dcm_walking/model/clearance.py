@@ -21,14 +21,17 @@ from dcm_walking.model.stance import joint_of
 
 _SIDES = 120  # of the polytope around a link
 _MOST_PAIRS = 100
-_SHOULDER = 2  # an arm's first joints, whose links lie against the torso however they turn
+_TOUCHING = 0.005  # of the leg's length
+_SWING = 0.3  # rad by which a leg may swing before an arm has made way
+_SHOULDER = 1  # of an arm's joints: the link after it lies against the torso, however it turns
 
 
 class Clearance:
     """An arm's link is a row of spheres. Every link is also the polytope n · x ≤ h, for fixed normals n.
 
     The gap from a sphere at c to a polytope is max (n · c − h) − radius, which is at most the true one.
-    A pair keeps `margin` apart, or as far as when the robot stands; one that overlaps there is left out.
+    A pair keeps `margin` apart, and more from a leg that walks, but at most as far as when the robot stands.
+    One that touches then is left out.
     """
 
     def __init__(self, robot: Robot) -> None:
@@ -53,16 +56,20 @@ class Clearance:
         data, self._nv = model.createData(), model.nv
         pin.forwardKinematics(model, data, robot.standing_configuration)
         standing = self._gaps(data, math.inf)[:, 0]
-        self._pairs, self._standing = self._pairs[standing > 0.0], standing[standing > 0.0]
+        is_apart = standing > _TOUCHING * robot.size.leg_length
+        self._pairs, self._standing = self._pairs[is_apart], standing[is_apart]
+        hip = data.oMi[robot.hips[0]].translation[2]
+        below = [max(hip - data.oMi[joint].act(points.mean(axis=0))[2], 0.0) for joint, points in shapes]
+        self._swept = _SWING * np.array([below[h] * (not limbs[j]) for _, j, _, h in self._pairs.tolist()])
 
-    def nearest(self, data: pin.Data, margin: float, within: float) -> Matrix:
+    def nearest(self, data: pin.Data, margin: float, is_walking: bool, within: float) -> Matrix:
         """A row for each two parts this near: the room's rate for each entry of ν, and then that room in m.
 
         `data` must hold the joints' Jacobians.
         """
         rows, axes = np.empty((_MOST_PAIRS, self._nv + 1)), np.ascontiguousarray(data.J.T)
-        gaps = self._gaps(data, within)
-        return rows[: _keep_apart(rows, gaps, self._standing, self._pairs, axes, self._tree, margin, within)]
+        gaps, least = self._gaps(data, within), np.minimum(margin + is_walking * self._swept, self._standing)
+        return rows[: _keep_apart(rows, gaps, least, self._pairs, axes, self._tree, within)]
 
     def _gaps(self, data: pin.Data, within: float) -> Matrix:
         gaps, placements = np.empty((len(self._pairs), 7)), np.array([m.homogeneous for m in data.oMi])
@@ -150,11 +157,10 @@ def _measure(
 def _keep_apart(
     rows: Matrix,
     gaps: Matrix,
-    standing: Vector,
+    least: Vector,
     pairs: IndexMatrix,
     axes: Matrix,
     tree: IndexMatrix,
-    margin: float,
     within: float,
 ) -> int:
     """Fills a row for the tightest pair of each two joints, and counts them. Joint j's axis is row j + 4."""
@@ -162,7 +168,7 @@ def _keep_apart(
     for pair in range(len(pairs)):
         if gaps[pair, 0] >= within:
             continue
-        room = gaps[pair, 0] - min(standing[pair], margin)
+        room = gaps[pair, 0] - least[pair]
         if (pairs[pair, 0] != own or pairs[pair, 1] != other) and count < len(rows):
             count, own, other = count + 1, pairs[pair, 0], pairs[pair, 1]
         elif room >= rows[count - 1, -1]:

@@ -14,7 +14,7 @@ from dcm_walking.model.robot import Robot
 
 MOST_BOW = 1.0  # rad
 _STEP = 0.02  # of the leg's length, from one row to the next
-_LOWEST = 0.38  # of the standing height: lower, the pelvis would sit on the heels
+_LOWEST = 0.38, 0.62  # of the standing height: lower, it would sit on its heels, or lift a thigh into its chest
 _MARGIN = 0.13  # rad from a joint's limit
 _STRIDE_MARGIN = 0.2  # the same in a walk, where the legs also swing about this posture
 _MOST_EFFORT = 0.8  # of a joint's torque limit
@@ -47,7 +47,7 @@ class Squat(NamedTuple):
         pin.framesForwardKinematics(model, data, q)
         soles, axes = [data.oMf[sole].copy() for sole in robot.sole_frames], pin.LOCAL_WORLD_ALIGNED
         step, rows = _STEP * robot.size.leg_length, list[tuple[float, float, float]]()
-        for height in np.arange(q[2], _LOWEST * q[2], -step):
+        for height in np.arange(q[2], _LOWEST[is_walking] * q[2], -step):
             for _ in range(3):  # Gauss and Newton's method, with a slight wish to stay upright
                 of_com, base = pin.jacobianCenterOfMass(model, data, q), pin.Quaternion(q[3:7]).matrix()
                 of_soles = [pin.computeFrameJacobian(model, data, q, f, axes) for f in robot.sole_frames]

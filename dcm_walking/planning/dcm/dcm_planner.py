@@ -86,7 +86,6 @@ class DcmPlanner:
         ):  # after a change, there is time for it
             self._preview_steps()
         heel_lift, (left, right) = self._follow_feet(self.stature.of_gait(state)), self._foot
-        floor, is_walking = (left.pose.height + right.pose.height) / 2, bool(steps or self._phase)
         gait = GaitPlan(
             self._phase,
             self._stride,
@@ -99,7 +98,7 @@ class DcmPlanner:
             (left.slope, right.slope),
             plan.footholds,
             self._preview,
-            self.stature.shifted(self._height.at(state.time), state, floor, is_walking),
+            self.stature.shifted(self._height.at(state.time), state, (left.pose, right.pose), self._phase, steps),
             (left.mode, right.mode),
             heel_lift,
         )

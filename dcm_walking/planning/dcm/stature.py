@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import pinocchio as pin
 
 from dcm_walking.core.approach import closing_speed
 from dcm_walking.core.compiled import prepare
-from dcm_walking.core.data import RobotState, VerticalDcm
-from dcm_walking.core.geometry import GRAVITY, clamp, rotor
+from dcm_walking.core.data import Footstep, Phase, RobotState, VerticalDcm
+from dcm_walking.core.geometry import GRAVITY, PlanarPose, clamp, rotor
 from dcm_walking.core.notices import Notices
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.squat import Squat
@@ -16,6 +18,8 @@ _SPEED, _ACCELERATION = 0.12, 0.1  # of the pelvis: in √(g z), and in g
 _ENGAGE, _RELEASE, _STRIDE = 1.0, 12.0, 2.0  # time constants
 _STRETCHED = 0.985  # of the leg's length
 _SLANT = 0.4  # of a leg at the end of a step: the hips must sink this much for each metre that they trail
+_SHORT, _LONG = 0.5, 1.3  # leg lengths that a foot travels: in the deepest squat, and with no squat left
+_RISE_COUNTS = 6.0  # times as much as the way along the ground
 _NOTABLE = 0.03  # of the leg's length
 
 
@@ -46,10 +50,11 @@ class Stature:
         across, up = self._moved(state)
         return state._replace(com=state.com - across, com_height=state.com_height - up)
 
-    def shifted(self, gait: VerticalDcm, state: RobotState, floor: float, is_walking: bool) -> VerticalDcm:
+    def shifted(self, gait: VerticalDcm, state: RobotState, feet: Sequence[PlanarPose], phase: Phase, steps: Sequence[Footstep]) -> VerticalDcm:
         targets, b, elapsed, self._time = state.targets, self._b, state.time - self._time, state.time
         if not (targets or self._share):
             return gait
+        floor, is_walking = (feet[0].height + feet[1].height) / 2, bool(steps) or phase is not Phase.STANDING
         planned, notable = gait.height - floor - self._above, _NOTABLE * self._robot.size.leg_length
         if not self._share:
             self._usual, elapsed = planned, 1e-6
@@ -61,8 +66,11 @@ class Stature:
         load = sum(load.mass for load in state.loads) + (state.outside.carried_mass if state.outside else 0.0)
         lowest, to_walk = (min(s.lowest(load / self._robot.mass), self._usual) for s in self._squats)
         highest = self._usual - _SLANT * abs(across) if is_walking else max(self._highest, self._usual)
+        stride = max((_size(step.pose, feet[step.side]) for step in steps[:1]), default=0.0)
+        rise = clamp((stride / self._robot.size.leg_length - _SHORT) / (_LONG - _SHORT), 0.0, 1.0)
+        lowest = to_walk + rise * max(highest - to_walk, 0.0) if is_walking else lowest
         asked = targets.height if targets and targets.height is not None else None
-        height = max(min(self._usual if asked is None else asked, highest), to_walk if is_walking else lowest)
+        height = max(min(self._usual if asked is None else asked, highest), lowest)
         if asked is not None and abs(asked - height) > notable:
             how = "walk" if is_walking else "stand"
             self.notices.say(
@@ -88,3 +96,7 @@ class Stature:
         return self._share * (state.com - complex(x, y) - ahead), self._share * (
             state.com_height - z - self._above
         )
+
+
+def _size(landing: PlanarPose, start: PlanarPose) -> float:
+    return abs(landing.position - start.position) + _RISE_COUNTS * abs(landing.height - start.height)

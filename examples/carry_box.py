@@ -1,0 +1,59 @@
+"""The G1 walks to a table, takes a box of 5 kg between its hands, and puts it on another table.
+
+    python examples/carry_box.py [FOLDER]
+
+Only friction holds the box, and the controller is not told its mass. With a folder, it leaves a report there.
+"""
+
+import math
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from dcm_walking import Simulation, WalkingController
+
+SCENE = Path(__file__).with_suffix(".xml")
+HEIGHT = 0.72  # m: of the pelvis, so that a place in its frame is at a known height
+GRIP, OPEN = 0.16, 0.23  # m from the middle to each wrist
+SQUEEZE = 55.0  # N
+
+
+def carry(controller: WalkingController, wait: Callable[[float], object]) -> None:
+    """`wait` lets the robot move for some seconds."""
+
+    def hands(ahead: float, aside: float, up: float, squeeze: float = 0.0) -> None:
+        for link, side in (("left_wrist_yaw_link", 1), ("right_wrist_yaw_link", -1)):
+            position, force = (ahead, side * aside, up), (0, -side * squeeze, 0)
+            controller.set_link_target(link, position, (0, 0, 0, 1), frame="pelvis", force=force)
+
+    def walk_to(x: float, y: float, yaw: float) -> None:
+        controller.set_goal(x, y, yaw)
+        wait(0.1)
+        while controller.goal_status == "active" and not controller.reason:
+            wait(0.1)
+
+    controller.set_body(height=HEIGHT)
+    hands(0.28, OPEN, 0.14)
+    walk_to(0.63, 0.0, 0.0)
+    hands(0.28, GRIP, 0.14, SQUEEZE)
+    wait(1.0)
+    hands(0.24, GRIP, 0.24, SQUEEZE)
+    wait(1.0)
+    walk_to(0.3, 0.0, 0.0)
+    walk_to(0.3, 2.04, math.pi / 2)
+    hands(0.3, GRIP, 0.135, SQUEEZE)
+    wait(1.0)
+    hands(0.3, OPEN, 0.14)
+    wait(0.8)
+
+
+def main() -> None:
+    parameters = {"footstep_planner.cruise_speed": 0.5}
+    with Simulation("g1_29dof", parameters, SCENE, out=sys.argv[1] if sys.argv[1:] else None) as sim:
+        carry(sim.controller, sim.run)
+        x, y, z = sim.data.body("box").xpos
+        print(f"After {sim.time:.1f} s the box is at x {x:.2f} m, y {y:.2f} m, z {z:.2f} m.")
+
+
+if __name__ == "__main__":
+    main()
