@@ -13,9 +13,9 @@ from pathlib import Path
 from dcm_walking import Simulation, WalkingController
 
 SCENE = Path(__file__).with_suffix(".xml")
-HEIGHT = 0.72  # m: of the pelvis, so that a place in its frame is at a known height
+HEIGHT = 0.7  # m: of the pelvis, so that a place in its frame is at a known height
 GRIP, OPEN = 0.16, 0.23  # m from the middle to each wrist
-SQUEEZE = 55.0  # N
+SQUEEZE = 50.0  # N
 
 
 def carry(controller: WalkingController, wait: Callable[[float], object]) -> None:
@@ -33,22 +33,22 @@ def carry(controller: WalkingController, wait: Callable[[float], object]) -> Non
             wait(0.1)
 
     controller.set_body(height=HEIGHT)
-    hands(0.28, OPEN, 0.14)
+    hands(0.28, OPEN, 0.17)
     walk_to(0.63, 0.0, 0.0)
-    hands(0.28, GRIP, 0.14, SQUEEZE)
+    hands(0.28, GRIP, 0.17, SQUEEZE)
     wait(1.0)
-    hands(0.24, GRIP, 0.24, SQUEEZE)
+    hands(0.24, GRIP, 0.3, SQUEEZE)
     wait(1.0)
     walk_to(0.3, 0.0, 0.0)
     walk_to(0.3, 2.04, math.pi / 2)
-    hands(0.3, GRIP, 0.135, SQUEEZE)
+    hands(0.3, GRIP, 0.2, SQUEEZE)
     wait(1.0)
-    hands(0.3, OPEN, 0.14)
+    hands(0.3, OPEN, 0.2)
     wait(0.8)
 
 
 def main() -> None:
-    parameters = {"footstep_planner.cruise_speed": 0.5}
+    parameters = {"footstep_planner.cruise_speed": 0.6}
     with Simulation("g1_29dof", parameters, SCENE, out=sys.argv[1] if sys.argv[1:] else None) as sim:
         carry(sim.controller, sim.run)
         x, y, z = sim.data.body("box").xpos

@@ -11,9 +11,9 @@
       <geom class="table" pos="0 0 0.685" size="0.2 0.35 0.015"/>
       <geom class="table" pos="0.1 0 0.335" size="0.03 0.2 0.335"/>
     </body>
-    <body name="box" pos="0.85 0 0.81">
+    <body name="box" pos="0.85 0 0.85">
       <freejoint/>
-      <geom name="box" type="box" size="0.09 0.13 0.11" mass="5" friction="0.8" rgba="0.8 0.55 0.25 1"/>
+      <geom name="box" type="box" size="0.09 0.13 0.15" mass="5" friction="0.8" rgba="0.8 0.55 0.25 1"/>
     </body>
   </worldbody>
 </mujoco>

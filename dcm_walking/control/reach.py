@@ -31,7 +31,7 @@ _TO_HOLD, _TO_ACCELERATE = 0.8, 0.3  # shares of a joint's limits
 _HORIZON = 0.15  # s in which the room to a part of the body, or to a torque limit, may be used up
 _SIGHT = 0.3  # of the leg's length: parts that are further apart do not count
 _GIVE, _CENTRING = 0.1, 0.1  # how far a link that presses may yield, in leg lengths; and the stiffness left
-_FIRM = 0.02  # of the weight: a lighter touch yields less
+TOUCH = 0.02  # of the weight: the force with which a link seeks a surface. Under a lighter one it yields less
 _NEAR, _NEAR_ANGLE, _PATIENCE = 0.03, 0.1, 0.4  # leg lengths, rad, s: a target that stays further is missed
 
 
@@ -154,7 +154,7 @@ class Reach:
         goal, flow = self._streams[target[:2]].at(time, np.array(target.position))
         error = (goal - placement.translation) / length
         if force := math.hypot(*target.force):  # along it, the reference goes where the link is
-            along, give = np.array(target.force) / force, _GIVE * min(force / (_FIRM * robot.weight), 1.0)
+            along, give = np.array(target.force) / force, _GIVE * min(force / (TOUCH * robot.weight), 1.0)
             yielded = along.dot(rows[:3, trunk:].dot(lag[trunk:]) - error)
             error += (1.0 - _CENTRING) * clamp(yielded, -give, give) * along
         moving = np.abs(rows).max(axis=0) > 1e-9

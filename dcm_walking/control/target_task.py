@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.control.reach import Reach
+from dcm_walking.control.reach import TOUCH, Reach
 from dcm_walking.control.task import Body, Task, TaskRows
 from dcm_walking.control.tasks import PostureTask
 from dcm_walking.core.data import OutsideWrench, RobotState
@@ -16,9 +19,10 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.model.targets import exerted
 from dcm_walking.parameters.control import WholeBodyParameters
 
-_MOST_FORCE, _TO_PRESS = 0.2, 0.6  # shares of the weight, and of a joint's torque limit
+_MOST_FORCE, _TO_PRESS = 0.2, 0.7  # shares of the weight, and of a joint's torque limit
 _TORSO_FACTOR = 5.0  # of its weight: an arm that is held back must not drag it along
-_PRESS_TIME = 0.15  # s in which a force builds up
+_HARDER = 1.3  # times the force that is felt, since friction hides some of it
+_PRESS_TIME = 0.1  # s in which a force builds up
 
 
 class TargetTask(Task):
@@ -75,15 +79,15 @@ class TargetTask(Task):
         return state._replace(outside=outside._replace(torques=outside.torques - self._pressing))
 
     def _press(self, body: Body, elapsed: float) -> None:
+        """A link presses only a little harder than it is resisted, so in the air it moves gently."""
         robot, targets, wanted = self.robot, body.state.targets, 0.0 * self._pressing
         pressing = [target for target in targets.links if any(target.force)] if targets else []
-        for target, torques in zip(pressing, exerted(robot, body.dynamics.data, targets)):
-            strain = np.abs(torques / robot.torque_limits).max() / _TO_PRESS
-            excess = max(strain, float(np.linalg.norm(target.force)) / (_MOST_FORCE * robot.weight), 1.0)
-            wanted += torques / excess
-            if excess > 1.05:
+        felt = itertools.chain(body.state.pressed, itertools.repeat(math.inf))
+        for target, torques, share in zip(pressing, exerted(robot, body.dynamics.data, targets), felt):
+            force, strain = math.hypot(*target.force) / robot.weight, np.abs(torques / robot.torque_limits).max()
+            safe = 1.0 / max(strain / _TO_PRESS, force / _MOST_FORCE, 1.0)
+            wanted += min(safe, _HARDER * max(share, 0.0) + TOUCH / force) * torques
+            if safe < 0.9:
                 name = robot.link_names[target.link]
-                self._notices.say(
-                    f"force of {name}", f"The force of {name} is past a limit: it presses as hard as is safe"
-                )
+                self._notices.say(f"force of {name}", f"The force of {name} is past a limit: it presses as hard as is safe")
         self._pressing += (wanted - self._pressing) * elapsed / (elapsed + _PRESS_TIME)

@@ -257,6 +257,7 @@ class RobotState(NamedTuple):
     friction: float = 1.0  # of the ground, as far as slips have shown it
     loads: tuple[HandLoad, ...] = ()  # these count as parts of the robot, in the CoM too
     targets: Optional[Targets] = None
+    pressed: tuple[float, ...] = ()  # for each link that is to exert a force: the share of it that is felt
 
     @property
     def leaning_com(self) -> complex:

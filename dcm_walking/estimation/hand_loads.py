@@ -42,6 +42,7 @@ class HandLoads:
 
     def reset(self) -> None:
         self.estimate: tuple[HandLoad, ...] = ()
+        self.pressed: tuple[float, ...] = ()  # as in `RobotState`
         self._filters = np.zeros(
             (len(self._hands), 5, 4)
         )  # m and h over the spread, and then their covariance
@@ -64,6 +65,7 @@ class HandLoads:
         pin.forwardKinematics(robot.model, data, motion[0], motion[1], self._acceleration)
         pin.computeJointJacobians(robot.model, data)
         pressing = np.array(exerted(robot, data, targets)).reshape(-1, len(torques))
+        self.pressed = tuple((-pressing.dot(torques) / ((pressing**2).sum(axis=1) + 1e-12)).tolist())
         _take_out(torques, pressing)
         sizes = robot.size.leg_length, robot.mass, elapsed
         for (_, joint, point, _), in_arm, state in zip(self._hands, self._in_arms, self._filters):

@@ -238,6 +238,7 @@ class StateEstimator:
             contacts.friction,
             dynamics.loads,
             None if self._stopped else self.targets,
+            self.forces.hands.pressed if self.targets else (),
         )
 
 
