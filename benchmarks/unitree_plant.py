@@ -53,7 +53,11 @@ def _spec(path: Path) -> mujoco.MjSpec:
 
 
 def load_model(
-    path: Path, boxes: Sequence[Box] = (), floor: float = 0.0, loads: Sequence[float] = (), scene: Path | None = None
+    path: Path,
+    boxes: Sequence[Box] = (),
+    floor: float = 0.0,
+    loads: Sequence[float] = (),
+    scene: Path | None = None,
 ) -> mujoco.MjModel:
     """The robot starts on z = 0, so a `floor` below that needs a box under the origin.
 

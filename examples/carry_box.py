@@ -13,6 +13,7 @@ from pathlib import Path
 from dcm_walking import Simulation, WalkingController
 
 SCENE = Path(__file__).with_suffix(".xml")
+DRIVES = {"rotor_inertia": 0.01, "dry_friction": 0.2}  # as in Unitree's own model
 HEIGHT = 0.7  # m: of the pelvis, so that a place in its frame is at a known height
 GRIP, OPEN = 0.16, 0.23  # m from the middle to each wrist
 SQUEEZE = 50.0  # N
@@ -37,19 +38,24 @@ def carry(controller: WalkingController, wait: Callable[[float], object]) -> Non
     walk_to(0.63, 0.0, 0.0)
     hands(0.28, GRIP, 0.17, SQUEEZE)
     wait(1.0)
-    hands(0.24, GRIP, 0.3, SQUEEZE)
+    hands(0.24, GRIP, 0.26, SQUEEZE)
     wait(1.0)
     walk_to(0.3, 0.0, 0.0)
-    walk_to(0.3, 2.04, math.pi / 2)
-    hands(0.3, GRIP, 0.2, SQUEEZE)
+    walk_to(0.3, 2.07, math.pi / 2)
+    controller.set_body(height=HEIGHT - 0.06)
+    hands(0.33, GRIP, 0.23, SQUEEZE)
     wait(1.0)
-    hands(0.3, OPEN, 0.2)
-    wait(0.8)
+    hands(0.33, GRIP, 0.2, SQUEEZE / 3)  # the box slides the last of the way
+    wait(0.5)
+    hands(0.33, OPEN, 0.2)
+    wait(0.6)
+    controller.set_body()
+    walk_to(0.3, 1.8, math.pi / 2)
 
 
 def main() -> None:
     parameters = {"footstep_planner.cruise_speed": 0.6}
-    with Simulation("g1_29dof", parameters, SCENE, out=sys.argv[1] if sys.argv[1:] else None) as sim:
+    with Simulation("g1_29dof", parameters, SCENE, DRIVES, out=sys.argv[1] if sys.argv[1:] else None) as sim:
         carry(sim.controller, sim.run)
         x, y, z = sim.data.body("box").xpos
         print(f"After {sim.time:.1f} s the box is at x {x:.2f} m, y {y:.2f} m, z {z:.2f} m.")

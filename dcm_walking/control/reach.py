@@ -30,7 +30,8 @@ _LEASH = 0.12  # rad from an arm's joint to its reference
 _TO_HOLD, _TO_ACCELERATE = 0.8, 0.3  # shares of a joint's limits
 _HORIZON = 0.15  # s in which the room to a part of the body, or to a torque limit, may be used up
 _SIGHT = 0.3  # of the leg's length: parts that are further apart do not count
-_GIVE, _CENTRING = 0.1, 0.1  # how far a link that presses may yield, in leg lengths; and the stiffness left
+_GIVE, _CENTRING = 0.07, 0.1  # how far a link that presses may yield, in leg lengths; and the stiffness left
+_SEEK = 0.2  # of that way, by which its reference runs ahead until it feels the surface
 TOUCH = 0.02  # of the weight: the force with which a link seeks a surface. Under a lighter one it yields less
 _NEAR, _NEAR_ANGLE, _PATIENCE = 0.03, 0.1, 0.4  # leg lengths, rad, s: a target that stays further is missed
 
@@ -106,8 +107,10 @@ class Reach:
         self._streams = {
             t[:2]: self._streams.get(t[:2]) or Stream(np.array(t.position)) for t in targets.links
         }
+        pressed = iter(state.pressed)
         for target in targets.links:
-            is_missed = self._add_link(cost, target, state.time, sway, lag, most, p.arm_speed)
+            felt = next(pressed, 1.0) if any(target.force) else 0.0
+            is_missed = self._add_link(cost, target, felt, state.time, sway, lag, most, p.arm_speed)
             misses[self._robot.link_names[target.link]] = is_missed
         weights = np.where(cost.diagonal(), _BUSY_ARM, _IDLE_ARM)
         weights[:trunk] = _TRUNK
@@ -144,7 +147,15 @@ class Reach:
         return places
 
     def _add_link(
-        self, cost: Matrix, target: LinkTarget, time: float, sway: Array, lag: Array, most: Array, top: float
+        self,
+        cost: Matrix,
+        target: LinkTarget,
+        felt: float,
+        time: float,
+        sway: Array,
+        lag: Array,
+        most: Array,
+        top: float,
     ) -> bool:
         """Returns whether the link is away from its target, and gets no nearer."""
         robot, trunk, length = self._robot, self.upper.trunk, self._robot.size.leg_length
@@ -156,7 +167,8 @@ class Reach:
         if force := math.hypot(*target.force):  # along it, the reference goes where the link is
             along, give = np.array(target.force) / force, _GIVE * min(force / (TOUCH * robot.weight), 1.0)
             yielded = along.dot(rows[:3, trunk:].dot(lag[trunk:]) - error)
-            error += (1.0 - _CENTRING) * clamp(yielded, -give, give) * along
+            lead = _SEEK * give * (1.0 - clamp(felt, 0.0, 1.0))
+            error += (1.0 - _CENTRING) * clamp(yielded + lead, -give, give) * along
         moving = np.abs(rows).max(axis=0) > 1e-9
         acceleration = min(most[trunk:][moving[trunk:]].tolist(), default=most[0])
         parts = [(rows[:3], drift[:3], error, flow / length, 1.0, _ARM_LEVER, _NEAR)]

@@ -11,9 +11,10 @@ import pinocchio as pin
 from dcm_walking.control.reach import TOUCH, Reach
 from dcm_walking.control.task import Body, Task, TaskRows
 from dcm_walking.control.tasks import PostureTask
-from dcm_walking.core.data import OutsideWrench, RobotState
+from dcm_walking.core.data import Array, OutsideWrench, RobotState
 from dcm_walking.core.geometry import wrap
 from dcm_walking.core.notices import Notices
+from dcm_walking.model.drives import free_inertias
 from dcm_walking.model.dynamics import TORSO
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.targets import exerted
@@ -21,6 +22,8 @@ from dcm_walking.parameters.control import WholeBodyParameters
 
 _MOST_FORCE, _TO_PRESS = 0.2, 0.7  # shares of the weight, and of a joint's torque limit
 _TORSO_FACTOR = 5.0  # of its weight: an arm that is held back must not drag it along
+_FIRM = 0.1  # the least stiffness of a joint: weight × leg length, for each radian
+_QUICKEST = 0.5  # share of a velocity error that may be answered within one delay
 _HARDER = 1.3  # times the force that is felt, since friction hides some of it
 _PRESS_TIME = 0.1  # s in which a force builds up
 
@@ -34,10 +37,13 @@ class TargetTask(Task):
     parameters: WholeBodyParameters
     _time: float
 
-    def __init__(self, robot: Robot, parameters: WholeBodyParameters, notices: Notices) -> None:
+    def __init__(
+        self, robot: Robot, parameters: WholeBodyParameters, period: float, notices: Notices
+    ) -> None:
         super().__init__(robot, parameters)
         self._reach, self._notices = Reach(robot, notices), notices
-        self._legs = PostureTask(robot, parameters)
+        self._legs, self._period = PostureTask(robot, parameters), period
+        self._inertias = free_inertias(robot)
         self.reset()
 
     def reset(self) -> None:
@@ -68,9 +74,10 @@ class TargetTask(Task):
         turning = p.torso_stiffness * turn + p.torso_damping * lag - frames.biases[TORSO, 3:]
         torso = frames.jacobians[TORSO, 3:], turning, np.full(3, _TORSO_FACTOR * p.target_weight)
         jacobian, target, weights = map(np.concatenate, zip(self._legs.update(body), torso))
-        target[joints] = p.target_stiffness * (reach.angles[3:] - state.configuration[7 + joints])
-        target[joints] += p.target_damping * (reach.rates[3:] - state.velocity[6 + joints])
-        weights[joints] = p.target_weight
+        pace = self._paces(state, joints)
+        target[joints] = pace**2 * p.target_stiffness * (reach.angles[3:] - state.configuration[7 + joints])
+        target[joints] += pace * p.target_damping * (reach.rates[3:] - state.velocity[6 + joints])
+        weights[joints] = p.target_weight / pace**2
         return TaskRows(jacobian, target, weights)
 
     def with_forces(self, state: RobotState) -> RobotState:
@@ -78,16 +85,35 @@ class TargetTask(Task):
         outside = state.outside or OutsideWrench((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0j, 0.0 * self._pressing)
         return state._replace(outside=outside._replace(torques=outside.torques - self._pressing))
 
+    def _paces(self, state: RobotState, joints: Array) -> Array:
+        """A gain is an acceleration, so a light wrist would be limp. Its law runs faster by this factor.
+
+        It must stay stable under the delay, even if the load that it seems to hold is not there.
+        """
+        drives, p, size = state.drives, self.parameters, self.robot.size
+        own, delay = (
+            (self._inertias + drives.rotor_inertia, drives.delay) if drives else (self._inertias, 0.0)
+        )
+        loaded = own + max((load.mass * math.hypot(*load.point) ** 2 for load in state.loads), default=0.0)
+        wanted = np.sqrt(_FIRM * self.robot.weight * size.leg_length / p.target_stiffness / loaded)
+        stable = _QUICKEST / (p.target_damping * (self._period + delay)) * own / loaded
+        return np.maximum(np.minimum(wanted, stable)[joints], 1.0)  # type: ignore[no-any-return]
+
     def _press(self, body: Body, elapsed: float) -> None:
         """A link presses only a little harder than it is resisted, so in the air it moves gently."""
         robot, targets, wanted = self.robot, body.state.targets, 0.0 * self._pressing
         pressing = [target for target in targets.links if any(target.force)] if targets else []
-        felt = itertools.chain(body.state.pressed, itertools.repeat(math.inf))
+        felt = itertools.chain(body.state.pressed, itertools.repeat(1.0))
         for target, torques, share in zip(pressing, exerted(robot, body.dynamics.data, targets), felt):
-            force, strain = math.hypot(*target.force) / robot.weight, np.abs(torques / robot.torque_limits).max()
+            force, strain = (
+                math.hypot(*target.force) / robot.weight,
+                np.abs(torques / robot.torque_limits).max(),
+            )
             safe = 1.0 / max(strain / _TO_PRESS, force / _MOST_FORCE, 1.0)
             wanted += min(safe, _HARDER * max(share, 0.0) + TOUCH / force) * torques
             if safe < 0.9:
                 name = robot.link_names[target.link]
-                self._notices.say(f"force of {name}", f"The force of {name} is past a limit: it presses as hard as is safe")
+                self._notices.say(
+                    f"force of {name}", f"The force of {name} is past a limit: it presses as hard as is safe"
+                )
         self._pressing += (wanted - self._pressing) * elapsed / (elapsed + _PRESS_TIME)

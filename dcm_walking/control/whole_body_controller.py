@@ -59,7 +59,7 @@ class WholeBodyController:
         self._joint_loop = JointLoop(robot, parameters.period)
         self._hanging = HangingPosture(robot, self._dynamics)
         self._body = Body(robot, self._dynamics)
-        self._targets = TargetTask(robot, p, self.notices)
+        self._targets = TargetTask(robot, p, parameters.period, self.notices)
         self._build_method()
         self.reset()
 

@@ -102,11 +102,11 @@ class ForceObserver:
             if not robot.has_ankle_roll and abs(placements[int(right > left), 2, 1]) < TIPPED:
                 across = placements[0, :2, 1]  # a pull that way looks like a shift of the load on a flat sole
                 self._outside[:2] -= across * across.dot(self._outside[:2])
+            outside = self._outside
             if targets or self.hands.estimate:
-                self.hands.update(
-                    self._outside[6:], (configuration, velocity, midway[2]), share, targets, elapsed
-                )
-            self.steady.update(self._outside, self._load.offset if carried else 0j, elapsed)
+                outside, motion = outside.copy(), (configuration, velocity, midway[2])
+                self.hands.update(outside[6:], motion, share, targets, elapsed)
+            self.steady.update(outside, self._load.offset if carried else 0j, elapsed)
         elif self.hands.estimate and not parameters.outside_forces:
             self.hands.reset()
 

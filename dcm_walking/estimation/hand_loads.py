@@ -17,7 +17,8 @@ from dcm_walking.model.targets import exerted
 
 _TIME, _LEVER = 0.1, 0.3  # s in which the error of a mass decays, on a lever of this many leg lengths
 _MEMORY = 0.5  # s for which the doubt grows while an arm tells nothing
-_SPREAD, _FARTHEST = 0.1, 0.25  # of the leg's length: how far a load usually is from the hand, and at most
+_SPREAD, _FARTHEST = 0.15, 0.3  # of the leg's length: how far a load usually is from the hand, and at most
+_MOST_TRUST = 4.0  # in a joint's torque, over that in the arm's strongest
 _NEGLIGIBLE, _HEAVIEST = 0.003, 0.25  # of the robot's mass
 
 
@@ -35,9 +36,10 @@ class HandLoads:
     def __init__(self, robot: Robot) -> None:
         prepare(_take_out, _weigh)
         self._robot, self._data, self._hands = robot, robot.model.createData(), find_hands(robot)
-        self._in_arms = [
-            np.isin(range(len(robot.posture)), hand.entries).astype(float) for hand in self._hands
-        ]
+        self._trust = np.zeros((len(self._hands), len(robot.posture)))  # a small drive has small errors
+        for trust, hand in zip(self._trust, self._hands):
+            limits = robot.torque_limits[hand.entries]
+            trust[hand.entries] = np.minimum(limits.max() / limits, _MOST_TRUST)
         self.reset()
 
     def reset(self) -> None:
@@ -68,14 +70,14 @@ class HandLoads:
         self.pressed = tuple((-pressing.dot(torques) / ((pressing**2).sum(axis=1) + 1e-12)).tolist())
         _take_out(torques, pressing)
         sizes = robot.size.leg_length, robot.mass, elapsed
-        for (_, joint, point, _), in_arm, state in zip(self._hands, self._in_arms, self._filters):
+        for (_, joint, point, _), trust, state in zip(self._hands, self._trust, self._filters):
             jacobian, up = (
                 pin.getJointJacobian(robot.model, data, joint, pin.LOCAL),
                 data.oMi[joint].rotation[2],
             )
             moves = np.array((data.v[joint].vector, data.a[joint].vector))
             moves[1, :3] += GRAVITY * up
-            mass, x, y, z = _weigh(state, torques, in_arm, pressing, jacobian, moves, point, *sizes)
+            mass, x, y, z = _weigh(state, torques, trust, pressing, jacobian, moves, point, *sizes)
             if mass > _NEGLIGIBLE * robot.mass:
                 loads.append(HandLoad(joint, mass, (x, y, z)))
         self.estimate = tuple(loads)
@@ -96,7 +98,7 @@ def _take_out(torques: Vector, pressing: Matrix) -> None:
 def _weigh(
     state: Matrix,
     torques: Vector,
-    in_arm: Vector,
+    trust: Vector,
     pressing: Matrix,
     jacobian: AnyMatrix,
     moves: Matrix,
@@ -113,7 +115,7 @@ def _weigh(
     felt = _plus(_plus(a, _cross(alpha, r)), _cross(w, _plus(v, _cross(w, r))))
     needs = np.zeros((4, len(torques)))  # the torques over g, for each entry of x
     for joint in range(len(torques)):
-        if in_arm[joint]:
+        if trust[joint]:
             axis = jacobian[3:, 6 + joint]
             along = _plus(jacobian[:3, 6 + joint], _cross(axis, r))
             moved = _plus(_plus(_cross(felt, axis), _cross(along, alpha)), _cross(w, _cross(w, along)))
@@ -126,7 +128,9 @@ def _weigh(
         doubt[i] *= _MEMORY / (_MEMORY + elapsed)
         doubt[i, i] += (elapsed / (_TIME * _LEVER * leg)) ** 2
     for joint in range(len(torques)):
-        error, variance = -in_arm[joint] * torques[joint] / GRAVITY, 1.0
+        if not trust[joint]:
+            continue
+        error, variance = -torques[joint] / GRAVITY, trust[joint] ** -2
         for i in range(4):
             gain[i] = 0.0
             for j in range(4):

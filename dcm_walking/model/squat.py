@@ -14,7 +14,10 @@ from dcm_walking.model.robot import Robot
 
 MOST_BOW = 1.0  # rad
 _STEP = 0.02  # of the leg's length, from one row to the next
-_LOWEST = 0.38, 0.62  # of the standing height: lower, it would sit on its heels, or lift a thigh into its chest
+_LOWEST = (
+    0.38,
+    0.62,
+)  # of the standing height: lower, it would sit on its heels, or lift a thigh into its chest
 _MARGIN = 0.13  # rad from a joint's limit
 _STRIDE_MARGIN = 0.2  # the same in a walk, where the legs also swing about this posture
 _MOST_EFFORT = 0.8  # of a joint's torque limit

@@ -71,10 +71,10 @@ class WholeBodyParameters:
     posture_stiffness: float = parameter(50.0, "Joint position gain.", "1/s²", 0.0, 1000.0, scaled=True)
     posture_damping: float = parameter(12.0, "Joint velocity gain.", "1/s", 0.0, 100.0, scaled=True)
     target_stiffness: float = parameter(
-        500.0, "Joint position gain under [targets](arms.md).", "1/s²", 0.0, 3000.0, scaled=True
+        500.0, "Joint position gain under [targets](arms.md).", "1/s²", 10.0, 3000.0, scaled=True
     )
     target_damping: float = parameter(
-        40.0, "Joint velocity gain under targets.", "1/s", 0.0, 150.0, scaled=True
+        40.0, "Joint velocity gain under targets.", "1/s", 1.0, 150.0, scaled=True
     )
     target_weight: float = parameter(
         1.0, "Weight of the arms, waist and torso under targets.", "", 0.001, 100.0

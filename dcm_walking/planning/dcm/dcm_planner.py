@@ -98,7 +98,9 @@ class DcmPlanner:
             (left.slope, right.slope),
             plan.footholds,
             self._preview,
-            self.stature.shifted(self._height.at(state.time), state, (left.pose, right.pose), self._phase, steps),
+            self.stature.shifted(
+                self._height.at(state.time), state, (left.pose, right.pose), self._phase, steps
+            ),
             (left.mode, right.mode),
             heel_lift,
         )

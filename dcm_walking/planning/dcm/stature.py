@@ -50,7 +50,14 @@ class Stature:
         across, up = self._moved(state)
         return state._replace(com=state.com - across, com_height=state.com_height - up)
 
-    def shifted(self, gait: VerticalDcm, state: RobotState, feet: Sequence[PlanarPose], phase: Phase, steps: Sequence[Footstep]) -> VerticalDcm:
+    def shifted(
+        self,
+        gait: VerticalDcm,
+        state: RobotState,
+        feet: Sequence[PlanarPose],
+        phase: Phase,
+        steps: Sequence[Footstep],
+    ) -> VerticalDcm:
         targets, b, elapsed, self._time = state.targets, self._b, state.time - self._time, state.time
         if not (targets or self._share):
             return gait
