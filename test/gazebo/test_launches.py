@@ -23,6 +23,7 @@ HERE = Path(__file__).parent
 DEADLINE = 3600.0  # seconds, for a launch that hangs
 PACKAGES = ["launch_testing", "robot_state_publisher", "dcm_walking"]
 WALK = "scale: true\nduration: {}\ncommands: [{{at: 0.2, velocity: [0.28, 0, 0]}}]\n"
+STARTED = "[watchdog-5]: process started"
 LISTENER = """
 import rclpy, std_msgs.msg
 rclpy.init()
@@ -80,8 +81,8 @@ def test_the_robot_survives_the_paper_s_pushes_in_gazebo(scenario, composed, tmp
 
 
 @contextlib.contextmanager
-def launch(folder, environment, duration=600, **arguments):
-    """A walk by `ros2 launch`, once it has begun. Afterwards none of its processes may be left."""
+def launch(folder, environment, duration=600, until="s  walking", **arguments):
+    """A walk by `ros2 launch`, once it has said `until`. Afterwards none of its processes may be left."""
     skip_unless_installed("gazebo")
     (folder / "walk.yaml").write_text(WALK.format(duration))
     given = {"gui": False, "composed": True, "record": True, "scenario": folder / "walk.yaml", **arguments}
@@ -91,7 +92,7 @@ def launch(folder, environment, duration=600, **arguments):
         run = subprocess.Popen(command, env=environment, stdout=file, stderr=file, start_new_session=True)
     started = []
     try:
-        wait_until(lambda: "s  walking" in (folder / "output").read_text() or run.poll() is not None)
+        wait_until(lambda: until in (folder / "output").read_text() or run.poll() is not None)
         started = descendants(run.pid)
         assert started, (folder / "output").read_text()
         yield run
@@ -99,6 +100,12 @@ def launch(folder, environment, duration=600, **arguments):
     finally:
         for pid in filter(is_alive, (run.pid, *started)):
             os.kill(pid, signal.SIGKILL)
+
+
+def pid_of(name, folder):
+    return int(
+        re.search(rf"\[{name}-\d+\]: process started with pid \[(\d+)", (folder / "output").read_text())[1]
+    )
 
 
 @needs_harmonic
@@ -157,10 +164,35 @@ def test_ctrl_c_leaves_no_process_a_whole_bag_and_zero_as_the_last_command(tmp_p
 )
 def test_a_failure_of_gazebo_ends_the_launch_and_keeps_the_recording(victim, blow, cause, tmp_path):
     with isolated_environment() as environment, launch(tmp_path, environment) as run:
-        output = (tmp_path / "output").read_text()
-        os.kill(int(re.search(rf"\[{victim}-\d+\]: process started with pid \[(\d+)", output)[1]), blow)
+        os.kill(pid_of(victim, tmp_path), blow)
         assert run.wait(120) == 1
     output = (tmp_path / "output").read_text()
     assert output.count(cause) == 1 and "Traceback" not in output
     assert json.loads((tmp_path / "out/summary.json").read_text())["outcome"] == "fault"
     assert (tmp_path / "out/bag/metadata.yaml").is_file()
+
+
+@needs_harmonic
+def test_a_late_gazebo_is_named_once_and_nothing_complains_of_the_clock(tmp_path):
+    wait = "Waiting for Gazebo to start ros2_control"
+    with isolated_environment() as environment:
+        with launch(tmp_path, environment, 2, STARTED, namespace="a/b") as run:
+            os.kill(pid_of("gazebo", tmp_path), signal.SIGSTOP)
+            wait_until(lambda: wait in (tmp_path / "output").read_text())
+            os.kill(pid_of("gazebo", tmp_path), signal.SIGCONT)
+            assert run.wait(DEADLINE) == 0
+        log = next(Path(environment["ROS_LOG_DIR"]).glob("*/launch.log"))
+        assert "No clock received" not in log.read_text()
+    assert (tmp_path / "output").read_text().count(wait) == 1
+
+
+@needs_harmonic
+def test_a_plugin_that_does_not_load_ends_the_launch_with_one_whole_line(tmp_path):
+    broken = tmp_path / "libgz_ros2_control-system.so"
+    broken.write_text("no library")
+    with isolated_environment() as environment:
+        environment["GZ_SIM_SYSTEM_PLUGIN_PATH"] = str(tmp_path)
+        with launch(tmp_path, environment, until=STARTED) as run:
+            assert run.wait(DEADLINE) == 1
+    (line,) = re.findall("Gazebo lacks a plugin.*", (tmp_path / "output").read_text())
+    assert line.endswith(f"{broken}: file too short")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import atexit
 import math
 import os
-import re
 import shlex
 import shutil
 import sys
@@ -15,15 +14,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from launch.actions import (
-    DeclareLaunchArgument,
-    ExecuteProcess,
-    OpaqueFunction,
-    RegisterEventHandler,
-    Shutdown,
-)
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch.conditions import evaluate_condition_expression
-from launch.event_handlers import OnProcessIO
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -58,21 +50,14 @@ ARGUMENTS: Arguments = {
 SCENARIO_ARGUMENT: Arguments = {
     "scenario": ("", "A scenario, by name or file. Without one the robot stands, and you steer it."),
 }
-_ERROR = re.compile(
-    r"(?:\[(?:ERROR|FATAL)\].*?\]: |\[Err\] \S+ |dcm-walking: |what\(\): +|\w+Error: |error while )(.+)"
-)
-_COLOUR = re.compile(r"\x1b\[[\d;]*m")
-
-_last_errors: dict[str, str] = {}  # by process
 
 
 def describe(arguments: Arguments, actions: Callable[[LaunchSetup], list[Any]]) -> LaunchDescription:
     """A launch file with the common arguments and `arguments`, which are all read before anything starts."""
     known = {**ARGUMENTS, **arguments}
     declared = [DeclareLaunchArgument(n, default_value=d, description=m) for n, (d, m) in known.items()]
-    listen = RegisterEventHandler(OnProcessIO(on_stderr=_note_errors))
     start = OpaqueFunction(function=lambda context: actions(LaunchSetup(context, known)))
-    return LaunchDescription([*declared, listen, start])
+    return LaunchDescription([*declared, start])
 
 
 class LaunchSetup:
@@ -179,21 +164,13 @@ def temporary_folder() -> Path:
     return folder
 
 
-def _note_errors(output: Any) -> None:
-    """What a process writes may go only to the log, where nobody would look for the cause of its end."""
-    for error in _ERROR.findall(_COLOUR.sub("", output.text.decode(errors="replace"))):
-        _last_errors[output.process_name] = error.strip()
-
-
-def why_ended(event: Any) -> str:
-    said = describe_end(event.process_name, event.returncode), _last_errors.get(event.process_name)
-    return ": ".join(filter(None, said))
-
-
 def end_launch(event: Any, context: Any) -> Any:
-    """For `on_exit` of a process that the rest cannot do without. If it failed, so does `ros2 launch`."""
+    """For `on_exit` of a process that the rest cannot do without. If it failed, so does `ros2 launch`.
+
+    The process writes to the screen, so it has said the cause itself.
+    """
     if context.is_shutdown:
         return None
     if event.returncode:
-        raise DcmWalkingError(why_ended(event))
+        raise DcmWalkingError(describe_end(event.process_name, event.returncode))
     return Shutdown(reason=f"{event.process_name} has finished")

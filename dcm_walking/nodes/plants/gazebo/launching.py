@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import shutil
 import subprocess
 from functools import partial
@@ -11,16 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from launch.actions import ExecuteProcess, LogInfo, RegisterEventHandler
-from launch.event_handlers import OnProcessIO
+from launch.event_handlers import OnProcessExit, OnProcessIO
 
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.nodes.common.launching import LaunchSetup, end_launch, why_ended
+from dcm_walking.nodes.common.launching import LaunchSetup, end_launch
 from dcm_walking.nodes.plants.gazebo.description import (
     LaunchedWorld,
     bridge_arguments,
     controlled_urdf,
     refuse_drive_conditions,
 )
+from dcm_walking.nodes.plants.gazebo.error_stream import ErrorStream
 from dcm_walking.simulation.gazebo.installation import own_partition
 from dcm_walking.simulation.gazebo.robot_model import MODEL
 from dcm_walking.simulation.gazebo.user_world import add_user_world
@@ -31,7 +31,6 @@ _NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
 # as a running one, so too much headroom wastes the processor.
 _LOCK_STEP_HEADROOM = 3.0
 _BATCH = ["chrt", "--batch", "0"]
-_PLUGIN_FAILURE = re.compile(r"(Error while loading the library|Failed to load system plugin)[^\n\x1b]*")
 
 
 def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
@@ -60,10 +59,19 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
         "end_notice": str(folder / "ended"),
     }
 
-    def on_exit(name: str, event: Any, context: Any) -> None:
+    def on_exit(name: str, errors: ErrorStream, event: Any, context: Any) -> None:
         if not context.is_shutdown:
             (folder / "ended").touch()
-            raise DcmWalkingError(f"{name} ended, and so does the launch: {why_ended(event)}")
+            why = errors.why_ended(event.process_name, event.returncode)
+            raise DcmWalkingError(f"{name} ended, and so does the launch: {why}")
+
+    def watched(name: str, process: ExecuteProcess) -> list[Any]:
+        errors = ErrorStream()
+        handlers = (
+            OnProcessIO(target_action=process, on_stderr=lambda output: errors.read(output.text)),
+            OnProcessExit(target_action=process, on_exit=partial(on_exit, name, errors)),
+        )
+        return [*map(RegisterEventHandler, handlers), process]
 
     # gz_ros2_control is among ROS's libraries, where Gazebo does not look by itself.
     plugins = (os.environ.get(name) for name in ("GZ_SIM_SYSTEM_PLUGIN_PATH", "LD_LIBRARY_PATH"))
@@ -71,16 +79,12 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     quietly = {"additional_env": environment, "output": {"both": "log"}}
     partition = environment["GZ_PARTITION"]
     arguments, remappings = bridge_arguments(setup.parameters)
-    on_gazebo_exit, on_bridge_exit = partial(on_exit, "Gazebo"), partial(on_exit, "The bridge to Gazebo")
-    bridge = {"arguments": arguments, "remappings": remappings, "on_exit": on_bridge_exit, **quietly}
-    server = ExecuteProcess(
-        cmd=[*_as_batch_job(), "gz", "sim", "-s", str(file)], name="gazebo", on_exit=on_gazebo_exit, **quietly
-    )
+    server = ExecuteProcess(cmd=[*_as_batch_job(), "gz", "sim", "-s", str(file)], name="gazebo", **quietly)
+    bridge = {"arguments": arguments, "remappings": remappings, **quietly}
     started = [
         LogInfo(msg=f"For `gz topic` and the like: export GZ_IP=127.0.0.1 GZ_PARTITION={partition}"),
-        RegisterEventHandler(OnProcessIO(target_action=server, on_stderr=_end_if_a_plugin_is_missing)),
-        server,
-        setup.node("parameter_bridge", {}, "ros_gz_bridge", **bridge),
+        *watched("Gazebo", server),
+        *watched("The bridge to Gazebo", setup.node("parameter_bridge", {}, "ros_gz_bridge", **bridge)),
         setup.node("gz_plant", plant, on_exit=end_launch),
         *setup.controller({"node_timeout": _NODE_TIMEOUT}),
         *setup.display(use_sim_time=True, urdf=controlled_urdf(setup.robot)),
@@ -94,10 +98,3 @@ def _as_batch_job() -> list[str]:
     """Gazebo's threads wake each other several times a step. In a batch job they preempt nobody."""
     can_be = shutil.which("chrt") and subprocess.call([*_BATCH, "true"], stderr=subprocess.DEVNULL) == 0
     return _BATCH if can_be else []
-
-
-def _end_if_a_plugin_is_missing(output: Any) -> None:
-    """Gazebo would run on without it, and the start would wait for minutes."""
-    failure = _PLUGIN_FAILURE.search(output.text.decode(errors="replace"))
-    if failure:
-        raise DcmWalkingError(f"Gazebo lacks a plugin ({failure[0].strip()}): its output is in the log")

@@ -35,6 +35,9 @@ class Startup:
 
     def load(self) -> Stage:
         """Before the first step: afterwards, ros2_control would wait for another before each reply."""
+        description = self._node.resolve_topic_name("robot_description")
+        yield from wait_for("robot_state_publisher", lambda: self._node.count_publishers(description))
+        yield from wait_for("Gazebo to start ros2_control", self._load.service_is_ready)
         for name in _CONTROLLERS:
             yield from call(self._load, LoadController.Request(name=name))
             yield from call(self._configure, ConfigureController.Request(name=name))
