@@ -30,6 +30,7 @@ BAND = 0.024  # m: heights that differ less are of one surface
 MAX_POINTS = 2_000_000
 MAX_TILES = 1024  # of a cloud, and of the map
 _MAX_DISTANCE = 1e7  # m from the origin: a point beyond it is no measurement
+_ORIGIN = 1 << 30  # cells: added to an index, so that it is positive
 _SLOTS = 4 * MAX_TILES  # of the hash table that finds a tile
 _FEW_TILES = 160  # the room that is tried first
 _BESIDE = 8  # cells: further than a wall is thick
@@ -87,12 +88,13 @@ def _rooms() -> list[Matrix32]:
 
 
 def heights_of(
-    cloud: NDArray[Any], body: Matrix, knee: float, head: float
+    cloud: NDArray[Any], body: Matrix, knee: float, head: float, is_dense: bool = False
 ) -> tuple[dict[Place, Matrix32], dict[Place, Matrix32]]:
     """Of points in the world. Those that are not finite are left out, as are those above `knee` in `body`.
 
     Those above `head` count as ground, such as a landing upstairs or a wall's top, unless the floor goes on
     under them. If `head` is infinite, the second answer has the lowest point of each cell.
+    In a cloud that `is_dense`, a point without neighbours is a stray, and the noise is smoothed.
     """
     add = _add_singles if cloud.dtype == np.float32 else _add_doubles
     try:
@@ -113,7 +115,7 @@ def heights_of(
         heights, lowest = {}, {}
         for tile, (i, j, has_third) in enumerate(found[: 3 * count].reshape(-1, 3).tolist()):
             heights[i, j] = np.empty((TILE, TILE), np.float32)
-            _settle(tops, tile, keeps_high and has_third > 0, heights[i, j])
+            _settle(tops, tile, keeps_high and has_third > 0, is_dense, heights[i, j])
             if head == math.inf:
                 lowest[i, j] = -tops[tile, 2 * _AREA :].reshape(TILE, TILE)
         return heights, lowest
@@ -144,7 +146,7 @@ def _add(
     A row of `tops` has each cell's two highest points, and then a third layer: the highest point above
     `head`, or else minus the lowest. `found` has each tile's place, and whether it has that layer.
     """
-    table, count = np.full(_SLOTS, -1, np.int16), 0
+    keys, rows, count = np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.uint16), 0  # a hash table of tiles
     back, front, right, left = math.inf, -math.inf, math.inf, -math.inf
     for x, y, _, dx, dy, _, radius in body:
         back, front = min(back, x - radius, x + dx - radius), max(front, x + radius, x + dx + radius)
@@ -155,26 +157,22 @@ def _add(
             continue
         if z > knee and back < x < front and right < y < left and _is_in(body, x, y, float(z)):
             continue
-        i, j = math.floor(x * (1 / CELL)), math.floor(y * (1 / CELL))
-        tile_i, tile_j = i >> _SHIFT, j >> _SHIFT
-        slot = (tile_i * 1031 + tile_j * 7) & (_SLOTS - 1)
-        tile = int(table[slot])
-        while tile >= 0 and (
-            found[np.uint64(3 * tile)] != tile_i or found[np.uint64(3 * tile + 1)] != tile_j
-        ):
-            slot = (slot + 1) & (_SLOTS - 1)
-            tile = int(table[slot])
-        if tile < 0:
-            if count == len(tops):
+        i, j = int(x * (1 / CELL) + _ORIGIN), int(y * (1 / CELL) + _ORIGIN)  # which is quicker than a floor
+        key = (i >> _SHIFT << 32) + (j >> _SHIFT)
+        slot = ((i >> _SHIFT) * 1031 + (j >> _SHIFT) * 7) & (_SLOTS - 1)
+        while keys[slot] != key:
+            if keys[slot]:
+                slot = (slot + 1) & (_SLOTS - 1)
+            elif count == len(tops):
                 return -1
-            table[slot] = tile = count
-            found[3 * tile], found[3 * tile + 1], found[3 * tile + 2] = tile_i, tile_j, 0
-            tops[tile, : 2 * _AREA] = _NONE
-            count += 1
-        row, cell = np.uint64(tile), (i & (TILE - 1)) * TILE + (j & (TILE - 1))  # unsigned is never wrapped
+            else:
+                keys[slot], rows[slot], tops[count, : 2 * _AREA] = key, count, _NONE
+                found[3 * count], found[3 * count + 1] = (i - _ORIGIN) >> _SHIFT, (j - _ORIGIN) >> _SHIFT
+                found[3 * count + 2], count = 0, count + 1
+        row, cell = rows[slot], (i & (TILE - 1)) * TILE + (j & (TILE - 1))
         if z > head or head == math.inf:
-            if not found[3 * tile + 2]:
-                found[3 * tile + 2], tops[tile, 2 * _AREA :] = 1, _NONE
+            if not found[3 * row + 2]:
+                found[3 * row + 2], tops[row, 2 * _AREA :] = 1, _NONE
             tops[row, 2 * _AREA + cell] = max(tops[row, 2 * _AREA + cell], z if z > head else -z)
         if z <= head:
             top, second = tops[row, cell], tops[row, _AREA + cell]
@@ -208,42 +206,49 @@ def _is_roof(tops: Matrix32, found: Indices) -> bool:
 
 
 @background_kernel
-def _settle(tops: Matrix32, tile: int, keeps_high: bool, tile_heights: Matrix32) -> None:
+def _settle(tops: Matrix32, tile: int, keeps_high: bool, is_dense: bool, tile_heights: Matrix32) -> None:
     """A cell's height is that of its highest point, unless that is a stray: alone, and unlike all around."""
     first, second, heights = tops[tile, :_AREA], tops[tile, _AREA : 2 * _AREA], tile_heights.ravel()
     padded, is_odd, odd = np.full(_AREA + 2 * TILE + 2, np.nan, np.float32), np.empty(_AREA, np.int32), 0
     for cell in range(_AREA):
         padded[cell + TILE + 1] = first[cell] if first[cell] > _NONE else np.float32(math.nan)
     for cell in range(_AREA):  # without a branch, so that many cells are done at once
-        top, below = padded[cell + TILE + 1], second[cell]
-        differs = below > _NONE
-        differs |= (abs(top - padded[cell]) > _BAND) | (abs(top - padded[cell + 1]) > _BAND)
-        differs |= (abs(top - padded[cell + TILE]) > _BAND) | (abs(top - padded[cell + TILE + 2]) > _BAND)
-        differs |= abs(top - padded[cell + 2 * TILE + 1]) > _BAND
-        differs |= abs(top - padded[cell + 2 * TILE + 2]) > _BAND
-        is_odd[cell] = differs & (top - below > _BAND)
-        heights[cell] = top if top - below > _BAND else (top + below) * np.float32(0.5)
+        top, below, alike, unlike = padded[cell + TILE + 1], second[cell], np.int32(0), np.int32(0)
+        for row in range(3):
+            for column in range(3):
+                error = abs(padded[cell + row * TILE + column] - top)
+                alike, unlike = np.int32(alike + (error <= _BAND)), np.int32(unlike + (error > _BAND))
+        is_alone = (top - below > _BAND) & (alike < 2)
+        height = top if top - below > _BAND else (top + below) * np.float32(0.5)
+        height = np.float32(math.nan) if is_alone & is_dense else height
+        heights[cell] = below if is_alone & (below > _NONE) else height
+        is_odd[cell] = is_alone & (below == _NONE) & (unlike > 1) & (not is_dense)
     for cell in range(_AREA):
         odd += is_odd[cell]
     for cell in range(_AREA if odd else 0):
-        if is_odd[cell]:
-            heights[cell] = _without_stray(first, cell, second[cell])
+        if is_odd[cell]:  # unless it is between its neighbours, on a wall's face
+            low, high = math.inf, -math.inf
+            for other in (0, 1, 2, TILE, TILE + 2, 2 * TILE, 2 * TILE + 1, 2 * TILE + 2):
+                height = padded[cell + other]
+                low, high = height if height < low else low, height if height > high else high
+            heights[cell] = heights[cell] if low < heights[cell] < high else math.nan
+    if is_dense:
+        _smooth(heights, padded)
     for cell in range(_AREA if keeps_high else 0):
         high = tops[tile, 2 * _AREA + cell]
         heights[cell] = high if high > _NONE else heights[cell]
 
 
 @kernel
-def _without_stray(tops: Matrix32, cell: int, below: float) -> float:
-    (i, j), height = divmod(cell, TILE), tops[cell]
-    unlike, low, high = 0, math.inf, -math.inf
-    for row in range(max(i - 1, 0), min(i + 2, TILE)):
-        for column in range(max(j - 1, 0), min(j + 2, TILE)):
-            other = tops[row * TILE + column]
-            if abs(other - height) <= BAND and (row != i or column != j):
-                return float(height)
-            if other > _NONE and other != height:
-                unlike, low, high = unlike + 1, min(low, other), max(high, other)
-    if below > _NONE:
-        return below
-    return float(height) if unlike < 2 or low < height < high else math.nan  # between them is a wall's face
+def _smooth(heights: Matrix32, padded: Matrix32) -> None:
+    """Each cell becomes the mean of those around it that are of its surface. So an edge stays sharp."""
+    for cell in range(_AREA):
+        padded[cell + TILE + 1] = heights[cell]
+    for cell in range(_AREA):
+        own, total, count = padded[cell + TILE + 1], np.float32(0.0), np.float32(0.0)
+        for row in range(3):
+            for column in range(3):
+                error = padded[cell + row * TILE + column] - own
+                is_alike = (abs(error) <= _BAND) & (0 < (cell & (TILE - 1)) + column <= TILE)
+                total, count = total + (error if is_alike else np.float32(0.0)), count + np.float32(is_alike)
+        heights[cell] = own + total / count

@@ -18,7 +18,7 @@ from dcm_walking.terrain.cloud import BAND, CELL, TILE, Place, Tile, Tiles, chec
 from dcm_walking.terrain.height_map import forget_furthest, tiles_around
 from dcm_walking.terrain.viewpoints import Viewpoint
 
-_MOST_RAYS, _RAYS_FOR_TILT = 26_000, 5_000
+_MOST_RAYS = 26_000
 _STEP = 0.35  # of the leg's length: more than any robot climbs
 _TILT_MEMORY = 20  # clouds
 _BLOCK = 4  # cells along the side of a square in which new points outdate old ones
@@ -87,11 +87,12 @@ class Mapper:
         x, y, z = view.placement[:3, 3].tolist()
         step, head = _STEP * self._leg_length, view.level + self._height
         sight = rays.Sight(x, y, z, view.level, step, head, CELL, BAND)
-        kept, points, free = rays.sifted(rays.rays_of(cloud, self._aligned(cloud, view), _MOST_RAYS), sight)
-        seen, lowest = heights_of(points, view.capsules, -math.inf, math.inf)
+        turned = self._aligned_rays(cloud, view)
+        points, free, is_dense = rays.sifted(turned, sight)
+        seen, lowest = heights_of(points, view.capsules, -math.inf, math.inf, is_dense)
         along_x, along_y = tiles_around(complex(x, y), rays.SHADE_REACH + CELL)
         bounds = np.full((len(along_x), len(along_y), TILE, TILE), math.nan, np.float32)
-        rays.shade(kept, sight, complex(along_x.start, along_y.start) * TILE * CELL, bounds)
+        rays.shade(turned, sight, complex(along_x.start, along_y.start) * TILE * CELL, bounds)
         shades = dict(zip(itertools.product(along_x, along_y), bounds.reshape(-1, TILE, TILE)))
         changed = self._recall_underfoot(view)
         for place in {**seen, **shades}:
@@ -105,17 +106,15 @@ class Mapper:
                 changed[place], self._witnesses[place] = Tile(heights, hidden), witnesses
         return changed
 
-    def _aligned(self, cloud: NDArray[Any], view: Viewpoint) -> Array:
-        """The camera's rotation, mended so that flat ground lies as the soles do."""
-        rotation = view.placement[:3, :3]
-        turn, count = self._mountings.get(view.camera, (np.zeros(3), 0))
-        if view.slope is not None:
-            few = rays.rays_of(cloud, rotation @ pin.exp3(turn), _RAYS_FOR_TILT)
-            if (tilt := rays.tilt_of(few, view.slope, BAND)) is not None:
-                count = min(count + 1, _TILT_MEMORY)
-                turn = turn + rotation.T @ [-tilt.imag, tilt.real, 0.0] / count
-                self._mountings[view.camera] = turn, count
-        return np.array(rotation @ pin.exp3(turn))
+    def _aligned_rays(self, cloud: NDArray[Any], view: Viewpoint) -> Matrix32:
+        """The camera's mounting is mended so that flat ground lies as the soles do."""
+        rotation, (turn, count) = view.placement[:3, :3], self._mountings.get(view.camera, (np.zeros(3), 0))
+        turned = rays.rays_of(cloud, rotation @ pin.exp3(turn), _MOST_RAYS)
+        if view.slope is None or (tilt := rays.tilt_of(turned, view.slope, BAND)) is None:
+            return turned
+        turn = turn + rotation.T @ [-tilt.imag, tilt.real, 0.0] / min(count + 1, _TILT_MEMORY)
+        self._mountings[view.camera] = turn, count + 1
+        return turned if count else rays.rays_of(cloud, rotation @ pin.exp3(turn), _MOST_RAYS)
 
     def _recall_underfoot(self, view: Viewpoint) -> dict[Place, Tile]:
         """A camera cannot see the ground at the feet again, so that outlasts a clearing."""

@@ -1,7 +1,7 @@
 """What a camera's rays tell besides their ends: which are stray, what is gone, and where ground is hidden.
 
-A ray is a point less the camera's position, in world axes. Directions are binned on Lambert's equal-area
-map around straight down, so nothing depends on the order of the points or on the kind of sensor.
+A ray is a point less the camera's position, in world axes, and is a column of `rays`. Directions are binned
+on Lambert's equal-area map around straight down, so nothing depends on the kind of sensor.
 """
 
 from __future__ import annotations
@@ -29,14 +29,14 @@ SHADE_REACH = 2.5  # m from the camera along the floor, within which hidden grou
 _NEAREST = 0.1  # m: drivers write zeros for a pixel without a depth
 _BIN = 1 / 30  # rad
 _BINS = 122  # along each axis of the map of directions, which spans ±2
-_SHELLS, _SHELLS_A_ROOT = 72, 24  # bins of length, which go with its square root
-_SUPPORT = 3  # rays of about one direction and length that make a surface
+_SHELLS, _SHELLS_A_ROOT = 144, 48  # bins of length, which go with its square root
+_SUPPORT = 3  # rays of about one direction and length that make a surface, unless a cloud is sparse
 _DEPTH_ERROR, _PLACE_ERROR = 0.04, 0.03  # of a ray's length, and m
 _BEARINGS, _RING = 256, 0.02  # bins around the camera along the floor, and m of each along its radius
 _PATCHES = 16  # along each axis, over ±45° from straight down
-_FULL_PATCH = 12  # rays
+_FULL_PATCH, _RAYS_FOR_TILT = 12, 6000  # rays
 _MOST_TILT = 0.1  # of a camera's mounting, as a slope
-_TINY = np.float32(1e-6)
+_TINY, _OVER_ONE = np.float32(1e-6), np.float32(1.000001)  # against rounding
 _WITNESS = 0.3  # m under an obstacle's top
 
 
@@ -53,15 +53,21 @@ class Sight(NamedTuple):
     band: float  # m: heights that differ less are of one surface
 
 
+class Sifted(NamedTuple):
+    points: Matrix32  # in the world: the ends of the rays that the map takes
+    free: Matrix32  # the length of the shortest ray in each direction, or 0
+    is_dense: bool  # so that a point on a surface has neighbours
+
+
 def prepare_rays() -> None:
     prepare(_turn_singles, _turn_doubles, _patch_slopes, _sift, shade, merge_view)
 
 
 def rays_of(cloud: NDArray[Any], rotation: Matrix, most: int) -> Matrix32:
     """At most `most` of them, spread evenly over the cloud. More would only fall into the same cells."""
-    rays = np.empty((min(len(cloud), most), 3), np.float32)
+    rays = np.empty((3, min(len(cloud), most)), np.float32)
     turn = _turn_singles if cloud.dtype == np.float32 else _turn_doubles
-    return rays[: turn(cloud, np.ascontiguousarray(rotation), rays)]
+    return np.ascontiguousarray(rays[:, : turn(cloud, np.ascontiguousarray(rotation), rays)])
 
 
 def tilt_of(rays: Matrix32, slope: complex, band: float) -> complex | None:
@@ -71,11 +77,11 @@ def tilt_of(rays: Matrix32, slope: complex, band: float) -> complex | None:
     return complex(*np.sort(errors, axis=0)[len(errors) // 2]) if len(errors) >= _FULL_PATCH else None
 
 
-def sifted(rays: Matrix32, sight: Sight) -> tuple[Matrix32, Matrix32, Matrix32]:
-    """The rays that are not stray, the ends that the map takes, and each direction's free length."""
-    points, free = np.empty_like(rays), np.zeros((_BINS, _BINS), np.float32)
-    kept, taken = _sift(rays, sight, points, free)
-    return rays[:kept], points[:taken], free
+def sifted(rays: Matrix32, sight: Sight) -> Sifted:
+    """It also sends each stray ray to the sky, where it tells nothing of the ground."""
+    points, free = np.empty((rays.shape[1], 3), np.float32), np.zeros((_BINS, _BINS), np.float32)
+    count, is_dense = _sift(rays, sight, points, free)
+    return Sifted(points[:count], free, is_dense)
 
 
 @background_kernel
@@ -90,14 +96,16 @@ def _turn_doubles(cloud: Cloud64, rotation: Matrix, rays: Matrix32) -> int:
 
 @kernel
 def _turn(cloud: NDArray[np.floating], rotation: Matrix, rays: Matrix32) -> int:
-    count, stride = 0, len(cloud) / len(rays)
-    for index in range(len(rays)):
+    count, stride = 0, len(cloud) / rays.shape[1]
+    for index in range(rays.shape[1]):
         jitter = (index * 40503 & 0xFFFF) / 0x10000  # the golden ratio's, so that no column is left out
-        point = int((index + jitter) * stride)
+        point = np.uint32((index + jitter) * stride)
         x, y, z = float(cloud[point, 0]), float(cloud[point, 1]), float(cloud[point, 2])
         if _NEAREST**2 < x * x + y * y + z * z < 1e6:
             for axis in range(3):
-                rays[count, axis] = rotation[axis, 0] * x + rotation[axis, 1] * y + rotation[axis, 2] * z
+                rays[axis, np.uint32(count)] = (
+                    rotation[axis, 0] * x + rotation[axis, 1] * y + rotation[axis, 2] * z
+                )
             count += 1
     return count
 
@@ -110,9 +118,9 @@ def _patch_slopes(rays: Matrix32, slope: complex, flatness: float, errors: Matri
     along the ray, so it is in d alone, and does not bias that fit.
     """
     sums, count = np.zeros((_PATCHES, _PATCHES, 10)), 0
-    for ray in range(len(rays)):
-        w = -1.0 / rays[ray, 2]
-        a, b = rays[ray, 0] * w, rays[ray, 1] * w
+    for ray in range(0, rays.shape[1], 1 + rays.shape[1] // _RAYS_FOR_TILT):
+        w = -1.0 / rays[2, ray]
+        a, b = rays[0, ray] * w, rays[1, ray] * w
         if w > 0.0 and max(abs(a), abs(b)) < 1.0:
             i, j = int((a + 1.0) * _PATCHES / 2), int((b + 1.0) * _PATCHES / 2)
             for index, term in enumerate((1.0, a, b, w, a * a, a * b, b * b, a * w, b * w, w * w)):
@@ -132,35 +140,44 @@ def _patch_slopes(rays: Matrix32, slope: complex, flatness: float, errors: Matri
 
 
 @kernel
-def _direction(x: float, y: float, z: float) -> tuple[float, float, float]:
-    """A ray's place among the bins, and its length."""
-    length = math.sqrt(x * x + y * y + z * z)
-    scale = math.sqrt(2.0 / (length * (length - z) + 1e-6)) * (1 / _BIN)
-    return x * scale + _BINS / 2, y * scale + _BINS / 2, length
+def _direction(x: np.float32, y: np.float32, z: np.float32) -> tuple[np.float32, np.float32, np.float32]:
+    """A ray's place among the bins, and its length. In single precision, many are done at once."""
+    length = np.sqrt(x * x + y * y + z * z)
+    scale = np.float32(math.sqrt(2.0) / _BIN) / np.sqrt(length * (length * _OVER_ONE - z) + _TINY)
+    return x * scale + np.float32(_BINS / 2), y * scale + np.float32(_BINS / 2), length
 
 
 @background_kernel
-def _sift(rays: Matrix32, sight: Sight, points: Matrix32, free: Matrix32) -> tuple[int, int]:
-    """A ray is stray if few others of its direction are about as long. Moves the others to the front."""
-    shells, totals = np.zeros(_BINS**2 * _SHELLS, np.uint8), np.zeros(_BINS**2, np.int32)
-    slots, lengths, shortest = np.empty(len(rays), np.int32), np.empty(len(rays), np.float32), free.ravel()
-    for ray in range(len(rays)):
-        u, v, lengths[ray] = _direction(rays[ray, 0], rays[ray, 1], rays[ray, 2])
-        shell = min(int(math.sqrt(lengths[ray]) * _SHELLS_A_ROOT), _SHELLS - 2)
-        slots[ray] = (int(u) * _BINS + int(v)) * _SHELLS + shell
-    for ray, slot in enumerate(slots):
-        at = slot // _SHELLS
-        shortest[at] = min(shortest[at], lengths[ray]) if totals[at] else lengths[ray]
-        shells[slot], totals[at] = min(shells[slot] + 1, _SUPPORT), totals[at] + 1
-    kept = taken = 0
-    for ray, slot in enumerate(slots):
-        alike = shells[slot - 1] + shells[slot] + shells[slot + 1]
-        if alike >= _SUPPORT or 2 * alike >= totals[slot // _SHELLS]:
-            x, y, z = rays[ray, 0], rays[ray, 1], rays[ray, 2]
-            rays[kept, 0], rays[kept, 1], rays[kept, 2] = x, y, z
-            points[taken, 0], points[taken, 1], points[taken, 2] = sight.x + x, sight.y + y, sight.z + z
-            kept, taken = kept + 1, taken + (lengths[ray] < REACH and sight.z + z < sight.head)
-    return kept, taken
+def _sift(rays: Matrix32, sight: Sight, points: Matrix32, free: Matrix32) -> tuple[int, bool]:
+    """A ray is stray if few others of its direction are about as long."""
+    xs, ys, zs, shortest = rays[0], rays[1], rays[2], free.ravel()
+    bins, slots, lengths = np.empty(len(xs), np.uint32), np.empty(len(xs), np.uint32), np.empty_like(xs)
+    for ray in range(len(xs)):
+        u, v, length = _direction(xs[ray], ys[ray], zs[ray])
+        at = np.int32(u) * np.int32(_BINS) + np.int32(v)
+        shell = np.int32(min(np.sqrt(length) * np.float32(_SHELLS_A_ROOT), np.float32(_SHELLS - 3)))
+        bins[ray], slots[ray], lengths[ray] = at, at * _SHELLS + shell, length
+    shells, shortest[:] = np.zeros(_BINS**2 * _SHELLS, np.uint8), math.inf
+    below, same, above = shells[:-2], shells[1:-1], shells[2:]
+    for ray in range(len(xs)):
+        shortest[bins[ray]] = min(shortest[bins[ray]], lengths[ray])
+        same[slots[ray]] = min(same[slots[ray]] + 1, _SUPPORT)
+    count, directions = 0, 0
+    for at in range(len(shortest)):
+        directions += shortest[at] < math.inf
+        shortest[at] = shortest[at] if shortest[at] < math.inf else 0.0
+    support = min(1 + len(xs) // (4 * directions + 1), _SUPPORT)
+    for ray in range(len(xs)):
+        if below[slots[ray]] + same[slots[ray]] + above[slots[ray]] < support:
+            xs[ray], zs[ray] = REACH * 1e3, math.inf
+        point = np.uint32(count)
+        points[point, 0], points[point, 1], points[point, 2] = (
+            sight.x + xs[ray],
+            sight.y + ys[ray],
+            sight.z + zs[ray],
+        )
+        count += (lengths[ray] < REACH) & (sight.z + zs[ray] < sight.head)
+    return count, support == _SUPPORT
 
 
 @background_kernel
@@ -170,15 +187,20 @@ def shade(rays: Matrix32, sight: Sight, corner: complex, bounds: Grid32) -> None
     `bounds` has tiles from `corner` on. A bearing goes round a diamond, which is cheaper than a circle.
     """
     rings, side = int(SHADE_REACH / _RING), bounds.shape[2]
+    xs, ys, zs, one = rays[0], rays[1], rays[2], np.float32(1.0)
+    slots, falls = np.empty(len(xs), np.uint32), np.empty_like(xs)
+    for ray in range(len(xs)):
+        x, y = xs[ray], ys[ray]
+        turn, radius = x / (abs(x) + abs(y) + _TINY), np.sqrt(x * x + y * y) + _TINY
+        turn = one - turn if y > 0.0 else np.float32(3.0) + turn
+        end = np.int32(min(radius * np.float32(1 / _RING), np.float32(rings)))
+        slots[ray] = np.int32(turn * np.float32(_BEARINGS / 4 - 1e-3)) * (rings + 1) + end
+        falls[ray] = zs[ray] / radius
     steepest = np.full((_BEARINGS, rings + 1), math.inf, np.float32)  # of the rays that end in each ring
     tops = np.full((_BEARINGS, rings + 1), -math.inf, np.float32)
-    for ray in range(len(rays)):
-        x, y, z = rays[ray, 0], rays[ray, 1], rays[ray, 2]
-        turn, radius = x / (abs(x) + abs(y) + _TINY), math.sqrt(x * x + y * y) + _TINY
-        row = np.uint32((1.0 - turn if y > 0.0 else 3.0 + turn) * (_BEARINGS / 4 - 1e-3))
-        end = np.uint32(min(float(radius) * (1 / _RING), rings))  # unsigned is never wrapped
-        steepest[row, end] = min(steepest[row, end], z / radius)
-        tops[row, end] = max(tops[row, end], z)
+    least, most = steepest.ravel(), tops.ravel()
+    for ray, slot in enumerate(slots):
+        least[slot], most[slot] = min(least[slot], falls[ray]), max(most[slot], zs[ray])
     for bearing in range(_BEARINGS):
         slopes, rim = steepest[bearing], sight.level - sight.z
         lowest = slopes[rings]
@@ -202,7 +224,7 @@ def shade(rays: Matrix32, sight: Sight, corner: complex, bounds: Grid32) -> None
 @kernel
 def _free_length(free: Matrix32, x: float, y: float, z: float) -> float:
     """How far the rays all around this one go on beyond it, less the errors. NaN if some are missing."""
-    u, v, length = _direction(x, y, z)
+    u, v, length = _direction(np.float32(x), np.float32(y), np.float32(z))
     i, j = int(u - 0.5), int(v - 0.5)
     shortest = min(free[i, j], free[i + 1, j], free[i, j + 1], free[i + 1, j + 1])
     return shortest - length * (1 + _DEPTH_ERROR) - _PLACE_ERROR if shortest else math.nan
@@ -225,15 +247,18 @@ def merge_view(
     What stands above the soles stays until rays pass through it, since they may as well pass under it or
     beside it. Its top may be out of view, so a tile keeps a lower point of it as a witness.
     """
-    has_changed = False
+    has_changed, raised = False, np.float32(sight.level + sight.band)
     for i in range(len(heights)):
+        busy = 0  # most rows have nothing new, and nothing that may be gone
         for j in range(len(heights)):
+            busy += (seen[i, j] == seen[i, j]) | (bounds[i, j] == bounds[i, j]) | (heights[i, j] > raised)
+        for j in range(len(heights) if busy else 0):
             before, now, bound = heights[i, j], seen[i, j], bounds[i, j]
-            if not hidden[i, j] and before > sight.level + sight.band and not before < now + sight.band:
+            if not hidden[i, j] and before > raised and not before < now + sight.band:
                 x = corner.real + (i + 0.5) * sight.cell - sight.x
                 y = corner.imag + (j + 0.5) * sight.cell - sight.y
                 beyond = _free_length(free, x, y, before - sight.z)
-                is_edge = beyond <= 0.0 and before < now + sight.step and lowest[i, j] > now - sight.band
+                is_edge = beyond <= 0.0 and before < now + sight.step and lowest[i, j] > now - 3 * sight.band
                 if math.isnan(beyond):
                     beyond = _free_length(free, x, y, witnesses[i, j] - sight.z)
                 if not (beyond > 0.0 or is_edge or (before > sight.head and now < before)):
