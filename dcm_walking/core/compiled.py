@@ -50,6 +50,7 @@ Matrices = Array
 AnyMatrix = Array  # in any order, such as Pinocchio's, at some cost in speed
 Indices = NDArray[np.intp]
 IndexMatrix = Indices
+Vector32 = NDArray[np.float32]  # contiguous
 Matrix32 = NDArray[np.float32]  # contiguous
 Grid32 = NDArray[np.float32]  # a contiguous matrix of matrices
 Flags = NDArray[np.bool_]  # a contiguous matrix
@@ -67,6 +68,7 @@ _EXAMPLES = {
     "Matrices": np.empty((2, 2, 2)),
     "Indices": np.empty(2, np.intp),
     "IndexMatrix": np.empty((2, 2), np.intp),
+    "Vector32": np.empty(2, np.float32),
     "Matrix32": np.empty((2, 2), np.float32),
     "Grid32": np.empty((2, 2, 2, 2), np.float32),
     "Flags": np.empty((2, 2), bool),

@@ -116,7 +116,7 @@ class CycleRecorder(Recording):
         pipeline.mapped = []
         self._parameters: Parameters | None = None
         self._velocity: Sequence[float] | None = None
-        self._repeat_at = 0.0
+        self._repeat_at, self._obstacle = 0.0, ""
         self._status: Status | None = None
         self._earlier: StepProgress | None = None
 
@@ -139,6 +139,9 @@ class CycleRecorder(Recording):
             self.push(push)
         if tick.cycle.effort.status is not self._status:
             self._write_status(tick.cycle.effort.status)
+        if (obstacle := self._pipeline.footstep_planner.obstacle) != self._obstacle:
+            self._obstacle = obstacle
+            self._diagnose(level=int(bool(obstacle)), name="footstep_planner", message=obstacle or "running")
 
     def close(self, outcome: str) -> None:
         self._pipeline.mapped = None
@@ -201,13 +204,15 @@ class CycleRecorder(Recording):
 
     def _write_status(self, status: Status) -> None:
         self._status, reason = status, self._pipeline.reason
-        entry = self.factory.make(
-            "diagnostic_msgs/msg/DiagnosticStatus",
+        self._diagnose(
             level=2 if reason else 0,
             name="whole_body_controller",
             message=f"{status}: {reason}" if reason else str(status),
             values=self.pairs(status=str(status), reason=reason),
         )
+
+    def _diagnose(self, **fields: object) -> None:
+        entry = self.factory.make("diagnostic_msgs/msg/DiagnosticStatus", **fields)
         self.say(topics.DIAGNOSTICS, header=self.factory.header(self.time), status=[entry])
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import threading
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Optional
 
@@ -17,6 +18,7 @@ from dcm_walking.core.compiled import (
     Indices,
     Matrix,
     Matrix32,
+    Vector32,
     background_kernel,
     kernel,
     prepare,
@@ -32,10 +34,12 @@ MAX_TILES = 1024  # of a cloud, and of the map
 _MAX_DISTANCE = 1e7  # m from the origin: a point beyond it is no measurement
 _ORIGIN = 1 << 30  # cells: added to an index, so that it is positive
 _SLOTS = 4 * MAX_TILES  # of the hash table that finds a tile
-_FEW_TILES = 160  # the room that is tried first
+_FEW_TILES = 160  # that the working memory holds
+_WITNESS = 0.3  # m
 _BESIDE = 8  # cells: further than a wall is thick
 _AREA = TILE * TILE
 _NONE, _BAND = np.float32(-1e9), np.float32(BAND)
+_ROOM_LOCK = threading.Lock()
 
 Place = tuple[int, int]  # of a tile's corner of least x and y, in tiles from the origin
 
@@ -77,107 +81,131 @@ def checked(points: ArrayLike | None) -> NDArray[Any]:
 
 
 def prepare_cells() -> None:
-    prepare(_add_singles, _add_doubles, _is_roof, _settle)
-    _rooms()
+    prepare(_locate_singles, _locate_doubles, _add, _is_roof, _settle)
+    _room()
 
 
 @functools.cache
-def _rooms() -> list[Matrix32]:
-    """Working memory that no thread is using. It is written now, so that no cloud waits for a page."""
-    return [np.full((_FEW_TILES, 3 * _AREA), _NONE)]
+def _room() -> Matrix32:
+    """The working memory of every map. It is written now, so that no cloud waits for a page."""
+    return np.full((_FEW_TILES, 3 * _AREA), _NONE)
+
+
+class Limits(NamedTuple):
+    """Heights in the world."""
+
+    knee: float  # above it, a point in the robot's body is left out
+    head: float = math.inf  # above it, a point is left out if the floor goes on under it
+    sole: float = math.inf  # above it, a cell gets a witness
 
 
 def heights_of(
-    cloud: NDArray[Any], body: Matrix, knee: float, head: float, is_dense: bool = False
+    cloud: NDArray[Any], body: Matrix, limits: Limits, is_dense: bool = False
 ) -> tuple[dict[Place, Matrix32], dict[Place, Matrix32]]:
-    """Of points in the world. Those that are not finite are left out, as are those above `knee` in `body`.
+    """Of points in the world, and each cell's witness: its lowest point that is not far under its top.
 
-    Those above `head` count as ground, such as a landing upstairs or a wall's top, unless the floor goes on
-    under them. If `head` is infinite, the second answer has the lowest point of each cell.
-    In a cloud that `is_dense`, a point without neighbours is a stray, and the noise is smoothed.
+    A cloud has either witnesses or a `head`. In one that `is_dense`, a point without neighbours is a stray,
+    and the noise is smoothed.
     """
-    add = _add_singles if cloud.dtype == np.float32 else _add_doubles
-    try:
-        room = _rooms().pop()
-    except IndexError:
-        room = np.empty((_FEW_TILES, 3 * _AREA), np.float32)
-    try:
-        tops, found = room, np.zeros(3 * MAX_TILES, np.intp)
-        if (count := add(cloud, body, knee, head, tops, found)) < 0:
-            tops = np.empty((MAX_TILES, 3 * _AREA), np.float32)
-            count = add(cloud, body, knee, head, tops, found)
-        if count < 0:
-            raise DcmWalkingError(
-                f"the terrain spreads over more than {MAX_TILES} squares of {TILE * CELL:g} m: "
-                "give only the part around the robot"
-            )
-        keeps_high = head < math.inf and not _is_roof(tops[:count], found)
-        heights, lowest = {}, {}
-        for tile, (i, j, has_third) in enumerate(found[: 3 * count].reshape(-1, 3).tolist()):
+    cells, zs = np.empty(len(cloud), np.intp), np.empty(len(cloud), np.float32)
+    places = np.empty(2 * MAX_TILES, np.intp)
+    locate = _locate_singles if cloud.dtype == np.float32 else _locate_doubles
+    if (count := locate(cloud, body, limits.knee, cells, zs, places)) < 0:
+        raise DcmWalkingError(
+            f"the terrain spreads over more than {MAX_TILES} squares of {TILE * CELL:g} m: "
+            "give only the part around the robot"
+        )
+    room, heights, witnesses = _room(), {}, {}
+    with _ROOM_LOCK:
+        tops = (room if count <= len(room) else np.empty((count, 3 * _AREA), np.float32))[:count]
+        has_third = _add(cells, zs, limits, tops)
+        keeps_high = has_third and limits.head < math.inf and not _is_roof(tops)
+        for tile, (i, j) in enumerate(places[: 2 * count].reshape(-1, 2).tolist()):
             heights[i, j] = np.empty((TILE, TILE), np.float32)
-            _settle(tops, tile, keeps_high and has_third > 0, is_dense, heights[i, j])
-            if head == math.inf:
-                lowest[i, j] = -tops[tile, 2 * _AREA :].reshape(TILE, TILE)
-        return heights, lowest
-    finally:
-        _rooms().append(room)
+            _settle(tops, tile, keeps_high, is_dense, heights[i, j])
+            if has_third and limits.sole < math.inf:
+                witnesses[i, j] = -tops[tile, 2 * _AREA :].reshape(TILE, TILE)
+    return heights, witnesses
 
 
 @background_kernel
-def _add_singles(
-    cloud: Cloud32, body: Matrix, knee: float, head: float, tops: Matrix32, found: Indices
+def _locate_singles(
+    cloud: Cloud32, body: Matrix, knee: float, cells: Indices, zs: Vector32, places: Indices
 ) -> int:
-    return _add(cloud, body, knee, head, tops, found)
+    count = _locate(cloud, cells, zs, places)
+    _leave_out(cloud, body, knee, zs)
+    return count
 
 
 @background_kernel
-def _add_doubles(
-    cloud: Cloud64, body: Matrix, knee: float, head: float, tops: Matrix32, found: Indices
+def _locate_doubles(
+    cloud: Cloud64, body: Matrix, knee: float, cells: Indices, zs: Vector32, places: Indices
 ) -> int:
-    return _add(cloud, body, knee, head, tops, found)
+    count = _locate(cloud, cells, zs, places)
+    _leave_out(cloud, body, knee, zs)
+    return count
 
 
 @kernel
-def _add(
-    cloud: NDArray[np.floating], body: Matrix, knee: float, head: float, tops: Matrix32, found: Indices
-) -> int:
-    """Returns the number of tiles, or −1 if `tops` has too few.
-
-    A row of `tops` has each cell's two highest points, and then a third layer: the highest point above
-    `head`, or else minus the lowest. `found` has each tile's place, and whether it has that layer.
-    """
-    keys, rows, count = np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.uint16), 0  # a hash table of tiles
-    back, front, right, left = math.inf, -math.inf, math.inf, -math.inf
-    for x, y, _, dx, dy, _, radius in body:
-        back, front = min(back, x - radius, x + dx - radius), max(front, x + radius, x + dx + radius)
-        right, left = min(right, y - radius, y + dy - radius), max(left, y + radius, y + dy + radius)
+def _locate(cloud: NDArray[np.floating], cells: Indices, zs: Vector32, places: Indices) -> int:
+    """Fills in each point's index in `tops` and its height. Returns how many tiles, or −1 for too many."""
+    keys, rows, count = np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int32), 0  # a hash table of tiles
     for point in range(len(cloud)):
-        x, y, z = float(cloud[point, 0]), float(cloud[point, 1]), np.float32(cloud[point, 2])
+        x, y, z = float(cloud[point, 0]), float(cloud[point, 1]), float(cloud[point, 2])
         if not abs(x) + abs(y) + abs(z) < _MAX_DISTANCE:
-            continue
-        if z > knee and back < x < front and right < y < left and _is_in(body, x, y, float(z)):
+            cells[point], zs[point] = 0, _NONE
             continue
         i, j = int(x * (1 / CELL) + _ORIGIN), int(y * (1 / CELL) + _ORIGIN)  # which is quicker than a floor
         key = (i >> _SHIFT << 32) + (j >> _SHIFT)
         slot = ((i >> _SHIFT) * 1031 + (j >> _SHIFT) * 7) & (_SLOTS - 1)
-        while keys[slot] != key:
-            if keys[slot]:
+        if keys[slot] != key:
+            while keys[slot] and keys[slot] != key:
                 slot = (slot + 1) & (_SLOTS - 1)
-            elif count == len(tops):
+            if not keys[slot] and count < MAX_TILES:
+                keys[slot], rows[slot] = key, count * 3 * _AREA
+                places[2 * count], places[2 * count + 1] = (i - _ORIGIN) >> _SHIFT, (j - _ORIGIN) >> _SHIFT
+                count += 1
+            elif not keys[slot]:
                 return -1
-            else:
-                keys[slot], rows[slot], tops[count, : 2 * _AREA] = key, count, _NONE
-                found[3 * count], found[3 * count + 1] = (i - _ORIGIN) >> _SHIFT, (j - _ORIGIN) >> _SHIFT
-                found[3 * count + 2], count = 0, count + 1
-        row, cell = rows[slot], (i & (TILE - 1)) * TILE + (j & (TILE - 1))
-        if z > head or head == math.inf:
-            if not found[3 * row + 2]:
-                found[3 * row + 2], tops[row, 2 * _AREA :] = 1, _NONE
-            tops[row, 2 * _AREA + cell] = max(tops[row, 2 * _AREA + cell], z if z > head else -z)
-        if z <= head:
-            top, second = tops[row, cell], tops[row, _AREA + cell]
-            tops[row, cell], tops[row, _AREA + cell] = max(top, z), max(second, min(top, z))
+        cells[point], zs[point] = rows[slot] + (i & (TILE - 1)) * TILE + (j & (TILE - 1)), z
     return count
+
+
+@kernel
+def _leave_out(cloud: NDArray[np.floating], body: Matrix, knee: float, zs: Vector32) -> None:
+    back, front, right, left = math.inf, -math.inf, math.inf, -math.inf
+    for x, y, _, dx, dy, _, radius in body:
+        back, front = min(back, x - radius, x + dx - radius), max(front, x + radius, x + dx + radius)
+        right, left = min(right, y - radius, y + dy - radius), max(left, y + radius, y + dy + radius)
+    for point in range(len(zs) if len(body) else 0):
+        if zs[point] > knee:
+            x, y = float(cloud[point, 0]), float(cloud[point, 1])
+            if (back < x) & (x < front) & (right < y) & (y < left) and _is_in(body, x, y, float(zs[point])):
+                zs[point] = _NONE
+
+
+@background_kernel
+def _add(cells: Indices, zs: Vector32, limits: Limits, tops: Matrix32) -> bool:
+    """A row of `tops` gets each cell's two highest points. Returns whether it gets a third layer too.
+
+    That has the highest point overhead, or else minus the witness.
+    """
+    flat, head, lowest = tops.ravel(), np.float32(limits.head), np.float32(min(limits.head, limits.sole))
+    above = 0
+    for tile in range(len(tops)):
+        flat[3 * _AREA * tile : 3 * _AREA * tile + 2 * _AREA] = _NONE
+    for point in range(len(zs) if len(tops) else 0):
+        first, second = np.uint64(cells[point]), np.uint64(cells[point] + _AREA)  # so never wrapped
+        top, z = flat[first], zs[point] if zs[point] <= head else _NONE
+        flat[first], flat[second] = max(top, z), max(flat[second], min(top, z))
+        above += zs[point] > lowest
+    if above:
+        for tile in range(len(tops)):
+            flat[3 * _AREA * tile + 2 * _AREA : 3 * _AREA * (tile + 1)] = _NONE
+        for cell, z in zip(cells, zs):
+            if z > head or (z > lowest and z > flat[cell] - _WITNESS):
+                flat[cell + 2 * _AREA] = max(flat[cell + 2 * _AREA], z if z > head else -z)
+    return above > 0
 
 
 @kernel
@@ -193,12 +221,12 @@ def _is_in(body: Matrix, x: float, y: float, z: float) -> bool:
 
 
 @background_kernel
-def _is_roof(tops: Matrix32, found: Indices) -> bool:
+def _is_roof(tops: Matrix32) -> bool:
     """Whether the floor is about as often under what is overhead as it is beside that."""
     under = beside = 0
     for tile in range(len(tops)):
         floor, overhead = tops[tile, :_AREA], tops[tile, 2 * _AREA :]
-        for cell in range(_AREA if found[3 * tile + 2] else 0):
+        for cell in range(_AREA):
             is_overhead = overhead[cell] > _NONE
             under += is_overhead & (floor[cell] > _NONE)
             beside += is_overhead & (max(floor[cell ^ _BESIDE], floor[cell ^ _BESIDE * TILE]) > _NONE)

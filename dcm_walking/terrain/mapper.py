@@ -14,7 +14,18 @@ from dcm_walking.core.compiled import Matrix32, background_kernel, prepare
 from dcm_walking.core.data import Array
 from dcm_walking.model.robot import Robot
 from dcm_walking.terrain import rays
-from dcm_walking.terrain.cloud import BAND, CELL, TILE, Place, Tile, Tiles, checked, heights_of, prepare_cells
+from dcm_walking.terrain.cloud import (
+    BAND,
+    CELL,
+    TILE,
+    Limits,
+    Place,
+    Tile,
+    Tiles,
+    checked,
+    heights_of,
+    prepare_cells,
+)
 from dcm_walking.terrain.height_map import forget_furthest, tiles_around
 from dcm_walking.terrain.viewpoints import Viewpoint
 
@@ -73,7 +84,7 @@ class Mapper:
             with np.errstate(invalid="ignore", over="ignore"):
                 cloud = cloud.dot(view.placement[:3, :3].T) + view.placement[:3, 3]
         knee = view.level + _STEP * self._leg_length  # below it, a point near a leg may be ground
-        seen, changed = heights_of(cloud, view.capsules, knee, view.level + self._height)[0], {}
+        seen, changed = heights_of(cloud, view.capsules, Limits(knee, view.level + self._height))[0], {}
         for place, heights in seen.items():
             old = self._tiles.get(place)
             hidden = None if old is None or old.hidden is None else old.hidden & np.isnan(heights)
@@ -89,7 +100,7 @@ class Mapper:
         sight = rays.Sight(x, y, z, view.level, step, head, CELL, BAND)
         turned = self._aligned_rays(cloud, view)
         points, free, is_dense = rays.sifted(turned, sight)
-        seen, lowest = heights_of(points, view.capsules, -math.inf, math.inf, is_dense)
+        seen, lowest = heights_of(points, view.capsules, Limits(-math.inf, sole=view.level + BAND), is_dense)
         along_x, along_y = tiles_around(complex(x, y), rays.SHADE_REACH + CELL)
         bounds = np.full((len(along_x), len(along_y), TILE, TILE), math.nan, np.float32)
         rays.shade(turned, sight, complex(along_x.start, along_y.start) * TILE * CELL, bounds)

@@ -30,14 +30,13 @@ _NEAREST = 0.1  # m: drivers write zeros for a pixel without a depth
 _BIN = 1 / 30  # rad
 _BINS = 122  # along each axis of the map of directions, which spans ±2
 _SHELLS, _SHELLS_A_ROOT = 144, 48  # bins of length, which go with its square root
-_SUPPORT = 3  # rays of about one direction and length that make a surface, unless a cloud is sparse
+_SUPPORT = 3  # rays of about one direction and length that make a surface
 _DEPTH_ERROR, _PLACE_ERROR = 0.04, 0.03  # of a ray's length, and m
 _BEARINGS, _RING = 256, 0.02  # bins around the camera along the floor, and m of each along its radius
 _PATCHES = 16  # along each axis, over ±45° from straight down
 _FULL_PATCH, _RAYS_FOR_TILT = 12, 6000  # rays
 _MOST_TILT = 0.1  # of a camera's mounting, as a slope
 _TINY, _OVER_ONE = np.float32(1e-6), np.float32(1.000001)  # against rounding
-_WITNESS = 0.3  # m under an obstacle's top
 
 
 class Sight(NamedTuple):
@@ -157,27 +156,28 @@ def _sift(rays: Matrix32, sight: Sight, points: Matrix32, free: Matrix32) -> tup
         at = np.int32(u) * np.int32(_BINS) + np.int32(v)
         shell = np.int32(min(np.sqrt(length) * np.float32(_SHELLS_A_ROOT), np.float32(_SHELLS - 3)))
         bins[ray], slots[ray], lengths[ray] = at, at * _SHELLS + shell, length
-    shells, shortest[:] = np.zeros(_BINS**2 * _SHELLS, np.uint8), math.inf
-    below, same, above = shells[:-2], shells[1:-1], shells[2:]
+    shells, totals = np.zeros(_BINS**2 * _SHELLS, np.uint8), np.zeros(_BINS**2, np.int32)
+    below, same, above, shortest[:] = shells[:-2], shells[1:-1], shells[2:], math.inf
     for ray in range(len(xs)):
-        shortest[bins[ray]] = min(shortest[bins[ray]], lengths[ray])
-        same[slots[ray]] = min(same[slots[ray]] + 1, _SUPPORT)
-    count, directions = 0, 0
+        at, slot = bins[ray], slots[ray]
+        shortest[at], totals[at] = min(shortest[at], lengths[ray]), totals[at] + 1
+        same[slot] += same[slot] < 255
     for at in range(len(shortest)):
-        directions += shortest[at] < math.inf
-        shortest[at] = shortest[at] if shortest[at] < math.inf else 0.0
-    support = min(1 + len(xs) // (4 * directions + 1), _SUPPORT)
+        shortest[at] = shortest[at] if totals[at] else 0.0
+    crowded = 0  # rays whose ends are less than a cell apart, of every 16th
+    for ray in range(0, len(xs), 16):
+        alike = below[slots[ray]] + same[slots[ray]] + above[slots[ray]]
+        crowded += alike > 1 and alike * sight.cell**2 > (lengths[ray] * _BIN) ** 2
+    count, is_dense = 0, 8 * 16 * crowded > len(xs)
     for ray in range(len(xs)):
-        if below[slots[ray]] + same[slots[ray]] + above[slots[ray]] < support:
+        alike, point = below[slots[ray]] + same[slots[ray]] + above[slots[ray]], np.uint32(count)
+        points[point, 0], points[point, 1] = sight.x + xs[ray], sight.y + ys[ray]
+        points[point, 2] = sight.z + zs[ray]
+        is_sound = (alike >= _SUPPORT) | (4 * alike > totals[bins[ray]])
+        count += is_sound & (lengths[ray] < REACH) & (sight.z + zs[ray] < sight.head)
+        if alike < _SUPPORT and (is_dense or not is_sound):
             xs[ray], zs[ray] = REACH * 1e3, math.inf
-        point = np.uint32(count)
-        points[point, 0], points[point, 1], points[point, 2] = (
-            sight.x + xs[ray],
-            sight.y + ys[ray],
-            sight.z + zs[ray],
-        )
-        count += (lengths[ray] < REACH) & (sight.z + zs[ray] < sight.head)
-    return count, support == _SUPPORT
+    return count, is_dense
 
 
 @background_kernel
@@ -258,7 +258,9 @@ def merge_view(
                 x = corner.real + (i + 0.5) * sight.cell - sight.x
                 y = corner.imag + (j + 0.5) * sight.cell - sight.y
                 beyond = _free_length(free, x, y, before - sight.z)
-                is_edge = beyond <= 0.0 and before < now + sight.step and lowest[i, j] > now - 3 * sight.band
+                is_edge = (
+                    beyond <= 0.0 and before < now + sight.step and not lowest[i, j] < now - 3 * sight.band
+                )
                 if math.isnan(beyond):
                     beyond = _free_length(free, x, y, witnesses[i, j] - sight.z)
                 if not (beyond > 0.0 or is_edge or (before > sight.head and now < before)):
@@ -267,7 +269,7 @@ def merge_view(
             if not math.isnan(now):
                 is_same = not hidden[i, j] and abs(now - before) < sight.band
                 heights[i, j], hidden[i, j] = (now + before) / 2 if is_same else now, False
-                witnesses[i, j], has_changed = max(lowest[i, j], now - _WITNESS), True
+                witnesses[i, j], has_changed = lowest[i, j] if lowest[i, j] < now else now, True
             elif not math.isnan(bound) and not before <= bound + (0.0 if hidden[i, j] else sight.band):
                 heights[i, j], hidden[i, j], has_changed = bound, True, True
     return has_changed

@@ -34,6 +34,16 @@ def test_the_walks_are_drawn_from_the_stated_ranges():
         assert scenario.conditions.ground.seen == (walk.ground == "stairs")
 
 
+def test_with_a_camera_a_walk_is_the_same_but_for_what_the_robot_knows():
+    plain, filmed = (draw_walk(0, 14, camera=camera).scenario for camera in (False, True))
+    assert (plain.commands, plain.conditions.ground.boxes) == (
+        filmed.commands,
+        filmed.conditions.ground.boxes,
+    )
+    assert filmed.conditions.camera and not filmed.conditions.ground.seen
+    assert filmed.parameters["state_estimator.source"] == "imu"
+
+
 def test_a_small_soak_has_no_fall(capsys, tmp_path):
     status, output, _ = command(
         capsys, "soak", "--walks", 16, "--duration", 6, "--jobs", 1, "--out", tmp_path

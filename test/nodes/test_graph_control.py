@@ -144,6 +144,21 @@ def test_a_large_cloud_in_a_link_s_frame_stops_the_robot_and_a_bad_one_changes_n
     rig.expect("footsteps: footstep 1 cannot be reached", "footstep_planner")
 
 
+def test_a_cloud_on_another_clock_is_named_and_is_mapped_where_the_robot_is(rig):
+    rig.run(0.02)
+    world = Course().level(1.0).step(0.3).ground().cloud(1 + 0j, 0.5)
+    pose = pin.XYZQUATToSE3(rig.robot.standing_configuration[:7])
+    points = (world - pose.translation).dot(pose.rotation)
+    rig.command(topics.TERRAIN, cloud_message(Stamp.of(rig.time + 1000.0), "root_link", points))
+    rig.cycle()
+    rig.expect("the stamp of a cloud in 'root_link' is 10", "footstep_planner")
+    before, pictures = list(rig.node.subscriptions), rig.listen(topics.MAP)
+    rig.until(lambda: pictures)
+    x, _, z = np.frombuffer(pictures[0].data, "<f4").reshape(-1, 3).T
+    assert x[z > 0.2].min() == pytest.approx(1.0, abs=0.04)
+    rig.node.destroy_subscription(next(each for each in rig.node.subscriptions if each not in before))
+
+
 def test_a_goal_may_be_in_the_odometry_s_frame_whatever_its_name(rig):
     rig.command(topics.GOAL_POSE, goal_message(FACTORY, (1.0, 0.0, 0.0), frame="world"))
     for _ in range(50):

@@ -14,6 +14,7 @@ from plotly.offline import get_plotlyjs
 
 from dcm_walking.analysis.report import text as report_text
 from dcm_walking.analysis.report.motion import stick_figure
+from dcm_walking.analysis.report.terrain import MapPicture
 from dcm_walking.analysis.report.walk import Walk, read_walk
 from dcm_walking.bags.recorded_setup import read_setup
 from dcm_walking.bags.storage import BagReader
@@ -97,6 +98,7 @@ def _data(walk: Walk) -> dict[str, Any]:
         "figure": _figure(walk),
         "floor": walk.ground.floor,
         "boxes": _boxes(walk),
+        "map": walk.map and _map(walk.map),
         "cycles": _histogram(1e3 * walk.cycle_times) if len(walk.cycle_times) else None,
     }
 
@@ -108,6 +110,12 @@ def _boxes(walk: Walk) -> list[list[list[float]]]:
     parts = (box.cut_to(places, margin) for box in walk.ground.boxes if len(places))
     corners = (np.maximum(part.corners, [-np.inf, -np.inf, walk.ground.floor]) for part in parts if part)
     return [each.round(4).tolist() for each in sorted(corners, key=lambda each: each[1::2, 2].mean())]
+
+
+def _map(picture: MapPicture) -> dict[str, Any]:
+    place = {"x": picture.corner.real, "y": picture.corner.imag, "pixel": picture.pixel}
+    layers = {"heights": _floats(picture.heights), "hidden": _floats(picture.hidden)}
+    return {**place, "columns": picture.heights.shape[1], **layers}
 
 
 def _figure(walk: Walk) -> dict[str, Any] | None:

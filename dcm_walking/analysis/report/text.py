@@ -69,6 +69,7 @@ def sections(walk: Walk) -> dict[str, str]:
     missing = _join(
         f"<li>No <code>{t.name}</code> in the bag: {escape(loss)}.</li>" for t, loss in walk.missing
     )
+    remark = walk.map and walk.map.remark
     thinned = f"The plots hold one cycle in {walk.stride}; torques and cycle times hold the largest of them."
     return {
         "title": escape(f"{summary.scenario}: {verdict(walk)}"),
@@ -79,6 +80,7 @@ def sections(walk: Walk) -> dict[str, str]:
         "missing": missing and f'<ul class="missing">{missing}</ul>',
         "pushes": _pushes(walk),
         "targets": _targets(walk),
+        "remark": f"<p>The footstep planner says: {escape(remark)}.</p>" if remark else "",
         "steps": _steps(walk),
         "parameters": _parameters(walk),
         "resolution": thinned if walk.stride > 1 else "",

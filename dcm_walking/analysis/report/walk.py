@@ -14,6 +14,7 @@ import numpy as np
 
 from dcm_walking.analysis.replay import recorded_torques
 from dcm_walking.analysis.report.signals import RecordedStates, Sampler, steps_from_feet
+from dcm_walking.analysis.report.terrain import MapPicture, read_map
 from dcm_walking.bags.cycles import RecordedCycle, cycles_of_a_run, recorded_cycles
 from dcm_walking.bags.recorded_setup import RecordedSetup, recorded_parameters
 from dcm_walking.bags.storage import BagReader
@@ -50,6 +51,7 @@ class Walk:
     missing: list[tuple[Topic, str]]  # and what the walk lacks for it
     ground: Ground = LEVEL
     targets: Sequence[tuple[float, Targets | None]] = ()  # each from its time on
+    map: MapPicture | None = None
 
 
 def read_walk(bag: BagReader, setup: RecordedSetup) -> Walk:
@@ -211,6 +213,7 @@ class _Reader:
             missing=self._missing(),
             ground=next(map(read_ground_message, self._bag.messages(topics.GROUND)), LEVEL),
             targets=self._targets,
+            map=read_map(self._bag, configurations[:, :2]),
         )
 
     def _goal_status(self) -> GoalStatus:

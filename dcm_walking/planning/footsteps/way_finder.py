@@ -89,7 +89,8 @@ class WayFinder:
         if not self._is_filmed:
             is_seen, ends = self._tops > -math.inf, (self._node(p.position) for p in (self._body, self._goal))
             for axis, kept in enumerate(np.rint([(end.real, end.imag) for end in ends]).astype(int).T):
-                known = [*np.flatnonzero(is_seen.any(axis=1 - axis)).tolist(), *kept.tolist()]
+                known = np.flatnonzero(is_seen.any(axis=1 - axis))[1:-1].tolist()  # the rim is ragged
+                known += kept.tolist()
                 low[axis], high[axis] = max(low[axis], min(known)), min(high[axis], max(known))
         inside = slice(low[0] - 1, high[0] + 2), slice(low[1] - 1, high[1] + 2)
         self._corner += complex(low[0] - 1, low[1] - 1) * _NODE

@@ -130,6 +130,26 @@ function plotFootprints(section) {
   });
 }
 
+function plotMap(section) {
+  if (!data.map) return;
+  const { x, y, pixel, columns } = data.map;
+  const layer = (text, more) => {
+    const cells = Array.from(floats(text), value => Number.isNaN(value) ? null : value);
+    const z = Array.from({ length: cells.length / columns }, (_, row) => cells.slice(row * columns, (row + 1) * columns));
+    return { type: "heatmap", z, x0: x, y0: y, dx: pixel, dy: pixel, hoverongaps: false, ...more };
+  };
+  const outline = data.steps.flatMap(step => [...soleCorners(step.adapted), soleCorners(step.adapted)[0], [null, null]]);
+  addFigure(section, "map", 620, [
+    layer(data.map.hidden, {
+      colorscale: [[0, "#c4c9d1"], [1, "#c4c9d1"]], showscale: false, hovertemplate: "hidden, and below %{z:.2f} m<extra></extra>",
+    }),
+    layer(data.map.heights, {
+      colorscale: "Viridis", colorbar: { title: { text: "z (m)" } }, hovertemplate: "%{x:.2f}, %{y:.2f}: %{z:.3f} m<extra></extra>",
+    }),
+    { name: "footsteps", x: outline.map(p => p[0]), y: outline.map(p => p[1]), mode: "lines", line: { color: COLOUR.nominal, width: 1.2 }, hoverinfo: "skip" },
+  ], { xaxis: axis("x (m)"), yaxis: axis("y (m)", { scaleanchor: "x" }) });
+}
+
 function plotBalance(section) {
   const lines = ["y", "x"].flatMap((key, row) => [
     ["left foot", "left", { color: COLOUR.left + "99", width: 1.2 }],
@@ -205,7 +225,7 @@ function plotCycles(section) {
 
 // One at a time, so that the page answers meanwhile.
 (async () => {
-  const plots = { footprints: plotFootprints, balance: plotBalance, swing: plotSwing, torques: plotTorques, cycles: plotCycles };
+  const plots = { map: plotMap, footprints: plotFootprints, balance: plotBalance, swing: plotSwing, torques: plotTorques, cycles: plotCycles };
   for (const [id, plot] of Object.entries(plots)) {
     await new Promise(resume => setTimeout(resume));
     plot(document.getElementById(id));
