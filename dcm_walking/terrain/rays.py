@@ -162,8 +162,8 @@ def _sift(rays: Matrix32, sight: Sight, points: Matrix32, free: Matrix32) -> tup
         at, slot = bins[ray], slots[ray]
         shortest[at], totals[at] = min(shortest[at], lengths[ray]), totals[at] + 1
         same[slot] += same[slot] < 255
-    for at in range(len(shortest)):
-        shortest[at] = shortest[at] if totals[at] else 0.0
+    for direction, total in enumerate(totals):
+        shortest[direction] = shortest[direction] if total else 0.0
     crowded = 0  # rays whose ends are less than a cell apart, of every 16th
     for ray in range(0, len(xs), 16):
         alike = below[slots[ray]] + same[slots[ray]] + above[slots[ray]]

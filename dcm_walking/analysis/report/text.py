@@ -69,7 +69,6 @@ def sections(walk: Walk) -> dict[str, str]:
     missing = _join(
         f"<li>No <code>{t.name}</code> in the bag: {escape(loss)}.</li>" for t, loss in walk.missing
     )
-    remark = walk.map and walk.map.remark
     thinned = f"The plots hold one cycle in {walk.stride}; torques and cycle times hold the largest of them."
     return {
         "title": escape(f"{summary.scenario}: {verdict(walk)}"),
@@ -80,11 +79,21 @@ def sections(walk: Walk) -> dict[str, str]:
         "missing": missing and f'<ul class="missing">{missing}</ul>',
         "pushes": _pushes(walk),
         "targets": _targets(walk),
-        "remark": f"<p>The footstep planner says: {escape(remark)}.</p>" if remark else "",
+        "map": _map(walk),
         "steps": _steps(walk),
         "parameters": _parameters(walk),
         "resolution": thinned if walk.stride > 1 else "",
     }
+
+
+def _map(walk: Walk) -> str:
+    if walk.map is None:
+        return ""
+    remark = walk.map.remark and f"<p>The footstep planner says: {escape(walk.map.remark)}.</p>"
+    return (
+        f'<section id="map"><h2>Map</h2>{remark}<p class="hint">The heights that the controller knew at the '
+        "end. Grey ground was hidden behind an edge, and white was not seen.</p></section>"
+    )
 
 
 def _tiles(walk: Walk) -> dict[str, str]:

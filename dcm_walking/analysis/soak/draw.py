@@ -75,7 +75,7 @@ def draw_walk(
         conditions.update({} if subject.has_foot_sensors else {"foot_sensors": False, "joint_loop": True})
         if ground == "stairs" and not camera:  # the map is in the world, so the robot must know where it is
             sensors = dict.fromkeys(CONDITION_SETS["realistic"].parameters, "odometry")
-    content = {"robot": subject.robot, "duration": duration, "conditions": conditions}
+    content: dict[str, Any] = {"robot": subject.robot, "duration": duration, "conditions": conditions}
     content["parameters"] = {**sensors, **parameters}
     content["commands"] = _stick(dice, duration, is_onwards=ground != "level")
     name, last_edge = f"walk-{seed}-{number}", math.inf
