@@ -13,9 +13,10 @@ from pathlib import Path
 from dcm_walking import Simulation, WalkingController
 
 SCENE = Path(__file__).with_suffix(".xml")
+PARAMETERS = {"footstep_planner.cruise_speed": 0.6}
 DRIVES = {"rotor_inertia": 0.01, "dry_friction": 0.2}  # as in Unitree's own model
 HEIGHT = 0.7  # m: of the pelvis, so that a place in its frame is at a known height
-GRIP, OPEN = 0.16, 0.23  # m from the middle to each wrist
+GRIP, OPEN = 0.16, 0.26  # m from the middle to each wrist
 SQUEEZE = 50.0  # N
 
 
@@ -48,14 +49,13 @@ def carry(controller: WalkingController, wait: Callable[[float], object]) -> Non
     hands(0.33, GRIP, 0.2, SQUEEZE / 3)  # the box slides the last of the way
     wait(0.5)
     hands(0.33, OPEN, 0.2)
-    wait(0.6)
+    wait(0.8)
     controller.set_body()
     walk_to(0.3, 1.8, math.pi / 2)
 
 
 def main() -> None:
-    parameters = {"footstep_planner.cruise_speed": 0.6}
-    with Simulation("g1_29dof", parameters, SCENE, DRIVES, out=sys.argv[1] if sys.argv[1:] else None) as sim:
+    with Simulation("g1_29dof", PARAMETERS, SCENE, DRIVES, out=sys.argv[1] if sys.argv[1:] else None) as sim:
         carry(sim.controller, sim.run)
         x, y, z = sim.data.body("box").xpos
         print(f"After {sim.time:.1f} s the box is at x {x:.2f} m, y {y:.2f} m, z {z:.2f} m.")

@@ -13,7 +13,7 @@
     </body>
     <body name="box" pos="0.85 0 0.85">
       <freejoint/>
-      <geom name="box" type="box" size="0.09 0.13 0.15" mass="5" friction="0.8" rgba="0.8 0.55 0.25 1"/>
+      <geom name="box" type="box" size="0.1 0.13 0.15" mass="5" friction="0.8" rgba="0.8 0.55 0.25 1"/>
     </body>
   </worldbody>
 </mujoco>

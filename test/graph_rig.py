@@ -81,6 +81,7 @@ class Rig:
                 topics.CLOCK,
                 topics.TERRAIN,
                 topics.FOOTSTEPS,
+                *topics.TARGETS,
             )
         }
         self.received = self.listen(topics.COMMAND_RECEIVED)

@@ -31,7 +31,9 @@ _TO_HOLD, _TO_ACCELERATE = 0.8, 0.3  # shares of a joint's limits
 _HORIZON = 0.15  # s in which the room to a part of the body, or to a torque limit, may be used up
 _SIGHT = 0.3  # of the leg's length: parts that are further apart do not count
 _GIVE, _CENTRING = 0.07, 0.1  # how far a link that presses may yield, in leg lengths; and the stiffness left
-_SEEK = 0.2  # of that way, by which its reference runs ahead until it feels the surface
+_SLACK = (
+    0.25  # of that way: it runs so far ahead to find the surface, whose friction may hold it so far aside
+)
 TOUCH = 0.02  # of the weight: the force with which a link seeks a surface. Under a lighter one it yields less
 _NEAR, _NEAR_ANGLE, _PATIENCE = 0.03, 0.1, 0.4  # leg lengths, rad, s: a target that stays further is missed
 
@@ -91,7 +93,11 @@ class Reach:
             self._rates(upper.goals(body, targets), p, speeds, most, state.time),
             measured - angles,
         )
-        _bound_rates(lower, higher, rates, lag, speeds, most, trunk, elapsed)
+        pull = math.hypot(*state.outside.force[:2]) / self._robot.weight if state.outside else 0.0
+        leash = MARGIN + (_LEASH - MARGIN) / (
+            1.0 + (pull / TOUCH) ** 2
+        )  # or a hand would push the robot off a wall
+        _bound_rates(lower, higher, rates, lag, speeds, most, trunk, leash, elapsed)
 
         arms, configuration = joints[trunk - 3 :], state.configuration.copy()
         configuration[7 + arms] = angles[trunk:]
@@ -164,11 +170,17 @@ class Reach:
         rows, drift = jacobian.dot(self._to_velocity), jacobian.dot(sway)
         goal, flow = self._streams[target[:2]].at(time, np.array(target.position))
         error = (goal - placement.translation) / length
-        if force := math.hypot(*target.force):  # along it, the reference goes where the link is
-            along, give = np.array(target.force) / force, _GIVE * min(force / (TOUCH * robot.weight), 1.0)
-            yielded = along.dot(rows[:3, trunk:].dot(lag[trunk:]) - error)
-            lead = _SEEK * give * (1.0 - clamp(felt, 0.0, 1.0))
-            error += (1.0 - _CENTRING) * clamp(yielded + lead, -give, give) * along
+        if force := math.hypot(*target.force):  # the reference goes where a surface keeps the link
+            along, firmness = np.array(target.force) / force, force / (TOUCH * robot.weight)
+            give = _GIVE * min(firmness, 1.0)
+            felt, yielded = (
+                clamp(felt * max(firmness, 1.0), 0.0, 1.0),
+                rows[:3, trunk:].dot(lag[trunk:]) - error,
+            )
+            inwards, slack = along.dot(yielded), _SLACK * give
+            aside = yielded - inwards * along
+            aside *= felt * slack / max(math.hypot(*aside.tolist()), slack)
+            error += (1.0 - _CENTRING) * (clamp(inwards + (1.0 - felt) * slack, -give, give) * along + aside)
         moving = np.abs(rows).max(axis=0) > 1e-9
         acceleration = min(most[trunk:][moving[trunk:]].tolist(), default=most[0])
         parts = [(rows[:3], drift[:3], error, flow / length, 1.0, _ARM_LEVER, _NEAR)]
@@ -233,6 +245,7 @@ def _bound_rates(
     speeds: Vector,
     most: Vector,
     trunk: int,
+    leash: float,
     elapsed: float,
 ) -> None:
     """An arm's reference waits for an arm that is held back. Above all, no rate jumps."""
@@ -241,8 +254,8 @@ def _bound_rates(
         if index >= trunk:
             gain = 2 * speeds[index] / _LEASH
             low, high = (
-                min(max(gain * (lag[index] - _LEASH), low), high),
-                min(max(gain * (lag[index] + _LEASH), low), high),
+                min(max(gain * (lag[index] - leash), low), high),
+                min(max(gain * (lag[index] + leash), low), high),
             )
         slowest, fastest = rates[index] - elapsed * most[index], rates[index] + elapsed * most[index]
         lower[index], upper[index] = (

@@ -13,6 +13,7 @@ from dcm_walking.estimation.drive_fit import DriveFit
 from dcm_walking.estimation.hand_loads import HandLoads
 from dcm_walking.estimation.outside_wrench import SteadyWrench
 from dcm_walking.estimation.sent_commands import SentCommands
+from dcm_walking.estimation.touch import Touch
 from dcm_walking.model.carried_load import CarriedLoad
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
@@ -24,6 +25,7 @@ _SLIDING = 0.1  # rad/s from which a joint feels all of its dry friction
 _LEAST_LEVER = 0.01  # of the leg: a straight knee cannot feel its load
 _CLEAR = 0.012  # of the leg: a swing foot that has risen this far is free
 _NO_LEG = 2
+_LEANING = 0.03  # of the weight
 _SUPPORTED = 0.3  # of the weight: with less on its feet, the robot hangs or flies
 
 
@@ -40,10 +42,11 @@ class ForceObserver:
         self.sent = SentCommands(robot, period)
         self._fit = DriveFit(robot, self.sent.delays)
         self.steady = SteadyWrench(robot, period)
-        self.hands = HandLoads(robot)
+        self.hands, self.touch = HandLoads(robot), Touch(robot, dynamics)
         self._load = CarriedLoad(robot, dynamics)
         left, right = dynamics.moved_by[:2] > 0.0
         self._limbs = np.where(left & ~right, 0, np.where(right & ~left, 1, _NO_LEG)).astype(np.intp)  # of ν
+        self._in_legs = self._limbs[6:] != _NO_LEG
         edge = 0.0 if robot.has_ankle_roll else robot.sole_half_size.imag
         self._levers = _LEAST_LEVER * robot.size.leg_length, edge, TIPPED
         self._is_free, self._midway = np.ones(nv - 6), np.zeros((5, nv))
@@ -53,7 +56,7 @@ class ForceObserver:
         self.reset()
 
     def reset(self) -> None:
-        for part in (self.sent, self._fit, self.steady, self.hands):
+        for part in (self.sent, self._fit, self.steady, self.hands, self.touch):
             part.reset()
         self._outside[:] = self.wrenches[:] = 0.0
         self.loads: list[float] | None = None  # along each sole's normal, over the weight
@@ -89,7 +92,8 @@ class ForceObserver:
             self._is_free, self._free_above, limbs, placements, *self.sent.in_contact, clearance
         )
         if parameters.learn_drives:
-            fit.update(applied, midway, self._is_free, elapsed)
+            is_held = targets and self._may_touch(targets)
+            fit.update(applied, midway, self._is_free * self._in_legs if is_held else self._is_free, elapsed)
         forces, (_, rotors, friction) = (self._residual, self.wrenches, limbs, jacobians), fit.estimate
         left, right = _feel(*forces, placements, midway, applied[fit.model], rotors, friction, *self._levers)
         left, right = left / robot.weight, right / robot.weight
@@ -102,13 +106,20 @@ class ForceObserver:
             if not robot.has_ankle_roll and abs(placements[int(right > left), 2, 1]) < TIPPED:
                 across = placements[0, :2, 1]  # a pull that way looks like a shift of the load on a flat sole
                 self._outside[:2] -= across * across.dot(self._outside[:2])
-            outside = self._outside
+            outside, known = self._outside, None
             if targets or self.hands.estimate:
                 outside, motion = outside.copy(), (configuration, velocity, midway[2])
+                known = self.touch.update(outside[6:], targets, elapsed)
                 self.hands.update(outside[6:], motion, share, targets, elapsed)
-            self.steady.update(outside, self._load.offset if carried else 0j, elapsed)
+            self.steady.update(outside, self._load.offset if carried else 0j, elapsed, known)
         elif self.hands.estimate and not parameters.outside_forces:
             self.hands.reset()
+
+    def _may_touch(self, targets: Targets) -> bool:
+        """An arm that leans on something tells nothing of its drives. A load only pulls downwards."""
+        fx, fy, fz = self._outside[:3].tolist()
+        is_pressing = any(any(target.force) for target in targets.links)
+        return is_pressing or math.hypot(fx, fy, max(fz, 0.0)) > _LEANING * self._robot.weight
 
 
 @kernel

@@ -44,7 +44,6 @@ class HandLoads:
 
     def reset(self) -> None:
         self.estimate: tuple[HandLoad, ...] = ()
-        self.pressed: tuple[float, ...] = ()  # as in `RobotState`
         self._filters = np.zeros(
             (len(self._hands), 5, 4)
         )  # m and h over the spread, and then their covariance
@@ -66,8 +65,7 @@ class HandLoads:
         self._acceleration += share * (motion[2] - self._acceleration)
         pin.forwardKinematics(robot.model, data, motion[0], motion[1], self._acceleration)
         pin.computeJointJacobians(robot.model, data)
-        pressing = np.array(exerted(robot, data, targets)).reshape(-1, len(torques))
-        self.pressed = tuple((-pressing.dot(torques) / ((pressing**2).sum(axis=1) + 1e-12)).tolist())
+        pressing = np.array([row[6:] for row in exerted(robot, data, targets)]).reshape(-1, len(torques))
         _take_out(torques, pressing)
         sizes = robot.size.leg_length, robot.mass, elapsed
         for (_, joint, point, _), trust, state in zip(self._hands, self._trust, self._filters):

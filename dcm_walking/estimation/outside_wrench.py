@@ -67,13 +67,18 @@ class SteadyWrench:
     def carried_mass(self) -> float:
         return self.estimate.carried_mass if self.estimate else 0.0
 
-    def update(self, unexplained: Array, load_offset: complex, elapsed: float) -> None:
+    def update(self, unexplained: Array, load_offset: complex, elapsed: float, known: Array | None) -> None:
+        """`known` is the part that is no blow, and need not wait for the filter."""
         if math.hypot(unexplained.item(0), unexplained.item(1)) > _BLOW * self._weight:
             self._deaf_for = _AFTER_BLOW
         if self._deaf_for > 0.0:
             self._deaf_for -= elapsed
             return
-        fx, fy, fz, mx, my, mz = wrench = _filter(*self._filter, self._oldest, unexplained, elapsed)
+        rest, steady = unexplained if known is None else unexplained - known, self._filter.output
+        wrench = _filter(*self._filter, self._oldest, rest, elapsed)
+        if known is not None:
+            wrench = tuple((steady := steady + known)[:6].tolist())
+        fx, fy, fz, mx, my, mz = wrench
         self._oldest, z = (self._oldest + 1) % self._window, self._height
         share = math.hypot(fx, fy, fz / 2, mx / z, my / z, mz / z) / self._weight / _NEGLIGIBLE - 1.0
         if share <= 0.0:
@@ -82,7 +87,7 @@ class SteadyWrench:
         share = min(share, 1.0)
         fx, fy, fz, mx, my, mz = [share * value for value in wrench]
         lean = (complex(z * fx + my, z * fy - mx) - fz * load_offset) / (self._weight - fz)
-        self.estimate = OutsideWrench((fx, fy, fz), (mx, my, mz), lean, share * self._filter.output[6:])
+        self.estimate = OutsideWrench((fx, fy, fz), (mx, my, mz), lean, share * steady[6:])
 
 
 @kernel

@@ -238,7 +238,7 @@ class StateEstimator:
             contacts.friction,
             dynamics.loads,
             None if self._stopped else self.targets,
-            self.forces.hands.pressed if self.targets else (),
+            self.forces.touch.pressed if self.targets else (),
         )
 
 

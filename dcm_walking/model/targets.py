@@ -108,16 +108,16 @@ def link_motion(robot: Robot, data: pin.Data, target: LinkTarget) -> tuple[pin.S
 
 
 def exerted(robot: Robot, data: pin.Data, targets: Targets | None) -> list[Array]:
-    """For each link that presses, the torques Jᵀ f of its arm. A link of the trunk uses the waist."""
-    torques = []
+    """For each link that presses, Jᵀ f on the base and on its arm. A link of the trunk uses the waist."""
+    forces = []
     for target in targets.links if targets else ():
         if any(target.force):
             placement, _ = link_motion(robot, data, target)
             jacobian = pin.getFrameJacobian(robot.model, data, frame_id(robot, target.link), pin.LOCAL)
-            torques.append(np.dot(target.force, placement.rotation).dot(jacobian[:3, 6:]))
-            if np.delete(torques[-1], robot.waist_joints).any():
-                torques[-1][robot.waist_joints] = 0.0
-    return torques
+            forces.append(np.dot(target.force, placement.rotation).dot(jacobian[:3]))
+            if np.delete(forces[-1][6:], robot.waist_joints).any():
+                forces[-1][6 + robot.waist_joints] = 0.0
+    return forces
 
 
 def _give_joints(
@@ -159,6 +159,7 @@ def _give_link(
     if orientation is not None:
         orientation = _numbers(orientation, 4, f"the orientation of {name}", ignored)
     force = _numbers((0, 0, 0) if force is None else force, 3, f"the force of {name}", ignored)
+    force = force and tuple(part if abs(part) > 1 / _FAR else 0.0 for part in force)
     if ignored:
         return targets, None
     if orientation and not math.hypot(*orientation) > 1e-6:

@@ -19,7 +19,9 @@ from dcm_walking.messages.coding.samples import SampleReader
 from dcm_walking.messages.commands import goal_message, path_message
 from dcm_walking.messages.factory import Stamp, seconds
 from dcm_walking.messages.footsteps import footsteps_message
-from dcm_walking.messages.sensors import SensorReader
+from dcm_walking.messages.sensors import SensorReader, as_received
+from dcm_walking.messages.targets import target_message
+from dcm_walking.model.targets import BodyCommand, JointsCommand, LinkCommand
 from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.parameters.parameter_set import DECLARATIONS, NODES
 from dcm_walking.planning.footsteps.given_steps import GivenStep
@@ -43,6 +45,24 @@ def graph():
 def rig(graph):
     graph.reset()
     return graph
+
+
+def test_targets_give_the_torques_of_the_single_process_and_a_bad_one_is_refused(rig):
+    controller = WalkingController.for_robot("icub")
+    controller.set_joint_targets({"l_elbow": 1.5})
+    controller.set_link_target("r_hand", (0.1, 0.1, 0.2), frame="chest")
+    controller.set_body(height=0.55)
+    for given in (
+        JointsCommand({"l_elbow": 1.5}),
+        LinkCommand("r_hand", (0.1, 0.1, 0.2), frame="chest"),
+        BodyCommand(0.55),
+        JointsCommand({"l_knee": 0.0}),
+    ):
+        rig.command(*target_message(FACTORY, given))
+    for _ in range(30):
+        torques = rig.cycle()
+        assert torques == pytest.approx(controller.step(as_received(rig.measurement)), abs=1e-6)
+    rig.expect("joint_targets: 'l_knee' is a joint of a leg", "state_estimator")
 
 
 def test_the_graph_gives_the_torques_of_the_single_process(rig):

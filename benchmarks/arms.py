@@ -1,0 +1,119 @@
+"""The G1's arms, hands and height on Unitree's own model, on `joint_command`. Prints a table.
+
+python benchmarks/arms.py unitree_mujoco/unitree_robots/g1/g1_29dof.xml
+
+It has only its IMU and encoders, but for the hand's poses, which need the true state.
+"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import math
+import runpy
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from unitree_plant import UnitreeG1, load_model
+
+SWEEP, SWEEP_TIME, STREAM = 3.0, 4.7, 0.02  # rad, s, and s between two targets
+HAND = "left_wrist_yaw_link"
+POSES = (  # in the world
+    ((0.25, 0.2, 0.95), (0.0, 0.0, 0.0, 1.0)),
+    ((0.1, 0.35, 0.8), (0.0, 0.25, 0.25, 0.94)),
+    ((0.2, 0.05, 1.15), (0.0, -0.35, -0.2, 0.92)),
+)
+EXAMPLE = Path(__file__).parents[1] / "examples" / "carry_box.py"
+
+Rows = Iterator[tuple[str, str]]
+
+
+def g1(path: Path, load: float = 0.0, parameters: dict | None = None, scene: Path | None = None) -> UnitreeG1:
+    model = load_model(path, loads=(load, load), scene=scene)
+    return UnitreeG1(model, parameters, joint_loop=True, robot="g1_29dof")
+
+
+def sweeps(path: Path) -> Rows:
+    """Three sweeps, of which the last two count for the speed."""
+    joints = "left_shoulder_pitch_joint", "right_shoulder_pitch_joint"
+    for load, speed in ((load, speed) for load in (2.0, 3.0) for speed in (0.0, 0.4, 0.8)):
+        robot, errors = g1(path, load), []
+        robot.controller.set_velocity(speed, 0.0, 0.0)
+        for index in range(round(3 * SWEEP_TIME / STREAM)):
+            angle = 0.2 - SWEEP / 2 * (1.0 - math.cos(math.tau * index * STREAM / SWEEP_TIME))
+            errors += [robot.data.joint(name).qpos[0] - angle for name in joints]
+            robot.controller.set_joint_targets(dict.fromkeys(joints, angle))
+            if index == round(SWEEP_TIME / STREAM):
+                start = robot.position
+            if not robot.run(STREAM):
+                break
+        result = "falls"
+        if robot.is_up:
+            held = math.dist(start[:2], robot.position[:2]) / (2 * SWEEP_TIME)
+            result = f"{held:.2f} m/s, {np.sqrt(np.mean(np.square(errors))):.3f} rad rms"
+        yield f"sweeps with {load:g} kg in each hand, at {speed:g} m/s", result
+
+
+def hand(path: Path) -> Rows:
+    for name, speed in (("standing", 0.0), ("stepping in place", 0.001)):
+        robot, misses = g1(path, parameters={"state_estimator.source": "odometry"}), []
+        robot.controller.set_velocity(speed, 0.0, 0.0)
+        for position, orientation in POSES:
+            robot.controller.set_link_target(HAND, position, orientation)
+            robot.run(2.0)
+            for _ in range(50):
+                link = robot.data.body(HAND)
+                alike = abs(link.xquat[[1, 2, 3, 0]].dot(orientation)) / np.linalg.norm(orientation)
+                misses.append((math.dist(link.xpos, position), 2 * math.acos(min(alike, 1.0))))
+                robot.run(0.02)
+        distance, angle = np.max(misses, axis=0)
+        yield f"a hand at three poses, {name}", f"within {1e3 * distance:.1f} mm and {angle:.3f} rad"
+
+
+def height(path: Path) -> Rows:
+    for asked, speed in ((0.3, 0.0), (0.5, 0.3)):
+        robot, heights = g1(path), []
+        robot.fallen_height = 0.2
+        robot.controller.set_body(height=asked)
+        robot.controller.set_velocity(speed, 0.0, 0.0)
+        robot.run(4.0)
+        start = robot.position
+        while len(heights) < 200 and robot.run(0.02):
+            heights.append(robot.position[2])
+        held = math.dist(start[:2], robot.position[:2]) / 4.0
+        result = f"{min(heights):.3f} to {max(heights):.3f} m, at {held:.2f} m/s" if robot.is_up else "falls"
+        yield f"the pelvis asked to {asked:g} m, at {speed:g} m/s", result
+
+
+def box(path: Path) -> Rows:
+    example = runpy.run_path(str(EXAMPLE))
+    robot = g1(path, parameters=example["PARAMETERS"], scene=example["SCENE"])
+    start = robot.data.body("box").xpos.copy()
+    example["carry"](robot.controller, robot.run)
+    end, mass = robot.data.body("box").xpos, robot.model.body("box").mass[0]
+    yield (
+        f"the example's box of {mass:g} kg",
+        f"ends {math.dist(start[:2], end[:2]):.2f} m away, {end[2]:.2f} m high",
+    )
+
+
+def main() -> None:
+    rows = {row.__name__: row for row in (sweeps, hand, height, box)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", type=Path, help="g1_29dof.xml, with its meshes beside it")
+    parser.add_argument("--rows", nargs="+", choices=rows, default=rows)
+    arguments = parser.parse_args()
+    if not arguments.model.is_file():
+        parser.error(
+            f"there is no {arguments.model}: clone https://github.com/unitreerobotics/unitree_mujoco"
+        )
+    logging.getLogger("dcm_walking").setLevel(logging.CRITICAL)
+    print("| trial | result |\n| --- | --- |")
+    for row in arguments.rows:
+        for name, result in rows[row](arguments.model):
+            print(f"| {name} | {result} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
