@@ -12,6 +12,7 @@ import logging
 import math
 import runpy
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -87,15 +88,36 @@ def height(path: Path) -> Rows:
 
 
 def box(path: Path) -> Rows:
+    """The example's walk. MuJoCo's default contact lets the box turn, and creep down."""
     example = runpy.run_path(str(EXAMPLE))
-    robot = g1(path, parameters=example["PARAMETERS"], scene=example["SCENE"])
-    start = robot.data.body("box").xpos.copy()
-    example["carry"](robot.controller, robot.run)
-    end, mass = robot.data.body("box").xpos, robot.model.body("box").mass[0]
-    yield (
-        f"the example's box of {mass:g} kg",
-        f"ends {math.dist(start[:2], end[:2]):.2f} m away, {end[2]:.2f} m high",
-    )
+    for name in ("the example's", "MuJoCo's default"):
+        robot = g1(path, parameters=example["PARAMETERS"], scene=example["SCENE"])
+        model, data, held = robot.model, robot.data, list[np.ndarray]()
+        if "default" in name:
+            model.geom("box").condim, model.geom("box").solimp[:2] = 3, (0.9, 0.95)
+        example["carry"](robot.controller, partial(_note_carried, robot, held))
+        way = math.dist(held[0], held[-1]) if held else 0.0
+        end = (
+            "stands"
+            if data.body("box").xmat[8] > 0.99 and data.body("box").xpos[2] > 0.7
+            else "does not stand"
+        )
+        yield (
+            f"a box of {model.body('box').mass[0]:g} kg with {name} contact",
+            f"carried {way:.2f} m; {end} on the table",
+        )
+
+
+def _note_carried(robot: UnitreeG1, held: list[np.ndarray], duration: float) -> None:
+    """Where the box is, while it touches the robot and nothing else."""
+    model, data = robot.model, robot.data
+    for _ in range(round(duration / 0.1)):
+        robot.run(0.1)
+        pairs = data.contact.geom[(data.contact.geom == model.geom("box").id).any(axis=1)]
+        if set(model.body_rootid[model.geom_bodyid[pairs]].flat) == {
+            model.body(n).id for n in ("box", "pelvis")
+        }:
+            held.append(data.body("box").xpos[:2].copy())
 
 
 def main() -> None:

@@ -16,7 +16,7 @@ SCENE = Path(__file__).with_suffix(".xml")
 PARAMETERS = {"footstep_planner.cruise_speed": 0.6}
 DRIVES = {"rotor_inertia": 0.01, "dry_friction": 0.2}  # as in Unitree's own model
 HEIGHT = 0.7  # m: of the pelvis, so that a place in its frame is at a known height
-GRIP, OPEN = 0.16, 0.26  # m from the middle to each wrist
+GRIP, OPEN = 0.16, 0.24  # m from the middle to each wrist
 SQUEEZE = 50.0  # N
 
 
@@ -35,14 +35,14 @@ def carry(controller: WalkingController, wait: Callable[[float], object]) -> Non
             wait(0.1)
 
     controller.set_body(height=HEIGHT)
-    hands(0.28, OPEN, 0.17)
+    hands(0.3, OPEN, 0.18)
     walk_to(0.63, 0.0, 0.0)
-    hands(0.28, GRIP, 0.17, SQUEEZE)
+    hands(0.3, GRIP, 0.18, SQUEEZE)
     wait(1.0)
-    hands(0.24, GRIP, 0.26, SQUEEZE)
+    hands(0.27, GRIP, 0.26, SQUEEZE)
     wait(1.0)
     walk_to(0.3, 0.0, 0.0)
-    walk_to(0.3, 2.07, math.pi / 2)
+    walk_to(0.3, 2.08, math.pi / 2)
     controller.set_body(height=HEIGHT - 0.06)
     hands(0.33, GRIP, 0.23, SQUEEZE)
     wait(1.0)

@@ -13,7 +13,9 @@
     </body>
     <body name="box" pos="0.85 0 0.85">
       <freejoint/>
-      <geom name="box" type="box" size="0.1 0.13 0.15" mass="5" friction="0.8" rgba="0.8 0.55 0.25 1"/>
+      <!-- With MuJoCo's defaults, a box that is held at two points would swing between them, and creep down. -->
+      <geom name="box" type="box" size="0.1 0.13 0.15" mass="5" friction="0.8 0.02" condim="4" solimp="0.99 0.999"
+            rgba="0.8 0.55 0.25 1"/>
     </body>
   </worldbody>
 </mujoco>

@@ -53,7 +53,7 @@ def test_each_robot_takes_a_joint_a_hand_and_its_body_to_their_targets(
     robot, joint, angle, link, way, caplog
 ):
     sim = standing(robot)
-    place, height = sim.data.body(link).xpos + way, 0.9 * sim.data.qpos[2]
+    place, height = sim.data.body(link).xpos + way, 0.95 * sim.data.qpos[2]
     torso = sim.data.body(sim.controller._pipeline.robot.description.torso)
     upright = torso.xmat.reshape(3, 3).copy()
     sim.controller.set_joint_targets({joint: angle})
