@@ -180,7 +180,8 @@ class ScenarioPlayer:
         if time - self._start >= self._pictures * _FRAME_PERIOD - _ROUNDING:
             self._pictures = math.floor((time - self._start + _ROUNDING) / _FRAME_PERIOD) + 1
             at = time - self._start + _LATENCY
-            self._picture = TimedCommand(at, terrain=camera(), view=(camera.link, time))
+            stamp = time or None  # as on the graph, where a stamp of zero is none
+            self._picture = TimedCommand(at, terrain=camera(), view=(camera.link, stamp))
         if self._picture is None or self._picture.at > time - self._start + _ROUNDING:
             return []
         picture, self._picture = self._picture, None
