@@ -1,7 +1,8 @@
 """Finds flat rectangles in a height map, by growing each from a seed until the ground leaves its plane.
 
 The kernels work in a frame at the seed: x along the sole, y to its left. A plane is (height, dz/dx, dz/dy).
-A cell without a height never ends a rectangle, but a rectangle that does end, ends at a cell with one.
+A hole does not end a rectangle, but a rectangle that does end, ends at a cell with a height. So does one
+that is not on the level which is assumed for unseen ground.
 A hidden cell ends it if the plane would have been seen there, and else continues it.
 """
 
@@ -21,6 +22,7 @@ from dcm_walking.terrain.height_map import Window
 FLATNESS = 0.012  # m from its plane, within which ground counts as flat
 _ROW = 0.01  # m by which a rectangle grows at a time
 _RAGGED = 0.03  # m at each end that growth to the sides ignores: an edge is not straight in cells
+_HOLE = 0.05  # m: unseen ground that is wider may be on another level
 _PARALLEL = 0.7  # the least mean of cos 2θ, over the angles θ between edges and their common direction
 _LEVEL_PRIOR = 2e-4  # m²: draws a plane through very few points towards level
 
@@ -157,12 +159,14 @@ def _grow(
     """
     frame, sums, plane = (origin, axes), np.zeros(9), (found[0], found[1], found[2])
     cell = 1.0 / abs(axes)
-    along = np.arange(-seed.real, seed.real + 1e-9, cell)
+    along, seen = np.arange(-seed.real, seed.real + 1e-9, cell), np.full(4, -math.inf)
     for x in along:
         for y in np.arange(-seed.imag, seed.imag + 1e-9, cell):
             height, is_hidden = _cell(window, origin + complex(x, y) * axes)
             if not (is_hidden or math.isnan(height)):
                 _add(sums, x, y, height)
+                for edge, distance in enumerate((x, -x, y, -y)):
+                    seen[edge] = max(seen[edge], distance)
     under_seed = int(sums[0])
     if under_seed:
         plane, sums[:] = _fit(sums), 0.0
@@ -171,7 +175,7 @@ def _grow(
             return -1
     if sums[0] < 0.85 * under_seed:
         return -1
-    distances, changes = found[3:7], found[7:]
+    distances, changes, unseen = found[3:7], found[7:], found[0] - plane[0]
     for edge, outwards in enumerate((1 + 0j, -1 + 0j, 1j, -1j)):
         if edge < 2:
             first, last, ends = seed.real, reach.real, (-1j * seed.imag, 1j * seed.imag)
@@ -185,9 +189,11 @@ def _grow(
             if changes[edge]:
                 break
             if points or not under_seed:
-                flat = distance
+                flat = seen[edge] = distance
             if points and under_seed:
                 plane = _fit(sums)
+        if not changes[edge] and abs(unseen) > 2 * FLATNESS and seen[edge] < last - _HOLE:
+            flat, changes[edge] = seen[edge], unseen
         distances[edge] = flat + _ROW / 2 if changes[edge] else last
     found[0], found[1], found[2] = plane
     return under_seed

@@ -154,6 +154,11 @@ def test_no_foot_is_planned_into_the_shadow_of_a_ledge(depth):
     assert 0.4 < max(step[1] for step in steps) < 0.6 - 0.085
 
 
+def test_a_foot_is_put_on_the_seen_part_of_a_stair_whose_edge_is_too_near_to_see():
+    steps = plan(standing(picture(Course().level(0.25).step(0.1).ground())))
+    assert min(x for _, x, _, z, _ in steps if z > 0.05) > 0.25 + 0.085
+
+
 def test_a_dark_patch_of_floor_is_no_ledge():
     cloud = picture(FLOOR)
     x = in_world(cloud)[:, 0]

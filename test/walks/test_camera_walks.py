@@ -55,7 +55,7 @@ class Walk:
 
 @pytest.mark.parametrize(
     ("course", "word"),
-    [(Course().level(1.0).step(-0.4), "drop"), (Course().block(1.2, 0.0, 0.36, 0.0, 0.4, 1.5), "wall")],
+    [(Course().level(1.0).step(-0.4), "drop"), (Course().block(1.2, 0.0, 0.36, 0.4, 0.4, 1.5), "wall")],
     ids=["ledge", "bench"],
 )
 def test_the_robot_stands_before_a_ledge_and_before_a_bench(course, word):

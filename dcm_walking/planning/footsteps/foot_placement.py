@@ -133,11 +133,8 @@ class FootPlacement:
         crest = self._ground.crest(way.start, step)
         if crest > limits.rise:
             return None
-        if way.shift and self._ground.wall(step) > 1.5 * limits.rise:
-            behind = step.pose._replace(position=way.stance.position)
-            is_leading = ((step.pose.position - way.stance.position) / way.shift).real > 0.1
-            if is_leading and self._ground.wall(step._replace(pose=behind)) <= 1.5 * limits.rise:
-                return None
+        if way.shift and self._ground.wall(step, way.shift / abs(way.shift)) > 1.5 * limits.rise:
+            return None
         return step._replace(crest=crest)
 
 

@@ -18,7 +18,7 @@ PUSHED = Margins(riser=0.015, drop=0.005)
 OPEN = 100 + 100j  # m: half the size of a foothold whose edges are unknown
 _ALIKE = 0.1  # slopes that differ less may be of one plane
 SEED_SPACING = 0.04  # m
-_KNEE = 0.35 + 0.2j  # of the leg's length: the room that a knee needs around its sole's centre
+_KNEE = 0.35 + 0.15j  # of the leg's length: the room that a knee needs ahead of its sole's centre, and aside
 _ARM_ROOM = 0.25  # of the leg's length: kept between a wall and the outline, for the arms' thickness and sway
 
 
@@ -124,25 +124,30 @@ class Ground:
         centre = PlanarPose(body.position + way * radius / 2, 0.0, level)
         return self._finder.edge_normal(self._window(body), centre, radius, highest)
 
-    def wall(self, step: Footstep) -> float:
-        """How far the ground near a landing rises above its plane, where the body would be."""
-        pose = step.pose._replace(height=step.pose.height - self.offset)
-        return self._finder.highest(self._window(pose), pose, step.slope, _KNEE * self._leg_length)
+    def wall(self, step: Footstep, heading: complex) -> float:
+        """How far the ground rises above a landing's plane, at a knee that moves along `heading`."""
+        ahead, aside = _KNEE.real * self._leg_length, _KNEE.imag * self._leg_length
+        return self._highest_towards(step.pose, step.slope, heading, Outline(ahead, aside, aside), 0.0)
 
     def wall_towards(self, body: PlanarPose, slope: complex, heading: complex) -> float:
-        """The same for the arms: in the half of the outline around `body` that faces `heading`."""
-        (ahead, behind, aside), room = self._outline, _ARM_ROOM * self._leg_length
-        way = heading / rotor(body.yaw)
+        """The same for the arms of a robot at `body`."""
+        return self._highest_towards(body, slope, heading, self._outline, _ARM_ROOM * self._leg_length)
+
+    def _highest_towards(
+        self, centre: PlanarPose, slope: complex, heading: complex, outline: Outline, room: float
+    ) -> float:
+        """In the half of `outline` that faces `heading`, and `room` beyond it."""
+        (ahead, behind, aside), way = outline, heading / rotor(centre.yaw)
         back, front = -behind + room * min(way.real, 0.0), ahead + room * max(way.real, 0.0)
         right, left = -aside + room * min(way.imag, 0.0), aside + room * max(way.imag, 0.0)
         if abs(way.real) > abs(way.imag):
             back, front = (0.0, front) if way.real > 0.0 else (back, 0.0)
         else:
             right, left = (0.0, left) if way.imag > 0.0 else (right, 0.0)
-        middle = body.to_world(complex(back + front, right + left) / 2)
-        height = body.height - self.offset + rise_along(slope, middle - body.position)
-        box, half = PlanarPose(middle, body.yaw, height), complex(front - back, left - right) / 2
-        return self._finder.highest(self._window(body), box, slope, half)
+        middle = centre.to_world(complex(back + front, right + left) / 2)
+        height = centre.height - self.offset + rise_along(slope, middle - centre.position)
+        box, half = PlanarPose(middle, centre.yaw, height), complex(front - back, left - right) / 2
+        return self._finder.highest(self._window(centre), box, slope, half)
 
     def height_near(self, pose: PlanarPose, is_hidden: bool = False) -> float:
         """The highest ground under a sole at `pose`, above that pose; −∞ if none is seen, or `is_hidden`."""
