@@ -17,6 +17,7 @@ _WINDOW = 0.019  # s over which a position's change is compared with its velocit
 _FLOOR, _SHARE = 0.002, 0.45  # they disagree by this many metres or radians plus this share of the motion
 _STRIKES, _PROBATION = 3, 50  # windows in a row that disagree, and windows that must then agree
 _FROZEN = 0.3  # s
+_CREEP = 0.01  # m/s or rad/s, below which a sensor may well round a velocity to zero
 
 # The columns of a channel's memory. There is a channel for each entry of Pinocchio's v.
 _CHANGE, _SPAN, _AGE, _STEP, _RATE, _MOVED, _TRAVELLED, _ROUGHNESS, _SCORE, _DISTRUST, _COLUMNS = range(11)
@@ -26,7 +27,7 @@ _ESTIMATED, _CONTRADICTED, _STUCK, _PLANAR = 1, 2, 3, 4
 
 class Velocities:
     """Replaces a velocity by the filtered difference of its position if it is NaN, if its whole vector is
-    zero while the position moves, or while the two disagree. Each replacement is named in a notice.
+    zero while the position moves, or while the two disagree. A notice names any but a mere creep.
     """
 
     def __init__(self, robot: Robot, imu: bool, notices: Notices) -> None:
@@ -141,7 +142,8 @@ def _replace(values: Vector, findings: Vector, memory: Matrix, first: int, cross
             m, finding = memory[channel], 0
             estimate = m[_CHANGE] / m[_SPAN] if m[_SPAN] else 0.0
             if math.isnan(rates[channel]) or (is_empty and estimate):
-                rates[channel], finding = estimate, _ESTIMATED
+                is_creep = rates[channel] == 0.0 and abs(estimate) < _CREEP
+                rates[channel], finding = estimate, 0 if is_creep else _ESTIMATED
             elif cross_check and (m[_DISTRUST] > 0.0 or (channel < 6 and is_twist_wrong)):
                 rates[channel], finding = estimate, _CONTRADICTED
             elif m[_AGE] > _FROZEN and abs(rates[channel]) > 0.3:

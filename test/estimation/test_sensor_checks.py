@@ -88,6 +88,15 @@ def test_noise_slow_odometry_and_a_small_jump_of_the_pose_raise_no_alarm(caplog)
     assert not caplog.messages
 
 
+def test_a_robot_that_creeps_with_a_twist_of_zero_raises_no_alarm(caplog):
+    """Gazebo reports a pose only once it has changed by a micrometre."""
+    controller = new_controller()
+    for k in range(100):
+        creep = changed(base_position=lambda p, k=k: p + 1e-6 * (k // 8))
+        controller.step(creep(at_rest(0.004 * k)))
+    assert not caplog.messages
+
+
 @pytest.mark.parametrize(
     ("changes", "said"),
     [
