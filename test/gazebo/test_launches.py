@@ -196,3 +196,12 @@ def test_a_plugin_that_does_not_load_ends_the_launch_with_one_whole_line(tmp_pat
             assert run.wait(DEADLINE) == 1
     (line,) = re.findall("Gazebo lacks a plugin.*", (tmp_path / "output").read_text())
     assert line.endswith(f"{broken}: file too short")
+
+
+@needs_harmonic
+def test_a_bridge_that_cannot_start_ends_the_launch_with_the_loader_s_reason(tmp_path):
+    bare = {"launch-prefix": "env -u LD_LIBRARY_PATH", "launch-prefix-filter": "parameter_bridge"}
+    with isolated_environment() as environment, launch(tmp_path, environment, until=STARTED, **bare) as run:
+        assert run.wait(DEADLINE) == 1
+    (line,) = re.findall("The bridge to Gazebo ended.*", (tmp_path / "output").read_text())
+    assert "status 127, and its last error was: loading shared libraries: lib" in line

@@ -5,11 +5,10 @@ from __future__ import annotations
 import os
 import shutil
 import subprocess
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from launch.actions import ExecuteProcess, LogInfo, RegisterEventHandler
+from launch.actions import ExecuteProcess, LogInfo, OpaqueFunction, RegisterEventHandler, TimerAction
 from launch.event_handlers import OnProcessExit, OnProcessIO
 
 from dcm_walking.core.errors import DcmWalkingError
@@ -30,6 +29,9 @@ _NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
 # In lock step, physics has only part of each period. But a paused Gazebo goes round its loop at the same rate
 # as a running one, so too much headroom wastes the processor.
 _LOCK_STEP_HEADROOM = 3.0
+# Seconds. A process's last output can arrive after its end, and a Python that has only just started answers
+# SIGINT with a traceback.
+_GRACE = 1.0
 _BATCH = ["chrt", "--batch", "0"]
 
 
@@ -45,7 +47,7 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     element = world.element(setup.text["namespace"], headroom * factor)
     if setup.text["world"]:
         add_user_world(element, setup.text["world"], MODEL)
-    file = write_world(element, folder)
+    file, notice = write_world(element, folder), folder / "ended"
     plant = {
         **scenario.parameters,
         **flags,
@@ -56,22 +58,8 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
         "storage": setup.text["storage"] or "mcap",
         "root": world.model.root,
         "push_point": world.model.push_point.tolist(),
-        "end_notice": str(folder / "ended"),
+        "end_notice": str(notice),
     }
-
-    def on_exit(name: str, errors: ErrorStream, event: Any, context: Any) -> None:
-        if not context.is_shutdown:
-            (folder / "ended").touch()
-            why = errors.why_ended(event.process_name, event.returncode)
-            raise DcmWalkingError(f"{name} ended, and so does the launch: {why}")
-
-    def watched(name: str, process: ExecuteProcess) -> list[Any]:
-        errors = ErrorStream()
-        handlers = (
-            OnProcessIO(target_action=process, on_stderr=lambda output: errors.read(output.text)),
-            OnProcessExit(target_action=process, on_exit=partial(on_exit, name, errors)),
-        )
-        return [*map(RegisterEventHandler, handlers), process]
 
     # gz_ros2_control is among ROS's libraries, where Gazebo does not look by itself.
     plugins = (os.environ.get(name) for name in ("GZ_SIM_SYSTEM_PLUGIN_PATH", "LD_LIBRARY_PATH"))
@@ -80,11 +68,13 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     partition = environment["GZ_PARTITION"]
     arguments, remappings = bridge_arguments(setup.parameters)
     server = ExecuteProcess(cmd=[*_as_batch_job(), "gz", "sim", "-s", str(file)], name="gazebo", **quietly)
-    bridge = {"arguments": arguments, "remappings": remappings, **quietly}
+    bridge = setup.node(
+        "parameter_bridge", {}, "ros_gz_bridge", arguments=arguments, remappings=remappings, **quietly
+    )
     started = [
         LogInfo(msg=f"For `gz topic` and the like: export GZ_IP=127.0.0.1 GZ_PARTITION={partition}"),
-        *watched("Gazebo", server),
-        *watched("The bridge to Gazebo", setup.node("parameter_bridge", {}, "ros_gz_bridge", **bridge)),
+        *_vital("Gazebo", server, notice),
+        *_vital("The bridge to Gazebo", bridge, notice),
         setup.node("gz_plant", plant, on_exit=end_launch),
         *setup.controller({"node_timeout": _NODE_TIMEOUT}),
         *setup.display(use_sim_time=True, urdf=controlled_urdf(setup.robot)),
@@ -92,6 +82,29 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
     if setup.flag("gui"):
         started.append(ExecuteProcess(cmd=["gz", *window_arguments()], name="gazebo_window", **quietly))
     return started
+
+
+def _vital(name: str, process: ExecuteProcess, notice: Path) -> list[Any]:
+    """Starts `process`. Its end fails the launch with the cause, and makes the file `notice`."""
+    errors = ErrorStream()
+
+    def fail(context: Any, event: Any) -> None:
+        if not context.is_shutdown:
+            notice.touch()
+            why = errors.why_ended(event.process_name, event.returncode)
+            raise DcmWalkingError(f"{name} ended, and so does the launch: {why}")
+
+    def on_exit(event: Any, context: Any) -> TimerAction | None:
+        failing = OpaqueFunction(function=fail, args=[event])
+        return None if context.is_shutdown else TimerAction(period=_GRACE, actions=[failing])
+
+    return [
+        RegisterEventHandler(
+            OnProcessIO(target_action=process, on_stderr=lambda said: errors.read(said.text))
+        ),
+        RegisterEventHandler(OnProcessExit(target_action=process, on_exit=on_exit)),
+        process,
+    ]
 
 
 def _as_batch_job() -> list[str]:
