@@ -74,29 +74,22 @@ class Reach:
         """`heading` is the feet's rotation, and `pressing` the joints' torques for the links' forces."""
         state, upper, to_velocity = body.state, self.upper, self._to_velocity
         joints, trunk, targets = upper.joints, upper.trunk, state.targets or Targets()
-        measured, inertias = upper.rest.copy(), body.dynamics.terms.inertia.diagonal()
+        measured = upper.rest.copy()
         measured[3:] = state.configuration[7 + joints]
         if not self.is_active:
-            self.angles, self.rates = (
-                measured.copy(),
-                state.velocity.dot(to_velocity) * (self._slowness == 1.0),
-            )
+            self.angles, self.rates = measured.copy(), state.velocity.dot(to_velocity)
+            self.rates[:trunk] = 0.0
             self._stream, self._streams = Stream(upper.rest), dict[tuple, Stream]()
             self._missed: dict[str, float] = {}  # since when
-        angles, rates = self.angles, self.rates
-        speeds, most = (
-            np.minimum(p.arm_speed / self._slowness, self._top_speeds),
-            p.arm_acceleration / self._slowness,
-        )
+        angles, rates, lag = self.angles, self.rates, measured - self.angles
+        inertias = body.dynamics.terms.inertia.diagonal()
+        speeds = np.minimum(p.arm_speed / self._slowness, self._top_speeds)
+        most = p.arm_acceleration / self._slowness
         most[3:] = np.minimum(most[3:], self._most_spent / inertias[6 + joints])
-        (wanted, lower, higher), lag = (
-            self._rates(upper.goals(body, targets), p, speeds, most, state.time),
-            measured - angles,
-        )
+        wanted, lower, higher = self._rates(upper.goals(body, targets), p, speeds, most, state.time)
+        # The leash bounds an arm's force, so it shortens when a hand would push the robot off a wall.
         pull = math.hypot(*state.outside.force[:2]) / self._robot.weight if state.outside else 0.0
-        leash = MARGIN + (_LEASH - MARGIN) / (
-            1.0 + (pull / TOUCH) ** 2
-        )  # or a hand would push the robot off a wall
+        leash = MARGIN + (_LEASH - MARGIN) / (1.0 + (pull / TOUCH) ** 2)
         _bound_rates(lower, higher, rates, lag, speeds, most, trunk, leash, elapsed)
 
         arms, configuration = joints[trunk - 3 :], state.configuration.copy()
@@ -104,9 +97,7 @@ class Reach:
         masses = pin.jacobianCenterOfMass(body.dynamics.model, self._data, configuration) * inertias[0]
         pin.computeJointJacobians(self._robot.model, self._data, configuration)
         to_velocity[3:6, :3] = self._data.oMi[1].rotation.T.dot(heading)
-        sway = state.velocity - to_velocity[:, :trunk].dot(
-            rates[:trunk]
-        )  # the motion that is not this plan's
+        sway = state.velocity - to_velocity[:, :trunk].dot(rates[:trunk])  # what is not this plan's
         sway[6 + arms] = 0.0
 
         cost, misses = np.zeros((len(angles) + 1, len(angles))), {}  # the Hessian, and then the gradient

@@ -117,7 +117,7 @@ class ForceObserver:
 
     def _may_touch(self, targets: Targets) -> bool:
         """An arm that leans on something tells nothing of its drives. A load only pulls downwards."""
-        fx, fy, fz = self._outside[:3].tolist()
+        fx, fy, fz = self.steady.estimate.force if self.steady.estimate else (0.0, 0.0, 0.0)
         is_pressing = any(any(target.force) for target in targets.links)
         return is_pressing or math.hypot(fx, fy, max(fz, 0.0)) > _LEANING * self._robot.weight
 
