@@ -246,7 +246,7 @@ def _settle(tops: Matrix32, tile: int, keeps_high: bool, is_dense: bool, tile_he
             for column in range(3):
                 error = abs(padded[cell + row * TILE + column] - top)
                 alike, unlike = np.int32(alike + (error <= _BAND)), np.int32(unlike + (error > _BAND))
-        is_alone = (top - below > _BAND) & (alike < 2)
+        is_alone = (top - below > _BAND) & (alike < 2 + is_dense)
         height = top if top - below > _BAND else (top + below) * np.float32(0.5)
         height = np.float32(math.nan) if is_alone & is_dense else height
         heights[cell] = below if is_alone & (below > _NONE) else height

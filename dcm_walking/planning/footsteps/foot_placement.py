@@ -96,7 +96,9 @@ class FootPlacement:
             s for s in steps if self._makes_headway(s, nominal, way) and not limits.fault(s, way.stance)
         ]
         possible.sort(key=lambda step: self._cost(step, nominal, way))
-        cleared = (self._cleared(s, way, limits) for s in possible if self._spares_arms(s, nominal, way))
+        cleared = (
+            self._cleared(s, way, limits) for s in possible if self._spares_body(s, nominal, way, limits)
+        )
         return next(filter(None, cleared), None)
 
     def _makes_headway(self, step: Footstep, nominal: Footstep, way: Way) -> bool:
@@ -118,24 +120,21 @@ class FootPlacement:
         )
         return moved.real**2 + _SIDEWAYS_COST * moved.imag**2 + takes_two
 
-    def _spares_arms(self, step: Footstep, nominal: Footstep, way: Way) -> bool:
-        """Whether the body can follow `step` along its way, and keep its arms off a wall."""
+    def _spares_body(self, step: Footstep, nominal: Footstep, way: Way, limits: StepLimits) -> bool:
+        """Whether the body can follow `step` along its way, and keep its knees and arms off a wall."""
         if not way.shift:
             return True
         heading, size = _heading(way, nominal), self._robot.size
         gained = ((step.pose.position - nominal.pose.position) / heading).real
         body = nominal.pose.moved(-0.5j * step.side.sign * size.stance_width)
         body = PlanarPose(body.position + gained * heading, body.yaw, step.pose.height)
-        return self._ground.wall_towards(body, step.slope, heading) < _ARMS * size.leg_length
+        knees, arms = self._ground.walls(body, step.slope, heading)
+        return knees <= 1.5 * limits.rise and arms < _ARMS * size.leg_length
 
     def _cleared(self, step: Footstep, way: Way, limits: StepLimits) -> Footstep | None:
-        """With the crest on its way. None if that is too high, or if the step leads nearer to a wall."""
+        """With the crest on its way. None if that is too high."""
         crest = self._ground.crest(way.start, step)
-        if crest > limits.rise:
-            return None
-        if way.shift and self._ground.wall(step, way.shift / abs(way.shift)) > 1.5 * limits.rise:
-            return None
-        return step._replace(crest=crest)
+        return None if crest > limits.rise else step._replace(crest=crest)
 
 
 @functools.cache

@@ -34,6 +34,8 @@ class Ground:
         self._finder = PatchFinder(robot.sole_half_size)
         self._sole, self._leg_length = robot.sole_half_size, robot.size.leg_length
         self._outline = Outline.of(robot)
+        knee, aside = _KNEE * self._leg_length, robot.size.stance_width / 2
+        self._knees = Outline(knee.real, knee.imag, aside + knee.imag)
         self.girth = max(self._outline)  # m from the point between the soles
         self.reset()
 
@@ -124,14 +126,14 @@ class Ground:
         centre = PlanarPose(body.position + way * radius / 2, 0.0, level)
         return self._finder.edge_normal(self._window(body), centre, radius, highest)
 
-    def wall(self, step: Footstep, heading: complex) -> float:
-        """How far the ground rises above a landing's plane, at a knee that moves along `heading`."""
-        ahead, aside = _KNEE.real * self._leg_length, _KNEE.imag * self._leg_length
-        return self._highest_towards(step.pose, step.slope, heading, Outline(ahead, aside, aside), 0.0)
+    def walls(self, body: PlanarPose, slope: complex, heading: complex) -> tuple[float, float]:
+        """How far the ground rises above the plane of `body`, where it would move along `heading`.
 
-    def wall_towards(self, body: PlanarPose, slope: complex, heading: complex) -> float:
-        """The same for the arms of a robot at `body`."""
-        return self._highest_towards(body, slope, heading, self._outline, _ARM_ROOM * self._leg_length)
+        The first is for the knees, and the second for the arms.
+        """
+        rooms = (self._knees, 0.0), (self._outline, _ARM_ROOM * self._leg_length)
+        knees, arms = (self._highest_towards(body, slope, heading, *room) for room in rooms)
+        return knees, arms
 
     def _highest_towards(
         self, centre: PlanarPose, slope: complex, heading: complex, outline: Outline, room: float
