@@ -74,7 +74,7 @@ class Reach:
         """`heading` is the feet's rotation, and `pressing` the joints' torques for the links' forces."""
         state, upper, to_velocity = body.state, self.upper, self._to_velocity
         joints, trunk, targets = upper.joints, upper.trunk, state.targets or Targets()
-        measured = upper.rest.copy()
+        measured, is_walking = upper.rest.copy(), body.reference.phase is not Phase.STANDING
         measured[3:] = state.configuration[7 + joints]
         if not self.is_active:
             self.angles, self.rates = measured.copy(), state.velocity.dot(to_velocity)
@@ -86,7 +86,8 @@ class Reach:
         speeds = np.minimum(p.arm_speed / self._slowness, self._top_speeds)
         most = p.arm_acceleration / self._slowness
         most[3:] = np.minimum(most[3:], self._most_spent / inertias[6 + joints])
-        wanted, lower, higher = self._rates(upper.goals(body, targets), p, speeds, most, state.time)
+        goals = upper.goals(body, targets)
+        wanted, lower, higher = self._rates(goals, p.reach_lean, is_walking, speeds, most, state.time)
         # The leash bounds an arm's force, so it shortens when a hand would push the robot off a wall.
         pull = math.hypot(*state.outside.force[:2]) / self._robot.weight if state.outside else 0.0
         leash = MARGIN + (_LEASH - MARGIN) / (1.0 + (pull / TOUCH) ** 2)
@@ -121,7 +122,6 @@ class Reach:
         cost[-1] -= weights * wanted
 
         length = self._robot.size.leg_length
-        is_walking = body.reference.phase is not Phase.STANDING
         near = self._clearance.nearest(self._data, p.clearance, is_walking, _SIGHT * length) / length
         limits = [(near[:, :-1].dot(to_velocity), near[:, -1] / _HORIZON + near[:, :-1].dot(sway))]
         limits += self._torque_limits(masses.dot(to_velocity), heading, pressing)
@@ -131,13 +131,16 @@ class Reach:
         self._tell(misses, state.time)
         self.is_active = bool(state.targets) or np.abs(self.angles - upper.rest).max() > MARGIN
 
-    def _rates(self, goals: Array, p: WholeBodyParameters, speeds: Array, most: Array, time: float) -> Matrix:
+    def _rates(
+        self, goals: Array, lean: float, is_walking: bool, speeds: Array, most: Array, time: float
+    ) -> Matrix:
         """Those towards the goals, and the least and the most. The trunk stays near its goals."""
         (goals, flow), trunk = self._stream.at(time, goals), self.upper.trunk
         places = np.vstack((goals, self.upper.range))
-        places[1, :trunk] = np.maximum(places[1, :trunk], goals[:trunk] - p.reach_lean)
-        places[2, :trunk] = np.minimum(places[2, :trunk], goals[:trunk] + p.reach_lean)
-        places[1, :3], places[2, :3:2] = goals[:3], goals[:3:2]  # the pelvis helps only by bowing
+        places[1, :trunk] = np.maximum(places[1, :trunk], goals[:trunk] - lean)
+        places[2, :trunk] = np.minimum(places[2, :trunk], goals[:trunk] + lean)
+        fixed = slice(0, 3, 1 if is_walking else 2)  # the pelvis helps only by bowing, and not in a walk
+        places[1, :3], places[2, fixed] = goals[:3], goals[fixed]
         places -= self.angles
         closing_speeds(places, most, speeds)
         places[0] += flow

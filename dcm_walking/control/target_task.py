@@ -20,7 +20,6 @@ from dcm_walking.model.dynamics import TORSO
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
 
-_TORSO_FACTOR = 5.0  # of its weight: an arm that is held back must not drag it along
 _FIRM = 0.1  # the least stiffness of a joint: weight × leg length, for each radian
 _QUICKEST = 0.5  # share of a velocity error that may be answered within one delay
 _MADE_UP = 0.5  # of the steady outside torques on an arm: with all, it would push ever harder on a table
@@ -85,7 +84,8 @@ class TargetTask(Task):
         lag = heading.dot(upper.torso_axes.dot(reach.rates[: upper.trunk])) - frames.twists[TORSO, 3:]
         lag[2] += sum(foot.velocity.yaw for foot in body.reference.feet) / 2
         target = p.torso_stiffness * turn + p.torso_damping * lag - frames.biases[TORSO, 3:]
-        return TaskRows(frames.jacobians[TORSO, 3:], target, np.full(3, _TORSO_FACTOR * p.target_weight))
+        tilt = (turn[:2].dot(turn[:2]) / p.easy_tilt**2) if p.easy_tilt else 0.0  # as in `TorsoTask`
+        return TaskRows(frames.jacobians[TORSO, 3:], target, np.full(3, p.torso_weight * (1.0 + tilt**2)))
 
     def _paces(self, state: RobotState, joints: Indices) -> Array:
         """A gain is an acceleration, so a light wrist would be limp. Its law runs faster by this factor.

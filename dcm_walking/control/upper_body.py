@@ -14,7 +14,8 @@ from dcm_walking.model.squat import MOST_BOW, Squat
 
 MARGIN = 0.02  # rad from a joint's limit
 _PELVIS_RANGE = np.array([[-0.15, -0.2, -0.3], [0.15, MOST_BOW, 0.3]])  # rad of roll, pitch and yaw
-_WAIST_SHARES = np.array([1.0, 0.5, 1.0])  # of those angles of the torso
+_IN_A_WALK = 0.3  # of that range: the hips need their own for the steps
+_WAIST_PITCH = 0.5  # its share of the torso's pitch, while the robot stands
 
 
 class UpperBody:
@@ -39,12 +40,14 @@ class UpperBody:
         turns = pin.getFrameJacobian(model, self._data, robot.torso_frame, pin.WORLD)
         turns = turns - pin.getJointJacobian(model, self._data, self._pelvis, pin.WORLD)
         self.torso_axes = np.hstack((np.eye(3), turns[3:, 6 + robot.waist_joints]))  # of the upright trunk
-        self._asked, self._turned, self._is_too_far = Targets().angles, self.rest, False
+        self._asked, self._turned, self._is_too_far = (Targets().angles, False), self.rest, False
 
     def goals(self, body: Body, targets: Targets) -> Array:
         """In a squat, the torso bows at least as far as the balance needs."""
-        if targets.angles != self._asked:
-            self._turn_torso(targets.angles)
+        is_walking = body.reference.phase is not Phase.STANDING
+        if (targets.angles, is_walking) != self._asked:
+            self._asked = targets.angles, is_walking
+            self._turn_torso(*self._asked)
         if self._is_too_far:
             self._notices.say("torso", "The torso's angles are past its limits: it turns as far as is safe")
         goals, (left, right) = self._turned.copy(), body.reference.feet
@@ -54,7 +57,7 @@ class UpperBody:
         height = body.state.configuration.item(2) - (
             left.share * left.pose.height + right.share * right.pose.height
         )
-        if bow := self._squats[body.reference.phase is not Phase.STANDING].bow(height):
+        if bow := self._squats[is_walking].bow(height):
             lacking = bow - self.torso_axes[1].dot((goals - self.rest)[: self.trunk])
             goals[1] = min(goals[1] + max(lacking, 0.0), MOST_BOW)
         return goals
@@ -68,15 +71,12 @@ class UpperBody:
         waist = self._upright.dot(self._data.oMi[self._pelvis].rotation.T).dot(torso)
         return pin.rpy.rpyToMatrix(angles[:3]).dot(waist)  # type: ignore[no-any-return]
 
-    def _turn_torso(self, angles: tuple[float, float, float]) -> None:
+    def _turn_torso(self, angles: tuple[float, float, float], is_walking: bool) -> None:
         """The waist takes its share of the angles, and the pelvis what is left."""
         goals, asked = self.rest.copy(), np.clip(angles, (-1.5, -1.5, -3.0), (1.5, 1.5, 3.0))
-        goals[3 : self.trunk] += np.linalg.pinv(self.torso_axes[:, 3:], 0.1).dot(_WAIST_SHARES * asked)
+        shares = 1.0, 1.0 if is_walking else _WAIST_PITCH, 1.0
+        goals[3 : self.trunk] += np.linalg.pinv(self.torso_axes[:, 3:], 0.1).dot(shares * asked)
         goals = np.clip(goals, *self.range)
         left = pin.rpy.matrixToRpy(pin.rpy.rpyToMatrix(asked).dot(self.torso_rotation(goals).T))
-        goals[:3] = np.clip(left, *_PELVIS_RANGE)
-        self._asked, self._turned, self._is_too_far = (
-            angles,
-            goals,
-            np.abs(goals[:3] - left).max() > 2 * MARGIN,
-        )
+        goals[:3] = np.clip(left, *_PELVIS_RANGE * (_IN_A_WALK if is_walking else 1.0))
+        self._turned, self._is_too_far = goals, bool(np.abs(goals[:3] - left).max() > 2 * MARGIN)

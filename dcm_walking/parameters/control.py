@@ -76,9 +76,7 @@ class WholeBodyParameters:
     target_damping: float = parameter(
         40.0, "Joint velocity gain under targets.", "1/s", 1.0, 150.0, scaled=True
     )
-    target_weight: float = parameter(
-        0.3, "Weight of the arms and the waist under targets.", "", 0.001, 100.0
-    )
+    target_weight: float = parameter(0.3, "Weight of the arms and the waist under targets.", "", 0.001, 100.0)
     arm_speed: float = parameter(
         3.0, "Most speed of an arm's joint on its way to a target.", "rad/s", 0.1, 20.0
     )
