@@ -23,9 +23,9 @@ _VISIBLE = np.array([group != _HOUSING for group in range(6)], np.uint8)
 
 
 @functools.cache
-def _directions() -> Array:
+def _directions(pixels: tuple[int, int]) -> Array:
     """Unit vectors, row by row, with x along the camera's axis and z up."""
-    left, up = (np.linspace(1, -1, n) * math.tan(angle / 2) for n, angle in zip(_PIXELS, _FIELD))
+    left, up = (np.linspace(1, -1, n) * math.tan(angle / 2) for n, angle in zip(pixels, _FIELD))
     directions = np.stack(np.broadcast_arrays(1.0, left, up[:, None]), axis=-1).reshape(-1, 3)
     return np.array(directions / np.linalg.norm(directions, axis=1, keepdims=True))
 
@@ -52,28 +52,28 @@ class DepthCamera:
         )
         self._to_link, self._to_body = believed, link.placement.rotation @ true
 
-    def __call__(self) -> Array:
+    def __call__(self, pixels: tuple[int, int] = _PIXELS) -> Array:
         """The points in the frame of `link`, row by row, with NaN where a ray met nothing."""
-        data, conditions = self._data, self._conditions
+        data, conditions, directions = self._data, self._conditions, _directions(pixels)
         axes = data.xmat[self._body].reshape(3, 3)
         ranges = self._cast(
-            data.xpos[self._body] + axes @ self._origin, _directions() @ (axes @ self._to_body).T
+            data.xpos[self._body] + axes @ self._origin, directions @ (axes @ self._to_body).T
         )
         ranges[(ranges < 0.0) | (ranges > _RANGE)] = math.nan
         random = np.random.default_rng((conditions.seed, round(1000 * data.time)))
         ranges += conditions.camera_noise * ranges**2 * random.standard_normal(len(ranges))
         if share := conditions.camera_faults:
-            fate, after = random.random(len(ranges)), np.roll(ranges, _PIXELS[0])
+            fate, after = random.random(len(ranges)), np.roll(ranges, pixels[0])
             is_flying = (abs(after - ranges) > 0.05 * ranges) & (fate > 0.5)
             ranges[is_flying] += ((after - ranges) * (2 * fate - 1))[is_flying]
             ranges[fate < share] = math.nan
             ranges[fate < share / 10] = random.uniform(0.2, 4.0, np.count_nonzero(fate < share / 10))
-        return np.array(ranges[:, None] * _directions() @ self._to_link.T, np.float32)
+        return np.array(ranges[:, None] * directions @ self._to_link.T, np.float32)
 
     def _cast(self, origin: Array, directions: Array) -> Array:
         model, count = self._model, len(directions)
         ranges, groups = np.empty(count), model.geom_group.copy()
-        normals = [None] * ("normal" in (inspect.getdoc(mujoco.mj_multiRay) or ""))  # since MuJoCo 3.4
+        normals = [None] * ("normal" in (inspect.getdoc(mujoco.mj_multiRay) or ""))  # MuJoCo 3.3 has none
         model.geom_group[:] = np.where(self._housing, _HOUSING, 0)
         try:
             rays = origin, directions.ravel(), _VISIBLE, True, -1, np.empty(count, np.int32), ranges
