@@ -240,7 +240,13 @@ def _settle(tops: Matrix32, tile: int, keeps_high: bool, is_dense: bool, tile_he
     padded, is_odd, odd = np.full(_AREA + 2 * TILE + 2, np.nan, np.float32), np.empty(_AREA, np.int32), 0
     for cell in range(_AREA):
         padded[cell + TILE + 1] = first[cell] if first[cell] > _NONE else np.float32(math.nan)
-    for cell in range(_AREA):  # without a branch, so that many cells are done at once
+    uneven = np.int32(is_dense)
+    for cell in range(_AREA):  # these loops have no branch, so that many cells are done at once
+        top, below = padded[cell + TILE + 1], second[cell]
+        heights[cell] = top if below == _NONE else (top + below) * np.float32(0.5)
+        differs = (abs(top - padded[cell + TILE]) > _BAND) | (abs(top - padded[cell + 1]) > _BAND)
+        uneven = np.int32(uneven + (differs | (top - heights[cell] > _BAND / 2)))
+    for cell in range(_AREA if uneven else 0):
         top, below, alike, unlike = padded[cell + TILE + 1], second[cell], np.int32(0), np.int32(0)
         for row in range(3):
             for column in range(3):
@@ -251,7 +257,7 @@ def _settle(tops: Matrix32, tile: int, keeps_high: bool, is_dense: bool, tile_he
         height = np.float32(math.nan) if is_alone & is_dense else height
         heights[cell] = below if is_alone & (below > _NONE) else height
         is_odd[cell] = is_alone & (below == _NONE) & (unlike > 1) & (not is_dense)
-    for cell in range(_AREA):
+    for cell in range(_AREA if uneven else 0):
         odd += is_odd[cell]
     for cell in range(_AREA if odd else 0):
         if is_odd[cell]:  # unless it is between its neighbours, on a wall's face

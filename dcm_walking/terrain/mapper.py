@@ -145,22 +145,22 @@ def _around(tiles: Tiles, centre: complex, radius: float) -> Tiles:
 @background_kernel
 def _fill_holes(new: Matrix32, old: Matrix32) -> None:
     """An old cell in a small hole of the new cloud stays only if it agrees with the new ones around it."""
-    lows, highs = np.empty(len(new), np.float32), np.empty(len(new), np.float32)
+    now, before, changed = new.ravel(), old.ravel(), np.int32(0)
+    for cell in range(len(now)):
+        changed = np.int32(changed + (abs(now[cell] - before[cell]) > np.float32(2 * _AGREEMENT)))
+    if not changed:  # as in most tiles
+        for cell in range(len(now)):
+            now[cell] = before[cell] if math.isnan(now[cell]) else now[cell]
+        return
     for top in range(0, len(new), _BLOCK):
-        lows[:], highs[:] = math.inf, -math.inf
-        for row in new[top : top + _BLOCK]:
-            for j in range(len(row)):
-                lows[j] = row[j] if row[j] < lows[j] else lows[j]
-                highs[j] = row[j] if row[j] > highs[j] else highs[j]
-        for block in range(len(new) // _BLOCK):
+        for left in range(0, len(new), _BLOCK):
             low, high = math.inf, -math.inf
-            for j in range(_BLOCK):
-                low, high = min(low, lows[_BLOCK * block + j]), max(high, highs[_BLOCK * block + j])
-            for j in range(_BLOCK):
-                lows[_BLOCK * block + j] = low - _AGREEMENT if low <= high else -math.inf
-                highs[_BLOCK * block + j] = high + _AGREEMENT if low <= high else math.inf
-        for i in range(top, top + _BLOCK):
-            row, before = new[i], old[i]
-            for j in range(len(row)):
-                stays = math.isnan(row[j]) & (lows[j] <= before[j]) & (before[j] <= highs[j])
-                row[j] = before[j] if stays else row[j]
+            for i in range(top, top + _BLOCK):
+                for j in range(left, left + _BLOCK):
+                    height = new[i, j]
+                    low, high = height if height < low else low, height if height > high else high
+            low, high = (low - _AGREEMENT, high + _AGREEMENT) if low <= high else (-math.inf, math.inf)
+            for i in range(top, top + _BLOCK):
+                for j in range(left, left + _BLOCK):
+                    stays = math.isnan(new[i, j]) & (low <= old[i, j]) & (old[i, j] <= high)
+                    new[i, j] = old[i, j] if stays else new[i, j]

@@ -38,7 +38,7 @@ MAX_PATH_POSES = 100_000
 MAX_DISTANCE = 1e7  # metres from the origin: beyond any map
 _MOVED = 0.005  # metres by which an adapted step must move for the next ones to be planned anew
 _ON_STAIRS = 2  # steps: a robot that is this near to crossing an edge, or to having crossed one
-_MOST_WAITS = 4  # cycles in a row with other work, that the search for a way sits out
+_MOST_WAITS = 4  # cycles in a row with a new plan, that the search for a way sits out
 _MAY_LAND = 0.65  # share of a swing: a little before a contact can count as its landing
 
 _log = logging.getLogger(__name__)
@@ -80,13 +80,13 @@ class FootstepPlanner:
         self._unsurveyed: tuple[Footstep, Feet] | None = None  # left to the next cycle
         self._obstacle = ""
         self._finder: WayFinder | None = None  # of the latest goal
-        self._waits = 0
+        self._waits, self._has_cloud, self._has_rested = 0, False, False
         self._trodden: deque[Footstep] = deque(maxlen=_ON_STAIRS + 2)  # the latest steps that have begun
         self._ground.reset()
         self._sampler.set_limits(self.parameters)
         self._caution = Caution(self._leg_length)
         self._begun: Footstep | None = None  # the latest step, as it was planned
-        self._map_version = self._last_version = self._ground.map.version
+        self._map_version = self._ground.map.version
 
     @property
     def obstacle(self) -> str:
@@ -111,6 +111,8 @@ class FootstepPlanner:
         """
         self._ground.map.update(tiles, self._feet[0].pose.position if self._feet else 0j)
         self._drop_outdated_map()
+        is_filmed = any(tile.hidden is not None for tile in (tiles or {}).values())
+        self._has_cloud = bool(tiles) and (is_filmed or bool(self._plan.steps))  # else a map acts at once
 
     def set_footsteps(self, steps: Sequence[GivenStep]) -> None:
         """Walk these, and stand after the last; none stops. If one cannot be reached, nothing changes.
@@ -156,14 +158,20 @@ class FootstepPlanner:
 
     def update(self, state: RobotState, progress: StepProgress | None) -> FootstepPlan:
         """`progress` is the step adapter's output of the previous cycle."""
-        before = self._plan
-        self._follow(state, progress)
-        if self._finder and self._finder.route is self._command and self._ground.map:
-            version, self._last_version = self._last_version, self._ground.map.version
-            is_busy = self._plan is not before or version != self._last_version
-            self._waits = self._waits + 1 if is_busy and self._waits < _MOST_WAITS else 0
-            if not self._waits:
-                self._look_for_a_way(self._finder, state)
+        self._feet = state.feet
+        if self._feels_ground:
+            self._ground.feel(state.feet)
+        if state.time > self._expiry:
+            self._command, self._expiry = PlanarVelocity(), math.inf
+        # A cloud, a plan and a part of the search for a way each get a cycle of their own, lest one be late.
+        self._has_rested, self._has_cloud = self._has_cloud and not self._has_rested, False
+        if not self._has_rested:
+            before = self._plan
+            self._follow(state, progress)
+            if self._finder and self._finder.route is self._command and self._ground.map:
+                self._waits = self._waits + 1 if self._plan is not before and self._waits < _MOST_WAITS else 0
+                if not self._waits:
+                    self._look_for_a_way(self._finder, state)
         return self._plan
 
     def _look_for_a_way(self, finder: WayFinder, state: RobotState) -> None:
@@ -174,11 +182,6 @@ class FootstepPlanner:
         self._command = finder.route
 
     def _follow(self, state: RobotState, progress: StepProgress | None) -> None:
-        self._feet = state.feet
-        if self._feels_ground:
-            self._ground.feel(state.feet)
-        if state.time > self._expiry:
-            self._command, self._expiry = PlanarVelocity(), math.inf
         if progress is not None and progress.adapted.number != self._number:
             step = progress.nominal
             if self._begun and not self._at_rest:
