@@ -10,14 +10,18 @@ from dcm_walking.control.contact import ContactPatch
 from dcm_walking.control.task import Body, Task, TaskRows
 from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, Side
-from dcm_walking.core.geometry import GRAVITY, clamp, wrap
+from dcm_walking.core.geometry import GRAVITY, clamp, rotor, wrap
 from dcm_walking.model.dynamics import TORSO
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.usable_sole import TIPPED
 from dcm_walking.parameters.control import WholeBodyParameters
 
 _TOO_HIGH = 0.15 * GRAVITY  # wanted downwards: `rise_factor` sets in from here, and is whole at twice this
-# A sole's pose, velocity and acceleration; its slope and heel lift; and the gains of its place and its turn.
+_SOON, _LEAST_URGENCY = 0.8, 0.15  # of the time constant before a landing, and of the swing's weight
+_STRIDE = 1.5  # time constants, over which the feet's mean speed is taken
+_HELD_BACK = 0.3  # of the time constant
+_SPREADING = 20.0  # times the weight, for the joints of an arm that would swing it into the body
+# A sole's pose, velocity and acceleration; its slope; its heel lift with two rates; and four gains.
 _Wanted = tuple[
     complex,
     float,
@@ -29,6 +33,8 @@ _Wanted = tuple[
     float,
     float,
     complex,
+    float,
+    float,
     float,
     float,
     float,
@@ -53,6 +59,7 @@ class SoleTask(_OwnTask):
 
     The linear rows are those of the point that it stands on: its centre, its toes while the heel is lifted,
     or its lower edge if the leg has no ankle roll. The angular rows are in the sole's own axes.
+    Early in a long swing there is time to catch up, so the way along the ground weighs less then.
     """
 
     def __init__(self, robot: Robot, parameters: WholeBodyParameters, side: Side) -> None:
@@ -62,13 +69,17 @@ class SoleTask(_OwnTask):
         in_air = p.swing_weight * np.array([1.0, 1.0, p.swing_height_factor]), p.swing_turn_weight * turns
         down = np.full(3, p.stance_weight), p.stance_turn_weight * turns
         self._rows = [TaskRows(self._jacobian, self._target, np.concatenate(w)) for w in (in_air, down)]
+        self._in_air = np.asarray(self._rows[0].weight)
+        self._soon = _SOON * robot.time_constant
         self._half_size = half - min(p.sole_margin, half.imag / 2) * (1 + 1j)
         self._on_ground = np.zeros((6, robot.model.nv))
         self.contact: ContactPatch | None = None  # as of the latest `update`
 
     def update(self, body: Body) -> TaskRows:
         side, p, dynamics, half = self._side, self.parameters, body.dynamics, self._half_size
-        pose, velocity, acceleration, is_down, share, slope, heel_lift = body.reference.feet[side]
+        pose, velocity, acceleration, is_down, share, slope, heel_lift, heel_rates, time_left = (
+            body.reference.feet[side]
+        )
         pivot, gains = 0j, (p.swing_stiffness, p.swing_damping, p.swing_stiffness, p.swing_damping)
         if is_down:
             gains = (
@@ -81,7 +92,10 @@ class SoleTask(_OwnTask):
             if not self.robot.has_ankle_roll:
                 roll = clamp(dynamics.placements.item(side, 2, 1) / TIPPED, -1.0, 1.0)
                 pivot, half = pivot - 1j * roll * self.robot.sole_half_size.imag, complex(half.real)
-        wanted = (*pose, *velocity, *acceleration, slope, heel_lift, *gains)
+        else:
+            urgency = max((self._soon / max(time_left, self._soon)) ** 4, _LEAST_URGENCY)
+            self._in_air[0] = self._in_air[1] = urgency * p.swing_weight
+        wanted = (*pose, *velocity, *acceleration, slope, heel_lift, *heel_rates, *gains)
         _move_sole(self._jacobian, self._target, self._on_ground, *dynamics.frames, side, pivot, wanted)
         self.contact = ContactPatch(self._on_ground, half, share) if is_down else None
         return self._rows[is_down]
@@ -120,11 +134,16 @@ class TorsoTask(_OwnTask):
 
     A leg that is too short gains a little from any turn of the pelvis, and that must not go on until the
     robot is on its face. So the weight is w (1 + (θ / easy_tilt)⁴), with θ² taken as 2 − 2 cos θ.
+
+    The stance hip bears the reaction of the swinging one. So the torso nods with a share of the feet's
+    forward motion, less its mean, and is held back by as much as a hip at its limit lets it fall forwards.
     """
 
     def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
         super().__init__(robot, parameters, 3)
         self._weights = np.full(3, parameters.torso_weight)
+        self._give = parameters.torso_give / robot.size.leg_length if parameters.method != "paper" else 0.0
+        self._time, self._mean_speed = math.inf, 0.0
         self._rows = TaskRows(self._jacobian, self._target, self._weights)
 
     def update(self, body: Body) -> TaskRows:
@@ -141,6 +160,17 @@ class TorsoTask(_OwnTask):
             p.torso_stiffness,
             p.torso_damping,
         )
+        b, heading, elapsed = self.robot.time_constant, rotor(yaw), max(body.time - self._time, 0.0)
+        speed = ((left.velocity.position + right.velocity.position) / heading).real
+        self._mean_speed += (speed - self._mean_speed) * elapsed / (elapsed + _STRIDE * b)
+        nod = ((left.acceleration.position + right.acceleration.position) / heading).real
+        nod += (
+            p.torso_damping * (speed - self._mean_speed)
+            - _HELD_BACK * b * p.torso_stiffness * self._mean_speed
+        )
+        self._time, nod = body.time, self._give * nod
+        self._target[0] -= nod * heading.imag
+        self._target[1] += nod * heading.real
         if p.easy_tilt and p.method != "paper":
             tilt = (2.0 - 2.0 * dynamics.placements.item(TORSO, 2, 2)) / p.easy_tilt**2
             self._weights.fill(p.torso_weight * (1.0 + tilt**2))
@@ -148,11 +178,13 @@ class TorsoTask(_OwnTask):
 
 
 class PostureTask(_OwnTask):
-    """Each joint seeks its standing posture."""
+    """Each joint seeks its standing posture. The arms swing to take the yaw that the soles cannot."""
 
     def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
         super().__init__(robot, parameters, joints := len(robot.posture))
         weights = np.full(joints, parameters.arm_weight)
+        if parameters.method != "paper":
+            weights[~robot.is_pitching] *= _SPREADING
         weights[robot.waist_joints], weights[robot.leg_joints] = (
             parameters.posture_weight,
             parameters.leg_weight,
@@ -211,7 +243,9 @@ def _move_sole(
 ) -> None:
     """At the lever r from the centre: J_v + J_ω × r, v + ω × r, and a + ω̇ × r + ω × (ω × r)."""
     position, yaw, height, velocity, yaw_rate, rising, acceleration, yaw_acceleration, lifting = wanted[:9]
-    slope, heel_lift, stiffness, damping, turn_stiffness, turn_damping = wanted[9:]
+    slope, heel_lift, heel_rate, heel_acceleration, stiffness, damping, turn_stiffness, turn_damping = wanted[
+        9:
+    ]
     at, jacobian, v, w, bias = (
         placements[side],
         jacobians[side],
@@ -225,8 +259,11 @@ def _move_sole(
     planned = acceleration.real, acceleration.imag, lifting
     heading = yaw if stiffness else math.atan2(at[1, 0], at[0, 0])  # a sole on the ground is not turned back
     a, b, c = rotation_law(at, w, (heading, yaw_rate, yaw_acceleration), turn_stiffness, turn_damping)
-    tilt = slope / math.hypot(1.0, abs(slope)) - math.sin(heel_lift) * complex(math.cos(yaw), math.sin(yaw))
-    turn = a + turn_stiffness * tilt.imag - bias[3], b - turn_stiffness * tilt.real - bias[4], c - bias[5]
+    pitching = turn_stiffness * math.sin(heel_lift) + turn_damping * heel_rate + heel_acceleration
+    tilt = turn_stiffness * slope / math.hypot(1.0, abs(slope)) - pitching * complex(
+        math.cos(yaw), math.sin(yaw)
+    )
+    turn = a + tilt.imag - bias[3], b - tilt.real - bias[4], c - bias[5]
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         for column in range(jacobian.shape[1]):
             moved = jacobian[i, column] + jacobian[3 + j, column] * r[k] - jacobian[3 + k, column] * r[j]

@@ -354,7 +354,8 @@ class GaitPlan(NamedTuple):
     preview: tuple[ZmpKnot, ...] = ()  # the present stance and the next three; the last may be at rest
     vertical: VerticalDcm = VerticalDcm(0.0, 0.0)
     modes: tuple[FootMode, FootMode] = (FootMode.FLAT, FootMode.FLAT)
-    heel_lift: float = 0.0  # of the foot that is on its toes, in radians
+    heel_lift: float = 0.0  # radians by which the foot of `stride` is turned about its toes
+    heel_rates: tuple[float, float] = (0.0, 0.0)  # the first two derivatives of that
 
 
 class StepProgress(NamedTuple):
@@ -381,7 +382,9 @@ class FootReference(NamedTuple):
     in_contact: bool
     share: float  # of the weight
     slope: complex = 0j  # of the sole in the air, and else of the ground under it
-    heel_lift: float = 0.0  # radians by which a foot in contact is to stand on its toes
+    heel_lift: float = 0.0  # radians by which the toes point below that. A foot in contact stands on them
+    heel_rates: tuple[float, float] = (0.0, 0.0)  # the first two derivatives of that
+    time_left: float = 0.0  # of a swing
 
 
 class BodyReference(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 from dcm_walking.core.compiled import Matrices, Matrix, kernel, prepare
 from dcm_walking.core.data import Contact
 from dcm_walking.core.geometry import GRAVITY
+from dcm_walking.model.dynamics import TORSO
 from dcm_walking.model.kinematics import Kinematics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
@@ -19,6 +20,7 @@ _LIGHT = 0.1  # of `contact_load`, which a foot that was set down gently bears
 _LEAST_FRICTION, _MOST_FRICTION = 0.13, 1.3
 _STILL, _FALLING = 0.01, 0.12  # of √(g z): the speed of a sole that rests, and of one that bears nothing
 _CREEP = 0.3  # the same, that soft ground adds for each friction² that is used
+_DOUBT = 0.06  # of the body's speed: by this much a sole's estimated speed may be wrong
 _FILTER_TIME = 0.016  # s
 _TELLING_SLIDE = 0.015  # of the leg's length: a slide this long shows the friction
 _CONTACTS = tuple(Contact)
@@ -62,6 +64,7 @@ class ContactEstimator:
         """`felt` are the sensors' loads. `borne` and `wrenches`, in world axes, are what the torques show."""
         self.has_sensors, self.loads = felt is not None, felt or (borne if p.feel_contact else None)
         frames, friction = self._dynamics, self.friction
+        doubt = _DOUBT * math.hypot(frames.twists.item(TORSO, 0), frames.twists.item(TORSO, 1))
         for side, load in enumerate(self.loads or (math.nan, math.nan)):
             contact, force, friction = _watch(
                 self._filtered,
@@ -73,6 +76,7 @@ class ContactEstimator:
                 friction,
                 elapsed,
                 p.contact_load,
+                doubt,
                 self._measures,
             )
             self.feet[side] = load if self.loads else 0.0, _CONTACTS[contact], force
@@ -91,6 +95,7 @@ def _watch(
     friction: float,
     elapsed: float,
     contact_load: float,
+    doubt: float,
     measures: tuple[float, complex, float, float],
 ) -> tuple[int, complex, float]:
     """A foot's contact, its force along the floor, and the friction. `load` is NaN if nothing tells it.
@@ -113,7 +118,7 @@ def _watch(
     force, contact = complex(wrenches[side, 0], wrenches[side, 1]) / weight, _FREE
     used = min(filtered[side, 3] / max(filtered[side, 4], 1e-9), 1.0)
     slide = math.hypot(abs(complex(filtered[side, 1], filtered[side, 2])), filtered[side, 5] * sole.real)
-    slide -= (1.5 * _STILL + _CREEP * used * used) * speed
+    slide -= (1.5 * _STILL + _CREEP * used * used) * speed + doubt
     if load > FIRM_LOAD and used > _LEAST_FRICTION:
         slid = min(max(slide, 0.0) * elapsed / (_TELLING_SLIDE * leg_length), 1.0)
         friction += (used - friction) * (share if used > friction and load > 2 * FIRM_LOAD else slid)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import copyreg
+import dataclasses
 import functools
 import logging
 import math
@@ -27,6 +28,7 @@ from dcm_walking.model.description import (
     parse_description,
 )
 from dcm_walking.model.left_out import left_out
+from dcm_walking.model.leg import Leg
 from dcm_walking.model.passive import Passive
 from dcm_walking.model.stance import joint_of, sole_placement, stance_problems
 from dcm_walking.model.swing_limits import swing_limits
@@ -34,8 +36,9 @@ from dcm_walking.model.urdf import dynamics_only, fit_urdf
 from dcm_walking.model.urdf_file import parse_urdf, read_urdf
 from dcm_walking.model.usable_sole import UsableSole
 from dcm_walking.parameters.declaration import RobotSize
-from dcm_walking.parameters.parameter_set import Parameters
+from dcm_walking.parameters.parameter_set import Parameters, check_parameter
 
+_MOST_SWING = 5.3 * GRAVITY  # of a foot: more, and the reaction spins the stance foot or lifts it
 _ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
 
 _warn_once = functools.lru_cache(maxsize=64)(logging.getLogger(__name__).warning)
@@ -124,8 +127,9 @@ class Robot:
 
     def parameters(self, overrides: Mapping[str, object] | None = None) -> Parameters:
         """The defaults for this robot's size, then its file's parameters, then `overrides`."""
-        defaults = Parameters.defaults_for(self.size)
-        return defaults.updated(self.description.parameters).updated(overrides or {})
+        own, overrides, name = self.description.parameters, overrides or {}, "footstep_planner.follow_speed"
+        follow_speed = check_parameter(name, overrides.get(name, own.get(name, True)))
+        return Parameters.defaults_for(self.size, bool(follow_speed)).updated(own).updated(overrides)
 
     def configured(self, parameters: Parameters) -> Robot:
         """This robot; or with the parameter `usable_sole` off, one that counts on all of each sole."""
@@ -179,15 +183,18 @@ class Robot:
         self.neutral_sole = complex(hip[0] - com[0] + sole[0] - ankle[0], hip[1] + sole[1] - ankle[1])
         leg_rows = [6 + entry for entry in self._entries(set(left) - set(right))]
         swing = swing_limits(model, self.standing_configuration, self.sole_frames[0], leg_rows)
+        self.is_pitching = np.abs(data.J[4, 6:]) > _ALONG * np.linalg.norm(data.J[3:, 6:], axis=0)
         self.size = RobotSize(
             com_height=float(com[2]),
             leg_length=stretched + float(ankle[2]),
             stance_width=2 * float(sole[1]),
             sole_width=2 * self.sole_half_size.imag,
             foot_speed=swing.speed,
-            foot_acceleration=swing.acceleration,
+            foot_acceleration=min(swing.acceleration, _MOST_SWING),
             swing_mass_share=swing.mass_share,
+            toe_in=swing.turn,
         )
+        self.size = dataclasses.replace(self.size, longest_step=Leg(self).longest_step)
         self._measure_ankles(data, [j for j in left if j not in right], [j for j in right if j not in left])
         self.time_constant = math.sqrt(self.size.com_height / GRAVITY)
 

@@ -18,6 +18,7 @@ class SwingLimits(NamedTuple):
     speed: float  # m/s
     acceleration: float  # m/s²
     mass_share: float  # the CoM's speed over the sole's
+    turn: float  # rad between two such soles about the vertical, either way, until a joint is at its stop
 
 
 def swing_limits(model: pin.Model, standing: Array, sole: int, leg: list[int]) -> SwingLimits:
@@ -34,4 +35,10 @@ def swing_limits(model: pin.Model, standing: Array, sole: int, leg: list[int]) -
     top_speeds = (model.velocityLimit[leg, None] / (np.abs(speeds) + _LEAST)).min(axis=0)
     top_accelerations = (model.effortLimit[leg, None] / (np.abs(inertia @ speeds) + _LEAST)).min(axis=0)
     shares = np.diag(pin.jacobianCenterOfMass(model, data, standing)[:2, leg] @ speeds)
-    return SwingLimits(*(float(values.mean()) for values in (top_speeds, top_accelerations, shares)))
+    at = np.add(leg, 1)  # in q
+    ranges = np.minimum(
+        model.upperPositionLimit[at] - standing[at], standing[at] - model.lowerPositionLimit[at]
+    )
+    yawing = np.abs(jacobian[5]).argmax()
+    means = (float(values.mean()) for values in (top_speeds, top_accelerations, shares))
+    return SwingLimits(*means, float(2 * ranges[yawing]))

@@ -38,6 +38,8 @@ class RobotSize:
     foot_speed: float  # the most that the joints give under a still pelvis
     foot_acceleration: float
     swing_mass_share: float = 0.0  # how far the CoM moves for each metre of the swing foot's
+    toe_in: float = math.inf  # rad by which the hips can turn the feet towards each other, or apart
+    longest_step: float = math.inf  # with both soles flat
 
     @property
     def shortness(self) -> float:
@@ -84,7 +86,11 @@ class Declaration:
             factor *= (size.com_height / REFERENCE_SIZE) ** (time / 2)
         else:
             return self.default
-        return min(max(float(f"{float(self.default) * factor:.3g}"), self.low), self.high)
+        return self.rounded(float(self.default) * factor)
+
+    def rounded(self, value: float) -> float:
+        """To three figures, and within the range."""
+        return min(max(float(f"{value:.3g}"), self.low), self.high)
 
     def check(self, name: str, value: object) -> Value:
         """Return `value` in the declared type, or say what is wrong with it."""

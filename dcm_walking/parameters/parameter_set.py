@@ -13,6 +13,7 @@ from dcm_walking.core.errors import ParameterError, shown, suggest
 from dcm_walking.parameters.control import DcmControllerParameters, WholeBodyParameters
 from dcm_walking.parameters.declaration import Declaration, RobotSize, Value, declarations_of, parameter
 from dcm_walking.parameters.estimation import StateEstimatorParameters
+from dcm_walking.parameters.gait import suited_gait
 from dcm_walking.parameters.planning import (
     DcmPlannerParameters,
     FootstepPlannerParameters,
@@ -60,8 +61,12 @@ class Parameters:
     whole_body_controller: WholeBodyParameters = WholeBodyParameters()
 
     @classmethod
-    def defaults_for(cls, size: RobotSize) -> Parameters:
-        return cls().updated({name: declared.default_for(size) for name, declared in DECLARATIONS.items()})
+    def defaults_for(cls, size: RobotSize, follow_speed: bool = True) -> Parameters:
+        values = {name: declared.default_for(size) for name, declared in DECLARATIONS.items()}
+        quickest = float(values["footstep_planner.min_step_duration"])
+        for key, value in suited_gait(size, quickest).items() if follow_speed else ():
+            values[name] = DECLARATIONS[name := f"footstep_planner.{key}"].rounded(value)
+        return cls().updated(values)
 
     def as_dict(self) -> dict[str, Value]:
         """With the parameters of the chosen plug-ins, and any others that were set."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from dcm_walking.parameters.declaration import PluginValues, parameter, retired
 
 _SEARCH, _PAPER = ("method", "search"), ("method", "paper")
+_CROUCH = "crouch", True
 _NO_GAIN = "it adds nothing to the push envelope"
 
 
@@ -13,7 +14,10 @@ class FootstepPlannerParameters:
     step_duration: float = parameter(0.42, "Lift-off to lift-off, at low speed.", "s", 0.2, 2.0, scaled=True)
     min_step_duration: float = parameter(0.3, "Shortest planned step.", "s", 0.2, 2.0, scaled=True)
     double_support_ratio: float = parameter(0.18, "Share of a step with both feet down.", "", 0.05, 0.5)
-    follow_speed: bool = parameter(True, "Quicken the steps as they grow past `easy_step_length`.")
+    follow_speed: bool = parameter(
+        True,
+        "Quicken the steps past `easy_step_length`. Without it, the defaults below are for a slow walk.",
+    )
     easy_step_length: float = parameter(
         0.13, "Longest step at the slow pace.", "m", 0.02, 1.0, scaled=True, needs=("follow_speed", True)
     )
@@ -52,13 +56,27 @@ class DcmPlannerParameters:
         0.0, "Travel of the ZMP along the stance foot, over the sole's length; 0: a fixed ZMP.", "", 0.0, 0.7
     )
     zmp_inset: float = parameter(
-        0.3, "Shift of the ZMP towards the inner edge, over the sole's half width.", "", -0.6, 0.6
+        0.2, "Shift of the ZMP towards the inner edge, over the sole's half width.", "", -0.6, 0.6
     )
     start_duration: float = parameter(0.4, "Weight shift before the first step.", "s", 0.2, 3.0, scaled=True)
     sense_touchdown: bool = parameter(True, "End a swing when the foot meets the floor, early or late.")
     feel_ground: bool = parameter(True, "Learn the ground's height and slope from the soles.")
     crouch: bool = parameter(
-        True, "Lower the CoM, and lift the trailing heel, where a leg would be too short."
+        True, "Let the CoM rise and fall with the legs' reach, and lift the trailing heel."
+    )
+    knee_bend: float = parameter(
+        0.45, "Of a robot that stands, if its file bends the knees more.", "rad", 0.3, 3.0, needs=_CROUCH
+    )
+    bounce: float = parameter(
+        3.0,
+        "Vertical acceleration with which the CoM may rise over a stance leg.",
+        "m/s²",
+        0.0,
+        10.0,
+        needs=_CROUCH,
+    )
+    toe_off: float = parameter(
+        0.2, "How far a foot turns about its toes as it leaves a long step.", "rad", 0.0, 0.7, needs=_CROUCH
     )
     touchdown_load: float = retired(0.08, "", 0.01, 0.6, successor="state_estimator.contact_load")
     max_touchdown_delay: float = parameter(
@@ -125,7 +143,7 @@ class StepAdapterParameters:
     max_delay: float = parameter(0.15, "Most that a swing is prolonged.", "s", 0.0, 1.0, scaled=True)
     swing_acceleration: float = parameter(
         1.5,
-        "Of the swing foot; follows from the leg's torque limits.",
+        "Of the swing foot; follows from the leg's torque limits, and from what the body can bear.",
         "m/s²",
         1.0,
         300.0,
@@ -142,19 +160,21 @@ class StepAdapterParameters:
         needs=_SEARCH,
     )
 
-    step_height: float = parameter(0.035, "Height of the swing.", "m", 0.005, 0.3, scaled=True)
+    step_height: float = parameter(0.029, "Height of the toes in a swing.", "m", 0.005, 0.3, scaled=True)
     swing_ramp: float = parameter(
-        0.012,
+        0.005,
         "Time in which the swing foot's acceleration builds up; 0: at once.",
         "s",
         0.0,
         0.2,
         scaled=True,
     )
-    landing_speed: float = parameter(0.07, "Downward speed at touchdown.", "m/s", 0.0, 1.0, scaled=True)
+    landing_speed: float = parameter(
+        0.08, "Downward speed at touchdown; more in a fast walk.", "m/s", 0.0, 1.0, scaled=True
+    )
     hurried_landing: float = retired(0.6, "m/s", 0.0, 2.0, scaled=True, why=_NO_GAIN)
     landing_time: float = parameter(
-        0.035,
+        0.026,
         "How long before touchdown the foot has slowed to that, in case the floor comes early.",
         "s",
         0.0,

@@ -44,9 +44,12 @@ class Footwork:
     ) -> None:
         self._robot, self.step, self.lift_off = robot, gait.stride.step, gait.lift_off
         side = self.step.side
-        foot, floor = state.feet[side], gait.feet[side].height
-        tilt = foot.slope if foot.pose.height > floor + _LAG * robot.size.leg_length else gait.slopes[side]
-        self.swing = Swing(state.time, foot.pose, tilt, floor, self.step, p)
+        foot, floor, turned = state.feet[side], gait.feet[side].height, self._about_toes(gait.heel_lift)
+        flat = foot.pose.moved(-turned.real)._replace(height=foot.pose.height - turned.imag)
+        is_tipped = flat.height > floor + _LAG * robot.size.leg_length and not gait.heel_lift
+        self.swing = Swing(
+            state.time, flat, foot.slope if is_tipped else gait.slopes[side], floor, self.step, p
+        )
         self.felt: tuple[Foothold, ...] = ()
         self.riser: PlanarPose | None = None
         self._sought: tuple[PlanarPose, complex] | None = None  # the landing and the DCM, when it was due
@@ -68,13 +71,52 @@ class Footwork:
         side, time = self.step.side, state.time
         if p.reflexes and gait.modes[side] is FootMode.SEEKING:
             self._seek(state, p)
-        planned = self.swing.at(time)
+        elif p.reflexes and not (self.step.is_seen or self.felt):
+            self._keep_level(time, state.feet[side.other])
+        planned = self._on_toes(self.swing.at(time), gait)
         may_hit = p.reflexes and not self._sought and state.feet[side].contact is Contact.STRUCK
         if may_hit and (riser := self._riser_hit(state.feet[side], planned, gait)):
             self.swing.restart(time, riser._replace(yaw=planned.pose.yaw))
             self._step_over(time, gait, riser)
-            return self.swing.at(time)
+            return self._on_toes(self.swing.at(time), gait)
         return planned
+
+    def _keep_level(self, time: float, stance: FootState) -> None:
+        """Unseen ground is the plane of the stance foot, whose estimated height drifts by millimetres."""
+        step, least = self.step, _LAG / 3 * self._robot.size.leg_length
+        floor = stance.lowest(step.slope, self._robot.sole_half_size)
+        drift = floor + rise_along(step.slope, step.pose.position - stance.pose.position) - step.pose.height
+        has_time = self.lift_off + step.swing - time > _SEEK_TIME * self._robot.time_constant
+        if least < abs(drift) < 2 * EDGE and stance.contact >= Contact.BEARING and has_time:
+            height = step.pose.height + clamp(drift, -2 * least, 2 * least)
+            self.aim(time, step._replace(pose=step.pose._replace(height=height)))
+
+    def _about_toes(self, heel_lift: float) -> complex:
+        """How far the sole's centre moves: forwards + i·up."""
+        return self._robot.sole_half_size.real * (1.0 - rotor(-heel_lift))
+
+    def _on_toes(self, flat: FootReference, gait: GaitPlan) -> FootReference:
+        """The toes keep to the swing's path, and the sole's centre goes round them."""
+        if not gait.heel_lift:
+            return flat
+        moved, (rate, acceleration) = self._about_toes(gait.heel_lift), gait.heel_rates
+        lever, heading = moved - self._robot.sole_half_size.real, rotor(flat.pose.yaw)
+        shifts = moved, -1j * rate * lever, -(1j * acceleration + rate**2) * lever
+        pose, velocity, accelerated = (
+            PlanarPose(position + shift.real * heading, yaw, height + shift.imag)
+            for (position, yaw, height), shift in zip(flat[:3], shifts)
+        )
+        return FootReference(
+            pose,
+            velocity,
+            accelerated,
+            False,
+            0.0,
+            flat.slope,
+            gait.heel_lift,
+            gait.heel_rates,
+            flat.time_left,
+        )
 
     def _seek(self, state: RobotState, p: StepAdapterParameters) -> None:
         """The deeper the foot finds no ground, the faster it sinks, and the more it follows the DCM."""

@@ -86,7 +86,7 @@ class StepAdapter:
             feet[side] = footwork.reference(state, gait, p)
         else:
             if gait.heel_lift:
-                feet[side] = feet[side]._replace(heel_lift=gait.heel_lift)
+                feet[side] = feet[side]._replace(heel_lift=gait.heel_lift, heel_rates=gait.heel_rates)
             if p.enabled:
                 lift, hold = self._decide_on_both_feet(state, gait)
         step, lift_off = (footwork.step, footwork.lift_off) if footwork else (self._nominal, 0.0)
@@ -104,7 +104,7 @@ class StepAdapter:
         if step.swing - elapsed < _COMMITTED:
             return
         if (
-            step is self._nominal
+            (step.pose.position, step.swing) == (self._nominal.pose.position, self._nominal.swing)
             and (step.is_seen or not footholds)
             and self._is_on_course(state, gait, step.swing - elapsed)
         ):

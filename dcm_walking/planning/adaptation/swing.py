@@ -14,6 +14,11 @@ _OVER_AN_EDGE = 0.4  # share of `swing_acceleration` with which a foot may cross
 _LIFT_ACCELERATION = 3 * GRAVITY  # so that short swings stay low
 _TILT_SHARE = 0.15  # of the swing, in which the sole turns to its landing's slope
 _SOON = 0.02  # s: a knot that is due sooner is passed over
+_BRISK = 1.1  # m/s: a foot whose mean speed is more comes down the more steeply, lest it scuff
+_STEEPER = 1.35
+_HALF_WAY = (
+    0.46  # of a planned swing's way, at half of its time: a hip brakes a leg more easily than it starts it
+)
 _SCUFFING_SPEED = 0.6  # m/s: a foot that is faster along the ground stays clear of it
 
 
@@ -34,6 +39,7 @@ class Swing:
     ) -> None:
         self._lift_off, self._start, self._tilt, self._slope = time, start, tilt, step.slope
         self._step, self._planned, self._p = step, step.swing, p
+        self._nominal = step.pose.position
         self._plane = Track(time, start.position, 0j, p.swing_ramp)
         self._height = Track(time, start.height, 0.0, p.swing_ramp)
         self._yaw = Track(time, start.yaw, 0.0, p.swing_ramp)
@@ -77,6 +83,13 @@ class Swing:
             max(times.arrives, time + _SOON, time + least * (times.arrives < time + _SOON)), touchdown
         )
         waits = [(times.sets_off, place, 0j)] if times.sets_off > time + _SOON else []
+        middle, way = (self._lift_off + arrives) / 2, target.position - self._start.position
+        is_planned = (
+            abs(target.position - self._nominal) < EDGE
+            and abs(arrives - self._lift_off - self._planned) < _SOON / 2
+        )
+        if is_planned and self._p.swing_ramp and not waits and time < middle - _SOON:
+            waits = [(middle, self._start.position + _HALF_WAY * way, 1.5 * way / (arrives - self._lift_off))]
         self._plane.aim(time, [*waits, (arrives, target.position, 0j)])
         self._yaw.aim(time, [(arrives, yaw + wrap(target.yaw - yaw), 0.0)])
         self._aim_height(time, times, target)
@@ -91,6 +104,7 @@ class Swing:
     def restart(self, time: float, foot: PlanarPose) -> None:
         """From where the foot was stopped."""
         ramp, self._level, self._times = self._p.swing_ramp, self._flattened(foot).height, None
+        self._nominal = math.inf
         self._plane, self._height = Track(time, foot.position, 0j, ramp), Track(time, self._level, 0.0, ramp)
 
     def at(self, time: float) -> FootReference:
@@ -110,6 +124,7 @@ class Swing:
             False,
             0.0,
             self._tilt + done * (self._step.slope - self._tilt),
+            time_left=self._plane.end - time,
         )
 
     def _aim_height(self, time: float, times: Timing, target: PlanarPose) -> None:
@@ -124,9 +139,8 @@ class Swing:
         soon = time + max(_SOON, (times.summit - self._lift_off) / 4)
         tops = times.summit, *[times.sinks] * (times.sinks > times.summit + _SOON)
         knots = [(moment, apex, 0.0) for moment in tops if soon < moment < times.lands - steady - _SOON]
-        self._height.aim(
-            time, [*knots, (times.lands - steady, target.height + p.landing_speed * steady, -p.landing_speed)]
-        )
+        speed = p.landing_speed * max(pace / _BRISK, 1.0) ** _STEEPER
+        self._height.aim(time, [*knots, (times.lands - steady, target.height + speed * steady, -speed)])
 
     def _timing(self, time: float, target: PlanarPose, top: float) -> tuple[Timing, float]:
         """The quickest phases from now, and the clearance. In the air, a short way needs little of that."""

@@ -8,10 +8,14 @@ from dcm_walking.core.data import Footstep, GaitPlan, Phase, RobotState, Side, V
 from dcm_walking.core.geometry import GRAVITY, PlanarPose, rotor
 from dcm_walking.model.leg import MAX_HEEL_LIFT, Leg
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.planning import DcmPlannerParameters
+from dcm_walking.planning.footsteps.pace import EDGE
 from dcm_walking.planning.track import Track
 
 _LOOK_AHEAD = 0.25  # of the time constant: the heel anticipates the hip, and no height is due sooner
+_OVERRUN = 0.04  # of the time constant: a leg is longest this much before its foot lands, or after it leaves
 _PLANNED_HEEL_LIFT = 0.8 * MAX_HEEL_LIFT
+_HEEL_RISE = 2.0  # rad that a heel rises in one time constant, and with its square
 _MAX_ACCELERATION = GRAVITY / 2
 _LOWEST = 0.75  # of the standing height, over the lower foot
 
@@ -22,7 +26,8 @@ class ComHeight:
     """The vertical part of the 3-D DCM (Englsberger, Ott and Albu-Schäffer, 2015): ξ_z = z + b ż.
 
     The height z runs through a knot at each touchdown and each lift-off. Each is the standing height over
-    the feet, or with `crouch` less if a leg would not reach from where the hip will be by then.
+    the feet, or with `crouch` less if a leg would not reach from where the hip will be by then. Between the
+    two it rises to a summit, as over a stiff leg, so that the knee need not give way and lift again.
     """
 
     def __init__(self, robot: Robot, leg: Leg, state: RobotState) -> None:
@@ -36,19 +41,25 @@ class ComHeight:
         height, speed, acceleration = self._track.at(time)
         return VerticalDcm(height + self._b * speed, speed + self._b * acceleration)
 
-    def aim(self, state: RobotState, gait: GaitPlan, step: Footstep, crouch: bool) -> None:
+    def aim(self, state: RobotState, gait: GaitPlan, step: Footstep, p: DcmPlannerParameters) -> None:
         """At the next knot, whenever that may have changed. `step` is the latest that has begun."""
         time, (aimed, phase, planned) = state.time, self._aimed
         is_current = time < aimed + self._soon / 3 or _lands_alike(step, planned)
         if gait.phase is phase and is_current and time < self._track.end:
             return
-        self._aimed, self._crouch = (time, gait.phase, step), crouch
-        now, rising, _ = self._track.at(time)
-        self._standing = self._robot.size.com_height + (self._rise(state) if crouch else 0.0)
+        self._aimed, self._crouch = (time, gait.phase, step), p.crouch
+        self._overrun, self._transfer = _OVERRUN * self._b * state.com_velocity, step.transfer
+        (now, rising, _), summits = self._track.at(time), []
+        self._standing = self._robot.size.com_height + (self._rise(state, p.knee_bend) if p.crouch else 0.0)
         if gait.phase is Phase.SINGLE_SUPPORT:
             span, height, speed = self._at_touchdown(state, gait, step, now)
+            rise, sinking = self._summit(gait, step, height, p.bounce)
+            speed, middle = speed - sinking, gait.lift_off + step.swing / 2
+            summits = [(middle, height + rise, 0.0)] if rise and middle > time + self._soon else []
         elif gait.phase is Phase.DOUBLE_SUPPORT:
             span, height, speed = self._at_lift_off(state, gait, now)
+            if span < self._soon and (rise := self._summit(gait, gait.stride.step, height, p.bounce)[0]):
+                span, height, speed = span + gait.stride.step.swing / 2, height + rise, 0.0
         else:
             reach = (self._reach(side, gait.feet[side], gait.slopes[side], state.com) for side in Side)
             self._stride_height, middle = math.inf, (gait.feet[0].height + gait.feet[1].height) / 2
@@ -59,7 +70,7 @@ class ComHeight:
         gentle = math.sqrt(6 * abs(height - now - (rising + speed) / 2 * span) / _MAX_ACCELERATION)
         braking = 4 * abs(speed - rising) / _MAX_ACCELERATION
         late = max(span, self._soon, min(max(gentle, braking), self._b))
-        self._track.aim(time, [(time + late, height + speed * min(late - span, self._soon), speed)])
+        self._track.aim(time, [*summits, (time + late, height + speed * min(late - span, self._soon), speed)])
 
     def heel_lift(self, state: RobotState, side: Side, sole: PlanarPose, slope: complex) -> float:
         """Of the trailing foot: it is on its toes if its leg is too short, or its ankle too bent."""
@@ -74,7 +85,8 @@ class ComHeight:
         half, growth = (state.dcm - stance.position) / 2, math.exp(span / self._b)
         com = stance.position + half * growth + (state.com - stance.position - half) / growth
         stretched = min(
-            self._reach(side, stance, slope, com), self._reach(step.side, step.pose, step.slope, com)
+            self._reach(side, stance, slope, com + self._overrun),
+            self._reach(step.side, step.pose, step.slope, com - self._overrun),
         )
         height = min((stance.height + step.pose.height) / 2 + self._standing, stretched)
         self._stride_height = stretched - min(stance.height, step.pose.height)
@@ -93,6 +105,17 @@ class ComHeight:
         after = min(leading.height, step.pose.height) + self._standing
         return span, height, _monotone((height - now) / max(span, 1e-3), 2 * (after - height) / step.swing)
 
+    def _summit(self, gait: GaitPlan, step: Footstep, ends: float, bounce: float) -> tuple[float, float]:
+        """How far the CoM rises from the height `ends` in a swing, and how fast it sinks at the landing.
+
+        A cubic over the rise h in the time t peaks at 6 h / t². The double support must reverse that speed.
+        """
+        stance, half = gait.feet[step.side.other], step.swing / 2
+        rise = min(stance.height + self._standing - ends, bounce * half**2 / 6)
+        if rise <= 0.0 or not self._crouch or abs(step.pose.height - stance.height) > EDGE:
+            return 0.0, 0.0
+        return rise, min(2 * rise / half, bounce * step.transfer)
+
     def _over(
         self, leading: PlanarPose, side: Side, trailing: PlanarPose, slope: complex, com: complex
     ) -> float:
@@ -100,31 +123,31 @@ class ComHeight:
 
         The CoM does not rise above the latest touchdown's reach, since the next one will likely be the same.
         """
-        lift = _PLANNED_HEEL_LIFT if ((com - trailing.position) / rotor(trailing.yaw)).real > 0.0 else 0.0
+        lift = min(_HEEL_RISE * (self._transfer / self._b) ** 2, _PLANNED_HEEL_LIFT)
+        lift *= ((com - trailing.position) / rotor(trailing.yaw)).real > 0.0
         return min(
             leading.height + min(self._standing, self._stride_height),
-            self._reach(side, trailing, slope, com, lift),
+            self._reach(side, trailing, slope, com + self._overrun, lift),
         )
 
     def _reach(self, side: Side, sole: PlanarPose, slope: complex, com: complex, lift: float = 0.0) -> float:
         return self._leg.highest_com(side, sole, slope, com, lift) if self._crouch else math.inf
 
-    def _rise(self, state: RobotState) -> float:
-        """How much taller a loaded robot must stand for its knees to need no more torque than before."""
-        if not state.outside:
-            return 0.0
+    def _rise(self, state: RobotState, knee_bend: float) -> float:
+        """Above the robot file's posture. Under a load, a knee needs no more torque than it does there."""
         robot = self._robot
         leg, height = robot.hip_to_ankle, robot.hip_above_ankle
-        share = robot.mass / (robot.mass + state.outside.carried_mass)  # of the knee's lever
-        return math.sqrt(leg**2 - share**2 * (leg**2 - height**2)) - height
+        share = robot.mass / (robot.mass + (state.outside.carried_mass if state.outside else 0.0))
+        loaded = math.sqrt(leg**2 - share**2 * (leg**2 - height**2))
+        return max(loaded, leg * math.cos(knee_bend / 2)) - height
 
 
 def _lands_alike(step: Footstep, other: Footstep | None) -> bool:
-    """But for rounding, which must not decide when the height is planned."""
+    """But for a little, which is not worth the jolt of a new plan for the height."""
     if other is None:
         return False
     way, rise = step.pose.position - other.pose.position, step.pose.height - other.pose.height
-    return abs(way) + abs(rise) + abs(step.swing - other.swing) < 1e-6
+    return abs(way) < EDGE and abs(rise) < EDGE and abs(step.swing - other.swing) < 0.01
 
 
 def _monotone(before: float, after: float) -> float:

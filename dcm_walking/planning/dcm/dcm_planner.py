@@ -26,6 +26,7 @@ from dcm_walking.planning.dcm.dcm_trajectory import (
     stride_in_place,
 )
 from dcm_walking.planning.dcm.foot import Foot
+from dcm_walking.planning.dcm.heel import FLAT, Heel, Lift
 from dcm_walking.planning.dcm.stature import Stature
 from dcm_walking.planning.track import Track
 
@@ -85,7 +86,8 @@ class DcmPlanner:
             was_due and not self._preview_is_due
         ):  # after a change, there is time for it
             self._preview_steps()
-        heel_lift, (left, right) = self._follow_feet(self.stature.of_gait(state)), self._foot
+        heel, (left, right) = self._follow_heel(state, progress is not None and progress.hold), self._foot
+        self._follow_feet(state, heel[0])
         gait = GaitPlan(
             self._phase,
             self._stride,
@@ -102,9 +104,10 @@ class DcmPlanner:
                 self._height.at(state.time), state, (left.pose, right.pose), self._phase, steps
             ),
             (left.mode, right.mode),
-            heel_lift,
+            heel[0],
+            heel[1:],
         )
-        self._height.aim(state, gait, self._step, self.parameters.crouch)
+        self._height.aim(state, gait, self._step, self.parameters)
         return gait
 
     def _preview_steps(self) -> None:
@@ -119,18 +122,29 @@ class DcmPlanner:
         self._lift_off = self._touchdown = state.time
         self._stride = stride_in_place(0, Side.LEFT, self._feet[1], plan.rest, self._robot)
         self._step = self._stride.step
+        self._heel = Heel(self._robot, self._step, state.time)
         self._settle(state.time, (state.dcm, 0j, 0.5), self.parameters.start_duration)
 
-    def _follow_feet(self, state: RobotState) -> float:
-        """Plan from where the feet on the ground are, if they slid. Returns the lift of the trailing heel."""
-        p, heel_lift, next_side = self.parameters, 0.0, self._stride.step.side
+    def _follow_heel(self, state: RobotState, hold: bool) -> Lift:
+        p, step, time = self.parameters, self._stride.step, state.time
+        if self._phase is Phase.STANDING or not p.crouch:
+            return FLAT
+        if (self._heel.number, self._heel.side) != step[:2]:
+            self._heel = Heel(self._robot, step, time)
+        foot, other = self._foot[step.side], self._foot[step.side.other]
+        if self._phase is Phase.SINGLE_SUPPORT:
+            return self._heel.in_swing(time, self._step, self._lift_off, state.feet[step.side], foot.slope)
+        needed = self._height.heel_lift(self.stature.of_gait(state), step.side, foot.pose, foot.slope)
+        behind = 0.0 if hold else foot.pose.to_local(other.pose.position).real
+        return self._heel.on_ground(time, step, self._lift_off, behind, p.toe_off, needed)
+
+    def _follow_feet(self, state: RobotState, heel_lift: float) -> None:
+        """Plan from where the feet on the ground are, if they slid."""
+        p, next_side = self.parameters, self._stride.step.side
         for side, foot in enumerate(self._foot):
-            lift = 0.0
             if side == next_side and self._phase is Phase.SINGLE_SUPPORT:
                 continue
-            if side == next_side and self._phase is Phase.DOUBLE_SUPPORT and p.crouch:
-                heel_lift = lift = self._height.heel_lift(state, next_side, foot.pose, foot.slope)
-            if not foot.stand(state.feet[side], lift, p.feel_ground):
+            if not foot.stand(state.feet[side], heel_lift if side == next_side else 0.0, p.feel_ground):
                 continue
             if self._phase is Phase.STANDING:
                 self._settle(state.time, self._reference(state.time), p.start_duration)
@@ -139,7 +153,6 @@ class DcmPlanner:
                 self._stride = self._stride._replace(zmp_start=heel, zmp_end=toe)
                 if self._phase is Phase.SINGLE_SUPPORT:
                     self._follow(self._step)
-        return heel_lift
 
     def _stand(self, time: float) -> None:
         if self._upcoming and self.stature.may_step and time >= self._touchdown + self._stride.step.transfer:

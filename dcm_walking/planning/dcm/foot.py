@@ -46,7 +46,7 @@ class Foot:
             if state.has_loads and foot.pose.height < height - self._moved / 3:
                 patience = self._longest_search
             elif abs(state.dcm - stance) > abs(foot.pose.position - stance):
-                patience = 0.0  # a robot whose DCM is past the foot has no time to feel for the ground
+                patience = step.transfer / 2  # the DCM is past the foot, which must then take the weight
             is_down = not p.sense_touchdown or foot.contact >= Contact.TOUCHING or elapsed >= due + patience
         if is_down:
             self.mode, self.pose, self.slope = FootMode.FLAT, step.pose, step.slope

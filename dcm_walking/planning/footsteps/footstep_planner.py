@@ -186,7 +186,9 @@ class FootstepPlanner:
             step = progress.nominal
             if self._begun and not self._at_rest:
                 self._caution.learn(
-                    self._begun.pose, self._ground.under(state.feet[self._begun.side], self._slope)
+                    self._begun.pose,
+                    self._ground.under(state.feet[self._begun.side], self._slope),
+                    abs(self._anchor.speed) * self._begun.duration,
                 )
             self._begin_step(step, state.friction)
             self._match_map(state.feet[step.side.other])
@@ -244,7 +246,7 @@ class FootstepPlanner:
         """
         share = 0.5 if state.outside and abs(state.outside.lean) > self._sole.imag else 1.0
         self._landing, self._is_stale = step.pose, False
-        (position, yaw, height), speed, progress = self._anchor
+        position, yaw, height = self._anchor.pose
         moved = PlanarPose(
             position + share * (step.pose.position - self._planned_landing.position), yaw, height
         )
@@ -252,7 +254,7 @@ class FootstepPlanner:
         feet = Feet(
             self._number + 1, step.side.other, start, step.pose, step.slope if step.is_seen else self._slope
         )
-        self._sample(Unicycle(moved, speed, progress), feet)
+        self._sample(self._anchor._replace(pose=moved), feet)
 
     def _plan_from_rest(self, state: RobotState) -> None:
         self._at_rest = True

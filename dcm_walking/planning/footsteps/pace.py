@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from dcm_walking.core.data import Footstep
-from dcm_walking.core.geometry import PlanarPose, rise_along, wrap
+from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, wrap
 from dcm_walking.model.leg import Leg
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import FootstepPlannerParameters
@@ -17,8 +17,8 @@ _OVERLAP = 0.1  # of the travel's time, in which a cubic covers 3% of its way
 _ACCELERATION = 14.0  # m/s², of a foot that is placed with care
 _CLEARANCE = 0.07  # of the leg's length
 _TRANSFER_SPEED = 0.85  # of √(g z), at which the weight moves from foot to foot
-_LONGEST, _WIDEST = 1.35, 0.7  # of `max_step_length`, and of the leg's length
-_MOST_TURN = 2.0  # of `max_step_angle`
+_LONGEST, _MOST_TURN = 1.35, 2.0  # of `max_step_length` and `max_step_angle`,
+_STRIDE, _WIDEST, _SPLAY = 0.756, 0.7, 0.6  # as far as these allow: of the leg's length, and in radians
 _LEAST_GAP = 0.01  # m between the soles
 
 
@@ -73,12 +73,12 @@ class StepLimits(NamedTuple):
     @classmethod
     def of(cls, robot: Robot, leg: Leg, p: FootstepPlannerParameters) -> StepLimits:
         return cls(
-            _LONGEST * p.max_step_length,
+            clamp(_STRIDE * robot.size.leg_length, p.max_step_length, _LONGEST * p.max_step_length),
             max(_WIDEST * robot.size.leg_length, p.step_width + p.max_side_step),
             min(p.max_step_rise, leg.highest_step),
             min(p.max_step_rise, leg.deepest_step),
             min(p.max_slope, leg.steepest_slope),
-            _MOST_TURN * p.max_step_angle,
+            clamp(_SPLAY, p.max_step_angle, _MOST_TURN * p.max_step_angle),
             robot.sole_half_size,
         )
 

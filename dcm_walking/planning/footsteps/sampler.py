@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple, Union
 
 from dcm_walking.core.data import Foothold, Footstep, Side
-from dcm_walking.core.geometry import PlanarPose, rotor
+from dcm_walking.core.geometry import PlanarPose, clamp_box, rotor
 from dcm_walking.model.leg import Leg
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.parameter_set import Parameters
@@ -28,6 +29,7 @@ from dcm_walking.planning.footsteps.unicycle import (
 
 PLACED = (0.015, 0.04)  # a foot this many metres and radians from its place needs no step
 _NEAR = 0.04  # m: the same, for a place that the map or a user's planner has chosen
+_CAREFUL, _CAREFUL_TURN = 0.26, 0.3  # of the leg, and rad: the largest step on uneven ground
 _REPEATED = 4  # given steps among which the one under way is looked for
 _NO_FOOTHOLD = "the ground in the way is too steep, too uneven or too near a wall for a sole"
 
@@ -83,11 +85,16 @@ class Sampler:
                 abs(feet.start.height - feet.stance.height) > 2 * EDGE,
             )
             self._square = square_heading(self.ground, unicycle.pose, shift, is_astride, self.limits.rise)
-        careful = p.easy_step_length / p.step_duration
-        if not (self.ground.map and isinstance(command, PlanarVelocity) and command.linear.real > careful):
+        length = min(p.easy_step_length, _CAREFUL * self._robot.size.leg_length)
+        if self._square is not None:
+            self._careful = replace(
+                p, easy_step_length=length, max_step_angle=min(p.max_step_angle, _CAREFUL_TURN)
+            )
+        careful = length / p.step_duration
+        if not (self.ground.map and isinstance(command, PlanarVelocity) and abs(command.linear) > careful):
             return self._roll(command, unicycle, feet, p)
-        slower, slow = command._replace(linear=complex(careful, command.linear.imag)), None
-        if unicycle.speed < careful + 1e-6:  # it may be on the stairs already, and then one try does
+        slower, slow = command._replace(linear=clamp_box(command.linear, careful * (1 + 0.5j))), None
+        if abs(unicycle.speed) < careful + 1e-6:  # it may be on the stairs already, and then one try does
             slow = self._roll(slower, unicycle, feet, p)
             if _is_hampered(slow, p):
                 return slow
@@ -98,7 +105,11 @@ class Sampler:
         self, unicycle: Unicycle, command: PlanarVelocity | Route, p: FootstepPlannerParameters
     ) -> Move:
         move = next_move(unicycle, command, p)
-        return move if self._square is None or move.is_still else squared(move, unicycle, self._square, p)
+        return (
+            move
+            if self._square is None or move.is_still
+            else squared(move, unicycle, self._square, self._careful)
+        )
 
     def footholds(
         self, command: Command, step: Footstep, feet: Feet, p: FootstepPlannerParameters
@@ -121,7 +132,7 @@ class Sampler:
         for index in range(p.horizon + 1):
             if index == p.horizon:
                 move = _halt(unicycle, p)
-            elif index and (self.ground.map or isinstance(command, Route) or unicycle.speed != before.speed):
+            elif index and (self.ground.map or isinstance(command, Route) or unicycle[1:] != before[1:]):
                 move = self._next_move(unicycle, command, p)  # otherwise it repeats
             before, unicycle = unicycle, advance(unicycle, move)
             step = place_foot(feet.number, feet.side, unicycle.pose, feet.stance, move, p, sole, feet.slope)
@@ -172,7 +183,7 @@ class Sampler:
         pose = unicycle.pose._replace(position=unicycle.pose.position + gained * heading)
         progress = max(unicycle.progress + gained, 0.0)
         progress = min(progress, command.length) if isinstance(command, Route) else unicycle.progress
-        return step, Unicycle(pose, unicycle.speed, progress), None
+        return step, unicycle._replace(pose=pose, progress=progress), None
 
     def _follow(
         self, command: GivenSteps, unicycle: Unicycle, feet: Feet, p: FootstepPlannerParameters

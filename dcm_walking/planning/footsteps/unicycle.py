@@ -26,6 +26,7 @@ class Unicycle(NamedTuple):
     pose: PlanarPose
     speed: float = 0.0  # forwards, in the step that brought it here
     progress: float = 0.0  # along the route, if there is one
+    sideways: float = 0.0  # its speed to the left, in that step
 
 
 class Move(NamedTuple):
@@ -71,19 +72,22 @@ def next_move(unicycle: Unicycle, command: PlanarVelocity | Route, limits: Foots
     forward = clamp(
         max(twist.linear.real, -limits.max_backward_speed), unicycle.speed - change, unicycle.speed + change
     )
+    left = clamp(twist.linear.imag, unicycle.sideways - change, unicycle.sideways + change)
     if not isinstance(command, Route):
-        duration = step_duration(PlanarVelocity(complex(forward, twist.linear.imag), twist.turn), limits)
-    length = clamp(forward * duration, -limits.max_step_length, limits.max_step_length)
+        duration = step_duration(PlanarVelocity(complex(forward, left), twist.turn), limits)
+    # A limit that has just shrunk must not brake the robot harder than a command may.
+    longest = max(limits.max_step_length, (abs(unicycle.speed) - change) * duration)
+    length = clamp(forward * duration, -longest, longest)
     # Long steps leave less of the leg for turning and stepping sideways.
-    room = 1.0 - 0.7 * (length / limits.max_step_length) ** 4
+    room = 1.0 - 0.7 * (length / longest) ** 4
     side, angle = room * limits.max_side_step, room * limits.max_step_angle
-    shift = complex(length, clamp(twist.linear.imag * duration, -side, side))
+    shift = complex(length, clamp(left * duration, -side, side))
     return Move(shift, clamp(twist.turn * duration, -angle, angle), duration, progress)
 
 
 def advance(unicycle: Unicycle, move: Move) -> Unicycle:
     pose = unicycle.pose.moved(move.shift * rotor(move.turn / 2), move.turn)
-    return Unicycle(pose, move.shift.real / move.duration, move.progress)
+    return Unicycle(pose, move.shift.real / move.duration, move.progress, move.shift.imag / move.duration)
 
 
 def place_foot(
@@ -104,9 +108,7 @@ def place_foot(
     shortfall = least - side.sign * stance.to_local(foot.position).imag
     if shortfall > 0.0:
         foot = foot._replace(position=foot.position + 1j * side.sign * shortfall * rotor(stance.yaw))
-    # A quick step takes its time from the double support first, since the swing has none to spare.
-    hurry = (move.duration / limits.step_duration) ** 3 if limits.follow_speed else 1.0
-    transfer = limits.double_support_ratio * move.duration * hurry
+    transfer = limits.double_support_ratio * move.duration
     foot = PlanarPose(
         foot.position, foot.yaw, stance.height + rise_along(slope, foot.position - stance.position)
     )
