@@ -102,7 +102,7 @@ class StepAdapterParameters:
         "osqp", "Solver of the paper's QP.", choices=("osqp", "daqp"), live=False, needs=_PAPER
     )
 
-    dcm_tolerance: float = parameter(0.015, "DCM error left to the ankles.", "m", 0.0, 0.2, scaled=True)
+    dcm_tolerance: float = parameter(0.015, "DCM error left to the ankles; less across a sole.", "m", 0.0, 0.2, scaled=True)
     ankle_share: float = parameter(0.8, "Share of the sole that the ZMP is counted on to use.", "", 0.0, 2.0)
     hip_margin: float = parameter(
         0.0, "How far the DCM may leave the soles before a standing robot steps.", "m", -0.1, 0.2, scaled=True

@@ -53,11 +53,12 @@ class StepSearch:
     def __init__(self, robot: Robot, parameters: StepAdapterParameters) -> None:
         prepare(_search)
         self.parameters = p = parameters
+        share, half = robot.usable_sole.share, robot.sole_half_size
         limits = _Limits(
             robot.time_constant,
             robot.neutral_sole,
             p.ankle_share * robot.usable_sole.half_size,
-            p.dcm_tolerance * robot.usable_sole.share,
+            p.dcm_tolerance * complex(share.real, share.imag * half.imag / half.real),
             min_width(robot, p),
             *(getattr(p, name) for name in _Limits._fields[5:]),
         )

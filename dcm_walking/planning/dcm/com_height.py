@@ -55,7 +55,7 @@ class ComHeight:
             span, height, speed = self._at_touchdown(state, gait, step, now)
             rise, sinking = self._summit(gait, step, height, p.bounce)
             speed, middle = speed - sinking, gait.lift_off + step.swing / 2
-            summits = [(middle, height + rise, 0.0)] if rise and middle > time + self._soon else []
+            summits = [(middle, height + rise, 0.0)] if rise and middle > time + step.swing / 3 else []
         elif gait.phase is Phase.DOUBLE_SUPPORT:
             span, height, speed = self._at_lift_off(state, gait, now)
             if span < self._soon and (rise := self._summit(gait, gait.stride.step, height, p.bounce)[0]):
