@@ -19,7 +19,7 @@ from dcm_walking.parameters.control import WholeBodyParameters
 _TOO_HIGH = 0.15 * GRAVITY  # wanted downwards: `rise_factor` sets in from here, and is whole at twice this
 _SOON, _LEAST_URGENCY = 0.8, 0.15  # of the time constant before a landing, and of the swing's weight
 _STRIDE = 1.5  # time constants, over which the feet's mean speed is taken
-_HELD_BACK = 0.3  # of the time constant
+_HELD_BACK = 0.5  # of the time constant
 _SPREADING = 20.0  # times the weight, for the joints of an arm that would swing it into the body
 # A sole's pose, velocity and acceleration; its slope; its heel lift with two rates; and four gains.
 _Wanted = tuple[

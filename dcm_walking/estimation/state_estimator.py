@@ -34,8 +34,6 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.model.targets import TargetCommand, give
 from dcm_walking.parameters.parameter_set import Parameters
 
-_SWAY_MEMORY = 0.8  # of the time constant
-
 
 class StateEstimator:
     """`update` never raises, and its state is always finite. The state's `health` says what it is worth.
@@ -92,7 +90,6 @@ class StateEstimator:
         self.clock.reset()
         self._inspection.reset()
         self._stopped = Health.OK
-        self._spin = self._sway = 0j  # share · L / (m z), and its integral
         self.cause = ""  # of the stop, or of the wait for a first good measurement: the topic, and the cure
         self._good: RobotState | None = None
         self._misses = 0  # bad measurements since that state
@@ -140,8 +137,6 @@ class StateEstimator:
         self._dynamics.update(configuration, velocity)
         forces.update(time, configuration, velocity, p, self.targets)
         self._contacts.update(felt, forces.loads, forces.wrenches, elapsed, p)
-        memory = _SWAY_MEMORY * self._robot.time_constant
-        self._sway += min(elapsed, memory) * (self._spin - self._sway / memory)
         self._state = self._good = self._describe(time, configuration, velocity)
         self._misses = 0
         inspection.compare(self._state, answer, self.parameters)
@@ -207,11 +202,10 @@ class StateEstimator:
     def _describe(
         self, time: float, configuration: Array, velocity: Array, health: Health = Health.OK
     ) -> RobotState:
-        """ξ = x + δ + b (ẋ + share · L / (m z)), with x the CoM, z its standing height and b = √(z / g).
+        """ξ = x + b (ẋ + share · L / (m z)), with x the CoM, z its standing height and b = √(z / g).
 
         L is the angular momentum about the CoM, turned to lie along ẋ. With all of it, the bracket is the
         momentum about the contact (Gong and Grizzle, 2020), which a swinging leg and a landing do not change.
-        δ is the recent integral of its second term: what the limbs have borrowed from x, and will give back.
         """
         dynamics, contacts, p = self._dynamics, self._contacts, self.parameters
         dynamics.update(configuration, velocity)
@@ -220,8 +214,7 @@ class StateEstimator:
             at, rate, inertia, dynamics.jacobians, configuration, velocity
         )
         outside = self.forces.steady.estimate if p.outside_forces else None
-        self._spin = self._momentum_reach * momentum
-        dcm = com + self._sway + self._robot.time_constant * (com_velocity + self._spin)
+        dcm = com + self._robot.time_constant * (com_velocity + self._momentum_reach * momentum)
         feet = []
         for side, (load, contact, force) in enumerate(contacts.feet):
             position, yaw, z, vz, along, slope = _sole(dynamics.placements, dynamics.twists, side)

@@ -22,7 +22,7 @@ _ALONG = 0.8  # least cosine between a joint's axis and the direction that it co
 _LEAST_KNEE = 0.25  # rad from straight
 _KNEE_RELIEF = 1.15  # with the ZMP ahead of the ankle, a knee bears this much more bend
 _ANKLE_MARGIN = 0.08  # rad
-_STRIDE, _LEAST_LEAN = 1.15, 0.5  # a stiffer ankle than that is made up for by the heel
+_STRIDE, _LEAST_LEAN = 1.08, 0.5  # a stiffer ankle than that is made up for by the heel
 
 
 class Leg:

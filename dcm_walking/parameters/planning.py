@@ -76,7 +76,7 @@ class DcmPlannerParameters:
         needs=_CROUCH,
     )
     toe_off: float = parameter(
-        0.2, "How far a foot turns about its toes as it leaves a long step.", "rad", 0.0, 0.7, needs=_CROUCH
+        0.26, "How far a foot turns about its toes as it leaves a long step.", "rad", 0.0, 0.7, needs=_CROUCH
     )
     touchdown_load: float = retired(0.08, "", 0.01, 0.6, successor="state_estimator.contact_load")
     max_touchdown_delay: float = parameter(
@@ -102,7 +102,9 @@ class StepAdapterParameters:
         "osqp", "Solver of the paper's QP.", choices=("osqp", "daqp"), live=False, needs=_PAPER
     )
 
-    dcm_tolerance: float = parameter(0.015, "DCM error left to the ankles; less across a sole.", "m", 0.0, 0.2, scaled=True)
+    dcm_tolerance: float = parameter(
+        0.015, "DCM error left to the ankles; less across a sole.", "m", 0.0, 0.2, scaled=True
+    )
     ankle_share: float = parameter(0.8, "Share of the sole that the ZMP is counted on to use.", "", 0.0, 2.0)
     hip_margin: float = parameter(
         0.0, "How far the DCM may leave the soles before a standing robot steps.", "m", -0.1, 0.2, scaled=True
