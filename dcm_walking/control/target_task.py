@@ -15,6 +15,7 @@ from dcm_walking.core.compiled import Indices
 from dcm_walking.core.data import Array, OutsideWrench, RobotState
 from dcm_walking.core.geometry import wrap
 from dcm_walking.core.notices import Notices
+from dcm_walking.model.arms import arm_joints
 from dcm_walking.model.drives import free_inertias
 from dcm_walking.model.dynamics import TORSO
 from dcm_walking.model.robot import Robot
@@ -22,6 +23,7 @@ from dcm_walking.parameters.control import WholeBodyParameters
 
 _FIRM = 0.1  # the least stiffness of a joint: weight × leg length, for each radian
 _QUICKEST = 0.5  # share of a velocity error that may be answered within one delay
+_CLEAR = 0.25  # of the balance's weight
 _MADE_UP = 0.5  # of the steady outside torques on an arm: with all, it would push ever harder on a table
 
 
@@ -42,6 +44,7 @@ class TargetTask(Task):
         self._legs, self._period = PostureTask(robot, parameters), period
         self._inertias, self._made_up = free_inertias(robot), np.full(len(robot.posture), _MADE_UP)
         self._made_up[robot.waist_joints] = 1.0
+        self._in_arms = np.isin(range(-6, len(robot.posture)), arm_joints(robot))
         self._firm = _FIRM * robot.weight * robot.size.leg_length
 
     def reset(self) -> None:
@@ -62,9 +65,8 @@ class TargetTask(Task):
         heading = pin.rpy.rpyToMatrix(0.0, 0.0, left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2)
         self._pressing.update(body, elapsed)
         reach.update(body, p, heading, self._pressing.forces[6:], elapsed)
-        jacobian, target, weights = map(
-            np.concatenate, zip(self._legs.update(body), self._torso(body, heading))
-        )
+        parts = self._legs.update(body), self._torso(body, heading), self._keep_clear(state)
+        jacobian, target, weights = map(np.concatenate, zip(*parts))
         lag, pace = reach.angles[3:] - state.configuration[7 + joints], self._paces(state, joints)
         target[joints] = pace**2 * p.target_stiffness * lag
         target[joints] += pace * p.target_damping * (reach.rates[3:] - state.velocity[6 + joints])
@@ -86,6 +88,15 @@ class TargetTask(Task):
         target = p.torso_stiffness * turn + p.torso_damping * lag - frames.biases[TORSO, 3:]
         tilt = (turn[:2].dot(turn[:2]) / p.easy_tilt**2) if p.easy_tilt else 0.0  # as in `TorsoTask`
         return TaskRows(frames.jacobians[TORSO, 3:], target, np.full(3, p.torso_weight * (1.0 + tilt**2)))
+
+    def _keep_clear(self, state: RobotState) -> TaskRows:
+        """An arm that lets go of its reference must not swing into the body. A firm spring meets it there."""
+        (rooms, rows), p = self._reach.rooms, self.parameters
+        wanted = -p.target_stiffness * rooms - p.target_damping * rows.dot(state.velocity)
+        is_near = (wanted > 0.0) & (rooms < p.clearance)
+        return TaskRows(
+            rows[is_near] * self._in_arms, wanted[is_near], np.full(is_near.sum(), _CLEAR * p.com_weight)
+        )
 
     def _paces(self, state: RobotState, joints: Indices) -> Array:
         """A gain is an acceleration, so a light wrist would be limp. Its law runs faster by this factor.

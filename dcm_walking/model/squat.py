@@ -21,6 +21,7 @@ _LOWEST = (
 _MARGIN = 0.13  # rad from a joint's limit
 _STRIDE_MARGIN = 0.2  # the same in a walk, where the legs also swing about this posture
 _MOST_EFFORT = 0.8  # of a joint's torque limit
+_STEP_LOAD = 1.25  # of the weight, that one leg bears at most in a walk
 _PITCHES = 0.8  # least cosine between a joint's axis and the sideways direction
 
 
@@ -72,7 +73,7 @@ class Squat(NamedTuple):
                 q = pin.integrate(model, q, change)
             if rows and not (np.abs(error[:-3]).max() < step / 2 and tilt[1] < MOST_BOW):
                 break
-            torques = of_soles[0][2, 6:] * robot.weight / (1 if is_walking else 2)
+            torques = of_soles[0][2, 6:] * robot.weight * (_STEP_LOAD if is_walking else 0.5)
             efforts = np.abs(torques) / robot.torque_limits * (np.abs(of_soles[0][4, 6:]) > _PITCHES)
             rows.append((height, max(tilt[1], 0.0), max(efforts.max(), rows[-1][2] if rows else 0.0)))
         return cls(*np.array(rows[::-1]).T)
