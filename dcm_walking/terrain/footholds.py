@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dcm_walking.core.data import Foothold
 from dcm_walking.core.geometry import rise_along, rotor
-from dcm_walking.terrain.patches import Edge, Patch
+from dcm_walking.terrain.patches import FLATNESS, Edge, Patch
 
 _OVERHANG = 0.25  # of a sole's half size, if there is no other way
 _SPARE = 0.01  # m
@@ -32,7 +32,9 @@ def foothold_on(patch: Patch, sole: complex, margins: Margins) -> Foothold | Non
     pose = patch.pose._replace(
         position=patch.pose.position + shift, height=patch.pose.height + rise_along(patch.slope, shift)
     )
-    return Foothold(pose, (high - low) / 2, patch.slope if abs(patch.slope) > _LEVEL else 0j)
+    # A tread is seen piece by piece while the pose drifts, and is too short to tell that from a slope.
+    noise = 2 * FLATNESS / (ahead.distance + behind.distance) if ahead.change and behind.change else _LEVEL
+    return Foothold(pose, (high - low) / 2, patch.slope if abs(patch.slope) > max(noise, _LEVEL) else 0j)
 
 
 def _span(first: Edge, last: Edge, half: float, margins: Margins) -> tuple[float, float] | None:
