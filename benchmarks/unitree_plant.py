@@ -157,7 +157,10 @@ class UnitreeG1:
             torques = torques + stiffness * (positions - angles) + damping * (velocities - speeds)
             data.ctrl[:] = torques[self._motors]
             data.xfrc_applied[_PELVIS, :3] = self._force if data.time < self._force_ends else 0.0
-            mujoco.mj_step(model, data)
+            self.step_physics()
+
+    def step_physics(self) -> None:
+        mujoco.mj_step(self.model, self.data)
 
 
 class UnitreePlant(SteppedPlant):
