@@ -66,11 +66,11 @@ class ComHeight:
             span, height, speed = self._b, min(middle + self._standing, *reach), 0.0
         floor = min(gait.feet[step.side.other].height, step.pose.height if step.number else math.inf)
         height = max(height, floor + _LOWEST * self._standing)
-        # What is due too soon to be reached gently is reached late.
-        gentle = math.sqrt(6 * abs(height - now - (rising + speed) / 2 * span) / _MAX_ACCELERATION)
-        braking = 4 * abs(speed - rising) / _MAX_ACCELERATION
-        late = max(span, self._soon, min(max(gentle, braking), self._b))
-        self._track.aim(time, [*summits, (time + late, height + speed * min(late - span, self._soon), speed)])
+        late = max(span, self._soon)  # what is due too soon to be reached gently is reached late
+        while not summits and late < self._b and _peak(height - now, rising, speed, late) > _MAX_ACCELERATION:
+            late *= 1.2
+        knot = time + late, height + speed * min(late - span, self._soon), speed
+        self._track.aim(time, [*summits, knot])
 
     def heel_lift(self, state: RobotState, side: Side, sole: PlanarPose, slope: complex) -> float:
         """Of the trailing foot: it is on its toes if its leg is too short, or its ankle too bent."""
@@ -147,7 +147,12 @@ def _lands_alike(step: Footstep, other: Footstep | None) -> bool:
     if other is None:
         return False
     way, rise = step.pose.position - other.pose.position, step.pose.height - other.pose.height
-    return abs(way) < EDGE and abs(rise) < EDGE and abs(step.swing - other.swing) < 0.01
+    return abs(way) < EDGE and abs(rise) < EDGE and abs(step.swing - other.swing) < 0.025
+
+
+def _peak(way: float, before: float, after: float, time: float) -> float:
+    """The acceleration of a cubic over this way, between these speeds."""
+    return (abs(6 * way / time - 3 * (before + after)) + abs(after - before)) / time
 
 
 def _monotone(before: float, after: float) -> float:
