@@ -32,15 +32,15 @@ class DcmLaw:
         return self.limited(vrp, state, reference) if p.limit_vrp else vrp
 
     def limited(self, vrp: Vrp, state: RobotState, reference: BodyReference) -> Vrp:
-        """The law's r is taken for the ZMP, which the soles limit, and which a rising CoM does not move.
+        """The ground's force points from the ZMP through the CoM. It is the ZMP that the soles limit.
 
-        The ground's force points from there through the CoM, and that gives the VRP.
+        That stays where it is while the CoM accelerates upwards or downwards, and the VRP gives way.
         """
         standing, com, (left, right) = self._robot.size.com_height, state.leaning_com, reference.feet
         floor = left.share * left.pose.height + right.share * right.pose.height
         load = clamp(1.0 + (state.com_height - vrp.height) / standing, *_LOAD_RANGE)
-        ratio = load * standing / max(state.com_height - floor, standing / 2)
-        zmp = vrp.position
+        tallness = max(state.com_height - floor, standing / 2) / standing
+        zmp, ratio = com + (vrp.position - com) * tallness, load / tallness
         side, heavier = (0, left) if left.share > right.share else (1, right)
         if not (
             heavier.in_contact

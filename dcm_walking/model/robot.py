@@ -183,7 +183,8 @@ class Robot:
         self.neutral_sole = complex(hip[0] - com[0] + sole[0] - ankle[0], hip[1] + sole[1] - ankle[1])
         leg_rows = [6 + entry for entry in self._entries(set(left) - set(right))]
         swing = swing_limits(model, self.standing_configuration, self.sole_frames[0], leg_rows)
-        self.is_pitching = np.abs(data.J[4, 6:]) > _ALONG * np.linalg.norm(data.J[3:, 6:], axis=0)
+        pitching = [joint for joint in range(2, model.njoints) if abs(self._axis(data, joint)[1]) > _ALONG]
+        self.is_pitching = np.isin(np.arange(len(self.posture)), self._entries(pitching))
         self.size = RobotSize(
             com_height=float(com[2]),
             leg_length=stretched + float(ankle[2]),

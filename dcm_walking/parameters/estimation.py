@@ -55,7 +55,7 @@ class StateEstimatorParameters:
 
     gyroscope_noise: float = parameter(0.001, "With `imu`: noise density.", "rad/s/√Hz", 1e-5, 0.1)
     gyroscope_bias: float = parameter(0.01, "With `imu`: likely size of the bias.", "rad/s", 1e-5, 0.2)
-    accelerometer_noise: float = parameter(0.05, "With `imu`: noise density.", "m/s²/√Hz", 1e-4, 10.0)
+    accelerometer_noise: float = parameter(0.03, "With `imu`: noise density.", "m/s²/√Hz", 1e-4, 10.0)
     accelerometer_bias: float = parameter(0.1, "With `imu`: likely size of the bias.", "m/s²", 1e-4, 2.0)
     sampling_error: float = parameter(
         0.25,

@@ -65,7 +65,7 @@ class DcmPlannerParameters:
         True, "Let the CoM rise and fall with the legs' reach, and lift the trailing heel."
     )
     knee_bend: float = parameter(
-        0.45, "Of a robot that stands, if its file bends the knees more.", "rad", 0.3, 3.0, needs=_CROUCH
+        0.42, "Of a robot that stands, if its file bends the knees more.", "rad", 0.3, 3.0, needs=_CROUCH
     )
     bounce: float = parameter(
         3.0,
@@ -164,7 +164,7 @@ class StepAdapterParameters:
 
     step_height: float = parameter(0.029, "Height of the toes in a swing.", "m", 0.005, 0.3, scaled=True)
     swing_ramp: float = parameter(
-        0.005,
+        0.008,
         "Time in which the swing foot's acceleration builds up; 0: at once.",
         "s",
         0.0,

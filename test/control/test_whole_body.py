@@ -115,7 +115,7 @@ def test_the_torques_give_the_com_the_acceleration_that_the_vrp_asks(cycles, ove
     assert np.percentile(errors, 90) < 0.1  # the rest are cycles with the ZMP at a sole's edge
 
 
-def test_with_the_angular_momentum_in_the_dcm_the_zmp_is_under_the_vrp(cycles):
+def test_with_the_angular_momentum_in_the_dcm_the_zmp_is_where_the_vrp_puts_it(cycles):
     ideal = {"whole_body_controller.damping_lead": 0.0, "whole_body_controller.stance_damping": 0.0}
     errors = {}
     for share in (0.0, 1.0):
@@ -129,7 +129,8 @@ def test_with_the_angular_momentum_in_the_dcm_the_zmp_is_under_the_vrp(cycles):
                     state, reference, controller.update(state, reference, vrp).torques
                 )[2]
                 sole = state.feet[gait.stride.step.side.other].pose.position
-                errors[share].append(abs(sole + complex(-my, mx) / fz - vrp.position))
+                lean = (vrp.position - state.com) / (state.com_height - vrp.height + ROBOT.size.com_height)
+                errors[share].append(abs(sole + complex(-my, mx) / fz - state.com - state.com_height * lean))
     assert np.median(errors[1.0]) < 0.002 < 0.005 < np.median(errors[0.0])
 
 

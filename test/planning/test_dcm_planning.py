@@ -84,7 +84,8 @@ def test_the_backward_recursion_brings_the_dcm_to_rest_between_the_last_feet():
 
 @pytest.mark.parametrize("heel_to_toe", [0.0, 0.5])
 def test_the_zmp_is_continuous_and_under_the_feet_from_start_to_stop(heel_to_toe):
-    walk = IdealWalk({"dcm_planner.heel_to_toe": heel_to_toe, "period": 0.001})
+    slow = {"footstep_planner.double_support_ratio": 0.18, "period": 0.001}  # 78 samples for each switch
+    walk = IdealWalk({"dcm_planner.heel_to_toe": heel_to_toe, **slow})
     walk.planner.set_velocity(0.28, 0.0, 0.2)
     walk.run(2.0).planner.set_velocity(0.0, 0.0, 0.0)
     gaits = walk.run(2.5).gaits

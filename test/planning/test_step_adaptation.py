@@ -78,7 +78,9 @@ def cost_of_steps(problem, p, landing, time):
     """The search's cost, written out from docs/method.md, and by how far each step is beyond the leg."""
     sigma, growth = math.exp((time + DELAY) / B), math.exp(time / B)
     miss = problem.zmp + (problem.dcm - problem.zmp) * sigma - LANDING - OFFSET
-    ankles = p.ankle_share * ROBOT.sole_half_size * (sigma - 1) + p.dcm_tolerance * (1 + 1j)
+    ankles = ROBOT.sole_half_size * (
+        p.ankle_share * (sigma - 1) + p.dcm_tolerance / ROBOT.sole_half_size.real
+    )
     miss = miss + LANDING - landing
     miss -= np.clip(miss.real, -ankles.real, ankles.real) + 1j * np.clip(miss.imag, -ankles.imag, ankles.imag)
     cost = p.position_weight * abs(landing - LANDING) ** 2 + p.time_weight * (time - TIME) ** 2

@@ -75,7 +75,7 @@ def test_a_slip_is_noticed_and_the_steps_shrink():
         for cycle in cycles
         for a, b in zip(cycle.plan.steps, cycle.plan.steps[1:])
     ]
-    assert min(widths) < 0.7 * widths[0]
+    assert widths[0] == pytest.approx(0.16) and min(widths) < 0.12  # which leaves only the soles' least gap
     assert summary.final_position.position.real > 0.8
 
 

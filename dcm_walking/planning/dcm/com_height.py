@@ -139,7 +139,8 @@ class ComHeight:
         leg, height = robot.hip_to_ankle, robot.hip_above_ankle
         share = robot.mass / (robot.mass + (state.outside.carried_mass if state.outside else 0.0))
         loaded = math.sqrt(leg**2 - share**2 * (leg**2 - height**2))
-        return max(loaded, leg * math.cos(knee_bend / 2)) - height
+        hips = max(loaded, leg * math.cos(knee_bend / 2)) - height
+        return hips * (1.0 - 2 * robot.size.swing_mass_share)  # the legs stay behind
 
 
 def _lands_alike(step: Footstep, other: Footstep | None) -> bool:
