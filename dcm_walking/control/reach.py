@@ -123,9 +123,9 @@ class Reach:
 
         length = self._robot.size.leg_length
         near = self._clearance.nearest(self._data, p.clearance, is_walking, _SIGHT * length)
-        self.rooms = near[:, -1] + near[:, 6 + arms].dot(lag[trunk:]), near[:, :-1]  # of the real arms
+        self.gaps = near[:, -2] + near[:, 6 + arms].dot(lag[trunk:]), near[:, :-2]  # of the real arms
         near = near / length
-        limits = [(near[:, :-1].dot(to_velocity), near[:, -1] / _HORIZON + near[:, :-1].dot(sway))]
+        limits = [(near[:, :-2].dot(to_velocity), near[:, -1] / _HORIZON + near[:, :-2].dot(sway))]
         limits += self._torque_limits(masses.dot(to_velocity), heading, pressing)
         rows, spare = map(np.concatenate, zip(*limits))
         self.rates = self._solve(cost, rows, spare, lower, higher)

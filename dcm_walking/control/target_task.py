@@ -91,9 +91,9 @@ class TargetTask(Task):
 
     def _keep_clear(self, state: RobotState) -> TaskRows:
         """An arm that lets go of its reference must not swing into the body. A firm spring meets it there."""
-        (rooms, rows), p = self._reach.rooms, self.parameters
-        wanted = -p.target_stiffness * rooms - p.target_damping * rows.dot(state.velocity)
-        is_near = (wanted > 0.0) & (rooms < p.clearance)
+        (gaps, rows), p = self._reach.gaps, self.parameters
+        wanted = p.target_stiffness * (p.clearance / 2 - gaps) - p.target_damping * rows.dot(state.velocity)
+        is_near = (wanted > 0.0) & (gaps < 2 * p.clearance)
         return TaskRows(
             rows[is_near] * self._in_arms, wanted[is_near], np.full(is_near.sum(), _CLEAR * p.com_weight)
         )

@@ -63,11 +63,11 @@ class Clearance:
         self._swept = _SWING * np.array([below[h] * (not limbs[j]) for _, j, _, h in self._pairs.tolist()])
 
     def nearest(self, data: pin.Data, margin: float, is_walking: bool, within: float) -> Matrix:
-        """A row for each two parts this near: the room's rate for each entry of ν, and then that room in m.
+        """For each two parts this near: their gap's rate for each entry of ν, that gap, and the room left.
 
         `data` must hold the joints' Jacobians.
         """
-        rows, axes = np.empty((_MOST_PAIRS, self._nv + 1)), np.ascontiguousarray(data.J.T)
+        rows, axes = np.empty((_MOST_PAIRS, self._nv + 2)), np.ascontiguousarray(data.J.T)
         gaps, least = self._gaps(data, within), np.minimum(margin + is_walking * self._swept, self._standing)
         return rows[: _keep_apart(rows, gaps, least, self._pairs, axes, self._tree, within)]
 
@@ -174,7 +174,7 @@ def _keep_apart(
         elif room >= rows[count - 1, -1]:
             continue
         rows[count - 1, :] = 0.0
-        rows[count - 1, -1] = room
+        rows[count - 1, -2], rows[count - 1, -1] = gaps[pair, 0], room
         for end in range(2):
             joint = pairs[pair, end]
             while joint > 1:
