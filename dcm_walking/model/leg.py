@@ -22,6 +22,7 @@ _ALONG = 0.8  # least cosine between a joint's axis and the direction that it co
 _LEAST_KNEE = 0.25  # rad from straight
 _KNEE_RELIEF = 1.15  # with the ZMP ahead of the ankle, a knee bears this much more bend
 _ANKLE_MARGIN = 0.08  # rad
+_WIDEST_STRIDE = 0.76  # of its length: beyond, the hip sinks so far that a quicker step is steadier
 _STRIDE, _LEAST_LEAN = 1.08, 0.5  # a stiffer ankle than that is made up for by the heel
 
 
@@ -50,7 +51,7 @@ class Leg:
     def longest_step(self) -> float:
         """The hip must sink for the leading leg to reach, and the trailing ankle must bend as far."""
         lean = clamp(self._most_lean + _ANKLE_MARGIN, _LEAST_LEAN, math.pi / 2)
-        return _STRIDE * self._length * math.sin(lean)
+        return self._length * min(_STRIDE * math.sin(lean), _WIDEST_STRIDE)
 
     @property
     def highest_step(self) -> float:

@@ -38,7 +38,6 @@ from dcm_walking.model.usable_sole import UsableSole
 from dcm_walking.parameters.declaration import RobotSize
 from dcm_walking.parameters.parameter_set import Parameters, check_parameter
 
-_MOST_SWING = 5.3 * GRAVITY  # of a foot: more, and the reaction spins the stance foot or lifts it
 _ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
 
 _warn_once = functools.lru_cache(maxsize=64)(logging.getLogger(__name__).warning)
@@ -191,7 +190,7 @@ class Robot:
             stance_width=2 * float(sole[1]),
             sole_width=2 * self.sole_half_size.imag,
             foot_speed=swing.speed,
-            foot_acceleration=min(swing.acceleration, _MOST_SWING),
+            foot_acceleration=swing.acceleration,
             swing_mass_share=swing.mass_share,
             toe_in=swing.turn,
         )

@@ -108,7 +108,7 @@ class WholeBodyParameters:
         needs=_SINGLE_QP,
     )
     torso_give: float = parameter(
-        0.17,
+        0.14,
         "How much the torso nods with the swinging leg, over that leg's own turn. It spares the hips.",
         "",
         0.0,

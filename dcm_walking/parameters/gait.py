@@ -7,11 +7,11 @@ import math
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.parameters.declaration import RobotSize
 
-_FROUDE = 0.6  # of √(g · leg): faster, a step is too long for the leg or for the floor's grip
+_FROUDE = 0.58  # of √(g · leg): faster, a step is too long for the leg or for the floor's grip
 _OF_FOOT_SPEED = 0.42  # at mid-swing a foot passes the body at about 2.3 times the body's speed
 _OF_FOOT_ACCELERATION = 0.088  # a swing over 2 v T peaks at about 12 v / T
 _HURRY = 0.85  # of the usual shortest step, for a robot whose ankles keep its steps short
-_BACKWARDS, _SIDEWAYS, _EASY = 0.6, 0.35, 0.78  # of the top speed, and twice of the longest step
+_BACKWARDS, _SIDEWAYS, _EASY = 0.6, 0.335, 0.85  # of the top speed, and twice of the longest step
 _ROOM = 0.16  # of the leg, between the soles: a wider step rocks the body more
 _MOST_TURN = 0.6  # rad: more, and the soles must part widely to clear each other
 _DOUBLE_SUPPORT = 0.065  # of a step: the swing gets the rest, and is the cheaper for it

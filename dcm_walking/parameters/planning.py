@@ -65,7 +65,7 @@ class DcmPlannerParameters:
         True, "Let the CoM rise and fall with the legs' reach, and lift the trailing heel."
     )
     knee_bend: float = parameter(
-        0.42, "Of a robot that stands, if its file bends the knees more.", "rad", 0.3, 3.0, needs=_CROUCH
+        0.37, "Of a robot that stands, if its file bends the knees more.", "rad", 0.3, 3.0, needs=_CROUCH
     )
     bounce: float = parameter(
         3.0,
@@ -145,7 +145,7 @@ class StepAdapterParameters:
     max_delay: float = parameter(0.15, "Most that a swing is prolonged.", "s", 0.0, 1.0, scaled=True)
     swing_acceleration: float = parameter(
         1.5,
-        "Of the swing foot; follows from the leg's torque limits, and from what the body can bear.",
+        "Of the swing foot; follows from the leg's torque limits.",
         "m/s²",
         1.0,
         300.0,
@@ -162,7 +162,7 @@ class StepAdapterParameters:
         needs=_SEARCH,
     )
 
-    step_height: float = parameter(0.029, "Height of the toes in a swing.", "m", 0.005, 0.3, scaled=True)
+    step_height: float = parameter(0.028, "Height of the toes in a swing.", "m", 0.005, 0.3, scaled=True)
     swing_ramp: float = parameter(
         0.008,
         "Time in which the swing foot's acceleration builds up; 0: at once.",

@@ -13,7 +13,7 @@ from dcm_walking.planning.footsteps.pace import EDGE
 from dcm_walking.planning.track import Track
 
 _LOOK_AHEAD = 0.25  # of the time constant: the heel anticipates the hip, and no height is due sooner
-_OVERRUN = 0.04  # of the time constant: a leg is longest this much before its foot lands, or after it leaves
+_OVERRUN = 0.03  # of the time constant: a leg is longest this much before its foot lands, or after it leaves
 _PLANNED_HEEL_LIFT = 0.8 * MAX_HEEL_LIFT
 _HEEL_RISE = 2.0  # rad that a heel rises in one time constant, and with its square
 _MAX_ACCELERATION = GRAVITY / 2

@@ -7,7 +7,7 @@ import dataclasses
 from dcm_walking.core.geometry import PlanarPose, clamp
 from dcm_walking.parameters.planning import FootstepPlannerParameters
 
-_FULL_GRIP, _FULL_WIDTH_GRIP = 0.8, 0.55  # the friction that the longest steps need, and the usual width
+_FULL_GRIP, _FULL_WIDTH_GRIP = 0.85, 0.55  # the friction that the longest steps need, and the usual width
 _USUAL_MISS, _BAD_MISS = 0.05, 0.4  # of the leg's length
 _HEIGHT_COUNTS = 6.0  # times as much as a miss along the ground
 _OF_LENGTH = 0.12
@@ -33,8 +33,11 @@ class Caution:
         self._share = clamp(share, _LEAST, 1.0)
 
     def limits(self, p: FootstepPlannerParameters, friction: float) -> FootstepPlannerParameters:
-        """At the end of a step, the ground's force leans in proportion to the distance between the feet."""
-        share = min(self._share, friction / _FULL_GRIP)
+        """At the end of a step, the ground's force leans with the distance between the feet.
+
+        A quick swing needs grip on yaw too, so the limits shrink somewhat faster than the friction.
+        """
+        share = min(self._share, (friction / _FULL_GRIP) ** 1.4)
         if share == 1.0 or not p.caution:
             return p
         return dataclasses.replace(
