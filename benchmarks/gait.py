@@ -71,7 +71,7 @@ class Benchmark:
         return robot if robot.run(duration) else None
 
     def speeds(self) -> Rows:
-        for speed in (1.3, 1.4, 1.5):
+        for speed in (1.4, 1.5):
             robot = self.held((speed, 0, 0), TOP_HELD)
             yield (
                 f"forwards for 30 s, told {speed} m/s",

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import cmath
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.data import Array, Side
 from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
-
-if TYPE_CHECKING:
-    from dcm_walking.model.robot import Robot
+from dcm_walking.model.robot import Robot
 
 MAX_HEEL_LIFT = 0.7  # rad
 _EXTENSION = 0.965  # share of its length that a leg is counted on for, on a stair
@@ -22,8 +19,6 @@ _ALONG = 0.8  # least cosine between a joint's axis and the direction that it co
 _LEAST_KNEE = 0.25  # rad from straight
 _KNEE_RELIEF = 1.15  # with the ZMP ahead of the ankle, a knee bears this much more bend
 _ANKLE_MARGIN = 0.08  # rad
-_WIDEST_STRIDE = 0.76  # of its length: beyond, the hip sinks so far that a quicker step is steadier
-_STRIDE, _LEAST_LEAN = 1.08, 0.5  # a stiffer ankle than that is made up for by the heel
 
 
 class Leg:
@@ -46,12 +41,6 @@ class Leg:
         leans = self._bend(robot.hip_above_ankle) - math.copysign(1.0, ankle_axis) * stops
         self._most_lean, self._least_lean = float(leans.max()) - _ANKLE_MARGIN, float(leans.min())
         self._knee_lever = float(robot.torque_limits[knee] / abs(jacobian[4, 6 + knee])) / robot.weight
-
-    @property
-    def longest_step(self) -> float:
-        """The hip must sink for the leading leg to reach, and the trailing ankle must bend as far."""
-        lean = clamp(self._most_lean + _ANKLE_MARGIN, _LEAST_LEAN, math.pi / 2)
-        return self._length * min(_STRIDE * math.sin(lean), _WIDEST_STRIDE)
 
     @property
     def highest_step(self) -> float:

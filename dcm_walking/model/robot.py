@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import copyreg
-import dataclasses
 import functools
 import logging
 import math
@@ -28,7 +27,6 @@ from dcm_walking.model.description import (
     parse_description,
 )
 from dcm_walking.model.left_out import left_out
-from dcm_walking.model.leg import Leg
 from dcm_walking.model.passive import Passive
 from dcm_walking.model.stance import joint_of, sole_placement, stance_problems
 from dcm_walking.model.swing_limits import swing_limits
@@ -193,8 +191,8 @@ class Robot:
             foot_acceleration=swing.acceleration,
             swing_mass_share=swing.mass_share,
             toe_in=swing.turn,
+            longest_step=swing.longest_step(stretched, self.hip_above_ankle),
         )
-        self.size = dataclasses.replace(self.size, longest_step=Leg(self).longest_step)
         self._measure_ankles(data, [j for j in left if j not in right], [j for j in right if j not in left])
         self.time_constant = math.sqrt(self.size.com_height / GRAVITY)
 

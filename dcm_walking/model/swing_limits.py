@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.data import Array
+from dcm_walking.core.geometry import clamp
 
 _LEAST = 1e-9
+_STRIDE, _WIDEST_STRIDE = (
+    1.08,
+    0.76,
+)  # of the leg: beyond, the hip sinks so far that a quicker step is steadier
+_LEAST_LEAN = 0.5  # rad: a stiffer ankle is made up for by the heel
+_ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
 
 
 class SwingLimits(NamedTuple):
@@ -19,6 +27,15 @@ class SwingLimits(NamedTuple):
     acceleration: float  # m/s²
     mass_share: float  # the CoM's speed over the sole's
     turn: float  # rad between two such soles about the vertical, either way, until a joint is at its stop
+    lift: float  # rad by which the ankle can lift the toes
+
+    def longest_step(self, length: float, height: float) -> float:
+        """Of a leg of this `length` from hip to ankle, which stands at `height`.
+
+        The hip must sink for the leading leg to reach, and the trailing ankle must bend as far.
+        """
+        lean = clamp(math.acos(min(height / length, 1.0)) + self.lift, _LEAST_LEAN, math.pi / 2)
+        return length * min(_STRIDE * math.sin(lean), _WIDEST_STRIDE)
 
 
 def swing_limits(model: pin.Model, standing: Array, sole: int, leg: list[int]) -> SwingLimits:
@@ -36,9 +53,9 @@ def swing_limits(model: pin.Model, standing: Array, sole: int, leg: list[int]) -
     top_accelerations = (model.effortLimit[leg, None] / (np.abs(inertia @ speeds) + _LEAST)).min(axis=0)
     shares = np.diag(pin.jacobianCenterOfMass(model, data, standing)[:2, leg] @ speeds)
     at = np.add(leg, 1)  # in q
-    ranges = np.minimum(
-        model.upperPositionLimit[at] - standing[at], standing[at] - model.lowerPositionLimit[at]
-    )
-    yawing = np.abs(jacobian[5]).argmax()
-    means = (float(values.mean()) for values in (top_speeds, top_accelerations, shares))
-    return SwingLimits(*means, float(2 * ranges[yawing]))
+    up, down = model.upperPositionLimit[at] - standing[at], standing[at] - model.lowerPositionLimit[at]
+    pitching = np.abs(jacobian[4])
+    yaw, ankle = np.abs(jacobian[5]).argmax(), np.flatnonzero(pitching >= _ALONG * pitching.max())[-1]
+    speed, acceleration, share = (float(values.mean()) for values in (top_speeds, top_accelerations, shares))
+    lift = (down if jacobian[4, ankle] > 0.0 else up)[ankle]
+    return SwingLimits(speed, acceleration, share, float(2 * min(up[yaw], down[yaw])), float(lift))

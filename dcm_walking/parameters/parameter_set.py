@@ -64,8 +64,10 @@ class Parameters:
     def defaults_for(cls, size: RobotSize, follow_speed: bool = True) -> Parameters:
         values = {name: declared.default_for(size) for name, declared in DECLARATIONS.items()}
         quickest = float(values["footstep_planner.min_step_duration"])
-        for key, value in suited_gait(size, quickest).items() if follow_speed else ():
-            values[name] = DECLARATIONS[name := f"footstep_planner.{key}"].rounded(value)
+        for key, value in suited_gait(size, quickest).items():
+            declared = DECLARATIONS[name := f"footstep_planner.{key}"]
+            if follow_speed or declared.needs:  # what is idle must not seem to have been set
+                values[name] = declared.rounded(value)
         return cls().updated(values)
 
     def as_dict(self) -> dict[str, Value]:

@@ -76,7 +76,7 @@ class DcmPlannerParameters:
         needs=_CROUCH,
     )
     toe_off: float = parameter(
-        0.26, "How far a foot turns about its toes as it leaves a long step.", "rad", 0.0, 0.7, needs=_CROUCH
+        0.22, "How far a foot turns about its toes as it leaves a long step.", "rad", 0.0, 0.7, needs=_CROUCH
     )
     touchdown_load: float = retired(0.08, "", 0.01, 0.6, successor="state_estimator.contact_load")
     max_touchdown_delay: float = parameter(

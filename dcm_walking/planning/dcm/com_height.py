@@ -67,7 +67,9 @@ class ComHeight:
         floor = min(gait.feet[step.side.other].height, step.pose.height if step.number else math.inf)
         height = max(height, floor + _LOWEST * self._standing)
         late = max(span, self._soon)  # what is due too soon to be reached gently is reached late
-        while not summits and late < self._b and _peak(height - now, rising, speed, late) > _MAX_ACCELERATION:
+        while not summits and late < self._b:
+            if _peak(height - now, rising, speed, late) * (1 + self._soon / late) <= _MAX_ACCELERATION:
+                break  # with an allowance for the track's ramps
             late *= 1.2
         knot = time + late, height + speed * min(late - span, self._soon), speed
         self._track.aim(time, [*summits, knot])

@@ -10,7 +10,7 @@ from dcm_walking.parameters.planning import FootstepPlannerParameters
 _FULL_GRIP, _FULL_WIDTH_GRIP = 0.85, 0.55  # the friction that the longest steps need, and the usual width
 _USUAL_MISS, _BAD_MISS = 0.05, 0.4  # of the leg's length
 _HEIGHT_COUNTS = 6.0  # times as much as a miss along the ground
-_OF_LENGTH = 0.12
+_OF_LENGTH = 0.4  # of the leg's length, that is usual on top of that for a step as long as the leg
 _LEAST, _FIRST = 0.35, 0.5  # shares of the limits: after a bad miss, and at the start
 _GAIN = 0.08  # of that share, for each step that lands as planned
 
@@ -25,9 +25,9 @@ class Caution:
         self._leg_length, self._share = leg_length, _FIRST
 
     def learn(self, planned: PlanarPose, landed: PlanarPose, length: float) -> None:
-        """Of a step of this `length`. An error of the estimated tilt makes a long one seem to miss."""
+        """Of a step of this `length`. A fast walk corrects each step a little, and is none the worse for it."""
         miss = abs(landed.position - planned.position) + _HEIGHT_COUNTS * abs(landed.height - planned.height)
-        miss -= _OF_LENGTH * length
+        miss -= _OF_LENGTH * length**2 / self._leg_length
         strain = clamp((miss / self._leg_length - _USUAL_MISS) / (_BAD_MISS - _USUAL_MISS), 0.0, 1.0)
         share = self._share * (1.0 - strain * (1.0 - _LEAST)) if strain else self._share + _GAIN
         self._share = clamp(share, _LEAST, 1.0)
