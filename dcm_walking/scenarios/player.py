@@ -143,8 +143,8 @@ class ScenarioPlayer:
             self._follow_step(progress)
 
     def note_effort(self, weight: float, effort: Effort, measurement: Measurement) -> None:
-        """Before `observe`, in a cycle that has a measurement."""
-        if not self.is_finished:
+        """Before `observe`, in a cycle that has a measurement. The run's last torques never act."""
+        if not self.is_finished and measurement.time - self._start < self.scenario.duration - _ROUNDING:
             self.meter.add(weight, effort.torques, measurement.joint_velocities, measurement.foot_wrenches)
 
     def summary(self) -> Summary:

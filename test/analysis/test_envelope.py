@@ -9,6 +9,7 @@ from dcm_walking.analysis.envelope.push_trial import PushTrials
 from dcm_walking.analysis.envelope.sweep import Cell, Envelope, Sweep, largest_survived, measure_cell
 from dcm_walking.cli.main import main
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.scenarios.conditions import Conditions
 
 ONE_CELL = ["envelope", "--standing", "--directions", "1", "--resolution", "300"]
@@ -30,8 +31,8 @@ def test_a_late_fall_that_the_hurried_search_missed_lowers_the_figure():
     assert largest_survived(lambda force, hurry: force <= (500 if hurry else 450), 20)[0] == 440
 
 
-def test_the_default_grid_has_48_cells_and_reaches_double_support():
-    sweep = Sweep("icub", (), 0.28, 8, 6, 20.0)
+def test_the_default_grid_has_48_cells_and_reaches_the_papers_double_support():
+    sweep = Sweep("icub", tuple(read_overrides(["paper"]).values.items()), 0.28, 8, 6, 20.0)
     ratio = Envelope.begin(sweep).settings["parameters"]["footstep_planner.double_support_ratio"]
     assert len(set(sweep.grid())) == 48
     assert max(phase for _, phase in sweep.grid()) > 1 - ratio
@@ -89,7 +90,7 @@ def test_a_worker_with_other_code_measures_nothing():
 
 
 @pytest.mark.parametrize(
-    ("speed", "held"), [("-1", "at -0.298 m/s"), ("3", "walk at "), ("1e-5", "at 0 m/s")]
+    ("speed", "held"), [("-1", "at -0.671 m/s"), ("3", "walk at "), ("1e-5", "at 0 m/s")]
 )
 def test_a_speed_that_the_planner_would_not_hold_is_refused(speed, held, capsys):
     assert main(["envelope", "--speed", speed]) == 2

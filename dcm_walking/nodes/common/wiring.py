@@ -13,7 +13,14 @@ from dcm_walking.parameters.parameter_set import NODES
 
 _NEVER_OFFERED = tuple(
     f"/{t.name}"
-    for t in (*topics.OUTPUTS, topics.JOINT_COMMAND, topics.JOINT_GAINS, topics.PUSH, topics.PUSHES)
+    for t in (
+        *topics.OUTPUTS,
+        topics.JOINT_COMMAND,
+        topics.JOINT_GAINS,
+        topics.JOINT_TARGETS,
+        topics.PUSH,
+        topics.PUSHES,
+    )
 )
 _OTHER_SOURCE = {topics.ODOMETRY: (topics.IMU, "imu"), topics.IMU: (topics.ODOMETRY, "odometry")}
 

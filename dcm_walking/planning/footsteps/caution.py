@@ -25,7 +25,7 @@ class Caution:
         self._leg_length, self._share = leg_length, _FIRST
 
     def learn(self, planned: PlanarPose, landed: PlanarPose, length: float) -> None:
-        """Of a step of this `length`. A fast walk corrects each step a little, and is none the worse for it."""
+        """Of a step of this `length`. A fast walk corrects each step a little, and no harm comes of it."""
         miss = abs(landed.position - planned.position) + _HEIGHT_COUNTS * abs(landed.height - planned.height)
         miss -= _OF_LENGTH * length**2 / self._leg_length
         strain = clamp((miss / self._leg_length - _USUAL_MISS) / (_BAD_MISS - _USUAL_MISS), 0.0, 1.0)
