@@ -42,13 +42,13 @@ def carry(controller: WalkingController, wait: Callable[[float], object]) -> Non
     hands(0.27, GRIP, 0.26, SQUEEZE)
     wait(1.0)
     walk_to(0.3, 0.0, 0.0)
-    walk_to(0.3, 2.08, math.pi / 2)
+    walk_to(0.3, 2.07, math.pi / 2)
     controller.set_body(height=HEIGHT - 0.06)
-    hands(0.33, GRIP, 0.23, SQUEEZE)
+    hands(0.35, GRIP, 0.23, SQUEEZE)
     wait(1.0)
-    hands(0.33, GRIP, 0.2, SQUEEZE / 3)  # the box slides the last of the way
+    hands(0.35, GRIP, 0.2, SQUEEZE / 3)  # the box slides the last of the way
     wait(0.5)
-    hands(0.33, OPEN, 0.2)
+    hands(0.35, OPEN, 0.2)
     wait(0.8)
     controller.set_body()
     walk_to(0.3, 1.8, math.pi / 2)

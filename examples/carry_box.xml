@@ -7,7 +7,7 @@
       <geom class="table" pos="0 0 0.685" size="0.2 0.35 0.015"/>
       <geom class="table" pos="0.1 0 0.335" size="0.03 0.2 0.335"/>
     </body>
-    <body name="second_table" pos="0.3 2.35 0" euler="0 0 90">
+    <body name="second_table" pos="0.3 2.39 0" euler="0 0 90">
       <geom class="table" pos="0 0 0.585" size="0.2 0.35 0.015"/>
       <geom class="table" pos="0.12 0 0.285" size="0.03 0.2 0.285"/>
     </body>

@@ -11,7 +11,7 @@ from dcm_walking.control.task import Body
 from dcm_walking.control.upper_body import MARGIN, UpperBody
 from dcm_walking.core.approach import Stream, closing_speed, closing_speeds
 from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
-from dcm_walking.core.data import Array, LinkTarget, Phase, Targets
+from dcm_walking.core.data import Array, LinkTarget, Phase, RobotState, Targets
 from dcm_walking.core.geometry import GRAVITY, clamp
 from dcm_walking.core.notices import Notices
 from dcm_walking.core.qp import UNBOUNDED, make_solver
@@ -89,8 +89,7 @@ class Reach:
         goals = upper.goals(body, targets)
         wanted, lower, higher = self._rates(goals, p.reach_lean, is_walking, speeds, most, state.time)
         # The leash bounds an arm's force, so it shortens when a hand would push the robot off a wall.
-        pull = math.hypot(*state.outside.force[:2]) / self._robot.weight if state.outside else 0.0
-        leash = MARGIN + (_LEASH - MARGIN) / (1.0 + (pull / TOUCH) ** 2)
+        leash = MARGIN + (_LEASH - MARGIN) / (1.0 + (self._unasked_push(state) / TOUCH) ** 2)
         _bound_rates(lower, higher, rates, lag, speeds, most, trunk, leash, elapsed)
 
         arms, configuration = joints[trunk - 3 :], state.configuration.copy()
@@ -132,6 +131,16 @@ class Reach:
         self.angles = angles + elapsed * self.rates
         self._tell(misses, state.time)
         self.is_active = bool(state.targets) or np.abs(self.angles - upper.rest).max() > MARGIN
+
+    def _unasked_push(self, state: RobotState) -> float:
+        """The level force, over the weight, that body and arm both feel. One that presses yields anyway."""
+        if not state.outside or state.pressed:
+            return 0.0
+        robot, arms = self._robot, self.upper.joints[self.upper.trunk - 3 :]
+        on_arm = np.abs(state.outside.torques[arms]).max(initial=0.0) / (
+            _ARM_LEVER / 2 * robot.size.leg_length
+        )
+        return min(math.hypot(*state.outside.force[:2]), float(on_arm)) / robot.weight
 
     def _rates(
         self, goals: Array, lean: float, is_walking: bool, speeds: Array, most: Array, time: float

@@ -172,4 +172,4 @@ def test_the_example_puts_its_box_on_the_other_table():
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "carry_box.py"))
     sim = Simulation("g1_29dof", example["PARAMETERS"], example["SCENE"], example["DRIVES"])
     example["carry"](sim.controller, sim.run)
-    assert sim.data.body("box").xpos == pytest.approx((0.3, 2.3, 0.75), abs=0.08) and not sim.has_fallen
+    assert sim.data.body("box").xpos == pytest.approx((0.3, 2.33, 0.75), abs=0.08) and not sim.has_fallen
