@@ -51,6 +51,9 @@ clip: $(VENV)/has-standalone
 	rm -rf build/clip docs/media/stairs.webp
 	$(PY) -m dcm_walking run stairs --in-process --out build/clip
 	$(PY) -m dcm_walking report build/clip --video docs/media/stairs.webp --between 2.8 7
+	rm -rf build/clip docs/media/box.webp
+	$(PY) examples/carry_box.py build/clip
+	$(PY) -m dcm_walking report build/clip --video docs/media/box.webp --between 3.4 7.8 --camera 300,15
 
 clean:
 	rm -rf $(VENV) $(VENV)-tsid build dist *.egg-info .*_cache .hypothesis
