@@ -177,6 +177,7 @@ def test_a_robot_that_walks_is_ready_although_it_could_not_rest_on_one_leg(biped
 def test_the_advice_for_a_posture_that_falls_makes_it_ready(biped, problems):
     biped.set_both(hip_pitch=-0.95, knee=1.9, ankle_pitch=-0.95)
     biped.file["limits"] = {"*_knee": {"effort": 40}}
+    biped.file["parameters"] = {"dcm_planner.crouch": False}  # or the gait would stand up out of it
     follow_advice(biped, problems())
     assert biped.file["joints"]["left_knee"] < 1.0 and biped.file["limits"] == {"*_knee": {"effort": 40}}
     assert not problems()
