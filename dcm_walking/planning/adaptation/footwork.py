@@ -23,7 +23,7 @@ from dcm_walking.planning.footsteps.pace import EDGE
 
 _STOPPED = 0.3  # share of its planned speed, below which a foot that meets a force has hit something
 _LAG = 0.01  # of the leg's length, by which such a foot is behind its reference
-_RETRY_LIFT = 0.04  # of the leg's length: how much higher the ground is taken to be than where it hit
+_RETRY_LIFT = 0.065  # of the leg's length: how much higher the ground is taken to be than where it hit
 _PAST_THE_EDGE = 1.1  # of its length, that a sole must get past a riser
 _SEEK_SPEED, _SEEK_TIME = 0.35, 0.25  # of √(g z) at most, and of the time constant
 
