@@ -14,6 +14,7 @@ Value = Union[bool, int, float, str]
 REFERENCE_SIZE = 0.5
 """Scaled defaults are written for a robot whose CoM height and leg length are this many metres."""
 _USUAL_SWING_SHARE = 0.1
+_BUMP = 0.037  # m
 
 # Powers of length and time. Robots walk alike if lengths go with the leg, and times with √(CoM height).
 _DIMENSIONS = {
@@ -48,6 +49,11 @@ class RobotSize:
         Robots that walk alike have the same linear accelerations, but angular ones that go with 1 / height.
         """
         return max(REFERENCE_SIZE / self.com_height, 1.0) ** 2
+
+    @property
+    def clearance(self) -> float:
+        """For a swing. A low one is cheaper, but the floor's bumps do not shrink with the robot."""
+        return min(0.07 * self.leg_length, max(0.056 * self.leg_length, _BUMP))
 
     @property
     def leg_heaviness(self) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from dcm_walking.core.geometry import GRAVITY
+from dcm_walking.core.geometry import GRAVITY, clamp
 from dcm_walking.parameters.declaration import RobotSize
 
 _FROUDE = 0.58  # of √(g · leg): faster, a step is too long for the leg or for the floor's grip
@@ -13,6 +13,7 @@ _OF_FOOT_ACCELERATION = 0.088  # a swing over 2 v T peaks at about 12 v / T
 _HURRY = 0.85  # of the usual shortest step, for a robot whose ankles keep its steps short
 _BACKWARDS, _SIDEWAYS, _EASY = 0.6, 0.335, 0.85  # of the top speed, and twice of the longest step
 _ROOM = 0.16  # of the leg, between the soles: a wider step rocks the body more
+_SLANT = 0.115  # of the leg, by which both feet together may come in from under the hips
 _MOST_TURN = 0.6  # rad: more, and the soles must part widely to clear each other
 _DOUBLE_SUPPORT = 0.065  # of a step: the swing gets the rest, and is the cheaper for it
 
@@ -25,10 +26,11 @@ def suited_gait(size: RobotSize, quickest: float) -> dict[str, float]:
         _OF_FOOT_ACCELERATION * size.foot_acceleration * quickest,
     )
     longest = min(top_speed * quickest, size.longest_step)
+    narrowest = size.stance_width - _SLANT * size.leg_length
     return {
         "min_step_duration": max(longest / top_speed, _HURRY * quickest),
         "double_support_ratio": _DOUBLE_SUPPORT,
-        "step_width": min(size.stance_width, size.sole_width + _ROOM * size.leg_length),
+        "step_width": clamp(size.sole_width + _ROOM * size.leg_length, narrowest, size.stance_width),
         "easy_step_length": _EASY * longest,
         "max_step_length": longest,
         "max_side_step": _SIDEWAYS * longest,

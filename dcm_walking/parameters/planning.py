@@ -162,7 +162,7 @@ class StepAdapterParameters:
         needs=_SEARCH,
     )
 
-    step_height: float = parameter(0.028, "Height of the toes in a swing.", "m", 0.005, 0.3, scaled=True)
+    step_height: float = parameter(1.0, "Height of the toes in a swing.", "m", 0.005, 0.3, times="clearance")
     swing_ramp: float = parameter(
         0.008,
         "Time in which the swing foot's acceleration builds up; 0: at once.",

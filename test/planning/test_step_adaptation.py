@@ -78,7 +78,8 @@ def cost_of_steps(problem, p, landing, time):
     """The search's cost, written out from docs/method.md, and by how far each step is beyond the leg."""
     sigma, growth = math.exp((time + DELAY) / B), math.exp(time / B)
     miss = problem.zmp + (problem.dcm - problem.zmp) * sigma - LANDING - OFFSET
-    ankles = ROBOT.sole_half_size * (
+    ankles = 0.5j * p.dcm_tolerance * ROBOT.sole_half_size.imag / ROBOT.sole_half_size.real
+    ankles += ROBOT.sole_half_size * (
         p.ankle_share * (sigma - 1) + p.dcm_tolerance / ROBOT.sole_half_size.real
     )
     miss = miss + LANDING - landing

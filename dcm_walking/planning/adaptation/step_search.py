@@ -20,6 +20,7 @@ _OUT_OF_REACH_WEIGHT = 1e3
 _RISE_SHORTENS = 1.5  # metres of a step's length that each metre up or down takes away
 _DOUBLING_RISE = 0.03  # m between the feet's heights that double the cost of a miss: the next step is slow
 _MOST_FORWARDS = 78.0  # m/s² of a foot, fore and aft: the reaction to more spins the stance foot
+_ACROSS = 1.5  # times a sole's width over its length: the share of the tolerance that holds across it
 _TIME_GRID = 0.004
 
 
@@ -59,7 +60,7 @@ class StepSearch:
             robot.time_constant,
             robot.neutral_sole,
             p.ankle_share * robot.usable_sole.half_size,
-            p.dcm_tolerance * complex(share.real, share.imag * half.imag / half.real),
+            p.dcm_tolerance * complex(share.real, share.imag * min(_ACROSS * half.imag / half.real, 1.0)),
             min_width(robot, p),
             *(getattr(p, name) for name in _Limits._fields[5:]),
         )

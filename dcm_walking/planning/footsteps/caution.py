@@ -12,7 +12,8 @@ _USUAL_MISS, _BAD_MISS = 0.05, 0.4  # of the leg's length
 _HEIGHT_COUNTS = 6.0  # times as much as a miss along the ground
 _OF_LENGTH = 0.4  # of the leg's length, that is usual on top of that for a step as long as the leg
 _LEAST, _FIRST = 0.35, 0.5  # shares of the limits: after a bad miss, and at the start
-_GAIN = 0.08  # of that share, for each step that lands as planned
+_UNHURRIED = 0.3  # power of that share: a foot that may trip needs time to try again
+_GAIN = 0.07  # of that share, for each step that lands as planned
 
 
 class Caution:
@@ -42,6 +43,9 @@ class Caution:
             return p
         return dataclasses.replace(
             p,
+            min_step_duration=max(
+                min(p.min_step_duration / self._share**_UNHURRIED, p.step_duration), p.min_step_duration
+            ),
             max_step_length=share * p.max_step_length,
             max_side_step=share * p.max_side_step,
             max_step_angle=share * p.max_step_angle,
