@@ -106,7 +106,7 @@ class Benchmark:
             yield f"an unseen step up of {100 * rise:.0f} cm", f"{crossed} of 4"
 
     def icub(self) -> Rows:
-        for speed in (0.6, 1.05):
+        for speed in (0.6, 1.0):
             commands = (TimedCommand(0.5, (speed, 0.0, 0.0)),)
             scenario = Scenario("gait", TOP_HELD, commands=commands, parameters=self._parameters)
             summary = Runner(scenario).run()

@@ -41,7 +41,8 @@ step_adapter:
 A node's name may have a leading slash or a namespace. A key under `/**` goes to every node that has it, and
 yields to the same key under a node's name. Files are [read as scenarios](scenarios.md#how-files-are-read).
 
-The defaults below are the iCub's. One marked † follows the size of the robot. One marked ‡ is set at the
+The defaults below are the iCub's. One marked † follows the size of the robot, and those of a step
+[suit its speed](method.md#a-gait-that-suits-the-speed). One marked ‡ is set at the
 start, and the others may change while the robot walks.
 [Upgrading](upgrading.md#retired-parameters) lists the retired ones.
 

@@ -16,7 +16,7 @@ class FootstepPlannerParameters:
     double_support_ratio: float = parameter(0.18, "Share of a step with both feet down.", "", 0.05, 0.5)
     follow_speed: bool = parameter(
         True,
-        "Quicken the steps past `easy_step_length`. Without it, the defaults below are for a slow walk.",
+        "Quicken the steps past `easy_step_length`. Without it, a step's defaults are for a slow walk.",
     )
     easy_step_length: float = parameter(
         0.13, "Longest step at the slow pace.", "m", 0.02, 1.0, scaled=True, needs=("follow_speed", True)
