@@ -183,7 +183,7 @@ class PostureTask(_OwnTask):
     def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
         super().__init__(robot, parameters, joints := len(robot.posture))
         weights = np.full(joints, parameters.arm_weight)
-        if parameters.method != "paper":
+        if parameters.method != "paper" and not parameters.tasks:  # a plug-in's task may need all of an arm
             weights[~robot.is_pitching] *= _SPREADING
         weights[robot.waist_joints], weights[robot.leg_joints] = (
             parameters.posture_weight,

@@ -75,7 +75,7 @@ class HandLoads:
             )
             moves = np.array((data.v[joint].vector, data.a[joint].vector))
             moves[1, :3] += GRAVITY * up
-            mass, x, y, z = _weigh(state, torques, trust, pressing, jacobian, moves, point, *sizes)
+            mass, x, y, z = _weigh(state, torques, trust, pressing, jacobian, moves, point, GRAVITY, *sizes)
             if mass > _NEGLIGIBLE * robot.mass:
                 loads.append(HandLoad(joint, mass, (x, y, z)))
         self.estimate = tuple(loads)
@@ -101,6 +101,7 @@ def _weigh(
     jacobian: AnyMatrix,
     moves: Matrix,
     hand: Vector,
+    gravity: float,
     leg: float,
     robot_mass: float,
     elapsed: float,
@@ -118,8 +119,8 @@ def _weigh(
             along = _plus(jacobian[:3, 6 + joint], _cross(axis, r))
             moved = _plus(_plus(_cross(felt, axis), _cross(along, alpha)), _cross(w, _cross(w, along)))
             for i in range(3):
-                needs[1 + i, joint] = spread * moved[i] / GRAVITY
-                needs[0, joint] += (along[i] * felt[i] - spread * moved[i] * d[i]) / GRAVITY
+                needs[1 + i, joint] = spread * moved[i] / gravity
+                needs[0, joint] += (along[i] * felt[i] - spread * moved[i] * d[i]) / gravity
     change, gain = np.zeros(4), np.empty(4)
     for i in range(4):
         _take_out(needs[i], pressing)
@@ -128,7 +129,7 @@ def _weigh(
     for joint in range(len(torques)):
         if not trust[joint]:
             continue
-        error, variance = -torques[joint] / GRAVITY, trust[joint] ** -2
+        error, variance = -torques[joint] / gravity, trust[joint] ** -2
         for i in range(4):
             gain[i] = 0.0
             for j in range(4):

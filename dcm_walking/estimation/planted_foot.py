@@ -22,6 +22,7 @@ _MISPLACED, _FARTHEST = 0.05, 0.35  # m from its link: an IMU is named from the 
 _CERTAIN_FIT, _LIKELY_FIT = 12.0, 2.5  # m: χ² of its place times its distance; feet that slip can give 6
 _KEPT = 0.995  # of that evidence, at each look: noise must not add up
 _SCATTER = 0.03  # m/s by which a look's speeds are in doubt
+_BLOW, _AFTER_BLOW = 6.0, 1.0  # g, and s for which the feet then skid
 _ASKEW = 0.1  # rad between the soles
 # Each axis reversed; and turned about z by one, two and three quarters.
 _WRONG_AXES = np.array(
@@ -57,7 +58,7 @@ class PlantedFoot:
         self._votes = np.clip(self._votes, 0.0, _LIKELY)
         self._normal = np.zeros((3, 4))  # the normal equations for r, with their right side
         self._before = np.full((2, 3, 4), math.nan)  # R ω^ and v at the latest look, for each foot
-        self._looked = -math.inf
+        self._looked = self._deaf_until = -math.inf
         self._readings: list[Array] = []  # of the accelerometer, since then
         self._evidence, self._wrong, self._askew = 0.0, "", ""
 
@@ -95,6 +96,10 @@ class PlantedFoot:
         imu.update(state.configuration, state.velocity)
         axes, torso = imu.placements[2], self._body.twists[2]
         _imu_effects(self._effects, axes, imu.jacobians[2], torso, state.velocity, _WRONG_AXES)
+        if np.abs(readings).max() > _BLOW * GRAVITY:
+            self._deaf_until = state.time + _AFTER_BLOW
+        if state.time < self._deaf_until:
+            planted = False, False
         look = axes, imu.twists, readings, span
         self._evidence = _fit_place(self._normal, self._before, *look, GRAVITY, *planted)
 

@@ -172,7 +172,7 @@ class StepAdapterParameters:
         scaled=True,
     )
     landing_speed: float = parameter(
-        0.08, "Downward speed at touchdown; more in a fast walk.", "m/s", 0.0, 1.0, scaled=True
+        0.07, "Downward speed at touchdown; more in a fast walk.", "m/s", 0.0, 1.0, scaled=True
     )
     hurried_landing: float = retired(0.6, "m/s", 0.0, 2.0, scaled=True, why=_NO_GAIN)
     landing_time: float = parameter(

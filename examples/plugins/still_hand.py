@@ -12,7 +12,7 @@ class StillHand(Task):
     @dataclass(frozen=True)
     class Parameters:
         link: str = parameter("l_hand", "The link of the URDF to hold.")
-        weight: float = parameter(10.0, "Weight of the task.", "", 0.0, 100.0)
+        weight: float = parameter(15.0, "Weight of the task.", "", 0.0, 100.0)
         frequency: float = parameter(12.0, "How quickly an error is mended.", "rad/s", 1.0, 40.0)
         slack: float = parameter(0.08, "How far the body may move before the hand follows.", "m", 0.0, 0.2)
 

@@ -190,7 +190,9 @@ def test_the_swing_foot_is_aimed_anew_without_a_jump_and_lands_on_its_target(see
         time += random.uniform(0.01, 0.08)
         slopes = (np.array(swing.at(time + 1e-7)[:2]) - swing.at(time - 1e-7)[:2]) / 2e-7
         assert slopes == pytest.approx(np.array(swing.at(time)[1:3]), abs=1e-3)
-    assert np.array(swing.at(touchdown)[:2]) == pytest.approx(np.array([target, (0, 0, -0.1)]), abs=1e-9)
+    pace = abs(target.position - (-0.1 + 0.15j)) / touchdown
+    sinking = 0.1 * max(pace, 1.0) ** 1.6  # a fast foot comes down more steeply
+    assert np.array(swing.at(touchdown)[:2]) == pytest.approx(np.array([target, (0, 0, -sinking)]), abs=1e-9)
 
 
 @pytest.mark.parametrize(("rise", "crest"), [(0.0, 0.0), (0.1, 0.0), (-0.1, 0.0), (0.0, 0.08)])

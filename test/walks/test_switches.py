@@ -41,7 +41,8 @@ def mid_swing():
 def test_follow_speed_quickens_the_steps_of_a_fast_walk():
     def planned_duration(loop):
         loop.controller.set_parameters({"footstep_planner.caution": False})  # which shortens the first steps
-        loop.controller.set_velocity(0.66, 0.0, 0.0)
+        loop.controller.set_parameters({"footstep_planner.easy_step_length": 0.13})
+        loop.controller.set_velocity(0.6, 0.0, 0.0)
         loop.to_lift_off()
         loop.run(0.02)
         return cycle_of(loop).plan.steps[-2].duration

@@ -107,7 +107,7 @@ def test_reflexes_take_a_foot_over_a_riser_that_it_hits(is_on):
 
 
 def test_a_foot_that_finds_no_floor_reaches_down_while_the_other_waits():
-    loop, reached = walk_on(Course().level(0.11).step(-0.08)), []
+    loop, reached = walk_on(Course().level(0.14).step(-0.08)), []
     loop.run(1.0)
     while loop.plant.time < 2.0:
         assert loop.walks_on(0.004)

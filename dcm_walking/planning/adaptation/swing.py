@@ -14,7 +14,7 @@ _OVER_AN_EDGE = 0.4  # share of `swing_acceleration` with which a foot may cross
 _LIFT_ACCELERATION = 3 * GRAVITY  # so that short swings stay low
 _TILT_SHARE = 0.15  # of the swing, in which the sole turns to its landing's slope
 _SOON = 0.02  # s: a knot that is due sooner is passed over
-_BRISK = 1.1  # m/s: a foot whose mean speed is more comes down the more steeply, lest it scuff
+_BRISK = 1.0  # m/s: a foot whose mean speed is more comes down the more steeply, lest it scuff
 _STEEPER = 1.6
 _HALF_WAY = (
     0.46  # of a planned swing's way, at half of its time: a hip brakes a leg more easily than it starts it

@@ -45,8 +45,8 @@ class Foot:
             patience = p.max_touchdown_delay
             if state.has_loads and foot.pose.height < height - self._moved / 3:
                 patience = self._longest_search
-            elif abs(state.dcm - stance) > abs(foot.pose.position - stance):
-                patience = step.transfer / 2  # the DCM is past the foot, which must then take the weight
+            elif abs(state.dcm - stance) > abs(foot.pose.position - stance) + self._sole.real:
+                patience = step.transfer / 2  # the DCM is past that sole, which must then take the weight
             is_down = not p.sense_touchdown or foot.contact >= Contact.TOUCHING or elapsed >= due + patience
         if is_down:
             self.mode, self.pose, self.slope = FootMode.FLAT, step.pose, step.slope
