@@ -42,6 +42,7 @@ class Body:
 
     reference: BodyReference
     vrp: Vrp
+    is_shared = False  # a plug-in's task has just asked for something, and may need all of an arm
 
     def __init__(self, robot: Robot, dynamics: Dynamics | None = None) -> None:
         self._robot, self._model, self._data = robot, robot.model, robot.model.createData()
@@ -148,4 +149,5 @@ class CheckedTask(Task):
                 raise PluginError(f"{title} gave a {name} that is NaN, infinite or above {_LARGEST:g}")
         if (weight < 0.0).any():
             raise PluginError(f"{title} gave a negative weight")
+        body.is_shared |= bool(weight.any())
         return TaskRows(jacobian, target, weight)

@@ -183,19 +183,21 @@ class PostureTask(_OwnTask):
     def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
         super().__init__(robot, parameters, joints := len(robot.posture))
         weights = np.full(joints, parameters.arm_weight)
-        if parameters.method != "paper" and not parameters.tasks:  # a plug-in's task may need all of an arm
-            weights[~robot.is_pitching] *= _SPREADING
         weights[robot.waist_joints], weights[robot.leg_joints] = (
             parameters.posture_weight,
             parameters.leg_weight,
         )
-        self._rows = TaskRows(np.eye(joints, 6 + joints, 6), self._target, weights)
+        spreads = ~robot.is_pitching & (parameters.method != "paper")
+        spreads[robot.waist_joints] = spreads[robot.leg_joints] = False
+        self._free = TaskRows(np.eye(joints, 6 + joints, 6), self._target, weights)
+        self._rows = self._free._replace(weight=np.where(spreads, _SPREADING * weights, weights))
 
     def update(self, body: Body) -> TaskRows:
         state, p = body.state, self.parameters
         joints = state.configuration, state.velocity, self.robot.posture
         _hold_posture(self._target, *joints, p.posture_stiffness, p.posture_damping)
-        return self._rows
+        is_shared, body.is_shared = body.is_shared, False
+        return self._free if is_shared else self._rows
 
 
 @kernel
