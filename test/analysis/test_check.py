@@ -69,7 +69,10 @@ def test_the_icub_is_ready(capsys):
 def test_check_agrees_with_the_walk_of_the_worked_example(example_robots, tmp_path, monkeypatch):
     monkeypatch.setattr("dcm_walking.analysis.check.robot.advise", lambda *_: "")  # which takes many walks
     romeo = str(Path(__file__).parents[2] / "docs" / "examples" / "romeo.yaml")
-    walk = ["run", "straight", "--robot", romeo, "--in-process", "--out", str(tmp_path)]
+    straight = yaml.safe_load((Path(__file__).parents[2] / "config/scenarios/straight.yaml").read_text())
+    scenario = tmp_path / "longer.yaml"  # `check` also waits for the robot to come to rest
+    scenario.write_text(yaml.safe_dump({**straight, "duration": 10.0}))
+    walk = ["run", str(scenario), "--robot", romeo, "--in-process", "--out", str(tmp_path / "run")]
     assert main(["check", romeo]) == main(walk)
 
 

@@ -13,6 +13,7 @@ _HEIGHT_COUNTS = 6.0  # times as much as a miss along the ground
 _OF_LENGTH = 0.4  # of the leg's length, that is usual on top of that for a step as long as the leg
 _LEAST, _FIRST = 0.35, 0.5  # shares of the limits: after a bad miss, and at the start
 _UNHURRIED = 0.3  # power of that share: a foot that may trip needs time to try again
+_BUSY = 0.55  # the most, while targets keep the arms from swinging against the legs
 _GAIN = 0.07  # of that share, for each step that lands as planned
 
 
@@ -33,12 +34,14 @@ class Caution:
         share = self._share * (1.0 - strain * (1.0 - _LEAST)) if strain else self._share + _GAIN
         self._share = clamp(share, _LEAST, 1.0)
 
-    def limits(self, p: FootstepPlannerParameters, friction: float) -> FootstepPlannerParameters:
+    def limits(
+        self, p: FootstepPlannerParameters, friction: float, has_targets: bool
+    ) -> FootstepPlannerParameters:
         """At the end of a step, the ground's force leans with the distance between the feet.
 
         A quick swing needs grip on yaw too, so the limits shrink somewhat faster than the friction.
         """
-        share = min(self._share, (friction / _FULL_GRIP) ** 1.4)
+        share = min(self._share, (friction / _FULL_GRIP) ** 1.4, _BUSY if has_targets else 1.0)
         if share == 1.0 or not p.caution:
             return p
         return dataclasses.replace(

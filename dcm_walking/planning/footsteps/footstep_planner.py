@@ -190,7 +190,7 @@ class FootstepPlanner:
                     self._ground.under(state.feet[self._begun.side], self._slope),
                     abs(self._anchor.speed) * self._begun.duration,
                 )
-            self._begin_step(step, state.friction)
+            self._begin_step(step, state)
             self._match_map(state.feet[step.side.other])
             self._survey(step, Feet(step.number, step.side, *_poses(state, step.side)))
             self._is_stale = True  # the survey and the plan take a cycle each, lest one be late
@@ -218,7 +218,7 @@ class FootstepPlanner:
         transfer = limits.double_support_ratio * limits.step_duration
         return RestGait(limits.step_width, limits.step_duration - transfer, transfer)
 
-    def _begin_step(self, step: Footstep, friction: float) -> None:
+    def _begin_step(self, step: Footstep, state: RobotState) -> None:
         if self._plan.steps and self._plan.steps[0][:2] == step[:2]:
             self._anchor, self._planned_landing = self._unicycles[0], self._plan.steps[0].pose
         else:
@@ -227,9 +227,9 @@ class FootstepPlanner:
         self._begun, self._number, self._at_rest = step, step.number, False
         self._trodden.append(step)
         self._drop_outdated_map()
-        self._take_command(friction)
+        self._take_command(state)
 
-    def _take_command(self, friction: float) -> None:
+    def _take_command(self, state: RobotState) -> None:
         if isinstance(self._command, Route) and self._command is not self._followed:
             self._anchor = self._anchor._replace(progress=self._command.entry(self._anchor.pose))
         elif self._command is not self._followed:
@@ -237,7 +237,7 @@ class FootstepPlanner:
         if self.parameters is not self._limits:
             self._sampler.set_limits(self.parameters)
         self._followed, self._limits = self._command, self.parameters
-        self._gentle = self._caution.limits(self._limits, friction)
+        self._gentle = self._caution.limits(self._limits, state.friction, bool(state.targets))
 
     def _replan_after(self, step: Footstep, state: RobotState) -> None:
         """The unicycle goes along with a step that was moved, and keeps its heading.
@@ -268,7 +268,7 @@ class FootstepPlanner:
             return
         feet = state.feet[0].pose, state.feet[1].pose
         self._anchor = Unicycle(feet[0].towards(feet[1], 0.5), 0.0, self._anchor.progress)
-        self._take_command(state.friction)
+        self._take_command(state)
         side = self._first_foot()
         first = Feet(
             self._number + 1, side or Side.LEFT, *_poses(state, side or Side.LEFT), self._ground.slope
