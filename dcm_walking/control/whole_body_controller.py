@@ -69,6 +69,7 @@ class WholeBodyController:
         self.supervisor.reset()
         self._hanging.reset()
         self._joint_loop.reset()
+        self._body.is_shared = False
         self._targets.reset()
         self._torques = self._damper.standing_torques.copy()
         self._built_for: object = None
