@@ -98,7 +98,7 @@ class WholeBodyParameters:
         120.0, "Damping in `joint_command`, over the joint's inertia.", "1/s", 0.0, 500.0
     )
 
-    torso_weight: float = parameter(1.5, "Weight of the torso's orientation.", "", 0.001, 100.0)
+    torso_weight: float = parameter(2.5, "Weight of the torso's orientation.", "", 0.001, 100.0)
     easy_tilt: float = parameter(
         0.25,
         "Tilt of the torso at which that weight has doubled, and beyond which it grows quickly; 0: never.",
@@ -108,14 +108,14 @@ class WholeBodyParameters:
         needs=_SINGLE_QP,
     )
     torso_give: float = parameter(
-        0.19,
+        0.16,
         "How much the torso nods with the swinging leg, over that leg's own turn. It spares the hips.",
         "",
         0.0,
         1.0,
         needs=_SINGLE_QP,
     )
-    posture_weight: float = parameter(4.0, "Weight of the waist's posture.", "", 0.001, 100.0)
+    posture_weight: float = parameter(2.0, "Weight of the waist's posture.", "", 0.001, 100.0)
     leg_weight: float = parameter(0.02, "Weight of the legs' posture.", "", 0.001, 100.0)
     arm_weight: float = parameter(0.04, "Weight of the arms' posture, as they swing.", "", 0.001, 100.0)
     com_weight: float = parameter(

@@ -56,7 +56,7 @@ class DcmPlannerParameters:
         0.0, "Travel of the ZMP along the stance foot, over the sole's length; 0: a fixed ZMP.", "", 0.0, 0.7
     )
     zmp_inset: float = parameter(
-        0.2, "Shift of the ZMP towards the inner edge, over the sole's half width.", "", -0.6, 0.6
+        0.3, "Shift of the ZMP towards the inner edge, over the sole's half width.", "", -0.6, 0.6
     )
     start_duration: float = parameter(0.4, "Weight shift before the first step.", "s", 0.2, 3.0, scaled=True)
     sense_touchdown: bool = parameter(True, "End a swing when the foot meets the floor, early or late.")
@@ -65,10 +65,10 @@ class DcmPlannerParameters:
         True, "Let the CoM rise and fall with the legs' reach, and lift the trailing heel."
     )
     knee_bend: float = parameter(
-        0.37, "Of a robot that stands, if its file bends the knees more.", "rad", 0.3, 3.0, needs=_CROUCH
+        0.45, "Of a robot that stands, if its file bends the knees more.", "rad", 0.3, 3.0, needs=_CROUCH
     )
     bounce: float = parameter(
-        3.0,
+        3.5,
         "Vertical acceleration with which the CoM may rise over a stance leg.",
         "m/s²",
         0.0,
@@ -134,7 +134,7 @@ class StepAdapterParameters:
         0.35, "Furthest landing from under the hip.", "m", 0.05, 1.5, scaled=True, needs=_SEARCH
     )
     min_swing: float = parameter(0.1, "Shortest swing.", "s", 0.04, 1.0, scaled=True)
-    descent_speed: float = parameter(1.0, "Mean speed of a foot that hurries down.", "m/s", 0.1, 5.0)
+    descent_speed: float = parameter(1.5, "Mean speed of a foot that hurries down.", "m/s", 0.1, 5.0)
     handover_time: float = parameter(
         0.006,
         "Least double support after a step that only frees the other foot.",

@@ -23,7 +23,7 @@ from dcm_walking.planning.footsteps.pace import EDGE
 
 _STOPPED = 0.3  # share of its planned speed, below which a foot that meets a force has hit something
 _LAG = 0.01  # of the leg's length, by which such a foot is behind its reference
-_RETRY_LIFT = 0.065  # of the leg's length: how much higher the ground is taken to be than where it hit
+_RETRY_LIFT = 0.08  # of the leg's length: how much higher the ground is taken to be than where it hit
 _PAST_THE_EDGE = 1.1  # of its length, that a sole must get past a riser
 _SEEK_SPEED, _SEEK_TIME = 0.35, 0.25  # of √(g z) at most, and of the time constant
 
@@ -44,12 +44,13 @@ class Footwork:
     ) -> None:
         self._robot, self.step, self.lift_off = robot, gait.stride.step, gait.lift_off
         side = self.step.side
-        foot, floor, turned = state.feet[side], gait.feet[side].height, self._about_toes(gait.heel_lift)
-        flat = foot.pose.moved(-turned.real)._replace(height=foot.pose.height - turned.imag)
+        foot, floor = state.feet[side], gait.feet[side].height
+        flat = self._set_flat(foot.pose, gait.heel_lift)
         is_tipped = flat.height > floor + _LAG * robot.size.leg_length and not gait.heel_lift
         self.swing = Swing(
             state.time, flat, foot.slope if is_tipped else gait.slopes[side], floor, self.step, p
         )
+        self.heading = state.feet[side.other].pose.yaw  # of the stance foot, at the lift-off
         self.felt: tuple[Foothold, ...] = ()
         self.riser: PlanarPose | None = None
         self._sought: tuple[PlanarPose, complex] | None = None  # the landing and the DCM, when it was due
@@ -94,6 +95,11 @@ class Footwork:
     def _about_toes(self, heel_lift: float) -> complex:
         """How far the sole's centre moves: forwards + i·up."""
         return self._robot.sole_half_size.real * (1.0 - rotor(-heel_lift))
+
+    def _set_flat(self, sole: PlanarPose, heel_lift: float) -> PlanarPose:
+        """Turned back about its toes."""
+        turned = self._about_toes(heel_lift)
+        return sole.moved(-turned.real)._replace(height=sole.height - turned.imag)
 
     def _on_toes(self, flat: FootReference, gait: GaitPlan) -> FootReference:
         """The toes keep to the swing's path, and the sole's centre goes round them."""
@@ -154,7 +160,7 @@ class Footwork:
         # An edge is taken to lie square to the sole.
         local = -foot.force / rotor(foot.pose.yaw)
         turn = round(math.atan2(local.imag / 2, local.real) / (math.pi / 2)) * math.pi / 2
-        riser = PlanarPose(foot.pose.position, foot.pose.yaw + turn, foot.pose.height).moved(-least)
+        riser = self._set_flat(foot.pose, gait.heel_lift)._replace(yaw=foot.pose.yaw + turn).moved(-least)
         other = riser.to_local(gait.feet[self.step.side.other].position)
         is_other_leg = abs(math.sin(turn)) > 0.5 and other.real > 0.0
         return None if is_other_leg else riser

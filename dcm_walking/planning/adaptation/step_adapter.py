@@ -30,11 +30,12 @@ from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.planning.dcm.dcm_trajectory import Stance, stride_in_place
 from dcm_walking.planning.footsteps.pace import EDGE
 
-_COMMITTED = 0.04  # seconds before touchdown from which the step stays as it is
-_MIN_DOUBLE_SUPPORT = 0.02  # seconds for the new foot to take the weight
+_COMMITTED = 0.026  # seconds before touchdown from which the step stays as it is
+_MIN_DOUBLE_SUPPORT = 0.008  # seconds for the new foot to take the weight
 _MAX_HOLD = 0.15  # seconds
 _OUT_OF_ALL_REACH = 10.0  # metres to a landing, or seconds to a touchdown
 _NEEDED_FOOT = 10.0  # times the cost, to lift the foot that is under the DCM while the other is a stair away
+_UNSPUN = 1
 _AT_REST = PlanarPose(0j, 0.0)
 
 
@@ -109,8 +110,12 @@ class StepAdapter:
             and self._is_on_course(state, gait, step.swing - elapsed)
         ):
             return
-        problem = self._problem(state, gait.stride, elapsed, step, swing)
+        # A sole that spins under a hard swing does not take the hips, or the other leg's lane, with it.
         stance = state.feet[step.side.other].pose
+        stance = stance._replace(
+            yaw=stance.yaw + _UNSPUN * math.remainder(footwork.heading - stance.yaw, math.tau)
+        )
+        problem = self._problem(state, gait.stride, stance, elapsed, step, swing)
         if landing := self._landings.best(problem, step, stance, footholds, swing, time):
             footwork.aim(time, landing.step, landing.above)
 
@@ -129,11 +134,16 @@ class StepAdapter:
         return None if answer is None else _checked(self._title, answer)
 
     def _problem(
-        self, state: RobotState, stride: Stride, elapsed: float, step: Footstep, swing: Swing
+        self,
+        state: RobotState,
+        stride: Stride,
+        stance: PlanarPose,
+        elapsed: float,
+        step: Footstep,
+        swing: Swing,
     ) -> StepProblem:
         """The swing foot of `stride` lifted `elapsed` seconds ago, and is on its way to `step`."""
         nominal, (foot, rate) = stride.step, swing.at(state.time)[:2]
-        stance = state.feet[nominal.side.other].pose
         origin, axes = stance.position, rotor(-stance.yaw)
         zmp = (Stance.of(stride, 0.0, nominal, self._b).at(elapsed)[1] + stride.zmp_end) / 2
         vectors = [
@@ -205,7 +215,10 @@ class StepAdapter:
             here = stride.step._replace(
                 pose=stride.step.pose._replace(height=gait.feet[side].height), crest=0.0
             )
-            problem, footholds = self._problem(state, stride, 0.0, here, swing), gait.footholds
+            problem, footholds = (
+                self._problem(state, stride, feet[side.other], 0.0, here, swing),
+                gait.footholds,
+            )
             footholds = footholds if footholds and footholds[0].is_mapped else ()
             if landing := self._landings.best(problem, here, feet[side.other], footholds, swing, state.time):
                 is_nearer = abs(state.dcm - feet[side].position) < abs(state.dcm - feet[side.other].position)

@@ -19,7 +19,7 @@ _COLLISION_WEIGHT = 1e6
 _OUT_OF_REACH_WEIGHT = 1e3
 _RISE_SHORTENS = 1.5  # metres of a step's length that each metre up or down takes away
 _DOUBLING_RISE = 0.03  # m between the feet's heights that double the cost of a miss: the next step is slow
-_MOST_FORWARDS = 78.0  # m/s² of a foot, fore and aft: the reaction to more spins the stance foot
+MOST_FORWARDS = 78.0  # m/s² of a foot, fore and aft: the reaction to more spins the stance foot
 _ACROSS = 1.5  # times a sole's width over its length: the share of the tolerance that holds across it
 _TIME_GRID = 0.004
 
@@ -137,7 +137,7 @@ def _within_a_legs_length(p: StepProblem, limits: _Limits, landing: complex, gro
 def _within_the_swings_reach(p: StepProblem, limits: _Limits, landing: complex, time: float) -> complex:
     """A cubic over the distance d peaks at 6 d / t² and at 1.5 d / t."""
     reach = time * min(time * (limits.swing_acceleration / 6), limits.swing_speed / 1.5)
-    ahead = min(reach, time * time * (_MOST_FORWARDS / 6))
+    ahead = min(reach, time * time * (MOST_FORWARDS / 6))
     coasting = p.foot + p.foot_velocity * (time / 2)
     kept = p.landing if time >= p.time else coasting  # the present target stays reachable
     return complex(

@@ -7,10 +7,11 @@ import math
 from dcm_walking.core.data import FootReference, Footstep
 from dcm_walking.core.geometry import GRAVITY, PlanarPose, rise_along, wrap
 from dcm_walking.parameters.planning import StepAdapterParameters
+from dcm_walking.planning.adaptation.step_search import MOST_FORWARDS
 from dcm_walking.planning.footsteps.pace import EDGE, Timing
 from dcm_walking.planning.track import Track
 
-_OVER_AN_EDGE = 0.4  # share of `swing_acceleration` with which a foot may cross one
+_OVER_AN_EDGE = 0.75  # share of its acceleration fore and aft, with which a foot may cross one
 _LIFT_ACCELERATION = 3 * GRAVITY  # so that short swings stay low
 _TILT_SHARE = 0.15  # of the swing, in which the sole turns to its landing's slope
 _SOON = 0.02  # s: a knot that is due sooner is passed over
@@ -149,8 +150,9 @@ class Swing:
         clearance = min(p.step_height, way) if has_begun else p.step_height
         up = max(top - (height if has_begun else self._ground), -clearance)  # a foot may leave on its toes
         down = max(top, height - p.step_height) - target.height
-        share = _OVER_AN_EDGE if max(up, down) > EDGE else 1.0
-        return Timing.of(up, way, down, clearance, share * p.swing_acceleration), clearance
+        most = p.swing_acceleration
+        most = _OVER_AN_EDGE * min(most, MOST_FORWARDS) if max(up, down) > EDGE else most
+        return Timing.of(up, way, down, clearance, most), clearance
 
     def _flattened(self, pose: PlanarPose) -> PlanarPose:
         below = rise_along(self._slope, pose.position - self._start.position)

@@ -9,12 +9,15 @@ from dcm_walking.parameters.planning import FootstepPlannerParameters
 
 _FULL_GRIP, _FULL_WIDTH_GRIP = 0.85, 0.55  # the friction that the longest steps need, and the usual width
 _USUAL_MISS, _BAD_MISS = 0.05, 0.4  # of the leg's length
-_HEIGHT_COUNTS = 6.0  # times as much as a miss along the ground
+_HEIGHT_COUNTS = 12.0  # times as much as a miss along the ground
+_DRIFT = 0.025  # of a step's length, by which the estimate of its height may be off
 _OF_LENGTH = 0.4  # of the leg's length, that is usual on top of that for a step as long as the leg
 _LEAST, _FIRST = 0.35, 0.5  # shares of the limits: after a bad miss, and at the start
 _UNHURRIED = 0.3  # power of that share: a foot that may trip needs time to try again
 _BUSY = 0.55  # the most, while targets keep the arms from swinging against the legs
 _GAIN = 0.07  # of that share, for each step that lands as planned
+_LESSON = 0.5  # of a miss's setback, that stays as a ceiling
+_PROBING = 0.01  # by which that ceiling rises with each such step
 
 
 class Caution:
@@ -24,15 +27,17 @@ class Caution:
     """
 
     def __init__(self, leg_length: float) -> None:
-        self._leg_length, self._share = leg_length, _FIRST
+        self._leg_length, self._share, self._ceiling = leg_length, _FIRST, 1.0
 
     def learn(self, planned: PlanarPose, landed: PlanarPose, length: float) -> None:
         """Of a step of this `length`. A fast walk corrects each step a little, and no harm comes of it."""
-        miss = abs(landed.position - planned.position) + _HEIGHT_COUNTS * abs(landed.height - planned.height)
-        miss -= _OF_LENGTH * length**2 / self._leg_length
+        miss = max(abs(landed.position - planned.position) - _OF_LENGTH * length**2 / self._leg_length, 0.0)
+        miss += _HEIGHT_COUNTS * max(abs(landed.height - planned.height) - _DRIFT * length, 0.0)
         strain = clamp((miss / self._leg_length - _USUAL_MISS) / (_BAD_MISS - _USUAL_MISS), 0.0, 1.0)
-        share = self._share * (1.0 - strain * (1.0 - _LEAST)) if strain else self._share + _GAIN
-        self._share = clamp(share, _LEAST, 1.0)
+        setback = strain * (1.0 - _LEAST)
+        self._ceiling = clamp(self._ceiling * (1.0 - _LESSON * setback) + _PROBING, _FIRST, 1.0)
+        share = self._share * (1.0 - setback) if strain else self._share + _GAIN
+        self._share = clamp(share, _LEAST, self._ceiling)
 
     def limits(
         self, p: FootstepPlannerParameters, friction: float, has_targets: bool
