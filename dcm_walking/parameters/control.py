@@ -117,7 +117,7 @@ class WholeBodyParameters:
     )
     posture_weight: float = parameter(2.0, "Weight of the waist's posture.", "", 0.001, 100.0)
     leg_weight: float = parameter(0.02, "Weight of the legs' posture.", "", 0.001, 100.0)
-    arm_weight: float = parameter(0.04, "Weight of the arms' posture, as they swing.", "", 0.001, 100.0)
+    arm_weight: float = parameter(0.03, "Weight of the arms' posture, as they swing.", "", 0.001, 100.0)
     com_weight: float = parameter(
         400.0, "Weight of the CoM's horizontal motion.", "", 1.0, 10000.0, times="shortness", needs=_SINGLE_QP
     )

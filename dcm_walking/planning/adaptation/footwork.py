@@ -25,7 +25,9 @@ _STOPPED = 0.3  # share of its planned speed, below which a foot that meets a fo
 _LAG = 0.01  # of the leg's length, by which such a foot is behind its reference
 _RETRY_LIFT = 0.08  # of the leg's length: how much higher the ground is taken to be than where it hit
 _PAST_THE_EDGE = 1.1  # of its length, that a sole must get past a riser
-_SEEK_SPEED, _SEEK_TIME = 0.35, 0.25  # of √(g z) at most, and of the time constant
+_SEEK_SPEED, _SEEK_TIME = 0.35, 0.12  # of √(g z) at most, and of the time constant
+_FULL_SEEK = 0.5  # of the step's height: from this depth on, a foot seeks at its top speed
+_TO_LEVEL = 0.25  # of the time constant, that a foot needs to follow a change of its landing's height
 
 
 class Footwork:
@@ -87,7 +89,7 @@ class Footwork:
         step, least = self.step, _LAG / 3 * self._robot.size.leg_length
         floor = stance.lowest(step.slope, self._robot.sole_half_size)
         drift = floor + rise_along(step.slope, step.pose.position - stance.pose.position) - step.pose.height
-        has_time = self.lift_off + step.swing - time > _SEEK_TIME * self._robot.time_constant
+        has_time = self.lift_off + step.swing - time > _TO_LEVEL * self._robot.time_constant
         if least < abs(drift) < 2 * EDGE and stance.contact >= Contact.BEARING and has_time:
             height = step.pose.height + clamp(drift, -2 * least, 2 * least)
             self.aim(time, step._replace(pose=step.pose._replace(height=height)))
@@ -129,7 +131,7 @@ class Footwork:
         size, b, foot = self._robot.size, self._robot.time_constant, state.feet[self.step.side].pose
         landing, dcm = self._sought = self._sought or (self.step.pose, state.dcm)
         depth = landing.height + rise_along(self.step.slope, foot.position - landing.position) - foot.height
-        share, within = clamp(depth / p.step_height, 0.0, 1.0), _SEEK_TIME * b
+        share, within = clamp(depth / (_FULL_SEEK * p.step_height), 0.0, 1.0), _SEEK_TIME * b
         top = _SEEK_SPEED * size.com_height / b
         late = state.time - self.lift_off - self.step.swing
         speed = min(

@@ -35,7 +35,6 @@ _MIN_DOUBLE_SUPPORT = 0.008  # seconds for the new foot to take the weight
 _MAX_HOLD = 0.15  # seconds
 _OUT_OF_ALL_REACH = 10.0  # metres to a landing, or seconds to a touchdown
 _NEEDED_FOOT = 10.0  # times the cost, to lift the foot that is under the DCM while the other is a stair away
-_UNSPUN = 1
 _AT_REST = PlanarPose(0j, 0.0)
 
 
@@ -111,10 +110,7 @@ class StepAdapter:
         ):
             return
         # A sole that spins under a hard swing does not take the hips, or the other leg's lane, with it.
-        stance = state.feet[step.side.other].pose
-        stance = stance._replace(
-            yaw=stance.yaw + _UNSPUN * math.remainder(footwork.heading - stance.yaw, math.tau)
-        )
+        stance = state.feet[step.side.other].pose._replace(yaw=footwork.heading)
         problem = self._problem(state, gait.stride, stance, elapsed, step, swing)
         if landing := self._landings.best(problem, step, stance, footholds, swing, time):
             footwork.aim(time, landing.step, landing.above)

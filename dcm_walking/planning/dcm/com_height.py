@@ -16,7 +16,7 @@ _LOOK_AHEAD = 0.25  # of the time constant: the heel anticipates the hip, and no
 _OVERRUN = 0.03  # of the time constant: a leg is longest this much before its foot lands, or after it leaves
 _PLANNED_HEEL_LIFT = 0.8 * MAX_HEEL_LIFT
 _HEEL_RISE = 2.0  # rad that a heel rises in one time constant, and with its square
-_MAX_ACCELERATION = GRAVITY / 2
+_MAX_ACCELERATION = 0.4 * GRAVITY  # a sole that bears much less than the weight has no grip for the swing
 _LOWEST = 0.75  # of the standing height, over the lower foot
 
 Knot = tuple[float, float, float]  # the time until a height is due, that height, and the speed there
