@@ -51,12 +51,12 @@ def test_the_preview_tells_where_the_support_will_be_and_the_default_answer_is_t
 def test_the_robot_follows_a_balance_controllers_point_and_height():
     def solve(_, p):
         dcm_height = p.com_height + 0.23 * p.com_vertical_speed
-        return BalanceChoice(0.02 + 10 * (p.dcm - 0.02), 0.5 + 10 * (dcm_height - 0.5))
+        return BalanceChoice(0.02 + 10 * (p.dcm - 0.02), 0.51 + 10 * (dcm_height - 0.51))  # above the ankles' stop
 
     sim = balanced_by(solve)
     assert sim.controller.signals.com == pytest.approx([0.0, 0.0, 0.53], abs=0.015)
     sim.run(1.5)
-    assert sim.controller.signals.com == pytest.approx([0.02, 0.0, 0.5], abs=0.005)
+    assert sim.controller.signals.com == pytest.approx([0.02, 0.0, 0.51], abs=0.005)
 
 
 def test_the_example_mpc_walks_through_a_push_and_looks_ahead():

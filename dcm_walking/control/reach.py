@@ -28,6 +28,7 @@ _TRUNK_SLOWNESS = 4.0  # how many times slower than an arm it moves
 _ARM_LEVER = 0.5  # leg lengths from a shoulder to its hand
 _LEASH = 0.12  # rad from an arm's joint to its reference
 _TO_HOLD, _TO_ACCELERATE = 0.8, 0.3  # shares of a joint's limits
+_TO_CARRY = 0.5  # the same, that the waist may hold in a walk: each step adds to the trunk's weight
 _HORIZON = 0.15  # s in which the room to a part of the body, or to a torque limit, may be used up
 _SIGHT = 0.3  # of the leg's length: parts that are further apart do not count
 _GIVE, _CENTRING = 0.07, 0.1  # how far a link that presses may yield, in leg lengths; and the stiffness left
@@ -64,7 +65,11 @@ class Reach:
         self._slowness = np.where(np.arange(size) < upper.trunk, _TRUNK_SLOWNESS, 1.0)
         self._top_speeds = np.r_[[math.inf] * 3, _TO_HOLD * robot.speed_limits[joints]]
         gravity = pin.computeGeneralizedGravity(model, self._data, robot.standing_configuration)[6 + joints]
-        self._most_held = np.maximum(_TO_HOLD * robot.torque_limits[joints], np.abs(gravity))
+        in_a_walk = np.where(np.isin(joints, robot.waist_joints), _TO_CARRY, _TO_HOLD)
+        self._most_held = [
+            np.maximum(share * robot.torque_limits[joints], np.abs(gravity))
+            for share in (_TO_HOLD, in_a_walk)
+        ]
         self._most_spent = _TO_ACCELERATE * robot.torque_limits[joints]
         self._stream, self.is_active = Stream(upper.rest), False
 
@@ -87,7 +92,9 @@ class Reach:
         most = p.arm_acceleration / self._slowness
         most[3:] = np.minimum(most[3:], self._most_spent / inertias[6 + joints])
         goals = upper.goals(body, targets)
-        wanted, lower, higher = self._rates(goals, p.reach_lean, is_walking, speeds, most, state.time)
+        wanted, lower, higher = self._rates(
+            goals, upper.freedom * p.reach_lean, is_walking, speeds, most, state.time
+        )
         # The leash bounds an arm's force, so it shortens when a hand would push the robot off a wall.
         leash = MARGIN + (_LEASH - MARGIN) / (1.0 + (self._unasked_push(state) / TOUCH) ** 2)
         _bound_rates(lower, higher, rates, lag, speeds, most, trunk, leash, elapsed)
@@ -125,7 +132,7 @@ class Reach:
         self.gaps = near[:, -2] + near[:, 6 + arms].dot(lag[trunk:]), near[:, :-2]  # of the real arms
         near = near / length
         limits = [(near[:, :-2].dot(to_velocity), near[:, -1] / _HORIZON + near[:, :-2].dot(sway))]
-        limits += self._torque_limits(masses.dot(to_velocity), heading, pressing)
+        limits += self._torque_limits(masses.dot(to_velocity), heading, pressing, self._most_held[is_walking])
         rows, spare = map(np.concatenate, zip(*limits))
         self.rates = self._solve(cost, rows, spare, lower, higher)
         self.angles = angles + elapsed * self.rates
@@ -202,13 +209,15 @@ class Reach:
             is_missed |= distance > near and progress < speed / 10
         return is_missed
 
-    def _torque_limits(self, masses: Array, heading: Array, pressing: Array) -> list[tuple[Matrix, Vector]]:
+    def _torque_limits(
+        self, masses: Array, heading: Array, pressing: Array, most: Array
+    ) -> list[tuple[Matrix, Vector]]:
         """Keeps the torque that holds each joint within its limit, as `_solve` takes it.
 
         With the columns c of m J_com, gravity needs τ = g c_z. If the joint a with the axis z_a moves
         the joint b, then ∂τ_b/∂q_a = ∂τ_a/∂q_b = g (z_a × c_b)_z.
         """
-        shares = (GRAVITY * masses[2, 3:] + pressing[self.upper.joints]) / self._most_held
+        shares = (GRAVITY * masses[2, 3:] + pressing[self.upper.joints]) / most
         if np.abs(shares).max(initial=0.0) < 1.0 - 2 * _HORIZON:
             return []
         axes = np.hstack((heading, self._data.J[3:, self._ids + 4]))
@@ -217,7 +226,7 @@ class Reach:
         scale = 0.1  # against the room to the body, which matters more
         return [
             (
-                -scale * (np.sign(shares) / self._most_held)[:, None] * slopes,
+                -scale * (np.sign(shares) / most)[:, None] * slopes,
                 scale / _HORIZON * (1.0 - np.abs(shares)),
             )
         ]

@@ -7,6 +7,7 @@ import pinocchio as pin
 
 from dcm_walking.control.task import Body
 from dcm_walking.core.data import Array, Phase, Targets
+from dcm_walking.core.geometry import clamp
 from dcm_walking.core.notices import Notices
 from dcm_walking.model.arms import arm_joints
 from dcm_walking.model.robot import Robot
@@ -15,6 +16,7 @@ from dcm_walking.model.squat import MOST_BOW, Squat
 MARGIN = 0.02  # rad from a joint's limit
 _PELVIS_RANGE = np.array([[-0.15, -0.2, -0.3], [0.15, MOST_BOW, 0.3]])  # rad of roll, pitch and yaw
 _IN_A_WALK = 0.3  # of that range: the hips need their own for the steps
+_FOLDED = 0.6  # of the way up from the deepest squat: below it, a trunk that turns freely would meet a thigh
 _WAIST_PITCH = 0.5  # its share of the torso's pitch, while the robot stands
 
 
@@ -41,15 +43,14 @@ class UpperBody:
         turns = turns - pin.getJointJacobian(model, self._data, self._pelvis, pin.WORLD)
         self.torso_axes = np.hstack((np.eye(3), turns[3:, 6 + robot.waist_joints]))  # of the upright trunk
         self._asked, self._turned, self._is_too_far = (Targets().angles, False), self.rest, False
+        self.freedom = 1.0  # the share of its turns that the squat leaves to the trunk
 
     def goals(self, body: Body, targets: Targets) -> Array:
-        """In a squat, the torso bows at least as far as the balance needs."""
+        """In a squat, the torso bows at least as far as the balance needs, and otherwise turns less."""
         is_walking = body.reference.phase is not Phase.STANDING
         if (targets.angles, is_walking) != self._asked:
             self._asked = targets.angles, is_walking
             self._turn_torso(*self._asked)
-        if self._is_too_far:
-            self._notices.say("torso", "The torso's angles are past its limits: it turns as far as is safe")
         goals, (left, right) = self._turned.copy(), body.reference.feet
         for entry, position in targets.joints:
             goals[self.places[entry]] = position
@@ -57,6 +58,12 @@ class UpperBody:
         height = body.state.configuration.item(2) - (
             left.share * left.pose.height + right.share * right.pose.height
         )
+        lowest, highest = self._squats[False].heights[[0, -1]].tolist()
+        self.freedom = clamp((height - lowest) / (_FOLDED * (highest - lowest) + 1e-9), 0.0, 1.0)
+        given_up = (1.0 - self.freedom) * (goals - self.rest)[: self.trunk]
+        goals[: self.trunk] -= given_up
+        if self._is_too_far or np.abs(given_up).max() > 2 * MARGIN:
+            self._notices.say("torso", "The torso's angles are past its limits: it turns as far as is safe")
         if bow := self._squats[is_walking].bow(height):
             lacking = bow - self.torso_axes[1].dot((goals - self.rest)[: self.trunk])
             goals[1] = min(goals[1] + max(lacking, 0.0), MOST_BOW)

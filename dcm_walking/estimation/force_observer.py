@@ -107,7 +107,7 @@ class ForceObserver:
                 across = placements[0, :2, 1]  # a pull that way looks like a shift of the load on a flat sole
                 self._outside[:2] -= across * across.dot(self._outside[:2])
             outside, known = self._outside, None
-            if targets or self.hands.estimate:
+            if targets or self.hands.estimate or carried:
                 outside, motion = outside.copy(), (configuration, velocity, midway[2])
                 known = self.touch.update(outside[6:], targets, elapsed)
                 self.hands.update(outside[6:], motion, share, targets, elapsed)

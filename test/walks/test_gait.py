@@ -31,7 +31,7 @@ def stride_of(summary):
 def test_a_robot_whose_file_bends_its_knees_stands_with_them_nearly_straight():
     _, cycles = walk(G1, (0.0, 0.0, 0.0), 1.5)
     knee = G1.joint_names.index("left_knee_joint")
-    assert cycles[-1].state.configuration[7:][G1.to_file_order][knee] == pytest.approx(0.37, abs=0.06)
+    assert cycles[-1].state.configuration[7:][G1.to_file_order][knee] == pytest.approx(0.45, abs=0.03)
     assert np.sum(cycles[-1].effort.torques ** 2) < 200.0
 
 

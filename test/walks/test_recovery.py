@@ -67,7 +67,7 @@ def test_after_a_hard_push_it_takes_up_its_velocity_again_and_unwinds_its_arms(c
 def test_after_a_hard_push_it_returns_to_its_path():
     loop = Loop()
     loop.controller.set_path([(0.0, 0.0, 0.0), (1.5, 0.0, 0.0)])
-    loop.plant.push((0, 350, 0), 0.05, 1.0)
+    loop.plant.push((0, 420, 0), 0.05, 1.0)
     loop.run(1.8)
     assert loop.pose.position.imag > 0.05
     while loop.pose.position.real < 1.2:

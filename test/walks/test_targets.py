@@ -46,7 +46,7 @@ def warnings(caplog):
     [
         ("g1_29dof", "right_wrist_roll_joint", 0.8, HAND, (0.25, -0.05, 0.1)),
         ("icub", "r_elbow", 1.5, "l_hand", (0.02, -0.03, -0.03)),
-        ("talos", "arm_right_4_joint", -1.2, "arm_left_7_link", (0.2, 0.0, 0.05)),
+        ("talos", "arm_right_4_joint", -1.2, "arm_left_7_link", (0.15, 0.0, 0.0)),
     ],
 )
 def test_each_robot_takes_a_joint_a_hand_and_its_body_to_their_targets(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from dcm_walking.core.data import Footstep, GaitPlan, Phase, RobotState, Side, VerticalDcm
-from dcm_walking.core.geometry import GRAVITY, PlanarPose, rotor
+from dcm_walking.core.geometry import GRAVITY, PlanarPose, clamp, rotor
 from dcm_walking.model.leg import MAX_HEEL_LIFT, Leg
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import DcmPlannerParameters
@@ -17,6 +17,7 @@ _OVERRUN = 0.03  # of the time constant: a leg is longest this much before its f
 _PLANNED_HEEL_LIFT = 0.8 * MAX_HEEL_LIFT
 _HEEL_RISE = 2.0  # rad that a heel rises in one time constant, and with its square
 _MAX_ACCELERATION = 0.4 * GRAVITY  # a sole that bears much less than the weight has no grip for the swing
+_MAX_SPEED = 0.12  # of √(g z), at a knot: two that are close in time would ask for any speed
 _LOWEST = 0.75  # of the standing height, over the lower foot
 
 Knot = tuple[float, float, float]  # the time until a height is due, that height, and the speed there
@@ -32,7 +33,7 @@ class ComHeight:
 
     def __init__(self, robot: Robot, leg: Leg, state: RobotState) -> None:
         self._robot, self._leg, self._b = robot, leg, robot.time_constant
-        self._soon = _LOOK_AHEAD * self._b
+        self._soon, self._fastest = _LOOK_AHEAD * self._b, _MAX_SPEED * GRAVITY * self._b
         self._track = Track(state.time, state.com_height, 0.0, self._soon / 2)
         self._aimed: tuple[float, Phase | None, Footstep | None] = state.time, None, None
         self._standing = self._stride_height = robot.size.com_height
@@ -55,7 +56,9 @@ class ComHeight:
             span, height, speed = self._at_touchdown(state, gait, step, now)
             rise, sinking = self._summit(gait, step, height, p.bounce)
             speed, middle = speed - sinking, gait.lift_off + step.swing / 2
-            summits = [(middle, height + rise, 0.0)] if rise and middle > time + step.swing / 3 else []
+            if rise and middle > time + step.swing / 3:
+                is_gentle = _peak(height + rise - now, rising, 0.0, middle - time) < 2 * _MAX_ACCELERATION
+                summits = [(middle, height + rise, 0.0)] if is_gentle else []
         elif gait.phase is Phase.DOUBLE_SUPPORT:
             span, height, speed = self._at_lift_off(state, gait, now)
             if span < self._soon and (rise := self._summit(gait, gait.stride.step, height, p.bounce)[0]):
@@ -66,6 +69,7 @@ class ComHeight:
             span, height, speed = self._b, min(middle + self._standing, *reach), 0.0
         floor = min(gait.feet[step.side.other].height, step.pose.height if step.number else math.inf)
         height = max(height, floor + _LOWEST * self._standing)
+        speed = clamp(speed, -self._fastest, self._fastest)
         late = max(span, self._soon)  # what is due too soon to be reached gently is reached late
         while not summits and late < self._b:
             if _peak(height - now, rising, speed, late) * (1 + self._soon / late) <= _MAX_ACCELERATION:

@@ -18,7 +18,7 @@ _SPEED, _ACCELERATION = 0.12, 0.1  # of the pelvis: in √(g z), and in g
 _ENGAGE, _RELEASE, _STRIDE = 1.0, 12.0, 2.0  # time constants
 _STRETCHED = 0.985  # of the leg's length
 _SLANT = 0.4  # of a leg at the end of a step: the hips must sink this much for each metre that they trail
-_SHORT, _LONG = 0.5, 1.3  # leg lengths that a foot travels: in the deepest squat, and with no squat left
+_SHORT, _LONG = 0.45, 0.9  # leg lengths that a foot travels: in the deepest squat, and with no squat left
 _RISE_COUNTS = 6.0  # times as much as the way along the ground
 _NOTABLE = 0.03  # of the leg's length
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 
+from dcm_walking.core.data import RobotState
 from dcm_walking.core.geometry import PlanarPose, clamp
+from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import FootstepPlannerParameters
 
 _FULL_GRIP, _FULL_WIDTH_GRIP = 0.85, 0.55  # the friction that the longest steps need, and the usual width
@@ -26,8 +28,9 @@ class Caution:
     It is the limits that shrink, and not the command. So a gentle command is always met.
     """
 
-    def __init__(self, leg_length: float) -> None:
-        self._leg_length, self._share, self._ceiling = leg_length, _FIRST, 1.0
+    def __init__(self, robot: Robot) -> None:
+        self._leg_length, self._standing = robot.size.leg_length, robot.standing_configuration.item(2)
+        self._share, self._ceiling = _FIRST, 1.0
 
     def learn(self, planned: PlanarPose, landed: PlanarPose, length: float) -> None:
         """Of a step of this `length`. A fast walk corrects each step a little, and no harm comes of it."""
@@ -39,14 +42,13 @@ class Caution:
         share = self._share * (1.0 - setback) if strain else self._share + _GAIN
         self._share = clamp(share, _LEAST, self._ceiling)
 
-    def limits(
-        self, p: FootstepPlannerParameters, friction: float, has_targets: bool
-    ) -> FootstepPlannerParameters:
+    def limits(self, p: FootstepPlannerParameters, state: RobotState) -> FootstepPlannerParameters:
         """At the end of a step, the ground's force leans with the distance between the feet.
 
         A quick swing needs grip on yaw too, so the limits shrink somewhat faster than the friction.
         """
-        share = min(self._share, (friction / _FULL_GRIP) ** 1.4, _BUSY if has_targets else 1.0)
+        friction = state.friction
+        share = min(self._share, (friction / _FULL_GRIP) ** 1.4, self._left_by_targets(state))
         if share == 1.0 or not p.caution:
             return p
         return dataclasses.replace(
@@ -59,3 +61,10 @@ class Caution:
             max_step_angle=share * p.max_step_angle,
             step_width=min(friction / _FULL_WIDTH_GRIP, 1.0) * p.step_width,
         )
+
+    def _left_by_targets(self, state: RobotState) -> float:
+        """In a squat the hips and the ankles are near their stops already, and have little range for a step."""
+        if not state.targets:
+            return 1.0
+        height = state.configuration.item(2) - min(foot.pose.height for foot in state.feet)
+        return _BUSY * clamp(min(height, state.targets.height or height) / self._standing, 0.5, 1.0) ** 2

@@ -60,7 +60,7 @@ class FootstepPlanner:
         self._feels_ground = parameters.dcm_planner.feel_ground
         self._sole = robot.sole_half_size
         self._sampler = Sampler(robot, parameters)
-        self._ground, self._leg_length = self._sampler.ground, robot.size.leg_length
+        self._robot, self._ground = robot, self._sampler.ground
         prepare_passage()
         self.reset()
 
@@ -84,7 +84,7 @@ class FootstepPlanner:
         self._trodden: deque[Footstep] = deque(maxlen=_ON_STAIRS + 2)  # the latest steps that have begun
         self._ground.reset()
         self._sampler.set_limits(self.parameters)
-        self._caution = Caution(self._leg_length)
+        self._caution = Caution(self._robot)
         self._begun: Footstep | None = None  # the latest step, as it was planned
         self._map_version = self._ground.map.version
 
@@ -237,7 +237,7 @@ class FootstepPlanner:
         if self.parameters is not self._limits:
             self._sampler.set_limits(self.parameters)
         self._followed, self._limits = self._command, self.parameters
-        self._gentle = self._caution.limits(self._limits, state.friction, bool(state.targets))
+        self._gentle = self._caution.limits(self._limits, state)
 
     def _replan_after(self, step: Footstep, state: RobotState) -> None:
         """The unicycle goes along with a step that was moved, and keeps its heading.
