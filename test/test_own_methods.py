@@ -51,7 +51,9 @@ def test_the_preview_tells_where_the_support_will_be_and_the_default_answer_is_t
 def test_the_robot_follows_a_balance_controllers_point_and_height():
     def solve(_, p):
         dcm_height = p.com_height + 0.23 * p.com_vertical_speed
-        return BalanceChoice(0.02 + 10 * (p.dcm - 0.02), 0.51 + 10 * (dcm_height - 0.51))  # above the ankles' stop
+        return BalanceChoice(
+            0.02 + 10 * (p.dcm - 0.02), 0.51 + 10 * (dcm_height - 0.51)
+        )  # above the ankles' stop
 
     sim = balanced_by(solve)
     assert sim.controller.signals.com == pytest.approx([0.0, 0.0, 0.53], abs=0.015)

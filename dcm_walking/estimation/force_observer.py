@@ -26,6 +26,7 @@ _LEAST_LEVER = 0.01  # of the leg: a straight knee cannot feel its load
 _CLEAR = 0.012  # of the leg: a swing foot that has risen this far is free
 _NO_LEG = 2
 _LEANING = 0.03  # of the weight
+_LADEN = 0.08  # of the weight: such a load may be in the hands. A fast walk feigns half as much
 _SUPPORTED = 0.3  # of the weight: with less on its feet, the robot hangs or flies
 
 
@@ -107,7 +108,7 @@ class ForceObserver:
                 across = placements[0, :2, 1]  # a pull that way looks like a shift of the load on a flat sole
                 self._outside[:2] -= across * across.dot(self._outside[:2])
             outside, known = self._outside, None
-            if targets or self.hands.estimate or carried:
+            if targets or self.hands.estimate or load > _LADEN * robot.weight:
                 outside, motion = outside.copy(), (configuration, velocity, midway[2])
                 known = self.touch.update(outside[6:], targets, elapsed)
                 self.hands.update(outside[6:], motion, share, targets, elapsed)

@@ -20,6 +20,7 @@ POSITION, VELOCITY, TURN, GYROSCOPE_BIAS, ACCELEROMETER_BIAS = (slice(i, i + 3) 
 _SOLES, _SIZE = 15, 23  # each sole has x, y, z and yaw
 _START_SPEED, _START_TILT = 0.1, 0.01  # m/s, rad
 _BIAS_TIME = 1000.0  # seconds in which a bias wanders by its own size
+_HINDSIGHT = 1.0  # m of the way walked that a correction may still revise
 YAW_LEVER = 0.2  # m: turns the uncertainty of a sole's position into that of its yaw
 _AXES = (0, 1, 2), (1, 2, 0), (2, 0, 1)
 
@@ -48,7 +49,7 @@ class KalmanFilter:
 
     @staticmethod
     def compile() -> None:
-        prepare(_predict, _correct)
+        prepare(_predict, _forget, _correct)
 
     @property
     def velocity_variance(self) -> float:
@@ -68,6 +69,7 @@ class KalmanFilter:
             wander * p.accelerometer_bias**2,
         )
         _predict(self._belief, np.array((last, sample)), noises, dt, GRAVITY)
+        _forget(self.covariance, self.state, dt / _HINDSIGHT)
 
     def doubt_velocity(self, variance: float) -> None:
         """Adds to the variance of the velocity along each axis, in m²/s²."""
@@ -125,6 +127,32 @@ def _carry(errors: Array, rotation: Array, gained: Array, dt: float) -> None:
             for j in range(3):
                 errors[3 + i, column] -= dt * rotation[i, j] * errors[12 + j, column]
                 errors[6 + i, column] -= dt * rotation[i, j] * errors[9 + j, column]
+
+
+@kernel
+def _forget(covariance: Matrix, x: Vector, per_speed: float) -> None:
+    """Takes a share of the IMU's error of place and yaw out of all errors, by moving the world with it.
+
+    Nothing measures the two. Yet with all their doubt kept, news of the gyroscope's bias would bend the whole
+    way that was walked, and after 20 m the feet would seem to jump sideways by centimetres.
+    """
+    share = min(per_speed * math.hypot(x[3], x[4]), 0.5)
+    _move_world(covariance, x, share)
+    _move_world(covariance.T, x, share)
+
+
+@kernel
+def _move_world(errors: Array, x: Vector, share: float) -> None:
+    for column in range(_SIZE):
+        error = errors[:, column]
+        shift, yaw = (share * error[0], share * error[1], share * error[2]), share * error[8]
+        for at in (0, _SOLES, _SOLES + 4):
+            error[at] -= shift[0] - yaw * (x[at + 1] - x[1])
+            error[at + 1] -= shift[1] + yaw * (x[at] - x[0])
+            error[at + 2] -= shift[2]
+            error[at + 3 if at else 8] -= yaw
+        error[3] += yaw * x[4]
+        error[4] -= yaw * x[3]
 
 
 @kernel

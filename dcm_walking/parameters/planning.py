@@ -133,7 +133,7 @@ class StepAdapterParameters:
     max_hip_distance: float = parameter(
         0.35, "Furthest landing from under the hip.", "m", 0.05, 1.5, scaled=True, needs=_SEARCH
     )
-    min_swing: float = parameter(0.1, "Shortest swing.", "s", 0.04, 1.0, scaled=True)
+    min_swing: float = parameter(0.125, "Shortest swing.", "s", 0.04, 1.0, scaled=True)
     descent_speed: float = parameter(1.5, "Mean speed of a foot that hurries down.", "m/s", 0.1, 5.0)
     handover_time: float = parameter(
         0.006,

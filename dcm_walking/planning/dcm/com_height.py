@@ -17,7 +17,7 @@ _OVERRUN = 0.03  # of the time constant: a leg is longest this much before its f
 _PLANNED_HEEL_LIFT = 0.8 * MAX_HEEL_LIFT
 _HEEL_RISE = 2.0  # rad that a heel rises in one time constant, and with its square
 _MAX_ACCELERATION = 0.4 * GRAVITY  # a sole that bears much less than the weight has no grip for the swing
-_MAX_SPEED = 0.12  # of √(g z), at a knot: two that are close in time would ask for any speed
+_MAX_SPEED = 0.2  # of √(g z), at a knot: two that are close in time would ask for any speed
 _LOWEST = 0.75  # of the standing height, over the lower foot
 
 Knot = tuple[float, float, float]  # the time until a height is due, that height, and the speed there
