@@ -13,7 +13,6 @@ _FULL_GRIP, _FULL_WIDTH_GRIP = 0.85, 0.55  # the friction that the longest steps
 _USUAL_MISS, _BAD_MISS = 0.05, 0.4  # of the leg's length
 _HEIGHT_COUNTS = 12.0  # times as much as a miss along the ground
 _DRIFT = 0.025  # of a step's length, by which the estimate of its height may be off
-_OF_LENGTH = 0.4  # of the leg's length, that is usual on top of that for a step as long as the leg
 _LEAST, _FIRST = 0.35, 0.5  # shares of the limits: after a bad miss, and at the start
 _UNHURRIED = 0.3  # power of that share: a foot that may trip needs time to try again
 _BUSY = 0.55  # the most, while targets keep the arms from swinging against the legs
@@ -33,8 +32,8 @@ class Caution:
         self._share, self._ceiling = _FIRST, 1.0
 
     def learn(self, planned: PlanarPose, landed: PlanarPose, length: float) -> None:
-        """Of a step of this `length`. A fast walk corrects each step a little, and no harm comes of it."""
-        miss = max(abs(landed.position - planned.position) - _OF_LENGTH * length**2 / self._leg_length, 0.0)
+        """From a step of this `length`. A miss also lowers a ceiling, so that it is not tried again at once."""
+        miss = abs(landed.position - planned.position)
         miss += _HEIGHT_COUNTS * max(abs(landed.height - planned.height) - _DRIFT * length, 0.0)
         strain = clamp((miss / self._leg_length - _USUAL_MISS) / (_BAD_MISS - _USUAL_MISS), 0.0, 1.0)
         setback = strain * (1.0 - _LEAST)
