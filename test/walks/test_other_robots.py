@@ -5,9 +5,12 @@ import dataclasses
 import pytest
 from biped import Biped
 
-from dcm_walking.core.data import Status
+from dcm_walking.core.data import Side, Status
+from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.overrides import Overrides
+from dcm_walking.planning.footsteps.sampler import Feet, Sampler
+from dcm_walking.planning.footsteps.unicycle import PlanarVelocity, Unicycle
 from dcm_walking.scenarios.scenario import Push, Scenario, TimedCommand, load_scenario
 
 pytest.importorskip("mujoco", reason="the embedded simulator needs MuJoCo")
@@ -45,6 +48,17 @@ def test_a_weak_ankle_runs_away_unless_only_the_usable_sole_is_counted_on(tmp_pa
     assert (
         f"Warning: it held {summary.missed_speed.held:.2f} m/s where it was told 0.40 m/s." in summary.lines()
     )
+
+
+def test_a_leg_that_always_lands_a_little_wide_does_not_keep_the_robot_from_stopping():
+    robot = Robot.load("icub")
+    sampler, p = Sampler(robot, robot.parameters()), robot.parameters().footstep_planner
+    left, right = (PlanarPose(1j * y, 0.0) for y in (p.step_width / 2 + 0.04, -p.step_width / 2))
+    counts = []
+    for sampler.closings in range(4):
+        feet = Feet(1, Side.LEFT, left, right)
+        counts.append(len(sampler.sample(PlanarVelocity(), Unicycle(PlanarPose(0j, 0.0)), feet, p).steps))
+    assert counts == [1, 1, 1, 0]
 
 
 def test_legs_without_an_ankle_roll_walk_take_a_push_and_stop(tmp_path):

@@ -173,3 +173,19 @@ def test_the_example_puts_its_box_on_the_other_table():
     sim = Simulation("g1_29dof", example["PARAMETERS"], example["SCENE"], example["DRIVES"])
     example["carry"](sim.controller, sim.run)
     assert sim.data.body("box").xpos == pytest.approx((0.3, 2.33, 0.75), abs=0.08) and not sim.has_fallen
+
+
+def test_loads_are_weighed_in_hands_that_have_no_target():
+    sim = Simulation("g1", conditions={"left_load": 2.0, "right_load": 2.0})
+    sim.run(4.0)
+    assert [load.mass for load in sim.controller._pipeline.cycle.state.loads] == pytest.approx(
+        [2, 2], abs=0.3
+    )
+    assert abs(sim.data.joint("waist_pitch_joint").qpos[0]) < 0.1
+
+
+def test_in_a_deep_squat_the_trunk_does_not_turn_into_a_thigh(caplog):
+    sim = standing("g1")
+    sim.controller.set_body(height=0.33, roll=0.4, yaw=0.8)
+    run_apart(sim, 4.0)
+    assert "past its limits" in warnings(caplog)

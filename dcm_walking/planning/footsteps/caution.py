@@ -8,6 +8,7 @@ from dcm_walking.core.data import RobotState
 from dcm_walking.core.geometry import PlanarPose, clamp
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import FootstepPlannerParameters
+from dcm_walking.planning.footsteps.pace import balancing_shift
 
 _FULL_GRIP, _FULL_WIDTH_GRIP = 0.85, 0.55  # the friction that the longest steps need, and the usual width
 _USUAL_MISS, _BAD_MISS = 0.05, 0.4  # of the leg's length
@@ -29,11 +30,11 @@ class Caution:
 
     def __init__(self, robot: Robot) -> None:
         self._leg_length, self._standing = robot.size.leg_length, robot.standing_configuration.item(2)
-        self._share, self._ceiling = _FIRST, 1.0
+        self._share, self._ceiling, self._usual_shift = _FIRST, 1.0, balancing_shift(robot)
 
     def learn(self, planned: PlanarPose, landed: PlanarPose, length: float) -> None:
-        """From a step of this `length`. A miss also lowers a ceiling, so that it is not tried again at once."""
-        miss = abs(landed.position - planned.position)
+        """From a step of this `length`. A miss also lowers a ceiling, lest it be tried again at once."""
+        miss = max(abs(landed.position - planned.position) - self._usual_shift, 0.0)
         miss += _HEIGHT_COUNTS * max(abs(landed.height - planned.height) - _DRIFT * length, 0.0)
         strain = clamp((miss / self._leg_length - _USUAL_MISS) / (_BAD_MISS - _USUAL_MISS), 0.0, 1.0)
         setback = strain * (1.0 - _LEAST)
@@ -62,7 +63,7 @@ class Caution:
         )
 
     def _left_by_targets(self, state: RobotState) -> float:
-        """In a squat the hips and the ankles are near their stops already, and have little range for a step."""
+        """In a squat the hips and the ankles are near their stops, with little range for a step."""
         if not state.targets:
             return 1.0
         height = state.configuration.item(2) - min(foot.pose.height for foot in state.feet)

@@ -84,6 +84,7 @@ class FootstepPlanner:
         self._trodden: deque[Footstep] = deque(maxlen=_ON_STAIRS + 2)  # the latest steps that have begun
         self._ground.reset()
         self._sampler.set_limits(self.parameters)
+        self._sampler.closings = 0
         self._caution = Caution(self._robot)
         self._begun: Footstep | None = None  # the latest step, as it was planned
         self._map_version = self._ground.map.version
@@ -219,8 +220,12 @@ class FootstepPlanner:
         return RestGait(limits.step_width, limits.step_duration - transfer, transfer)
 
     def _begin_step(self, step: Footstep, state: RobotState) -> None:
+        closings, self._sampler.closings = self._sampler.closings, 0
         if self._plan.steps and self._plan.steps[0][:2] == step[:2]:
+            before = self._anchor
             self._anchor, self._planned_landing = self._unicycles[0], self._plan.steps[0].pose
+            if not (self._anchor.speed or self._anchor.sideways or self._anchor.pose.yaw != before.pose.yaw):
+                self._sampler.closings = closings + 1
         else:
             beside = step.pose.moved(-0.5j * step.side.sign * self._limits.step_width)
             self._anchor, self._planned_landing = Unicycle(beside, 0.0, self._anchor.progress), step.pose

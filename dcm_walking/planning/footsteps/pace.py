@@ -118,6 +118,11 @@ class StepLimits(NamedTuple):
         return max(abs(local.real) - x * (1 + c) - y * s, abs(local.imag) - y * (1 + c) - x * s)
 
 
+def balancing_shift(robot: Robot) -> float:
+    """On a narrow sole every step is moved by up to this many metres, only to keep the balance."""
+    return max(0.08 * robot.size.leg_length - 4 * robot.usable_sole.half_size.imag, 0.0)
+
+
 def edge_between(start: PlanarPose, step: Footstep) -> float:
     """How far the landing is above `start`, beyond what its slope explains."""
     return step.pose.height - start.height - rise_along(step.slope, step.pose.position - start.position)

@@ -15,7 +15,7 @@ from dcm_walking.parameters.planning import FootstepPlannerParameters
 from dcm_walking.planning.footsteps.foot_placement import FootPlacement, Way, padded
 from dcm_walking.planning.footsteps.given_steps import GivenSteps, refusal
 from dcm_walking.planning.footsteps.ground import Ground
-from dcm_walking.planning.footsteps.pace import EDGE, StepLimits, paced
+from dcm_walking.planning.footsteps.pace import EDGE, StepLimits, balancing_shift, paced
 from dcm_walking.planning.footsteps.route import Route
 from dcm_walking.planning.footsteps.squaring import square_heading, squared
 from dcm_walking.planning.footsteps.unicycle import (
@@ -61,9 +61,8 @@ def has_way_to_go(command: Command, move: Move) -> bool:
 
 class Sampler:
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
-        # On a narrow sole every step is moved a little to keep the balance, and the last one may stay so.
-        slack = 0.08 * robot.size.leg_length - 4 * robot.usable_sole.half_size.imag
-        self._placed = max(PLACED[0], slack * parameters.usable_sole), PLACED[1]
+        self._placed = max(PLACED[0], balancing_shift(robot) * parameters.usable_sole), PLACED[1]
+        self.closings = 0  # steps on the spot in a row. Each asks less of the next, or a weak leg never stops
         self.ground = Ground(robot)
         self._robot, self._leg = robot, Leg(robot)
         self._placement = FootPlacement(robot, self.ground)
@@ -137,7 +136,7 @@ class Sampler:
             before, unicycle = unicycle, advance(unicycle, move)
             step = place_foot(feet.number, feet.side, unicycle.pose, feet.stance, move, p, sole, feet.slope)
             is_done = move.is_still and not has_way_to_go(command, move)
-            if is_done and feet.start.is_near(step.pose, *self._placed):
+            if is_done and feet.start.is_near(step.pose, *(max(self.closings, 1) * d for d in self._placed)):
                 break
             if self.ground.map:
                 placed, unicycle, obstacle = self._fit(command, before, move, feet, p)
