@@ -145,3 +145,8 @@ def test_stairs_are_climbed_and_descended_in_gazebo(tmp_path, capsys):
     steps = json.loads((tmp_path / "out/summary.json").read_text())["steps"]
     levels = [level for level, _ in groupby(round(step["landed"]["z"], 2) for step in steps)]
     assert levels[-3:] == [0.06, 0.12, 0.06]
+
+
+@pytest.mark.parametrize("edge", [0.41, 0.425])
+def test_a_sole_that_tips_over_an_unseen_edge_shows_the_other_foot_the_way_down(edge):
+    assert reaches(walk_on(Course().level(edge).step(-0.08)), 0.9, within=6.0)
