@@ -81,8 +81,8 @@ class Benchmark:
         yield "backwards, told 0.9 m/s", f"{-robot.way.real / HELD:.2f}" if robot else "falls"
         robot = self.held((0, 0.5, 0))
         yield "sideways, told 0.5 m/s", f"{robot.way.imag / HELD:.2f}" if robot else "falls"
-        robot = self.held((0, 0, 1.7))
-        yield "turning, told 1.7 rad/s", f"{robot.turned / HELD:.2f}" if robot else "falls"
+        robot = self.held((0, 0, 1.8))
+        yield "turning, told 1.8 rad/s", f"{robot.turned / HELD:.2f}" if robot else "falls"
 
     def economy(self) -> Rows:
         for speed in (0.0, 0.4, 0.8):

@@ -10,6 +10,7 @@ from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 from dcm_walking.simulation.runner import Runner
 
 ICUB, G1 = Robot.load("icub"), Robot.load("g1")
+IMU = {"state_estimator.source": "imu"}
 
 
 def walk(robot, velocity, duration, parameters=None):
@@ -51,8 +52,8 @@ def test_a_sudden_fast_command_is_met(robot, velocity):
     assert stride_of(summary)[0] == pytest.approx(complex(*velocity[:2]), rel=0.05)
 
 
-def test_it_turns_at_one_and_a_half_radians_a_second():
-    assert stride_of(walk(G1, (0.0, 0.0, 1.5), 4.0)[0])[1] == pytest.approx(1.5, rel=0.05)
+def test_it_turns_fast_on_its_own_estimate():
+    assert stride_of(walk(G1, (0.0, 0.0, 1.8), 6.0, IMU)[0])[1] == pytest.approx(1.8, rel=0.03)
 
 
 def test_the_gait_that_a_user_sets_is_the_one_that_is_walked():

@@ -33,7 +33,7 @@ class Caution:
         self._share, self._ceiling, self._usual_shift = _FIRST, 1.0, balancing_shift(robot)
 
     def learn(self, planned: PlanarPose, landed: PlanarPose, length: float) -> None:
-        """From a step of this `length`. A miss also lowers a ceiling, lest it be tried again at once."""
+        """`length` is from sole to sole. A miss also lowers a ceiling, lest it be tried again at once."""
         miss = max(abs(landed.position - planned.position) - self._usual_shift, 0.0)
         miss += _HEIGHT_COUNTS * max(abs(landed.height - planned.height) - _DRIFT * length, 0.0)
         strain = clamp((miss / self._leg_length - _USUAL_MISS) / (_BAD_MISS - _USUAL_MISS), 0.0, 1.0)

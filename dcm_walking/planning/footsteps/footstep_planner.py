@@ -189,7 +189,7 @@ class FootstepPlanner:
                 self._caution.learn(
                     self._begun.pose,
                     self._ground.under(state.feet[self._begun.side], self._slope),
-                    abs(self._anchor.speed) * self._begun.duration,
+                    abs(state.feet[0].pose.position - state.feet[1].pose.position),
                 )
             self._begin_step(step, state)
             self._match_map(state.feet[step.side.other])
