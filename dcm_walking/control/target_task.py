@@ -7,10 +7,10 @@ import math
 import numpy as np
 import pinocchio as pin
 
+from dcm_walking.control.posture_task import PostureTask
 from dcm_walking.control.pressing import Pressing
 from dcm_walking.control.reach import Reach
 from dcm_walking.control.task import Body, Task, TaskRows
-from dcm_walking.control.tasks import PostureTask
 from dcm_walking.core.compiled import Indices
 from dcm_walking.core.data import Array, OutsideWrench, RobotState
 from dcm_walking.core.geometry import wrap

@@ -6,15 +6,17 @@ import math
 
 import numpy as np
 
+from dcm_walking.control.balance_task import BalanceTask
+from dcm_walking.control.frame_tasks import SoleTask, TorsoTask
 from dcm_walking.control.hanging import HangingPosture
 from dcm_walking.control.joint_loop import JointLoop
 from dcm_walking.control.limited_qp import LimitedQp
 from dcm_walking.control.paper_qps import PaperQps
+from dcm_walking.control.posture_task import PostureTask
 from dcm_walking.control.safety import Damper
 from dcm_walking.control.supervisor import Supervisor
 from dcm_walking.control.target_task import TargetTask
 from dcm_walking.control.task import Body, CheckedTask, Task
-from dcm_walking.control.tasks import BalanceTask, PostureTask, SoleTask, TorsoTask
 from dcm_walking.core.compiled import Vector, kernel, prepare
 from dcm_walking.core.data import (
     Array,

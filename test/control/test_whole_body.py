@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from dcm_walking.control.contact import wrench_cone
 from dcm_walking.control.dcm_controller import DcmController
-from dcm_walking.control.tasks import rotation_law
+from dcm_walking.control.frame_tasks import rotation_law
 from dcm_walking.control.whole_body_controller import WholeBodyController
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.data import Phase, Vrp

@@ -23,8 +23,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from dcm_walking import Measurement
+from dcm_walking.control.posture_task import PostureTask
 from dcm_walking.control.safety import Damper
-from dcm_walking.control.tasks import PostureTask
 from dcm_walking.core.data import Health
 from dcm_walking.core.qp import QpSolver
 from dcm_walking.parameters.overrides import read_overrides

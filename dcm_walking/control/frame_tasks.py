@@ -1,4 +1,4 @@
-"""Our own whole-body tasks: each sole, the balance, the torso and the posture."""
+"""The tasks of each sole and of the torso, which share the paper's rotation law."""
 
 from __future__ import annotations
 
@@ -7,20 +7,19 @@ import math
 import numpy as np
 
 from dcm_walking.control.contact import ContactPatch
-from dcm_walking.control.task import Body, Task, TaskRows
+from dcm_walking.control.own_task import OwnTask
+from dcm_walking.control.task import Body, TaskRows
 from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, Side
-from dcm_walking.core.geometry import GRAVITY, clamp, rotor, wrap
+from dcm_walking.core.geometry import clamp, rotor, wrap
 from dcm_walking.model.dynamics import TORSO
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.usable_sole import TIPPED
 from dcm_walking.parameters.control import WholeBodyParameters
 
-_TOO_HIGH = 0.15 * GRAVITY  # wanted downwards: `rise_factor` sets in from here, and is whole at twice this
 _SOON, _LEAST_URGENCY = 0.8, 0.15  # of the time constant before a landing, and of the swing's weight
 _STRIDE = 1.5  # time constants, over which the feet's mean speed is taken
 _HELD_BACK = 0.5  # of the time constant
-_SPREADING = 20.0  # times the weight, for the joints of an arm that would swing it into the body
 # A sole's pose, velocity and acceleration; its slope; its heel lift with two rates; and four gains.
 _Wanted = tuple[
     complex,
@@ -43,18 +42,7 @@ _Wanted = tuple[
 ]
 
 
-class _OwnTask(Task):
-    """It fills the same arrays in every cycle."""
-
-    parameters: WholeBodyParameters
-
-    def __init__(self, robot: Robot, parameters: WholeBodyParameters, rows: int) -> None:
-        super().__init__(robot, parameters)
-        prepare(_move_sole, _turn_torso, _balance, _hold_posture)
-        self._jacobian, self._target = np.zeros((rows, robot.model.nv)), np.zeros(rows)
-
-
-class SoleTask(_OwnTask):
+class SoleTask(OwnTask):
     """A sole in the air follows its reference by a PD law. One on the ground is braked, and turned flat.
 
     The linear rows are those of the point that it stands on: its centre, its toes while the heel is lifted,
@@ -64,6 +52,7 @@ class SoleTask(_OwnTask):
 
     def __init__(self, robot: Robot, parameters: WholeBodyParameters, side: Side) -> None:
         super().__init__(robot, parameters, 6)
+        prepare(_move_sole)
         p, self._side, half = parameters, int(side), robot.sole_half_size
         turns = np.array([robot.has_ankle_roll, 1.0, 1.0])
         in_air = p.swing_weight * np.array([1.0, 1.0, p.swing_height_factor]), p.swing_turn_weight * turns
@@ -101,35 +90,7 @@ class SoleTask(_OwnTask):
         return self._rows[is_down]
 
 
-class BalanceTask(_OwnTask):
-    """ẍ + share · L̇ / (m z) = (x − r) / b², with L the angular momentum about the CoM, turned to lie along ẍ.
-
-    With all of L, that puts the ZMP under the VRP r whatever the legs do. A sole brakes harder if it pushes
-    harder, so the height weighs more while the CoM is too high, or the robot would jump.
-    """
-
-    def __init__(self, robot: Robot, parameters: WholeBodyParameters, momentum_share: float) -> None:
-        super().__init__(robot, parameters, 3)
-        self._weights = np.full(3, parameters.com_weight)
-        self._rows = TaskRows(self._jacobian, self._target, self._weights)
-        self._rate, self._reach = robot.time_constant**-2, momentum_share / robot.size.com_height
-
-    def update(self, body: Body) -> TaskRows:
-        state, vrp, dynamics, p = body.state, body.vrp, body.dynamics, self.parameters
-        across, up = (
-            self._rate * (state.leaning_com - vrp.position),
-            self._rate * (state.com_height - vrp.height),
-        )
-        self._weights[2] = p.height_weight * (
-            1.0 + (p.rise_factor - 1.0) * clamp(-up / _TOO_HIGH - 1.0, 0.0, 1.0)
-        )
-        inertia, bias, com, _ = dynamics.terms
-        base = dynamics.jacobians, state.configuration, com
-        _balance(self._jacobian, self._target, inertia, bias, *base, across, up + GRAVITY, self._reach)
-        return self._rows
-
-
-class TorsoTask(_OwnTask):
+class TorsoTask(OwnTask):
     """The torso stays upright, and turns with the feet.
 
     A leg that is too short gains a little from any turn of the pelvis, and that must not go on until the
@@ -141,6 +102,7 @@ class TorsoTask(_OwnTask):
 
     def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
         super().__init__(robot, parameters, 3)
+        prepare(_turn_torso)
         self._weights = np.full(3, parameters.torso_weight)
         self._give = parameters.torso_give / robot.size.leg_length if parameters.method != "paper" else 0.0
         self._time, self._mean_speed = math.inf, 0.0
@@ -175,29 +137,6 @@ class TorsoTask(_OwnTask):
             tilt = (2.0 - 2.0 * dynamics.placements.item(TORSO, 2, 2)) / p.easy_tilt**2
             self._weights.fill(p.torso_weight * (1.0 + tilt**2))
         return self._rows
-
-
-class PostureTask(_OwnTask):
-    """Each joint seeks its standing posture. The arms swing to take the yaw that the soles cannot."""
-
-    def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
-        super().__init__(robot, parameters, joints := len(robot.posture))
-        weights = np.full(joints, parameters.arm_weight)
-        weights[robot.waist_joints], weights[robot.leg_joints] = (
-            parameters.posture_weight,
-            parameters.leg_weight,
-        )
-        spreads = ~robot.is_pitching & (parameters.method != "paper")
-        spreads[robot.waist_joints] = spreads[robot.leg_joints] = False
-        self._free = TaskRows(np.eye(joints, 6 + joints, 6), self._target, weights)
-        self._rows = self._free._replace(weight=np.where(spreads, _SPREADING * weights, weights))
-
-    def update(self, body: Body) -> TaskRows:
-        state, p = body.state, self.parameters
-        joints = state.configuration, state.velocity, self.robot.posture
-        _hold_posture(self._target, *joints, p.posture_stiffness, p.posture_damping)
-        is_shared, body.is_shared = body.is_shared, False
-        return self._free if is_shared else self._rows
 
 
 @kernel
@@ -317,43 +256,3 @@ def _turn_torso(
         target[axis] = wanted[axis] - biases[frame, 3 + axis]
         for column in range(rows.shape[1]):
             rows[axis, column] = jacobians[frame, 3 + axis, column]
-
-
-@kernel
-def _balance(
-    rows: Matrix,
-    target: Vector,
-    inertia: Matrix,
-    bias: Vector,
-    jacobians: Matrices,
-    configuration: Vector,
-    com: Vector,
-    across: complex,
-    up: float,
-    reach: float,
-) -> None:
-    """The base's rows of M ν̇ + h are the wrench (f, n) on it, in its axes. About the CoM, L̇ = n + d × f.
-
-    A frame's Jacobian begins with the base's rotation.
-    """
-    turn, mass = jacobians[0], inertia[0, 0]
-    d = configuration[0] - com[0], configuration[1] - com[1], configuration[2] - com[2]
-    for axis, i, j, k, scale in ((0, 1, 2, 0, reach), (1, 0, 1, 2, -reach), (2, 0, 1, 2, 0.0)):
-        target[axis] = (across.real, across.imag, up)[axis]
-        rows[axis] = 0.0
-        for row in range(3):
-            of_force = (turn[axis, row] + scale * (d[j] * turn[k, row] - d[k] * turn[j, row])) / mass
-            of_moment = scale * turn[i, row] / mass
-            target[axis] -= of_force * bias[row] + of_moment * bias[3 + row]
-            for column in range(len(bias)):
-                rows[axis, column] += of_force * inertia[row, column] + of_moment * inertia[3 + row, column]
-
-
-@kernel
-def _hold_posture(
-    target: Vector, configuration: Vector, velocity: Vector, posture: Vector, stiffness: float, damping: float
-) -> None:
-    for joint in range(len(posture)):
-        target[joint] = (
-            stiffness * (posture[joint] - configuration[7 + joint]) - damping * velocity[6 + joint]
-        )
