@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcm_walking.control.own_task import OwnTask
-from dcm_walking.control.task import Body, TaskRows
+from dcm_walking.control.task import Body, OwnTask, TaskRows
 from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.geometry import GRAVITY, clamp
 from dcm_walking.model.robot import Robot
@@ -29,17 +28,12 @@ class BalanceTask(OwnTask):
         self._rate, self._reach = robot.time_constant**-2, momentum_share / robot.size.com_height
 
     def update(self, body: Body) -> TaskRows:
-        state, vrp, dynamics, p = body.state, body.vrp, body.dynamics, self.parameters
-        across, up = (
-            self._rate * (state.leaning_com - vrp.position),
-            self._rate * (state.com_height - vrp.height),
-        )
-        self._weights[2] = p.height_weight * (
-            1.0 + (p.rise_factor - 1.0) * clamp(-up / _TOO_HIGH - 1.0, 0.0, 1.0)
-        )
-        inertia, bias, com, _ = dynamics.terms
-        base = dynamics.jacobians, state.configuration, com
-        _balance(self._jacobian, self._target, inertia, bias, *base, across, up + GRAVITY, self._reach)
+        state, (vrp, vrp_height), dynamics, p = body.state, body.vrp, body.dynamics, self.parameters
+        across, up = self._rate * (state.leaning_com - vrp), self._rate * (state.com_height - vrp_height)
+        too_high = clamp(-up / _TOO_HIGH - 1.0, 0.0, 1.0)
+        self._weights[2] = p.height_weight * (1.0 + (p.rise_factor - 1.0) * too_high)
+        terms = dynamics.inertia, dynamics.bias, dynamics.jacobians, state.configuration, dynamics.com
+        _balance(self._jacobian, self._target, *terms, across, up + GRAVITY, self._reach)
         return self._rows
 
 

@@ -1,4 +1,4 @@
-"""Makes up for what the model lacks: the drives' inertia and friction, and steady outside forces."""
+"""Makes up for what the model lacks: the rotors' inertia, and steady outside forces."""
 
 from __future__ import annotations
 
@@ -10,42 +10,30 @@ from dcm_walking.model.carried_load import CarriedLoad
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 
-_FRICTION_SHARE = 0.85  # more would shake a joint whose friction is overestimated
-_FRICTION_LEAD = 0.02  # s
-_SLIDING = 0.15  # rad/s from which all of that share is given
-
 
 class Compensation:
-    """(M + diag I) ν̇ + h − W = B (τ − f sign ṡ) + Σ Jᵀ F, where W is what acts from outside."""
+    """(M + diag I) ν̇ + h − W = B τ + Σ Jᵀ F, where W is what acts from outside."""
 
     def __init__(self, robot: Robot, dynamics: Dynamics) -> None:
-        prepare(_add_friction, _take_off)
+        prepare(_take_off)
         self._dynamics = dynamics
         self._load, self._no_rotors = CarriedLoad(robot, dynamics), np.zeros(robot.model.nv - 6)
         self._bias = np.zeros(robot.model.nv)
 
     def terms(self, state: RobotState) -> tuple[Array, Array, Array]:
         """M, I and h − W."""
-        terms, outside = self._dynamics.terms, state.outside
-        inertia, rotors = terms.inertia, state.drives.rotor_inertia if state.drives else self._no_rotors
+        body, outside = self._dynamics, state.outside
+        inertia, rotors = body.inertia, state.drives.rotor_inertia if state.drives else self._no_rotors
         if not outside:
-            return inertia, rotors, terms.bias
+            return inertia, rotors, body.bias
         (fx, fy, fz), carried = outside.force, outside.carried_mass
-        at_base = np.array(outside.moment), terms.com - state.configuration[:3]
-        _take_off(
-            self._bias, terms.bias, np.array((fx, fy, max(fz, 0.0))), *at_base, self._dynamics.jacobians[0]
-        )
+        at_base = np.array(outside.moment), body.com - state.configuration[:3]
+        _take_off(self._bias, body.bias, np.array((fx, fy, max(fz, 0.0))), *at_base, body.jacobians[0])
         self._bias[6:] -= outside.torques
         if carried:
             inertia = inertia.copy()
             self._load.add_terms(inertia, self._bias, carried)
         return inertia, rotors, self._bias
-
-    @staticmethod
-    def add_friction(torques: Array, state: RobotState, acceleration: Array) -> None:
-        """In the direction in which each joint is meant to move shortly, so that it also breaks loose."""
-        if state.drives:
-            _add_friction(torques, state.drives.friction, state.velocity, acceleration)
 
 
 @kernel
@@ -59,10 +47,3 @@ def _take_off(
         for axis in range(3):
             rest[axis] -= jacobian[i, axis] * force[i]
             rest[3 + axis] -= jacobian[i, axis] * (moment[i] + lever[j] * force[k] - lever[k] * force[j])
-
-
-@kernel
-def _add_friction(torques: Vector, friction: Vector, velocity: Vector, acceleration: Vector) -> None:
-    for joint in range(len(torques)):
-        speed = velocity[6 + joint] + _FRICTION_LEAD * acceleration[6 + joint]
-        torques[joint] += _FRICTION_SHARE * friction[joint] * min(max(speed / _SLIDING, -1.0), 1.0)

@@ -23,14 +23,10 @@ class ContactPatch(NamedTuple):
     half_size: complex
     share: float  # of the weight, that it should bear
 
-    def cone(self, friction: float, twist: float = 1.0) -> Array:
-        half = self.half_size
-        return wrench_cone(half if half.real * half.imag else half + _THIN * (1 + 1j), friction, twist)
 
-    @property
-    def cost(self) -> float:
-        """Of its force squared. It splits a load as the shares do, so that feet load and unload smoothly."""
-        return 1.0 / (self.share + _LEAST_SHARE)
+def force_cost(share: float) -> float:
+    """Of a force squared. It splits a load as the shares do, so that the feet load and unload smoothly."""
+    return 1.0 / (share + _LEAST_SHARE)
 
 
 @functools.lru_cache(maxsize=256)
@@ -41,6 +37,7 @@ def wrench_cone(half_size: complex, friction: float, twist: float = 1.0) -> Arra
     can give (Caron, Pham and Nakamura, ICRA 2015). Together they imply that the sole only pushes. Only the
     share `twist` of that yaw moment is allowed.
     """
+    half_size += 0.0 if half_size.real * half_size.imag else _THIN * (1 + 1j)
     x, y, mu = half_size.real, half_size.imag, friction
     rows: list[list[float]] = []
     for s in (1.0, -1.0):

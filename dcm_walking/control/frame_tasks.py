@@ -7,11 +7,10 @@ import math
 import numpy as np
 
 from dcm_walking.control.contact import ContactPatch
-from dcm_walking.control.own_task import OwnTask
-from dcm_walking.control.task import Body, TaskRows
+from dcm_walking.control.task import Body, OwnTask, TaskRows
 from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, Side
-from dcm_walking.core.geometry import clamp, rotor, wrap
+from dcm_walking.core.geometry import clamp, wrap
 from dcm_walking.model.dynamics import TORSO
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.usable_sole import TIPPED
@@ -20,26 +19,7 @@ from dcm_walking.parameters.control import WholeBodyParameters
 _SOON, _LEAST_URGENCY = 0.8, 0.15  # of the time constant before a landing, and of the swing's weight
 _STRIDE = 1.5  # time constants, over which the feet's mean speed is taken
 _HELD_BACK = 0.5  # of the time constant
-# A sole's pose, velocity and acceleration; its slope; its heel lift with two rates; and four gains.
-_Wanted = tuple[
-    complex,
-    float,
-    float,
-    complex,
-    float,
-    float,
-    complex,
-    float,
-    float,
-    complex,
-    float,
-    float,
-    float,
-    float,
-    float,
-    float,
-    float,
-]
+_Pose = tuple[complex, float, float]  # as a `PlanarPose`, or its rates
 
 
 class SoleTask(OwnTask):
@@ -59,33 +39,28 @@ class SoleTask(OwnTask):
         down = np.full(3, p.stance_weight), p.stance_turn_weight * turns
         self._rows = [TaskRows(self._jacobian, self._target, np.concatenate(w)) for w in (in_air, down)]
         self._in_air = np.asarray(self._rows[0].weight)
+        swinging, braked = (p.swing_stiffness, p.swing_damping), (0.0, p.stance_damping)
+        # Of place and of turn: in the air, on the toes, and flat.
+        self._gains = swinging + swinging, braked + swinging, (*braked, p.stance_levelling, p.stance_damping)
         self._soon = _SOON * robot.time_constant
         self._half_size = half - min(p.sole_margin, half.imag / 2) * (1 + 1j)
         self._on_ground = np.zeros((6, robot.model.nv))
         self.contact: ContactPatch | None = None  # as of the latest `update`
 
     def update(self, body: Body) -> TaskRows:
-        side, p, dynamics, half = self._side, self.parameters, body.dynamics, self._half_size
-        pose, velocity, acceleration, is_down, share, slope, heel_lift, heel_rates, time_left = (
-            body.reference.feet[side]
-        )
-        pivot, gains = 0j, (p.swing_stiffness, p.swing_damping, p.swing_stiffness, p.swing_damping)
-        if is_down:
-            gains = (
-                0.0,
-                p.stance_damping,
-                *(gains[2:] if heel_lift else (p.stance_levelling, p.stance_damping)),
-            )
-            if heel_lift:
-                pivot, half = complex(self.robot.sole_half_size.real), 1j * half.imag
-            if not self.robot.has_ankle_roll:
-                roll = clamp(dynamics.placements.item(side, 2, 1) / TIPPED, -1.0, 1.0)
-                pivot, half = pivot - 1j * roll * self.robot.sole_half_size.imag, complex(half.real)
-        else:
-            urgency = max((self._soon / max(time_left, self._soon)) ** 4, _LEAST_URGENCY)
-            self._in_air[0] = self._in_air[1] = urgency * p.swing_weight
-        wanted = (*pose, *velocity, *acceleration, slope, heel_lift, *heel_rates, *gains)
-        _move_sole(self._jacobian, self._target, self._on_ground, *dynamics.frames, side, pivot, wanted)
+        side, foot, half, pivot = self._side, body.reference.feet[self._side], self._half_size, 0j
+        pose, velocity, acceleration, is_down, share, slope, lift, lift_rates, time_left = foot
+        if not is_down:
+            urgency = (self._soon / time_left) ** 4 if time_left > self._soon else 1.0
+            self._in_air[0] = self._in_air[1] = max(urgency, _LEAST_URGENCY) * self.parameters.swing_weight
+        elif lift:
+            pivot, half = complex(self.robot.sole_half_size.real), 1j * half.imag
+        if is_down and not self.robot.has_ankle_roll:
+            roll = clamp(body.dynamics.placements.item(side, 2, 1) / TIPPED, -1.0, 1.0)
+            pivot, half = pivot - 1j * roll * self.robot.sole_half_size.imag, complex(half.real)
+        gains = self._gains[is_down + (is_down and not lift)]
+        wanted = is_down, pivot, pose[:], velocity[:], acceleration[:], slope, lift, lift_rates, gains
+        _move_sole(self._jacobian, self._target, self._on_ground, *body.dynamics.frames, side, *wanted)
         self.contact = ContactPatch(self._on_ground, half, share) if is_down else None
         return self._rows[is_down]
 
@@ -103,39 +78,20 @@ class TorsoTask(OwnTask):
     def __init__(self, robot: Robot, parameters: WholeBodyParameters) -> None:
         super().__init__(robot, parameters, 3)
         prepare(_turn_torso)
-        self._weights = np.full(3, parameters.torso_weight)
-        self._give = parameters.torso_give / robot.size.leg_length if parameters.method != "paper" else 0.0
-        self._time, self._mean_speed = math.inf, 0.0
-        self._rows = TaskRows(self._jacobian, self._target, self._weights)
+        p, is_paper = parameters, parameters.method == "paper"
+        give, easy_tilt = (0.0, 0.0) if is_paper else (p.torso_give / robot.size.leg_length, p.easy_tilt)
+        self._law = p.torso_stiffness, p.torso_damping, p.torso_weight, give, easy_tilt, robot.time_constant
+        weights, memory = np.zeros(3), np.array((math.inf, 0.0))  # of the time, and the feet's mean speed
+        self._arrays = self._jacobian, self._target, weights, memory
+        self._rows = TaskRows(self._jacobian, self._target, weights)
 
     def update(self, body: Body) -> TaskRows:
-        (left, right), dynamics, p = body.reference.feet, body.dynamics, self.parameters
-        yaw = left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2
-        rate = (left.velocity.yaw + right.velocity.yaw) / 2
-        _turn_torso(
-            self._jacobian,
-            self._target,
-            *dynamics.frames,
-            TORSO,
-            yaw,
-            rate,
-            p.torso_stiffness,
-            p.torso_damping,
-        )
-        b, heading, elapsed = self.robot.time_constant, rotor(yaw), max(body.time - self._time, 0.0)
-        speed = ((left.velocity.position + right.velocity.position) / heading).real
-        self._mean_speed += (speed - self._mean_speed) * elapsed / (elapsed + _STRIDE * b)
-        nod = ((left.acceleration.position + right.acceleration.position) / heading).real
-        nod += (
-            p.torso_damping * (speed - self._mean_speed)
-            - _HELD_BACK * b * p.torso_stiffness * self._mean_speed
-        )
-        self._time, nod = body.time, self._give * nod
-        self._target[0] -= nod * heading.imag
-        self._target[1] += nod * heading.real
-        if p.easy_tilt and p.method != "paper":
-            tilt = (2.0 - 2.0 * dynamics.placements.item(TORSO, 2, 2)) / p.easy_tilt**2
-            self._weights.fill(p.torso_weight * (1.0 + tilt**2))
+        left, right = body.reference.feet
+        (left_speed, left_rate, _), (right_speed, right_rate, _) = left.velocity, right.velocity
+        yaw = left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2.0
+        acceleration = left.acceleration.position + right.acceleration.position
+        feet = yaw, (left_rate + right_rate) / 2.0, left_speed + right_speed, acceleration
+        _turn_torso(*self._arrays, *body.dynamics.frames, TORSO, body.time, feet, self._law)
         return self._rows
 
 
@@ -177,28 +133,29 @@ def _move_sole(
     placements: Matrices,
     jacobians: Matrices,
     twists: Matrix,
-    biases: Matrix,
+    drifts: Matrix,
     side: int,
+    is_down: bool,
     pivot: complex,
-    wanted: _Wanted,
+    pose: _Pose,
+    rates: _Pose,
+    accelerations: _Pose,
+    slope: complex,
+    heel_lift: float,
+    heel_rates: tuple[float, float],
+    gains: tuple[float, float, float, float],
 ) -> None:
     """At the lever r from the centre: J_v + J_ω × r, v + ω × r, and a + ω̇ × r + ω × (ω × r)."""
-    position, yaw, height, velocity, yaw_rate, rising, acceleration, yaw_acceleration, lifting = wanted[:9]
-    slope, heel_lift, heel_rate, heel_acceleration, stiffness, damping, turn_stiffness, turn_damping = wanted[
-        9:
-    ]
-    at, jacobian, v, w, bias = (
-        placements[side],
-        jacobians[side],
-        twists[side, :3],
-        twists[side, 3:],
-        biases[side],
-    )
+    (position, yaw, height), (velocity, yaw_rate, rising) = pose, rates
+    (acceleration, yaw_acceleration, lifting), (heel_rate, heel_acceleration) = accelerations, heel_rates
+    stiffness, damping, turn_stiffness, turn_damping = gains
+    at, jacobian, bias = placements[side], jacobians[side], drifts[side]
+    v, w = twists[side, :3], twists[side, 3:]
     x, y = pivot.real, pivot.imag
     r = at[0, 0] * x + at[0, 1] * y, at[1, 0] * x + at[1, 1] * y, at[2, 0] * x + at[2, 1] * y
     place, speed = (position.real, position.imag, height), (velocity.real, velocity.imag, rising)
     planned = acceleration.real, acceleration.imag, lifting
-    heading = yaw if stiffness else math.atan2(at[1, 0], at[0, 0])  # a sole on the ground is not turned back
+    heading = math.atan2(at[1, 0], at[0, 0]) if is_down else yaw  # a sole on the ground is not turned back
     a, b, c = rotation_law(at, w, (heading, yaw_rate, yaw_acceleration), turn_stiffness, turn_damping)
     pitching = turn_stiffness * math.sin(heel_lift) + turn_damping * heel_rate + heel_acceleration
     tilt = turn_stiffness * slope / math.hypot(1.0, abs(slope)) - pitching * complex(
@@ -219,6 +176,8 @@ def _move_sole(
         drift = bias[i] + bias[3 + j] * r[k] - bias[3 + k] * r[j] + inwards
         target[i] = planned[i] + damping * lag + stiffness * (place[i] - at[i, 3]) - drift
         target[3 + i] = at[0, i] * turn[0] + at[1, i] * turn[1] + at[2, i] * turn[2]
+    if not is_down:
+        return
     for axis, (a, b, c) in enumerate(_ground_axes(yaw, slope)):
         for column in range(jacobian.shape[1]):
             on_ground[axis, column] = a * rows[0, column] + b * rows[1, column] + c * rows[2, column]
@@ -241,18 +200,28 @@ def _ground_axes(yaw: float, slope: complex) -> tuple[tuple[float, float, float]
 def _turn_torso(
     rows: Matrix,
     target: Vector,
+    weights: Vector,
+    memory: Vector,
     placements: Matrices,
     jacobians: Matrices,
     twists: Matrix,
-    biases: Matrix,
+    drifts: Matrix,
     frame: int,
-    yaw: float,
-    rate: float,
-    stiffness: float,
-    damping: float,
+    time: float,
+    feet: tuple[float, float, complex, complex],
+    law: tuple[float, float, float, float, float, float],
 ) -> None:
-    wanted = rotation_law(placements[frame], twists[frame, 3:], (yaw, rate, 0.0), stiffness, damping)
-    for axis in range(3):
-        target[axis] = wanted[axis] - biases[frame, 3 + axis]
+    """`feet` are their mean yaw and its rate, and the sums of their velocities and of their accelerations."""
+    (yaw, rate, velocity, acceleration), (stiffness, damping, weight, give, easy_tilt, b) = feet, law
+    heading, elapsed = complex(math.cos(yaw), math.sin(yaw)), max(time - memory[0], 0.0)
+    speed = (velocity / heading).real
+    memory[0], memory[1] = time, memory[1] + (speed - memory[1]) * elapsed / (elapsed + _STRIDE * b)
+    nod = (
+        (acceleration / heading).real + damping * (speed - memory[1]) - _HELD_BACK * b * stiffness * memory[1]
+    )
+    x, y, z = rotation_law(placements[frame], twists[frame, 3:], (yaw, rate, 0.0), stiffness, damping)
+    tilt = (2.0 - 2.0 * placements[frame, 2, 2]) / easy_tilt**2 if easy_tilt else 0.0
+    for axis, wanted in enumerate((x - give * nod * heading.imag, y + give * nod * heading.real, z)):
+        target[axis], weights[axis] = wanted - drifts[frame, 3 + axis], weight * (1.0 + tilt**2)
         for column in range(rows.shape[1]):
             rows[axis, column] = jacobians[frame, 3 + axis, column]

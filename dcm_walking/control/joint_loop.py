@@ -27,11 +27,8 @@ class JointLoop:
 
     def __init__(self, robot: Robot, period: float) -> None:
         prepare(_fill)
-        self._no_rotors, self._order, self._lead = (
-            np.zeros(len(robot.posture)),
-            robot.to_file_order,
-            period / 2,
-        )
+        self._no_rotors, self._order = np.zeros(len(robot.posture)), robot.to_file_order
+        self._lead = period / 2
         self._planned = np.zeros((2, len(robot.posture)))  # the latest speeds and accelerations
         self._joints = np.array([robot.lower_limits, robot.upper_limits, free_inertias(robot)])
         self.reset()
@@ -47,17 +44,9 @@ class JointLoop:
         filter_time = _ECHO_FILTER * drives.delay if drives else 0.0
         kept = filter_time / (filter_time + elapsed) if 0.0 < elapsed < BRIDGE_TIME else 0.0
         command, rotors = np.empty((5, n)), drives.rotor_inertia if drives else self._no_rotors
-        motion = state.configuration, state.velocity, acceleration, torques, kept, elapsed, self._lead
-        _fill(
-            command,
-            self._planned,
-            self._joints,
-            self._order,
-            rotors,
-            *motion,
-            gains.drive_stiffness,
-            gains.drive_damping,
-        )
+        motion = state.configuration, state.velocity, acceleration, torques
+        law = kept, elapsed, self._lead, gains.drive_stiffness, gains.drive_damping
+        _fill(command, self._planned, self._joints, self._order, rotors, *motion, *law)
         return JointCommand(command[0], command[1], command[2], command[3], command[4])
 
 

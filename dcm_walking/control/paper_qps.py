@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dcm_walking.control.contact import CONE_ROWS, ContactPatch
+from dcm_walking.control.contact import CONE_ROWS, ContactPatch, force_cost, wrench_cone
 from dcm_walking.core.data import Array, RobotState
 from dcm_walking.core.qp import UNBOUNDED, QpSolver
 from dcm_walking.model.dynamics import Dynamics
@@ -33,10 +33,10 @@ class PaperQps:
         self, state: RobotState, tasks: Sequence[tuple], contacts: Sequence[ContactPatch], friction: float
     ) -> Array | None:
         """τ = Bᵀ (M ν̇ + h − Σ Jᵀ f), plus what cancels the joints' damping."""
-        acceleration, terms = self._acceleration(tasks), self._dynamics.terms
+        acceleration = self._acceleration(tasks)
         if acceleration is None:
             return None
-        forces = terms.inertia.dot(acceleration) + terms.bias
+        forces = self._dynamics.inertia.dot(acceleration) + self._dynamics.bias
         jacobian = np.vstack([contact.jacobian for contact in contacts])
         wrenches = self._wrenches(contacts, friction, jacobian[:, :6].T, forces[:6])
         if wrenches is None:
@@ -63,10 +63,12 @@ class PaperQps:
         to_centroid.translation = to_centroid.translation - data.com[0]
         grasp, wanted = to_centroid.dualAction.dot(grasp), to_centroid.dualAction.dot(on_base)
         weighted = grasp.T * np.repeat((1.0, _MOMENT_WEIGHT), 3)
-        hessian = weighted.dot(grasp) + np.diag(np.concatenate([c.cost * self._costs for c in contacts]))
+        hessian = weighted.dot(grasp) + np.diag(
+            np.concatenate([force_cost(c.share) * self._costs for c in contacts])
+        )
         cones = np.zeros((count, CONE_ROWS, count, 6))
         for index, contact in enumerate(contacts):
-            cones[index, :, index] = contact.cone(friction)
+            cones[index, :, index] = wrench_cone(contact.half_size, friction)
         bounds = np.full(CONE_ROWS * count, -UNBOUNDED), np.zeros(CONE_ROWS * count)
         gradient = -weighted.dot(wanted) / weight
         solution = self._wrench_solver.solve(hessian, gradient, cones.reshape(-1, 6 * count), *bounds)

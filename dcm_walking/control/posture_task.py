@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcm_walking.control.own_task import OwnTask
-from dcm_walking.control.task import Body, TaskRows
+from dcm_walking.control.task import Body, OwnTask, TaskRows
 from dcm_walking.core.compiled import Vector, kernel, prepare
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
@@ -31,8 +30,8 @@ class PostureTask(OwnTask):
 
     def update(self, body: Body) -> TaskRows:
         state, p = body.state, self.parameters
-        joints = state.configuration, state.velocity, self.robot.posture
-        _hold_posture(self._target, *joints, p.posture_stiffness, p.posture_damping)
+        q, v, posture = state.configuration, state.velocity, self.robot.posture
+        _hold_posture(self._target, q, v, posture, p.posture_stiffness, p.posture_damping)
         is_shared, body.is_shared = body.is_shared, False
         return self._free if is_shared else self._rows
 

@@ -48,6 +48,6 @@ class Pressing:
 
     def _lean(self, forces: Array, body: Body) -> float:
         """How far the CoM must move to balance these. The base's rows are a wrench in its axes."""
-        force, moment = forces[:6].reshape(2, 3).dot(body.dynamics.frames.jacobians[0, :2, :3].T).tolist()
+        force, moment = forces[:6].reshape(2, 3).dot(body.dynamics.jacobians[0, :2, :3].T).tolist()
         height = self._robot.standing_configuration.item(2)
         return math.hypot(height * force[0] + moment[1], height * force[1] - moment[0]) / self._robot.weight

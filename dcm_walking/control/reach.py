@@ -87,7 +87,7 @@ class Reach:
             self._stream, self._streams = Stream(upper.rest), dict[tuple, Stream]()
             self._missed: dict[str, float] = {}  # since when
         angles, rates, lag = self.angles, self.rates, measured - self.angles
-        inertias = body.dynamics.terms.inertia.diagonal()
+        inertias = body.dynamics.inertia.diagonal()
         speeds = np.minimum(p.arm_speed / self._slowness, self._top_speeds)
         most = p.arm_acceleration / self._slowness
         most[3:] = np.minimum(most[3:], self._most_spent / inertias[6 + joints])

@@ -80,12 +80,12 @@ class TargetTask(Task):
         return state._replace(outside=outside._replace(torques=torques))
 
     def _torso(self, body: Body, heading: Array) -> TaskRows:
-        reach, upper, frames, p = self._reach, self._reach.upper, body.dynamics.frames, self.parameters
+        reach, upper, frames, p = self._reach, self._reach.upper, body.dynamics, self.parameters
         wanted = heading.dot(upper.torso_rotation(reach.angles))
         turn = pin.log3(wanted.dot(frames.placements[TORSO, :3, :3].T))
         lag = heading.dot(upper.torso_axes.dot(reach.rates[: upper.trunk])) - frames.twists[TORSO, 3:]
         lag[2] += sum(foot.velocity.yaw for foot in body.reference.feet) / 2
-        target = p.torso_stiffness * turn + p.torso_damping * lag - frames.biases[TORSO, 3:]
+        target = p.torso_stiffness * turn + p.torso_damping * lag - frames.drifts[TORSO, 3:]
         tilt = (turn[:2].dot(turn[:2]) / p.easy_tilt**2) if p.easy_tilt else 0.0  # as in `TorsoTask`
         return TaskRows(frames.jacobians[TORSO, 3:], target, np.full(3, p.torso_weight * (1.0 + tilt**2)))
 

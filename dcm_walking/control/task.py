@@ -13,6 +13,7 @@ from dcm_walking.core.data import Array, BodyReference, RobotState, Vrp
 from dcm_walking.core.errors import DcmWalkingError, PluginError, suggest
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
+from dcm_walking.parameters.control import WholeBodyParameters
 from dcm_walking.parameters.plugins import failure_of
 
 _LARGEST = 1e9  # beyond this, a number would drown the other tasks in rounding errors
@@ -118,6 +119,16 @@ class Task(ABC):
     @abstractmethod
     def update(self, body: Body) -> TaskRows | None:
         """This cycle's rows, or None to ask for nothing."""
+
+
+class OwnTask(Task):
+    """One of ours. It fills the same arrays in every cycle."""
+
+    parameters: WholeBodyParameters
+
+    def __init__(self, robot: Robot, parameters: WholeBodyParameters, rows: int) -> None:
+        super().__init__(robot, parameters)
+        self._jacobian, self._target = np.zeros((rows, robot.model.nv)), np.zeros(rows)
 
 
 class CheckedTask(Task):

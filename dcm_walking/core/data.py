@@ -19,6 +19,9 @@ from dcm_walking.core.geometry import GRAVITY, PlanarPose, rotor
 
 Array = NDArray[np.float64]
 
+Loads = tuple[float, float]
+"""The force along each sole's normal, over the robot's weight."""
+
 BRIDGE_TIME = 0.05
 """Seconds for which the controller carries an old value on, such as the last answer of its QP."""
 
@@ -76,10 +79,11 @@ class Contact(IntEnum):
 
     FREE = 0
     STRUCK = 1  # from the side, as by a riser
-    TOUCHING = 2  # it has stopped sinking, and bears next to nothing
-    BEARING = 3
-    SLIPPING = 4
-    RESTING = 5  # it bears firmly and lies still, so its tilt is the ground's
+    DRAGGED = 2  # the same, while it is pressed on the ground
+    TOUCHING = 3  # it has stopped sinking, and bears next to nothing
+    BEARING = 4
+    SLIPPING = 5
+    RESTING = 6  # it bears firmly and lies still, so its tilt is the ground's
 
 
 class FootMode(IntEnum):

@@ -32,6 +32,8 @@ def clamp(value: float, low: float, high: float) -> float:
 def clamp_box(point: complex, half_size: complex) -> complex:
     """The point nearest to `point` in a box around the origin."""
     x, y = half_size.real, half_size.imag
+    if -x <= point.real <= x and -y <= point.imag <= y:
+        return point
     return complex(clamp(point.real, -x, x), clamp(point.imag, -y, y))
 
 
@@ -70,14 +72,11 @@ class PlanarPose(NamedTuple):
         )
 
 
-def _cross(a: complex, b: complex) -> float:
-    return a.real * b.imag - a.imag * b.real
-
-
 def support_polygon(soles: Iterable[PlanarPose], half_size: complex) -> list[complex]:
     """The convex hull of rectangular soles, counter-clockwise."""
     corners = (half_size, -half_size.conjugate(), -half_size, half_size.conjugate())
-    points = [sole.to_world(corner) for sole in soles for corner in corners]
+    frames = [(sole.position, rotor(sole.yaw)) for sole in soles]
+    points = [origin + corner * axes for origin, axes in frames for corner in corners]
     if len(points) == len(corners):
         return points
     points.sort(key=attrgetter("real", "imag"))
@@ -85,7 +84,9 @@ def support_polygon(soles: Iterable[PlanarPose], half_size: complex) -> list[com
     for sweep in (points, points[::-1]):
         chain: list[complex] = []
         for point in sweep:
-            while len(chain) > 1 and _cross(chain[-1] - chain[-2], point - chain[-2]) <= 1e-12:
+            while (
+                len(chain) > 1 and ((chain[-1] - chain[-2]).conjugate() * (point - chain[-2])).imag <= 1e-12
+            ):
                 chain.pop()
             chain.append(point)
         hull += chain[:-1]

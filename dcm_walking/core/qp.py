@@ -127,26 +127,27 @@ def _minimise(
 ) -> float:
     """Fills x = −H⁻¹ g, and returns its worst excess over the bounds; NaN unless H is positive definite.
 
-    This is Cholesky's method. At this size, a call of LAPACK's costs three times as much.
+    This is Cholesky's method. At this size, LAPACK's is no quicker, and it takes long to load.
     """
-    size, factor = len(x), hessian.copy()
-    for i in range(size):
-        row, x[i] = factor[i], -gradient[i]
-        for k in range(i):
-            above = factor[k, i]
-            x[i] -= above * x[k]
-            for j in range(size):
-                row[j] -= above * factor[k, j]
-        if not row[i] > 0.0:
+    size, factor = len(x), hessian.copy()  # L of H = L Lᵀ, with the inverses on its diagonal
+    for j in range(size):
+        square, forward = factor[j, j], -gradient[j]
+        for k in range(j):
+            square, forward = square - factor[j, k] ** 2, forward - factor[j, k] * x[k]
+        if not square > 0.0:
             return math.nan
-        scale = 1.0 / math.sqrt(row[i])
-        x[i] *= scale
-        for j in range(size):
-            row[j] *= scale
+        factor[j, j] = scale = 1.0 / math.sqrt(square)
+        x[j] = forward * scale
+        for i in range(j + 1, size, 2):  # two rows share each pass over row j
+            other = min(i + 1, size - 1)
+            first, second = factor[i, j], factor[other, j]
+            for k in range(j):
+                first, second = first - factor[i, k] * factor[j, k], second - factor[other, k] * factor[j, k]
+            factor[i, j], factor[other, j] = first * scale, second * scale
     for i in range(size - 1, -1, -1):
-        for j in range(i + 1, size):
-            x[i] -= factor[i, j] * x[j]
-        x[i] /= factor[i, i]
+        x[i] = known = x[i] * factor[i, i]
+        for j in range(i):
+            x[j] -= factor[i, j] * known
     worst, on_variables = -math.inf, len(lower) - len(rows)
     for bound in range(len(lower)):
         value = x[bound] if bound < on_variables else 0.0

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Optional
 
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.core.data import Array, Health, RobotState
+from dcm_walking.core.data import Array, Health, Loads, RobotState
 from dcm_walking.core.geometry import GRAVITY, clamp
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
@@ -25,17 +25,13 @@ _NOT_STANDING = 0.35  # rad from the posture, in any joint of the legs
 _TIPPED, _MOST_TIPPED = 0.3, 3.0  # slopes of a sole
 _FLAILING = 0.4, 4.0  # m/s up or down, and rad/s: such a sole is not on the ground
 
-
-class Senses(NamedTuple):
-    borne: list[float] | None  # the loads that the legs' torques show
-    felt: list[float] | None  # the loads of the foot sensors, if there are any
-    accelerometer: tuple[int, Array] | None  # the IMU's frame and its reading, if it is the source
+Accelerometer = Optional[tuple[int, Array]]  # the IMU's frame and its reading, if it is the source
 
 
-def _upwards(loads: list[float] | None, state: RobotState) -> list[float] | None:
+def _upwards(loads: Loads | None, state: RobotState) -> Loads | None:
     """A load is along its sole's normal, which is far from upright if the sole has tipped off a stair."""
-    tilts = (math.hypot(1.0, min(abs(foot.slope), _MOST_TIPPED)) for foot in state.feet)
-    return loads and [load * tilt for load, tilt in zip(loads, tilts)]
+    left, right = (math.hypot(1.0, min(abs(foot.slope), _MOST_TIPPED)) for foot in state.feet)
+    return loads and (loads[0] * left, loads[1] * right)
 
 
 class AirborneDetector:
@@ -63,32 +59,36 @@ class AirborneDetector:
         self._rising = math.nan
         self._is_guess = False
 
-    def update(self, state: RobotState, senses: Senses, starts_airborne: bool) -> None:
-        before, self._before = self._before, state
+    def update(
+        self,
+        state: RobotState,
+        borne: Loads | None,
+        sensed: Loads | None,
+        imu: Accelerometer,
+        starts_airborne: bool,
+    ) -> None:
+        """The legs' torques show the loads `borne`, and the foot sensors, if there are any, `sensed`."""
+        before, self._before, (left, right) = self._before, state, state.feet
         if before is None:
-            self._start(state, senses, starts_airborne)
+            self._start(state, sensed, imu, starts_airborne)
             return
-        if not self.is_airborne and max(abs(state.feet[0].slope), abs(state.feet[1].slope)) > _TIPPED:
-            senses = senses._replace(borne=_upwards(senses.borne, state), felt=_upwards(senses.felt, state))
-        elapsed, felt = state.time - before.time, sum(senses.felt) if senses.felt else 0.0
+        if not self.is_airborne and (abs(left.slope) > _TIPPED or abs(right.slope) > _TIPPED):
+            borne, sensed = _upwards(borne, state), _upwards(sensed, state)
+        elapsed, felt = state.time - before.time, sensed[0] + sensed[1] if sensed else 0.0
         self._age += elapsed
         if not self.is_airborne and state.has_foot_forces and felt > _CARRYING:
-            self._evidence, self._loads, self._support, self._rising = (
-                0.0,
-                (felt / 2, felt / 2),
-                1.0,
-                math.nan,
-            )
+            self._evidence, self._loads = 0.0, (felt / 2, felt / 2)
+            self._support, self._rising = 1.0, math.nan
             return
-        if senses.borne is None:
+        if borne is None:
             return
         weight = elapsed / min(self._age, elapsed + _FILTER_TIME)  # at first, the mean so far
-        self._filter_loads(senses.borne, weight)
+        self._filter_loads(borne, weight)
         load, is_starting = sum(self._loads), self._age < _START
         if self.is_airborne and not is_starting:
             self._watch_for_landing(load, elapsed)
             return
-        self._filter_support(state, senses, elapsed, weight)
+        self._filter_support(state, imu, elapsed, weight)
         if not self.is_airborne:
             self._watch_for_lift(max(load, felt), elapsed, state)
         elif felt > _UNLOADED or (self._is_guess and self._is_sinking()):
@@ -103,20 +103,22 @@ class AirborneDetector:
         left, right = (foot._replace(load=load) for foot, load in zip(state.feet, self._loads))
         return state._replace(health=Health.AIRBORNE, feet=(left, right))
 
-    def _start(self, state: RobotState, senses: Senses, starts_airborne: bool) -> None:
+    def _start(
+        self, state: RobotState, sensed: Loads | None, imu: Accelerometer, starts_airborne: bool
+    ) -> None:
         """The first torques of a robot that stands make hanging legs twitch, so any early sign is taken."""
-        self._rising, robot = self._rising_speed(state, senses), self._robot
-        if self._age or (senses.felt and abs(sum(senses.felt)) > _UNLOADED / 3 and not starts_airborne):
+        self._rising, robot = self._rising_speed(state, imu), self._robot
+        if self._age or (sensed and abs(sum(sensed)) > _UNLOADED / 3 and not starts_airborne):
             self._loads = 0.5, 0.5
             return
         offsets = np.abs(state.configuration[7:] - robot.posture)[robot.leg_joints]
         # Where the floor is, nobody says. So only foot sensors that feel nothing are a sign.
-        is_falling = senses.accelerometer and math.hypot(*senses.accelerometer[1]) < _CARRYING * GRAVITY
-        seems_hoisted = bool(senses.felt and senses.accelerometer) and not is_falling
+        is_falling = imu and math.hypot(*imu[1]) < _CARRYING * GRAVITY
+        seems_hoisted = bool(sensed and imu) and not is_falling
         is_sure = starts_airborne or offsets.max() > _NOT_STANDING
         self.is_airborne, self._is_guess = bool(is_sure or seems_hoisted), not is_sure
 
-    def _filter_loads(self, loads: list[float], weight: float) -> None:
+    def _filter_loads(self, loads: Loads, weight: float) -> None:
         """A leg that flails, or strikes its end stops, seems loaded. Its sole's speed gives it away."""
         filtered = []
         for side, (old, new) in enumerate(zip(self._loads, loads)):
@@ -143,24 +145,24 @@ class AirborneDetector:
             self._dynamics.data.oMi[self._hips[side]].translation, self._dynamics.placements[side, :3, 3]
         )
 
-    def _filter_support(self, state: RobotState, senses: Senses, elapsed: float, weight: float) -> None:
+    def _filter_support(self, state: RobotState, imu: Accelerometer, elapsed: float, weight: float) -> None:
         """(z̈ + g) / g, for the CoM's height z."""
         if sum(self._loads) > _CARRYING and self._age > _START:  # not needed yet
             self._support, self._rising = 1.0, math.nan
             return
-        rising, self._rising = self._rising, self._rising_speed(state, senses)
+        rising, self._rising = self._rising, self._rising_speed(state, imu)
         if not math.isnan(rising):
             acceleration = (self._rising - rising) / elapsed + GRAVITY
-            if senses.accelerometer:
-                frame, reading = senses.accelerometer
+            if imu:
+                frame, reading = imu
                 acceleration += self._dynamics.data.oMf[frame].rotation[2].dot(reading) - GRAVITY
             self._support = min(self._support + weight * (acceleration / GRAVITY - self._support), 1.5)
 
-    def _rising_speed(self, state: RobotState, senses: Senses) -> float:
+    def _rising_speed(self, state: RobotState, imu: Accelerometer) -> float:
         """Of the CoM. With an IMU it is relative to that, since the estimator takes the feet to be still."""
-        if senses.accelerometer is None:
+        if imu is None:
             return state.com_vertical_speed
-        model, data, frame = self._robot.model, self._dynamics.data, senses.accelerometer[0]
+        model, data, frame = self._robot.model, self._dynamics.data, imu[0]
         pin.updateFramePlacement(model, data, frame)
         of_imu = pin.getFrameVelocity(model, data, frame, pin.LOCAL_WORLD_ALIGNED).linear[2]
         return float(state.com_vertical_speed - of_imu)

@@ -7,9 +7,8 @@ import math
 import numpy as np
 
 from dcm_walking.core.compiled import Matrices, Matrix, kernel, prepare
-from dcm_walking.core.data import Contact
+from dcm_walking.core.data import Contact, Loads
 from dcm_walking.core.geometry import GRAVITY
-from dcm_walking.model.dynamics import TORSO
 from dcm_walking.model.kinematics import Kinematics
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
@@ -24,7 +23,9 @@ _DOUBT = 0.06  # of the body's speed: by this much a sole's estimated speed may 
 _FILTER_TIME = 0.016  # s
 _TELLING_SLIDE = 0.015  # of the leg's length: a slide this long shows the friction
 _CONTACTS = tuple(Contact)
-_FREE, _STRUCK, _TOUCHING, _BEARING, _SLIPPING, _RESTING = range(len(Contact))  # as a kernel has them
+_FREE, _STRUCK, _DRAGGED, _TOUCHING, _BEARING, _SLIPPING, _RESTING = range(
+    len(Contact)
+)  # as a kernel has them
 
 
 class ContactEstimator:
@@ -37,49 +38,34 @@ class ContactEstimator:
 
     def __init__(self, robot: Robot, dynamics: Kinematics) -> None:
         prepare(_watch)
-        self._dynamics, size = dynamics, robot.size
-        self._measures = (
-            robot.weight,
-            robot.sole_half_size,
-            math.sqrt(GRAVITY * size.com_height),
-            size.leg_length,
-        )
+        self._dynamics, speed = dynamics, math.sqrt(GRAVITY * robot.size.com_height)
+        self._sizes = robot.weight, robot.sole_half_size, speed, robot.size.leg_length
         self.reset()
 
     def reset(self) -> None:
-        self.loads: list[float] | None = None
+        self.loads: Loads | None = None
         self.has_sensors = False
-        self.feet = [(0.0, Contact.TOUCHING, 0j)] * 2  # the load, the contact and the force along the ground
+        self.feet = ((0.0, Contact.TOUCHING, 0j),) * 2  # the load, the contact and the force along the ground
         self.friction = 1.0
         self._filtered = np.zeros((2, 6))
 
     def update(
         self,
-        felt: list[float] | None,
-        borne: list[float] | None,
+        felt: Loads | None,
+        borne: Loads | None,
         wrenches: Matrix,
         elapsed: float,
         p: StateEstimatorParameters,
     ) -> None:
         """`felt` are the sensors' loads. `borne` and `wrenches`, in world axes, are what the torques show."""
         self.has_sensors, self.loads = felt is not None, felt or (borne if p.feel_contact else None)
-        frames, friction = self._dynamics, self.friction
-        doubt = _DOUBT * math.hypot(frames.twists.item(TORSO, 0), frames.twists.item(TORSO, 1))
-        for side, load in enumerate(self.loads or (math.nan, math.nan)):
-            contact, force, friction = _watch(
-                self._filtered,
-                frames.placements,
-                frames.twists,
-                wrenches,
-                side,
-                load,
-                friction,
-                elapsed,
-                p.contact_load,
-                doubt,
-                self._measures,
-            )
-            self.feet[side] = load if self.loads else 0.0, _CONTACTS[contact], force
+        body, loads = self._dynamics, self.loads or (math.nan, math.nan)
+        senses = body.placements, body.twists, wrenches, loads
+        left, left_force, right, right_force, friction = _watch(
+            self._filtered, *senses, self.friction, elapsed, p.contact_load, self._sizes
+        )
+        left_load, right_load = self.loads or (0.0, 0.0)
+        self.feet = (left_load, _CONTACTS[left], left_force), (right_load, _CONTACTS[right], right_force)
         friction = friction if borne and p.friction_memory else 1.0
         self.friction = friction + (1.0 - friction) * elapsed / (elapsed + p.friction_memory + 1e-9)
 
@@ -90,51 +76,51 @@ def _watch(
     placements: Matrices,
     twists: Matrix,
     wrenches: Matrix,
-    side: int,
-    load: float,
+    loads: tuple[float, float],
     friction: float,
     elapsed: float,
     contact_load: float,
-    doubt: float,
-    measures: tuple[float, complex, float, float],
-) -> tuple[int, complex, float]:
-    """A foot's contact, its force along the floor, and the friction. `load` is NaN if nothing tells it.
+    sizes: tuple[float, complex, float, float],
+) -> tuple[int, complex, int, complex, float]:
+    """Each foot's contact and its force along the floor, and the friction. A load is NaN if nothing tells it.
 
     A sole that rocks about an edge moves its centre along its normal only, so that is no slide. One that
     spins slides at its ends.
     """
-    (weight, sole, speed, leg_length), at, share = (
-        measures,
-        placements[side],
-        elapsed / (elapsed + _FILTER_TIME),
-    )
-    (vx, vy, _), (wx, wy, spin) = _in_axes(at, twists[side], 0), _in_axes(at, twists[side], 3)
-    (fx, fy, fz), (_, _, twisting) = _in_axes(at, wrenches[side], 0), _in_axes(at, wrenches[side], 3)
-    if not load > FIRM_LOAD:  # the speed of a swing is no slide
-        vx = vy = spin = filtered[side, 1] = filtered[side, 2] = filtered[side, 5] = 0.0
-    needed = math.sqrt(fx * fx + fy * fy + (twisting / abs(sole)) ** 2)
-    for index, value in enumerate((math.sqrt(wx * wx + wy * wy) * sole.real, vx, vy, needed, fz, spin)):
-        filtered[side, index] += share * (value - filtered[side, index])
-    force, contact = complex(wrenches[side, 0], wrenches[side, 1]) / weight, _FREE
-    used = min(filtered[side, 3] / max(filtered[side, 4], 1e-9), 1.0)
-    slide = math.hypot(abs(complex(filtered[side, 1], filtered[side, 2])), filtered[side, 5] * sole.real)
-    slide -= (1.5 * _STILL + _CREEP * used * used) * speed + doubt
-    if load > FIRM_LOAD and used > _LEAST_FRICTION:
-        slid = min(max(slide, 0.0) * elapsed / (_TELLING_SLIDE * leg_length), 1.0)
-        friction += (used - friction) * (share if used > friction and load > 2 * FIRM_LOAD else slid)
-    if abs(force) > max(_MOST_FRICTION * fz / weight, contact_load / 2):
-        contact = _STRUCK
-    elif -twists[side, 2] > _FALLING * speed:  # a leg that brakes or hits a stop may seem loaded
-        contact = _FREE
-    elif load > FIRM_LOAD and slide > 0.0:
-        contact = _SLIPPING
-    elif load > FIRM_LOAD and filtered[side, 0] < _STILL * speed:
-        contact = _RESTING
-    elif load > contact_load:
-        contact = _BEARING
-    elif -twists[side, 2] < _STILL * speed and not load <= _LIGHT * contact_load:
-        contact = _TOUCHING
-    return contact, force, friction
+    (weight, sole, speed, leg_length), share = sizes, elapsed / (elapsed + _FILTER_TIME)
+    doubt, found = _DOUBT * math.hypot(twists[2, 0], twists[2, 1]), (_FREE, 0j, _FREE, 0j)
+    for side, load in enumerate(loads):
+        at = placements[side]
+        (vx, vy, _), (wx, wy, spin) = _in_axes(at, twists[side], 0), _in_axes(at, twists[side], 3)
+        (fx, fy, fz), (_, _, twisting) = _in_axes(at, wrenches[side], 0), _in_axes(at, wrenches[side], 3)
+        if not load > FIRM_LOAD:  # the speed of a swing is no slide
+            vx = vy = spin = filtered[side, 1] = filtered[side, 2] = filtered[side, 5] = 0.0
+        needed = math.sqrt(fx * fx + fy * fy + (twisting / abs(sole)) ** 2)
+        for index, value in enumerate((math.sqrt(wx * wx + wy * wy) * sole.real, vx, vy, needed, fz, spin)):
+            filtered[side, index] += share * (value - filtered[side, index])
+        force, contact = complex(wrenches[side, 0], wrenches[side, 1]) / weight, _FREE
+        used = min(filtered[side, 3] / max(filtered[side, 4], 1e-9), 1.0)
+        slide = math.sqrt(
+            filtered[side, 1] ** 2 + filtered[side, 2] ** 2 + (filtered[side, 5] * sole.real) ** 2
+        )
+        slide -= (1.5 * _STILL + _CREEP * used * used) * speed + doubt
+        if load > FIRM_LOAD and used > _LEAST_FRICTION:
+            slid = min(max(slide, 0.0) * elapsed / (_TELLING_SLIDE * leg_length), 1.0)
+            friction += (used - friction) * (share if used > friction and load > 2 * FIRM_LOAD else slid)
+        if abs(force) > max(_MOST_FRICTION * fz / weight, contact_load / 2):
+            contact = _DRAGGED if load > contact_load else _STRUCK
+        elif -twists[side, 2] > _FALLING * speed:  # a leg that brakes or hits a stop may seem loaded
+            contact = _FREE
+        elif load > FIRM_LOAD and slide > 0.0:
+            contact = _SLIPPING
+        elif load > FIRM_LOAD and filtered[side, 0] < _STILL * speed:
+            contact = _RESTING
+        elif load > contact_load:
+            contact = _BEARING
+        elif -twists[side, 2] < _STILL * speed and not load <= _LIGHT * contact_load:
+            contact = _TOUCHING
+        found = found[2], found[3], contact, force
+    return (*found, friction)
 
 
 @kernel

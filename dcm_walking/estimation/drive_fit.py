@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,16 +23,6 @@ _GOOD_FIT = 0.002  # of the torque limit: with a larger error, a fit takes longe
 _MOST_FRICTION = 0.06  # of the torque limit
 
 
-class _Evidence(NamedTuple):
-    """Each array has an entry for each joint."""
-
-    signals: Matrix  # filtered: the three regressors, then each model's error
-    sums: Matrices  # of each signal times each regressor, and times itself
-    errors: Vector  # of each model, for the joint in hand
-    top_speeds: Vector
-    limits: Vector
-
-
 class DriveFit:
     """A joint of an arm, of the waist or of a leg in the air obeys
 
@@ -50,26 +39,26 @@ class DriveFit:
         inertias = free_inertias(robot)  # a light joint tells most about its drive
         self._weights = 10.0 * np.minimum(np.median(inertias) / inertias, 2.0) ** 2
         n, models = len(robot.posture), 2 * len(delays)
-        room = np.zeros((n, 3 + models)), np.zeros((n, 4, 3 + models)), np.zeros(models)
-        self._evidence = _Evidence(*room, 0.97 * robot.speed_limits, robot.torque_limits)
-        self._fits, self._costs = np.zeros((n, 4, models)), np.zeros(models)
+        self._signals = np.zeros((n, 3 + models))  # filtered: the three regressors, then each model's error
+        self._sums = np.zeros((n, 4, 3 + models))  # of each signal times each regressor, and times itself
+        self._errors, self._fits = np.zeros(models), np.zeros((n, 4, models))
+        self._limits = np.array((0.97 * robot.speed_limits, robot.torque_limits))
         self.reset()
 
     def reset(self) -> None:
-        self._evidence.signals[:] = self._evidence.sums[:] = self._since_fit = self._known = 0.0
+        self._signals[:] = self._sums[:] = self._since_fit = 0.0
+        self._refit = _REFIT
         self.estimate: DriveEstimate = self._told
         self.model = int(np.abs(self._delays - self._told.delay).argmin())  # a row of `SentCommands.applied`
 
     def update(self, applied: Array, midway: Matrix, is_free: Array, elapsed: float) -> None:
-        _gather(*self._evidence, applied, midway, is_free, elapsed)
+        _gather(self._signals, self._sums, self._errors, self._limits, applied, midway, is_free, elapsed)
         self._since_fit += elapsed
-        if self._since_fit < max(_REFIT, self._known * _SLOWEST_REFIT):
+        if self._since_fit < self._refit:
             return
-        self._known = (
-            self._evidence.sums[:, 2, 2].sum() / len(is_free) / _MEMORY
-        )  # the share of the memory in use
-        self._since_fit, told = 0.0, self._told
-        self.model = _fit(self._fits, self._costs, self._evidence, self.model)
+        in_use = self._sums[:, 2, 2].sum() / len(is_free) / _MEMORY  # the share of the memory
+        self._refit, self._since_fit, told = max(_REFIT, float(in_use) * _SLOWEST_REFIT), 0.0, self._told
+        self.model = _fit(self._fits, self._sums, self._errors, self._limits[1], self.model)
         inertia, friction = told.rotor_inertia.copy(), told.friction.copy()
         _blend(inertia, friction, self._fits, self.model, self._weights)
         self.estimate = DriveEstimate(self._delays.item(self.model % len(self._delays)), inertia, friction)
@@ -80,8 +69,7 @@ def _gather(
     signals: Matrix,
     all_sums: Matrices,
     errors: Vector,
-    top_speeds: Vector,
-    limits: Vector,
+    limits: Matrix,
     applied: Matrix,
     midway: Matrix,
     is_free: Vector,
@@ -91,14 +79,14 @@ def _gather(
     share = elapsed / (_FILTER_TIME + elapsed)
     for joint in range(len(is_free)):
         signal, speed = signals[joint], midway[1, 6 + joint]
-        gate = is_free[joint] if _SLIDING < abs(speed) < top_speeds[joint] else 0.0
+        gate = is_free[joint] if _SLIDING < abs(speed) < limits[0, joint] else 0.0
         if not gate and signal[2] < 0.01:
             continue
         least, filtered = math.inf, signal[3:]
         for model in range(len(errors)):
             errors[model] = applied[model, joint] - midway[3, 6 + joint]
             least = min(least, abs(errors[model]))
-        gate /= 1.0 + (least / (_OUTLIER * limits[joint])) ** 4
+        gate /= 1.0 + (least / (_OUTLIER * limits[1, joint])) ** 4
         for index, regressor in enumerate((midway[2, 6 + joint], math.copysign(1.0, speed), 1.0)):
             signal[index] += share * (gate * regressor - signal[index])
         for model in range(len(errors)):
@@ -111,14 +99,14 @@ def _gather(
 
 
 @kernel
-def _fit(fits: Matrices, costs: Vector, evidence: _Evidence, chosen: int) -> int:
+def _fit(fits: Matrices, sums: Matrices, errors: Vector, limits: Vector, chosen: int) -> int:
     """For each model: I, f, how well each is known from 0 to 1, and the cost Σ time · log(error).
 
     Returns the model to go by, which is `chosen` unless another is clearly better.
     """
-    costs[:] = 0.0
-    for joint, limit in enumerate(evidence.limits):
-        s, fit, errors = evidence.sums[joint], fits[joint], evidence.errors
+    costs = np.zeros(len(errors))
+    for joint, limit in enumerate(limits):
+        s, fit = sums[joint], fits[joint]
         time = s[2, 2]
         if time < 1e-3:
             fit[:] = 0.0
@@ -128,13 +116,8 @@ def _fit(fits: Matrices, costs: Vector, evidence: _Evidence, chosen: int) -> int
         aa = s[0, 0] - mean_a * s[0, 2] + 0.02 * _KNOWN_INERTIA
         ff = s[1, 1] - mean_f * s[1, 2] + 0.02 * _KNOWN_FRICTION
         af = s[0, 1] - mean_a * s[1, 2]
-        determinant, with_a, with_f, total, squared = (
-            aa * ff - af * af,
-            s[0, 3:],
-            s[1, 3:],
-            s[2, 3:],
-            s[3, 3:],
-        )
+        determinant = aa * ff - af * af
+        with_a, with_f, total, squared = s[0, 3:], s[1, 3:], s[2, 3:], s[3, 3:]
         for model in range(len(costs)):
             ae, fe = with_a[model] - mean_a * total[model], with_f[model] - mean_f * total[model]
             inertia = max((ff * ae - af * fe) / determinant, 0.0)

@@ -7,7 +7,7 @@ import math
 import pinocchio as pin
 
 from dcm_walking.core.compiled import Vector, kernel, prepare
-from dcm_walking.core.data import Health, RobotState
+from dcm_walking.core.data import RobotState
 from dcm_walking.core.geometry import clamp
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
@@ -30,19 +30,19 @@ class FallDetector:
         self.reset()
 
     def reset(self) -> None:
-        self._floor: float | None = None
-        self._tallness = 1.0
+        self._floor, self._tallness = math.nan, 1.0
 
     def has_fallen(self, state: RobotState, elapsed: float, parameters: StateEstimatorParameters) -> bool:
-        left, right = state.feet
-        sole = min(left.pose.height, right.pose.height)
-        is_adrift = parameters.source == "imu" or state.health is Health.AIRBORNE
-        floor = sole if self._floor is None or is_adrift else self._floor
-        self._floor = floor = clamp(sole, floor - _FLOOR_SPEED * elapsed, floor + _FLOOR_SPEED * elapsed)
+        """`elapsed` is 0 for the first state."""
+        (left, right), tallness = state.feet, self._tallness
         asked = state.targets.height if state.targets else None
-        tallness = 1.0 if asked is None else clamp(asked / self._root_height, 0.5, 1.0)
-        self._tallness = min(tallness, self._tallness + _RISING * elapsed)
-        if state.com_height - floor < parameters.fall_height * self._tallness * self._standing_height:
+        sole, drift = min(left.pose.height, right.pose.height), _FLOOR_SPEED * elapsed
+        is_adrift = not elapsed or parameters.source == "imu" or state.health.halts
+        self._floor = floor = sole if is_adrift else clamp(sole, self._floor - drift, self._floor + drift)
+        if asked is not None or tallness < 1.0:
+            wanted = 1.0 if asked is None else clamp(asked / self._root_height, 0.5, 1.0)
+            self._tallness = tallness = min(wanted, tallness + _RISING * elapsed)
+        if state.com_height - floor < parameters.fall_height * tallness * self._standing_height:
             return True
         return _is_tilted(state.configuration, self._up, parameters.fall_tilt)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from dcm_walking.core.data import Effort, RobotState, Side
+from dcm_walking.core.data import Effort, Loads, RobotState, Side
 from dcm_walking.core.notices import Notices
 
 _LIVE_LOAD, _LIVE_TIME = 0.2, 0.25  # the sensors are dead if they feel less than this load for this long
@@ -34,7 +34,7 @@ class FootSensors:
         self._start_height = 0.0  # of the swing foot over the other; infinite once the step is judged
         self._felt: list[tuple[float, float, float]] = []  # time, and the loads of the swing and stance foot
 
-    def believed(self, loads: list[float], time: float) -> list[float] | None:
+    def believed(self, loads: Loads, time: float) -> Loads | None:
         if loads[0] + loads[1] > _LIVE_LOAD:
             self._loaded = time
         if complaint := self._complaints[0] or self._complaints[1]:
@@ -42,7 +42,7 @@ class FootSensors:
             return None
         return loads if time - self._loaded < _LIVE_TIME else None
 
-    def check(self, loads: list[float], state: RobotState, answer: Effort | None) -> None:
+    def check(self, loads: Loads, state: RobotState, answer: Effort | None) -> None:
         """Compare the loads with what the feet do. `answer` says which foot is meant to swing."""
         if answer is None or answer.intent is None:
             self._unloaded_since = math.inf

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from dcm_walking.core.compiled import Indices, Matrices, Matrix, Vector, kernel, prepare
-from dcm_walking.core.data import DriveEstimate, Targets
+from dcm_walking.core.data import DriveEstimate, Loads, Targets
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.estimation.drive_fit import DriveFit
 from dcm_walking.estimation.hand_loads import HandLoads
@@ -50,6 +50,7 @@ class ForceObserver:
         self._in_legs = self._limbs[6:] != _NO_LEG
         edge = 0.0 if robot.has_ankle_roll else robot.sole_half_size.imag
         self._levers = _LEAST_LEVER * robot.size.leg_length, edge, TIPPED
+        self._clearance = _CLEAR * robot.size.leg_length
         self._is_free, self._midway = np.ones(nv - 6), np.zeros((5, nv))
         self._residual = np.zeros(nv)  # Σ Jᵀ F + W
         self._outside = np.zeros(nv)  # W about the CoM in world axes, and then the torques on the joints
@@ -60,7 +61,7 @@ class ForceObserver:
         for part in (self.sent, self._fit, self.steady, self.hands, self.touch):
             part.reset()
         self._outside[:] = self.wrenches[:] = 0.0
-        self.loads: list[float] | None = None  # along each sole's normal, over the weight
+        self.loads: Loads | None = None  # along each sole's normal, over the weight
         self._before: tuple[float, Vector] | None = None
         self._free_above = np.full(2, math.inf)  # the height of each sole
 
@@ -77,33 +78,32 @@ class ForceObserver:
         targets: Targets | None,
     ) -> None:
         """The dynamics must be those of this state."""
-        robot, fit, midway, limbs = self._robot, self._fit, self._midway, self._limbs
-        (inertia, bias, com, _), (placements, jacobians, _, _) = self._dynamics.terms, self._dynamics.frames
+        robot, body, fit, sent, midway = self._robot, self._dynamics, self._fit, self.sent, self._midway
         before, self._before = self._before, (time, velocity)
-        if before is None or self.sent.is_empty:
-            midway[4] = bias
+        if before is None or sent.is_empty:
+            midway[4] = body.bias
             return
-        elapsed = time - before[0]
-        _find_midway(midway, inertia, bias, before[1], velocity, configuration, robot.damping, elapsed)
+        elapsed, limbs, is_free, placements = time - before[0], self._limbs, self._is_free, body.placements
+        _find_midway(
+            midway, body.inertia, body.bias, before[1], velocity, configuration, robot.damping, elapsed
+        )
         carried = self.steady.carried_mass if parameters.outside_forces else 0.0
         if carried:
             self._load.add_force(midway[3], carried, midway[2])
-        applied, clearance = self.sent.applied(time - elapsed / 2, midway), _CLEAR * robot.size.leg_length
-        _find_free_joints(
-            self._is_free, self._free_above, limbs, placements, *self.sent.in_contact, clearance
-        )
+        applied = sent.applied(time - elapsed / 2.0, midway)
+        _find_free_joints(is_free, self._free_above, limbs, placements, sent.in_contact, self._clearance)
         if parameters.learn_drives:
             is_held = targets and self._may_touch(targets)
-            fit.update(applied, midway, self._is_free * self._in_legs if is_held else self._is_free, elapsed)
-        forces, (_, rotors, friction) = (self._residual, self.wrenches, limbs, jacobians), fit.estimate
-        left, right = _feel(*forces, placements, midway, applied[fit.model], rotors, friction, *self._levers)
+            fit.update(applied, midway, is_free * self._in_legs if is_held else is_free, elapsed)
+        forces, (_, rotors, friction) = (self._residual, self.wrenches, limbs, body.jacobians), fit.estimate
+        left, right = _feel(*forces, placements, midway, applied[fit.model], rotors, friction, self._levers)
         left, right = left / robot.weight, right / robot.weight
         # The wrenches are filtered, not the torques: a leg moves on, and old torques would turn its force.
         share, (was_left, was_right) = elapsed / (_FILTER_TIME + elapsed), self.loads or (left, right)
-        self.loads = [was_left + share * (left - was_left), was_right + share * (right - was_right)]
-        if parameters.outside_forces and sum(self.loads) >= _SUPPORTED:
+        self.loads = loads = was_left + share * (left - was_left), was_right + share * (right - was_right)
+        if parameters.outside_forces and loads[0] + loads[1] >= _SUPPORTED:
             load = carried * GRAVITY
-            _find_outside(self._outside, *forces, com, configuration, self._is_free, friction, load, share)
+            _find_outside(self._outside, *forces, body.com, configuration, is_free, friction, load, share)
             if not robot.has_ankle_roll and abs(placements[int(right > left), 2, 1]) < TIPPED:
                 across = placements[0, :2, 1]  # a pull that way looks like a shift of the load on a flat sole
                 self._outside[:2] -= across * across.dot(self._outside[:2])
@@ -161,13 +161,12 @@ def _find_free_joints(
     free_above: Vector,
     limbs: Indices,
     placements: Matrices,
-    left: bool,
-    right: bool,
+    in_contact: tuple[bool, bool],
     clearance: float,
 ) -> None:
     """A leg is free while it is meant to swing, and its foot is clear of where both feet stood."""
     for side in range(2):
-        if right if side else left:
+        if in_contact[side]:
             free_above[side] = max(placements[0, 2, 3], placements[1, 2, 3]) + clearance
     for joint in range(len(is_free)):
         side = limbs[6 + joint]
@@ -185,9 +184,7 @@ def _feel(
     torques: Vector,
     rotors: Vector,
     friction: Vector,
-    least_lever: float,
-    edge: float,
-    tipped: float,
+    levers: tuple[float, float, float],
 ) -> tuple[float, float]:
     """Finds the residual, and solves Jᵀ F = residual on each leg by damped least squares.
 
@@ -199,7 +196,7 @@ def _feel(
         if joint >= 0:
             sliding = min(max(midway[1, row] / _SLIDING, -1.0), 1.0)
             residual[row] += rotors[joint] * midway[2, row] + friction[joint] * sliding - torques[joint]
-    loads, system = (0.0, 0.0), np.empty((6, 7))
+    (least_lever, edge, tipped), loads, system = levers, (0.0, 0.0), np.empty((6, 7))
     for side in range(2):
         at, load = placements[side], 0.0
         arm = edge * min(max(at[2, 1] / tipped, -1.0), 1.0)

@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
-from dcm_walking.core.data import BRIDGE_TIME, Array, Health
+from dcm_walking.core.data import BRIDGE_TIME, Array, Health, Loads
 from dcm_walking.core.geometry import GRAVITY, clamp
 from dcm_walking.estimation.contact import FIRM_LOAD
 from dcm_walking.estimation.kalman_filter import GYROSCOPE_BIAS, YAW_LEVER, KalmanFilter
@@ -66,7 +66,7 @@ class InertialOdometry:
             )
 
     def update(
-        self, values: Array, elapsed: float, loads: list[float] | None, parameters: StateEstimatorParameters
+        self, values: Array, elapsed: float, loads: Loads | None, parameters: StateEstimatorParameters
     ) -> tuple[Array, Array]:
         """Pinocchio's q and v, from the vector of a `Reader`."""
         configuration, velocity = values[: self._nq], values[self._nq : -12]
@@ -206,7 +206,7 @@ def _dot(a: Array, b: Array) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-def _disagreement(speeds: tuple[_Speeds, _Speeds], loads: list[float]) -> float:
+def _disagreement(speeds: tuple[_Speeds, _Speeds], loads: Loads) -> float:
     """The least squared speed at which a firm sole seems to slide, in m²/s².
 
     A slide soon ends. One that seems to go on is an error of the estimated velocity, which would otherwise
@@ -220,13 +220,13 @@ def _disagreement(speeds: tuple[_Speeds, _Speeds], loads: list[float]) -> float:
     return max(min(squares, default=0.0), 0.0)
 
 
-def _slips(speeds: list[float], heights: list[float], loads: list[float] | None, firm: float) -> list[float]:
+def _slips(speeds: list[float], heights: list[float], loads: Loads | None, firm: float) -> list[float]:
     """The variance of each sole's motion. It is `firm` for a foot that carries the robot and seems still."""
     # A sole that moves is sliding or swinging, whatever its force sensor says.
     doubts = [1.0 + (speed / _STILL) ** 4 for speed in speeds]
     if loads is None:
         bearing = int(speeds[1] - speeds[0] < (heights[0] - heights[1]) / _LIFT_TIME)
-        loads = [1.0, 1.0]
+        loads = 1.0, 1.0
     else:
         bearing = int(loads[1] > loads[0])
     doubts[bearing] = min(doubts[bearing], _MOST_DOUBT)

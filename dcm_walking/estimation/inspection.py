@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcm_walking.core.data import Array, Effort, Health, Measurement, RobotState
+from dcm_walking.core.data import Array, Effort, Health, Loads, Measurement, RobotState
 from dcm_walking.core.notices import Notices
 from dcm_walking.estimation.fields import MAX_RATE
 from dcm_walking.estimation.foot_sensors import FootSensors
@@ -42,7 +42,7 @@ class Inspection:
             else {3: "orientation on base/odometry"}
         )
         self._frozen = {at: FrozenSensor(notices, _FROZEN.format(field)) for at, field in fields.items()}
-        self.felt: list[float] | None = None  # the loads of the foot sensors, believed or not
+        self.felt: Loads | None = None  # the loads of the foot sensors, believed or not
         self.accelerometer: tuple[int, Array] | None = None  # the IMU's frame, and its reading
         self._salvaged = self._positions = np.full(len(robot.posture), np.nan)
         doubted = "the frame_id of imu" if imu else "the orientation and child_frame_id on base/odometry"
@@ -62,7 +62,7 @@ class Inspection:
 
     def repair(
         self, values: Array, time: float, elapsed: float, parameters: StateEstimatorParameters
-    ) -> list[float] | None:
+    ) -> Loads | None:
         """Mends the velocities in a `Reader`'s vector. Returns the feet's loads, if they can be believed."""
         self._positions = values[7 : self._nq]
         for at, sensor in self._frozen.items():

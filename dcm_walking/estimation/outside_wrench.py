@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
+from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array, OutsideWrench
 from dcm_walking.model.robot import Robot
 
@@ -19,16 +18,6 @@ _RIPPLE, _RIPPLE_TIME = 0.03, 0.4  # of the weight, and s: what a model's errors
 _BLOW, _AFTER_BLOW = 0.4, 0.15  # of the weight, and s for which the feet then bounce and slide
 _NEGLIGIBLE = 0.015  # of the weight
 _MOST_PULL, _MOST_LIFT, _MOST_LOAD = 0.4, 0.15, 0.6  # of the weight
-
-
-class _Filter(NamedTuple):
-    """Each array has an entry for each axis of the wrench, and then for each joint."""
-
-    output: Vector
-    by_time: Matrix  # the samples in the window, as a ring
-    by_size: Matrix  # the same, sorted
-    bounds: Matrix  # the lowest, and the highest
-    ripples: Vector  # a smaller change is followed only slowly
 
 
 class SteadyWrench:
@@ -48,18 +37,14 @@ class SteadyWrench:
         bounds = np.outer((pull, pull, 0.0, twist, twist, twist / 2, *robot.torque_limits / 2), (-1.0, 1.0))
         bounds[2] = -_MOST_LOAD * self._weight, _MOST_LIFT * self._weight
         self._window = round(_WINDOW / period) | 1
-        self._filter = _Filter(
-            np.zeros(len(bounds)),
-            np.zeros((len(bounds), self._window)),
-            np.zeros((len(bounds), self._window)),
-            bounds,
-            np.zeros(len(bounds)),
-        )
-        self._filter.ripples[:6] = _RIPPLE * self._weight * np.repeat((1.0, self._height / 4), 3)
+        # Each array has an entry for each axis of the wrench, and then for each joint.
+        self._steady, self._samples = np.zeros(len(bounds)), np.zeros((2, len(bounds), self._window))
+        self._bounds = np.c_[bounds, self._steady]  # the lowest, the highest, and what is only a ripple
+        self._bounds[:6, 2] = _RIPPLE * self._weight * np.repeat((1.0, self._height / 4), 3)
         self.reset()
 
     def reset(self) -> None:
-        self._filter.output[:] = self._filter.by_time[:] = self._filter.by_size[:] = 0.0
+        self._steady[:] = self._samples[:] = 0.0
         self._oldest, self._deaf_for = 0, 0.0
         self.estimate: OutsideWrench | None = None
 
@@ -74,8 +59,8 @@ class SteadyWrench:
         if self._deaf_for > 0.0:
             self._deaf_for -= elapsed
             return
-        rest, steady = unexplained if known is None else unexplained - known, self._filter.output
-        wrench = _filter(*self._filter, self._oldest, rest, elapsed)
+        rest, steady = unexplained if known is None else unexplained - known, self._steady
+        wrench = _filter(steady, self._samples, self._bounds, self._oldest, rest, elapsed)
         if known is not None:
             wrench = tuple((steady := steady + known)[:6].tolist())
         fx, fy, fz, mx, my, mz = wrench
@@ -92,31 +77,28 @@ class SteadyWrench:
 
 @kernel
 def _filter(
-    output: Vector,
-    by_time: Matrix,
-    by_size: Matrix,
-    bounds: Matrix,
-    ripples: Vector,
-    oldest: int,
-    sample: Vector,
-    elapsed: float,
+    output: Vector, samples: Matrices, bounds: Matrix, oldest: int, sample: Vector, elapsed: float
 ) -> tuple[float, ...]:
-    """A running median, then a low-pass filter. Returns the wrench."""
+    """A running median, then a low-pass filter. Returns the wrench. `samples` are a ring, and sorted."""
+    by_time, ranked, last = samples[0], samples[1], samples.shape[2] - 1
     for axis in range(len(output)):
-        ranked, value, at = by_size[axis], min(max(sample[axis], bounds[axis, 0]), bounds[axis, 1]), 0
-        if value != by_time[axis, oldest]:
-            for other in ranked:
-                at += other < by_time[axis, oldest]
-            at = min(at, len(ranked) - 1)
-            while at > 0 and ranked[at - 1] > value:
-                ranked[at] = ranked[at - 1]
+        value, leaving, at = (
+            min(max(sample[axis], bounds[axis, 0]), bounds[axis, 1]),
+            by_time[axis, oldest],
+            0,
+        )
+        if value != leaving:
+            for other in range(last):
+                at += ranked[axis, other] < leaving
+            while at > 0 and ranked[axis, at - 1] > value:
+                ranked[axis, at] = ranked[axis, at - 1]
                 at -= 1
-            while at < len(ranked) - 1 and ranked[at + 1] < value:
-                ranked[at] = ranked[at + 1]
+            while at < last and ranked[axis, at + 1] < value:
+                ranked[axis, at] = ranked[axis, at + 1]
                 at += 1
-            ranked[at] = by_time[axis, oldest] = value
+            ranked[axis, at] = by_time[axis, oldest] = value
         filter_time = _PULL_FILTER_TIME if axis < 2 else _LOAD_FILTER_TIME if axis == 2 else _FILTER_TIME
-        change = ranked[len(ranked) // 2] - output[axis]
-        ripple = min(max(change, -ripples[axis]), ripples[axis])
+        change = ranked[axis, last // 2] - output[axis]
+        ripple = min(max(change, -bounds[axis, 2]), bounds[axis, 2])
         output[axis] += elapsed * ((change - ripple) / (elapsed + filter_time) + ripple / _RIPPLE_TIME)
     return output[0], output[1], output[2], output[3], output[4], output[5]

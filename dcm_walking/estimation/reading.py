@@ -9,7 +9,7 @@ import numpy as np
 import pinocchio as pin
 
 from dcm_walking.core.compiled import Indices, Matrix, Vector, kernel, prepare
-from dcm_walking.core.data import Array, Health
+from dcm_walking.core.data import Array, Health, Loads
 from dcm_walking.core.notices import Notices
 from dcm_walking.estimation.fields import JOINT_POSITIONS, JOINT_VELOCITIES, WRENCHES, Field, fields_of
 from dcm_walking.model.robot import Robot
@@ -126,9 +126,8 @@ class Reader:
             raise BadMeasurement(flaw, field.why_bad(index, float(numbers[index])))
         return numbers
 
-    def loads(self, values: Array) -> list[float]:
-        """The force along each sole's normal, over the robot's weight."""
-        return list(_loads(values, self._to_loads))
+    def loads(self, values: Array) -> Loads:
+        return _loads(values, self._to_loads)
 
     def salvage_joints(self, measurement: Any) -> tuple[Array, Array]:
         """The positions and the velocities, unchecked and in the model's order. NaN if they are absent."""

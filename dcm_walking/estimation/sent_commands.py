@@ -38,11 +38,11 @@ class SentCommands:
         command = answer.joint_command or JointCommand(none, none, none, none, answer.torques)
         acceleration, self.in_contact = answer.intent or (self._still, (True, True))
         self._newest = newest = (self._newest - 1) % len(self._times)
-        rows = slice(None) if self.is_empty else newest
-        _store(self._commands, newest, command[:], self._order)
-        self._times[rows], self._accelerations[rows] = time, acceleration
+        self._times[newest] = time
+        _store(self._commands, self._accelerations, newest, command[:], acceleration, self._order)
         if self.is_empty:
-            self.is_empty, self._commands[:] = False, self._commands[newest]
+            self.is_empty, self._times[:], self._accelerations[:] = False, time, acceleration
+            self._commands[:] = self._commands[newest]
 
     def applied(self, time: float, midway: Matrix) -> Array:
         """The torques at `time`: a row for each of `delays` from drives without a loop, and then with one."""
@@ -60,11 +60,18 @@ class SentCommands:
 
 @kernel
 def _store(
-    commands: Matrices, row: int, command: tuple[Vector, Vector, Vector, Vector, Vector], order: Indices
+    commands: Matrices,
+    accelerations: Matrix,
+    row: int,
+    command: tuple[Vector, Vector, Vector, Vector, Vector],
+    acceleration: Vector,
+    order: Indices,
 ) -> None:
     for index, part in enumerate(command):
         for joint in range(len(order)):
             commands[row, index, joint] = part[order[joint]]
+    for axis in range(len(acceleration)):
+        accelerations[row, axis] = acceleration[axis]
 
 
 @kernel
@@ -78,16 +85,16 @@ def _apply(
     midway: Matrix,
     limits: Vector,
 ) -> None:
-    age, depth = 0, len(times)
+    age, depth, row = 0, len(times), newest
     for index in range(len(delays)):
-        while age < depth - 1 and times[(newest + age) % depth] > time - delays[index]:
-            age += 1
-        sent, looped = c[(newest + age) % depth], applied[len(delays) + index]
+        while age < depth - 1 and times[row] > time - delays[index]:
+            age, row = age + 1, row + 1 if row < depth - 1 else 0
         for j in range(len(limits)):
-            applied[index, j] = sent[4, j]
-        for j in range(len(limits)):
-            loop = sent[2, j] * (sent[0, j] - midway[0, 6 + j]) + sent[3, j] * (sent[1, j] - midway[1, 6 + j])
-            looped[j] = min(max(sent[4, j] + loop, -limits[j]), limits[j])
+            loop = c[row, 2, j] * (c[row, 0, j] - midway[0, 6 + j]) + c[row, 3, j] * (
+                c[row, 1, j] - midway[1, 6 + j]
+            )
+            applied[index, j] = c[row, 4, j]
+            applied[len(delays) + index, j] = min(max(c[row, 4, j] + loop, -limits[j]), limits[j])
 
 
 @kernel

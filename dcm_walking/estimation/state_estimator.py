@@ -10,6 +10,7 @@ import pinocchio as pin
 from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import (
     Array,
+    Contact,
     Effort,
     FootState,
     Health,
@@ -20,7 +21,7 @@ from dcm_walking.core.data import (
 )
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.core.notices import Notices
-from dcm_walking.estimation.airborne import AirborneDetector, Senses
+from dcm_walking.estimation.airborne import AirborneDetector
 from dcm_walking.estimation.contact import ContactEstimator
 from dcm_walking.estimation.fall import FallDetector
 from dcm_walking.estimation.force_observer import ForceObserver
@@ -34,6 +35,10 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.model.targets import TargetCommand, give
 from dcm_walking.parameters.parameter_set import Parameters
 
+_Sole = tuple[
+    complex, float, float, float, complex, complex
+]  # its pose, how it rises and moves, and its slope
+
 
 class StateEstimator:
     """`update` never raises, and its state is always finite. The state's `health` says what it is worth.
@@ -45,7 +50,7 @@ class StateEstimator:
     targets: Targets | None
 
     def __init__(self, robot: Robot, parameters: Parameters, dynamics: Dynamics | None = None) -> None:
-        prepare(_centre, _sole)
+        prepare(_summarise)
         self._momentum_reach = parameters.momentum_share / robot.size.com_height
         self.parameters = parameters.state_estimator
         self.epoch = 0
@@ -137,24 +142,24 @@ class StateEstimator:
         self._dynamics.update(configuration, velocity)
         forces.update(time, configuration, velocity, p, self.targets)
         self._contacts.update(felt, forces.loads, forces.wrenches, elapsed, p)
-        self._state = self._good = self._describe(time, configuration, velocity)
+        state = self._good = self._describe(time, configuration, velocity)
         self._misses = 0
-        inspection.compare(self._state, answer, self.parameters)
-        if self.parameters.detect_airborne and not self._stopped:
-            senses = Senses(self.forces.loads, inspection.felt, inspection.accelerometer)
-            self._airborne.update(self._state, senses, self.parameters.start_airborne)
-        if not self._stopped and self._falls.has_fallen(
-            self._airborne.marked(self._state), elapsed, self.parameters
-        ):
+        inspection.compare(state, answer, p)
+        if p.detect_airborne and not self._stopped:
+            self._airborne.update(
+                state, forces.loads, inspection.felt, inspection.accelerometer, p.start_airborne
+            )
+        self._state = state = self._airborne.marked(state)
+        if not self._stopped and self._falls.has_fallen(state, elapsed, p):
             self.stop(Health.FALLEN, inspection.why_fallen(elapsed))
-        self._state = self._as_commands_find_it(self._state)
+        self._state = self._as_commands_find_it(state)
         return self._state
 
     def _as_commands_find_it(self, state: RobotState) -> RobotState:
         """Moved on to the moment at which the next command will act."""
         if self._stopped:
             return state._replace(health=self._stopped)
-        state, sent = self._airborne.marked(state), self.forces.sent
+        sent = self.forces.sent
         if not (state.drives and state.drives.delay) or sent.is_empty or state.health.halts:
             return state
         displacement, velocity = sent.motion_ahead(state.time, state.drives.delay, state.velocity)
@@ -184,7 +189,7 @@ class StateEstimator:
         if good and not self._stopped:
             self.bridged += 1
             self.notices.say(flaw.name, f"Bridging bad measurements: {cause}")
-            self._state = self._as_commands_find_it(self._predict(good, time))
+            self._state = self._as_commands_find_it(self._airborne.marked(self._predict(good, time)))
             return self._state
         velocity = np.zeros(self._robot.model.nv)
         velocity[6:] = self._inspection.salvage_joint_velocities(measurement, flaw)
@@ -209,16 +214,17 @@ class StateEstimator:
         """
         dynamics, contacts, p = self._dynamics, self._contacts, self.parameters
         dynamics.update(configuration, velocity)
-        inertia, _, at, rate = dynamics.terms
-        com, com_velocity, height, rising, momentum = _centre(
-            at, rate, inertia, dynamics.jacobians, configuration, velocity
+        com, com_velocity, height, rising, momentum, left, right = _summarise(
+            dynamics.com,
+            dynamics.inertia,
+            dynamics.placements,
+            dynamics.jacobians,
+            dynamics.twists,
+            configuration,
+            velocity,
         )
         outside = self.forces.steady.estimate if p.outside_forces else None
         dcm = com + self._robot.time_constant * (com_velocity + self._momentum_reach * momentum)
-        feet = []
-        for side, (load, contact, force) in enumerate(contacts.feet):
-            position, yaw, z, vz, along, slope = _sole(dynamics.placements, dynamics.twists, side)
-            feet.append(FootState(PlanarPose(position, yaw, z), vz, load, along, slope, contact, force))
         return RobotState(
             time,
             configuration,
@@ -228,7 +234,7 @@ class StateEstimator:
             height,
             rising,
             dcm + outside.lean if outside else dcm,
-            (feet[0], feet[1]),
+            (_foot_state(left, contacts.feet[0]), _foot_state(right, contacts.feet[1])),
             contacts.has_sensors,
             self._stopped or health,
             self.epoch,
@@ -242,29 +248,48 @@ class StateEstimator:
         )
 
 
+def _foot_state(sole: _Sole, felt: tuple[float, Contact, complex]) -> FootState:
+    (position, yaw, height, rising, velocity, slope), (load, contact, force) = sole, felt
+    return FootState(PlanarPose(position, yaw, height), rising, load, velocity, slope, contact, force)
+
+
 @kernel
-def _centre(
-    at: Vector, rate: Vector, inertia: Matrix, jacobians: Matrices, configuration: Vector, velocity: Vector
-) -> tuple[complex, complex, float, float, complex]:
-    """The CoM's motion, and (L_y − i L_x) / m. The base's rows of M ν are the momentum there, in its axes."""
-    momentum, mass = 0j, inertia[0, 0]
+def _summarise(
+    at: Vector,
+    inertia: Matrix,
+    placements: Matrices,
+    jacobians: Matrices,
+    twists: Matrix,
+    q: Vector,
+    v: Vector,
+) -> tuple[complex, complex, float, float, complex, _Sole, _Sole]:
+    """The CoM's motion, (L_y − i L_x) / m, and the soles.
+
+    The base's rows of M ν are the momentum there, in its axes. A frame's Jacobian begins with its rotation.
+    """
+    speed, rising, momentum = 0j, 0.0, 0j
     for axis in range(3):
-        part = 0.0
-        for column in range(len(velocity)):
-            part += inertia[3 + axis, column] * velocity[column]
-        momentum += part * complex(jacobians[0, 1, axis], -jacobians[0, 0, axis])
-    com, speed = complex(at[0], at[1]), complex(rate[0], rate[1])
-    momentum += mass * (
-        (configuration[2] - at[2]) * speed - (complex(configuration[0], configuration[1]) - com) * rate[2]
+        linear = angular = 0.0
+        for column in range(len(v)):
+            linear += inertia[axis, column] * v[column] / inertia[0, 0]
+            angular += inertia[3 + axis, column] * v[column] / inertia[0, 0]
+        level = complex(jacobians[0, 0, axis], jacobians[0, 1, axis])
+        speed, rising = speed + linear * level, rising + linear * jacobians[0, 2, axis]
+        momentum -= 1j * angular * level
+    com = complex(at[0], at[1])
+    momentum += (q[2] - at[2]) * speed - (complex(q[0], q[1]) - com) * rising
+    return (
+        com,
+        speed,
+        at[2],
+        rising,
+        momentum,
+        _sole(placements[0], twists[0]),
+        _sole(placements[1], twists[1]),
     )
-    return com, speed, at[2], rate[2], momentum / mass
 
 
 @kernel
-def _sole(
-    placements: Matrices, twists: Matrix, side: int
-) -> tuple[complex, float, float, float, complex, complex]:
-    at, twist = placements[side], twists[side]
-    yaw, downwards = math.atan2(at[1, 0], at[0, 0]), -max(at[2, 2], 0.1)
-    slope = complex(at[0, 2] / downwards, at[1, 2] / downwards)
+def _sole(at: Matrix, twist: Vector) -> _Sole:
+    yaw, slope = math.atan2(at[1, 0], at[0, 0]), -complex(at[0, 2], at[1, 2]) / max(at[2, 2], 0.1)
     return complex(at[0, 3], at[1, 3]), yaw, at[2, 3], twist[2], complex(twist[0], twist[1]), slope

@@ -53,7 +53,7 @@ class Touch:
             part = jacobian[:, joints]
             wrench = np.linalg.solve(part.dot(part.T) + self._doubt, part.dot(torques[joints]))
             pressed.append(-float(wrench[:3].dot(asked) / asked.dot(asked)))
-            felt[:6] += pin.SE3(np.eye(3), at.translation - self._dynamics.terms.com).dualAction.dot(wrench)
+            felt[:6] += pin.SE3(np.eye(3), at.translation - self._dynamics.com).dualAction.dot(wrench)
             felt[6 + robot.waist_joints] += wrench.dot(jacobian[:, robot.waist_joints]) * (
                 joints is self._arms
             )

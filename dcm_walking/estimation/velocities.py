@@ -31,7 +31,7 @@ class Velocities:
     """
 
     def __init__(self, robot: Robot, imu: bool, notices: Notices) -> None:
-        prepare(_estimate, _compare, _replace)
+        prepare(_repair)
         self._notices, self._first = notices, 6 * imu  # an IMU has no positions to compare with
         self._joints = [robot.joint_names[index] for index in robot.to_model_order]
         self._memory = np.zeros((robot.model.nv, _COLUMNS))
@@ -45,13 +45,12 @@ class Velocities:
 
     def repair(self, values: Array, elapsed: float, cross_check: bool) -> None:
         """`values` is a `Reader`'s vector, and changes in place. `elapsed` is 0 for the first."""
-        memory, first = self._memory, self._first
-        _estimate(memory, self._pose, values, first, elapsed)
         self._window += elapsed
-        if self._window > _WINDOW:
+        if compares := self._window > _WINDOW:
             self._window = 0.0
-            _compare(memory, first)
-        if not _replace(values, self._findings, memory, first, cross_check):
+        if not _repair(
+            values, self._findings, self._memory, self._pose, self._first, elapsed, compares, cross_check
+        ):
             self._suspect = 0
             return
         self._suspect += 1
@@ -81,6 +80,23 @@ _OF_THE_BASE = {
     _PLANAR: "base/odometry is planar: its height never changes. Publish the pose in three dimensions, or "
     "set state_estimator.source to imu",
 }
+
+
+@kernel
+def _repair(
+    values: Vector,
+    findings: Vector,
+    memory: Matrix,
+    pose: Vector,
+    first: int,
+    elapsed: float,
+    compares: bool,
+    cross_check: bool,
+) -> bool:
+    _estimate(memory, pose, values, first, elapsed)
+    if compares:
+        _compare(memory, first)
+    return _replace(values, findings, memory, first, cross_check)
 
 
 @kernel

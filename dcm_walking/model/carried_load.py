@@ -31,7 +31,7 @@ class CarriedLoad:
     @property
     def offset(self) -> complex:
         """Where the load was in the latest call, from the robot's own CoM."""
-        return complex(*(self._point[:2, -1] - self._dynamics.terms.com[:2]))
+        return complex(*(self._point[:2, -1] - self._dynamics.com[:2]))
 
     def add_force(self, forces: Array, mass: float, acceleration: Array) -> None:
         """Adds what the load needs, under this ν̇, to M ν̇ + h."""
@@ -46,10 +46,10 @@ class CarriedLoad:
 
 @kernel
 def _locate(
-    point: Matrix, in_torso: Vector, placements: Matrices, jacobians: Matrices, twists: Matrix, biases: Matrix
+    point: Matrix, in_torso: Vector, placements: Matrices, jacobians: Matrices, twists: Matrix, drifts: Matrix
 ) -> None:
     """At the lever r from a frame: J_v + J_ω × r, and a + ω̇ × r + ω × (ω × r)."""
-    at, jacobian, bias = placements[_TORSO], jacobians[_TORSO], biases[_TORSO]
+    at, jacobian, bias = placements[_TORSO], jacobians[_TORSO], drifts[_TORSO]
     r, w = point[:, -1], twists[_TORSO, 3:]
     for i in range(3):
         r[i] = at[i, 0] * in_torso[0] + at[i, 1] * in_torso[1] + at[i, 2] * in_torso[2]

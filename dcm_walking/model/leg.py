@@ -36,10 +36,10 @@ class Leg:
         self._neutral = robot.neutral_sole
         self._com_above_hip = robot.size.com_height - ankle_height - robot.hip_above_ankle
         self._standing = robot.hip_above_ankle
-        # How far the shin may lean over the toes, and over the heel.
+        # How far the shin may lean over the toes.
         stops = np.array([robot.lower_limits[ankle], robot.upper_limits[ankle]]) - robot.posture[ankle]
         leans = self._bend(robot.hip_above_ankle) - math.copysign(1.0, ankle_axis) * stops
-        self._most_lean, self._least_lean = float(leans.max()) - _ANKLE_MARGIN, float(leans.min())
+        self._most_lean = float(leans.max()) - _ANKLE_MARGIN
         self._knee_lever = float(robot.torque_limits[knee] / abs(jacobian[4, 6 + knee])) / robot.weight
 
     @property

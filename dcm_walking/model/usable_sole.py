@@ -47,7 +47,7 @@ class UsableSole(NamedTuple):
 
     def polygon(self, soles: Iterable[PlanarPose | None]) -> list[complex]:
         """Where the ZMP can be, on the left and the right sole. One that is in the air is None."""
-        parts = (sole._replace(position=self.centre(sole, side)) for side, sole in enumerate(soles) if sole)
+        parts = (PlanarPose(self.centre(sole, side), sole.yaw) for side, sole in enumerate(soles) if sole)
         return support_polygon(parts, self.half_size)
 
 

@@ -17,13 +17,15 @@ class Track(Generic[Point]):
 
     def __init__(self, time: float, position: Point, velocity: Point, ramp: float = 0.0) -> None:
         self._ramp = ramp
-        self._pieces: list[Any] = [(time, position, velocity, 0 * velocity, 0 * velocity)]  # t, p, v, a, jerk
+        # A piece has its start, and the coefficients of the position: p, v, a / 2 and jerk / 6.
+        self._pieces: list[Any] = [(time, position, velocity, 0 * velocity, 0 * velocity)]
         self._knots: list[Any] = []  # that have no pieces yet, the next one last
         self.end = time
 
     def aim(self, time: float, knots: Sequence[tuple[float, Point, Point]]) -> Track[Point]:
         """From the motion at `time`, through these."""
-        self._pieces = [(time, *self.at(time), 0.0)]
+        position, velocity, acceleration = self.at(time)
+        self._pieces = [(time, position, velocity, 0.5 * acceleration, 0.0)]
         self._knots, self.end = list(knots[::-1]), knots[-1][0]
         return self
 
@@ -32,32 +34,34 @@ class Track(Generic[Point]):
         pieces = self._pieces
         while self._knots and time >= pieces[-1][0]:
             self._extend()
-        index = len(pieces) - 1
-        while index and time < pieces[index][0]:
-            index -= 1
-        start, p, v, a, jerk = pieces[index]
+        for start, p, v, half, cubic in reversed(pieces):  # noqa: B007
+            if time >= start:
+                break
         t = time - start
-        return p + t * (v + t * (a / 2 + t * jerk / 6)), v + t * (a + t * jerk / 2), a + t * jerk
+        third = t * cubic
+        second = half + third
+        mean, second = v + t * second, second + third  # Horner's scheme, with the derivatives
+        return p + t * mean, mean + t * second, 2.0 * (second + third)
 
     def _extend(self) -> None:
-        """The acceleration runs straight from a to A, to B, and to 0. A and B give the knot's p and v."""
-        (start, p, v, a, _), (end, p1, v1) = self._pieces.pop(), self._knots.pop()
+        """The acceleration runs straight from a to A, to B, and to 0. A and B give the knot's p and v.
+
+        `first` and `last` are half of each, as in a piece.
+        """
+        (start, p, v, half, _), (end, p1, v1), knots = self._pieces.pop(), self._knots.pop(), self._knots
         span = max(end - start, 1e-6)
-        into = min(self._ramp, span / 3)
-        out = into if not self._knots or self._knots[-1][1] == p1 else 0.0
+        into = min(self._ramp, span / 3.0)
+        out = into if not knots or knots[-1][1] == p1 else 0.0
         middle, rest = span - into - out, span - into
-        speed, way = v1 - v - into * a / 2, 6 * (p1 - p - v * span) - into * a * (2 * span + rest)
-        speed_a, way_a = (into + middle) / 2, into * (span + 2 * rest) + middle * (2 * rest + out)
-        speed_b, way_b = (middle + out) / 2, middle * (rest + 2 * out) + 2 * out * out
-        determinant = speed_a * way_b - speed_b * way_a
-        first, last = (
-            (speed * way_b - speed_b * way) / determinant,
-            (speed_a * way - speed * way_a) / determinant,
-        )
-        for t, reached in ((into, first), (middle, last), (out, 0 * last)):
+        speed, way = v1 - v - into * half, 3.0 * (p1 - p - v * span) - into * (2.0 * span + rest) * half
+        speed_a, way_a = into + middle, into * (span + 2.0 * rest) + middle * (2.0 * rest + out)
+        speed_b, way_b = middle + out, middle * (rest + 2.0 * out) + 2.0 * out * out
+        scale = 1.0 / (speed_a * way_b - speed_b * way_a)
+        first, last = (speed * way_b - speed_b * way) * scale, (speed_a * way - speed * way_a) * scale
+        for t, reached in ((into, first), (middle, last), (out, 0.0 * last)):
             if t:
-                jerk = (reached - a) / t
-                self._pieces.append((start, p, v, a, jerk))
-                start, p, v = start + t, p + t * (v + t * (a / 2 + t * jerk / 6)), v + t * (a + t * jerk / 2)
-            a = reached if t or reached is first else a
-        self._pieces.append((start, p1, v1, a if self._knots else 0 * a, 0 * a))
+                third = (reached - half) / 3.0
+                self._pieces.append((start, p, v, half, third / t))
+                start, p, v = start + t, p + t * (v + t * (half + third)), v + t * (half + reached)
+            half = reached if t or reached is first else half
+        self._pieces.append((start, p1, v1, half if knots else 0.0 * half, 0.0))

@@ -42,7 +42,7 @@ def forward_dynamics(state, reference, torques):
     dynamics = Dynamics(ROBOT)
     dynamics.update(state.configuration, state.velocity)
     down = [side for side, foot in enumerate(reference.feet) if foot.in_contact]
-    jacobian, bias = np.vstack(dynamics.jacobians[down]), dynamics.bias_accelerations[down].ravel()
+    jacobian, bias = np.vstack(dynamics.jacobians[down]), dynamics.drifts[down].ravel()
     forces = np.concatenate((np.zeros(6), torques[ROBOT.to_model_order] - ROBOT.damping * state.velocity[6:]))
     system = np.block([[dynamics.data.M, -jacobian.T], [jacobian, np.zeros((len(bias), len(bias)))]])
     solution = np.linalg.solve(system, np.concatenate((forces - dynamics.data.nle, -bias)))
@@ -65,7 +65,7 @@ def test_jacobians_and_bias_accelerations_match_finite_differences(frame):
     assert now.jacobians[frame] @ v == pytest.approx(twist, abs=1e-6)
     assert now.twists[frame] == pytest.approx(twist, abs=1e-6)
     change = (after.twists[frame] - before.twists[frame]) / (2 * h)
-    assert now.bias_accelerations[frame] == pytest.approx(change, abs=1e-5)
+    assert now.drifts[frame] == pytest.approx(change, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -92,19 +92,17 @@ def test_the_dynamics_are_mujocos_along_the_couplings(geared, twin):
     assert data.joint("tail").qpos == pytest.approx(0.3 - 2.5 * data.joint("left_knee").qpos)
     force, jacobian = np.zeros(model.nv), np.zeros((6, model.nv))
     mujoco.mj_mulM(model, data, force, data.qvel)
-    assert dynamics.terms.inertia @ velocity == pytest.approx(spread.T @ force)
+    assert dynamics.inertia @ velocity == pytest.approx(spread.T @ force)
     damping = np.r_[[0] * 6, geared.damping] * velocity
-    assert dynamics.terms.bias + damping == pytest.approx(spread.T @ (data.qfrc_bias - data.qfrc_passive))
-    assert dynamics.terms.com == pytest.approx(data.subtree_com[1])
-    assert dynamics.terms.com_velocity == pytest.approx(data.subtree_linvel[1])
-    assert dynamics.data.hg.angular == pytest.approx(data.subtree_angmom[1])
+    assert dynamics.bias + damping == pytest.approx(spread.T @ (data.qfrc_bias - data.qfrc_passive))
+    assert dynamics.com == pytest.approx(data.subtree_com[1])
     for side, sole in enumerate(geared.description.soles):
         point, body = dynamics.placements[side, :3, 3].copy(), model.body(sole.link).id
         assert point == pytest.approx(data.xpos[body] + data.xmat[body].reshape(3, 3) @ sole.offset)
         mujoco.mj_jac(model, data, jacobian[:3], jacobian[3:], point, body)
         assert dynamics.jacobians[side] == pytest.approx(jacobian @ spread)
         mujoco.mj_jacDot(model, data, jacobian[:3], jacobian[3:], point, body)
-        assert dynamics.bias_accelerations[side] == pytest.approx(jacobian @ data.qvel)
+        assert dynamics.drifts[side] == pytest.approx(jacobian @ data.qvel)
 
 
 def test_a_leader_keeps_its_followers_within_their_limits_in_a_bag_too(geared):

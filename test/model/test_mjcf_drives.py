@@ -160,9 +160,9 @@ def test_a_random_model_has_mujocos_masses_inertias_limits_and_torques(save, see
     momentum = np.zeros(model.nv)
     mujoco.mj_mulM(model, data, momentum, data.qvel)
     rotors, damping = (np.r_[[0] * 6, own] for own in (told_drives(robot).rotor_inertia, robot.damping))
-    assert dynamics.terms.inertia @ velocity + rotors * velocity == pytest.approx(momentum[dofs], abs=0.02)
+    assert dynamics.inertia @ velocity + rotors * velocity == pytest.approx(momentum[dofs], abs=0.02)
     forces = (data.qfrc_bias - data.qfrc_passive)[dofs]
-    assert dynamics.terms.bias + damping * velocity == pytest.approx(forces, abs=1e-4)
+    assert dynamics.bias + damping * velocity == pytest.approx(forces, abs=1e-4)
 
 
 @recent

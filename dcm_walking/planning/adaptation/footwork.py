@@ -27,6 +27,7 @@ _RETRY_LIFT = 0.08  # of the leg's length: how much higher the ground is taken t
 _PAST_THE_EDGE = 1.1  # of its length, that a sole must get past a riser
 _SEEK_SPEED, _SEEK_TIME = 0.35, 0.12  # of √(g z) at most, and of the time constant
 _FULL_SEEK = 0.5  # of the step's height: from this depth on, a foot seeks at its top speed
+_FROM_THE_SIDE = Contact.STRUCK, Contact.DRAGGED
 _TO_LEVEL = 0.25  # of the time constant, that a foot needs to follow a change of its landing's height
 
 
@@ -45,7 +46,7 @@ class Footwork:
         riser: PlanarPose | None = None,
     ) -> None:
         self._robot, self.step, self.lift_off = robot, gait.stride.step, gait.lift_off
-        side = self.step.side
+        side, self._toes = self.step.side, robot.sole_half_size.real
         foot, floor = state.feet[side], gait.feet[side].height
         flat = self._set_flat(foot.pose, gait.heel_lift)
         is_tipped = flat.height > floor + _LAG * robot.size.leg_length and not gait.heel_lift
@@ -76,12 +77,12 @@ class Footwork:
             self._seek(state, p)
         elif p.reflexes and not (self.step.is_seen or self.felt):
             self._keep_level(time, state.feet[side.other])
-        planned = self._on_toes(self.swing.at(time), gait)
-        may_hit = p.reflexes and not self._sought and state.feet[side].contact is Contact.STRUCK
+        planned = self.swing.at(time, gait.heel_lift, gait.heel_rates, self._toes)
+        may_hit = p.reflexes and not self._sought and state.feet[side].contact in _FROM_THE_SIDE
         if may_hit and (riser := self._riser_hit(state.feet[side], planned, gait)):
             self.swing.restart(time, riser._replace(yaw=planned.pose.yaw))
             self._step_over(time, gait, riser)
-            return self._on_toes(self.swing.at(time), gait)
+            return self.swing.at(time, gait.heel_lift, gait.heel_rates, self._toes)
         return planned
 
     def _keep_level(self, time: float, stance: FootState) -> None:
@@ -97,37 +98,10 @@ class Footwork:
             height = step.pose.height + clamp(drift, -2 * least, 2 * least)
             self.aim(time, step._replace(pose=step.pose._replace(height=height)))
 
-    def _about_toes(self, heel_lift: float) -> complex:
-        """How far the sole's centre moves: forwards + i·up."""
-        return self._robot.sole_half_size.real * (1.0 - rotor(-heel_lift))
-
     def _set_flat(self, sole: PlanarPose, heel_lift: float) -> PlanarPose:
         """Turned back about its toes."""
-        turned = self._about_toes(heel_lift)
+        turned = self._toes * (1.0 - rotor(-heel_lift))
         return sole.moved(-turned.real)._replace(height=sole.height - turned.imag)
-
-    def _on_toes(self, flat: FootReference, gait: GaitPlan) -> FootReference:
-        """The toes keep to the swing's path, and the sole's centre goes round them."""
-        if not gait.heel_lift:
-            return flat
-        moved, (rate, acceleration) = self._about_toes(gait.heel_lift), gait.heel_rates
-        lever, heading = moved - self._robot.sole_half_size.real, rotor(flat.pose.yaw)
-        shifts = moved, -1j * rate * lever, -(1j * acceleration + rate**2) * lever
-        pose, velocity, accelerated = (
-            PlanarPose(position + shift.real * heading, yaw, height + shift.imag)
-            for (position, yaw, height), shift in zip(flat[:3], shifts)
-        )
-        return FootReference(
-            pose,
-            velocity,
-            accelerated,
-            False,
-            0.0,
-            flat.slope,
-            gait.heel_lift,
-            gait.heel_rates,
-            flat.time_left,
-        )
 
     def _seek(self, state: RobotState, p: StepAdapterParameters) -> None:
         """The deeper the foot finds no ground, the faster it sinks, and the more it follows the DCM."""

@@ -139,43 +139,18 @@ class StepAdapter:
         swing: Swing,
     ) -> StepProblem:
         """The swing foot of `stride` lifted `elapsed` seconds ago, and is on its way to `step`."""
-        nominal, (foot, rate) = stride.step, swing.at(state.time)[:2]
+        nominal, (foot, rate) = stride.step, swing.travel(state.time)
         origin, axes = stance.position, rotor(-stance.yaw)
         zmp = (Stance.of(stride, 0.0, nominal, self._b).at(elapsed)[1] + stride.zmp_end) / 2
-        vectors = [
-            vector * axes
-            for vector in (
-                state.dcm - origin,
-                zmp - origin,
-                state.com - origin,
-                nominal.pose.position - origin,
-                stride.offset,
-                foot.position - origin,
-                rate.position,
-                step.pose.position - origin,
-            )
-        ]
-        if nominal.side:
-            vectors = [vector.conjugate() for vector in vectors]
+        points = state.dcm, zmp, state.com, nominal.pose.position, foot, step.pose.position
+        vectors = [(point - origin) * axes for point in points] + [stride.offset * axes, rate * axes]
+        dcm, zmp, com, landing, foot, target, offset, rate = (
+            map(complex.conjugate, vectors) if nominal.side else vectors
+        )
         time = step.swing - elapsed
-        earliest = min(
-            max(swing.least_time(state.time, _COMMITTED), self.parameters.min_swing - elapsed), time
-        )
-        dcm, zmp, com, landing, offset, position, velocity, target = vectors
-        return StepProblem(
-            dcm=dcm,
-            zmp=zmp,
-            com=com,
-            nominal_landing=landing,
-            nominal_offset=offset,
-            nominal_time=nominal.swing - elapsed,
-            switch_delay=step.transfer / 2,
-            earliest=earliest,
-            foot=position,
-            foot_velocity=velocity,
-            landing=target,
-            time=time,
-        )
+        earliest = max(swing.least_time(state.time, _COMMITTED), self.parameters.min_swing - elapsed)
+        timing = nominal.swing - elapsed, step.transfer / 2, min(earliest, time)
+        return StepProblem(dcm, zmp, com, landing, offset, *timing, foot, rate, target, time)
 
     def _decide_on_both_feet(self, state: RobotState, gait: GaitPlan) -> tuple[Side | None, bool]:
         """Which foot to lift at once, if any, and whether to hold back the planned lift-off.

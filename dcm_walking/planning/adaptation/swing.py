@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from dcm_walking.core.data import FootReference, Footstep
-from dcm_walking.core.geometry import GRAVITY, PlanarPose, rise_along, wrap
+from dcm_walking.core.geometry import GRAVITY, PlanarPose, rise_along, rotor, wrap
 from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.adaptation.step_search import MOST_FORWARDS
 from dcm_walking.planning.footsteps.pace import EDGE, Timing
@@ -17,9 +17,7 @@ _TILT_SHARE = 0.15  # of the swing, in which the sole turns to its landing's slo
 _SOON = 0.02  # s: a knot that is due sooner is passed over
 _BRISK = 1.0  # m/s: a foot whose mean speed is more comes down the more steeply, lest it scuff
 _STEEPER = 1.6
-_HALF_WAY = (
-    0.46  # of a planned swing's way, at half of its time: a hip brakes a leg more easily than it starts it
-)
+_HALF_WAY = 0.46  # of a planned swing's way, at half time: a hip brakes a leg more easily than it starts it
 _SCUFFING_SPEED = 0.6  # m/s: a foot that is faster along the ground stays clear of it
 
 
@@ -108,25 +106,31 @@ class Swing:
         self._nominal = math.inf
         self._plane, self._height = Track(time, foot.position, 0j, ramp), Track(time, self._level, 0.0, ramp)
 
-    def at(self, time: float) -> FootReference:
-        (place, velocity, acceleration), yaw, z = (
-            self._plane.at(time),
-            self._yaw.at(time),
-            self._height.at(time),
-        )
+    def at(
+        self, time: float, lift: float = 0.0, lift_rates: tuple[float, float] = (0.0, 0.0), toes: float = 0.0
+    ) -> FootReference:
+        """The toes, this far ahead of the sole's centre, keep to the path while the heel has this `lift`."""
+        x, dx, ddx = self._plane.at(time)
+        z, dz, ddz = self._height.at(time)
+        yaw, dyaw, ddyaw = self._yaw.at(time)
         if slope := self._slope:
-            ways = place - self._start.position, velocity, acceleration
-            z = tuple(part + rise_along(slope, way) for part, way in zip(z, ways))  # type: ignore[assignment]
-        done = min((time - self._lift_off) / (_TILT_SHARE * self._planned), 1.0)
-        return FootReference(
-            PlanarPose(place, yaw[0], z[0]),
-            PlanarPose(velocity, yaw[1], z[1]),
-            PlanarPose(acceleration, yaw[2], z[2]),
-            False,
-            0.0,
-            self._tilt + done * (self._step.slope - self._tilt),
-            time_left=self._plane.end - time,
-        )
+            z += rise_along(slope, x - self._start.position)
+            dz, ddz = dz + rise_along(slope, dx), ddz + rise_along(slope, ddx)
+        if lift:
+            (rate, acceleration), heading = lift_rates, rotor(yaw)
+            lever = -toes * rotor(-lift)  # from the toes to the centre: forwards + i·up
+            speed, pull = complex(0.0, -rate) * lever, complex(-rate * rate, -acceleration) * lever
+            x, z = x + (toes + lever.real) * heading, z + lever.imag
+            dx, dz = dx + speed.real * heading, dz + speed.imag
+            ddx, ddz = ddx + pull.real * heading, ddz + pull.imag
+        slope, done = self._step.slope, (time - self._lift_off) / (_TILT_SHARE * self._planned)
+        slope = slope if done >= 1.0 else self._tilt + done * (slope - self._tilt)
+        motion = PlanarPose(x, yaw, z), PlanarPose(dx, dyaw, dz), PlanarPose(ddx, ddyaw, ddz)
+        return FootReference(*motion, False, 0.0, slope, lift, lift_rates, self._plane.end - time)
+
+    def travel(self, time: float) -> tuple[complex, complex]:
+        """Where the flat sole is over the floor, and its velocity."""
+        return self._plane.at(time)[:2]
 
     def _aim_height(self, time: float, times: Timing, target: PlanarPose) -> None:
         """The foot sinks at `landing_speed` from `landing_time` before touchdown, and goes on after it."""

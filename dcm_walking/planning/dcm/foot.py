@@ -9,7 +9,6 @@ from dcm_walking.parameters.planning import DcmPlannerParameters
 
 EARLIEST = 0.7  # share of the swing before which a contact is a scuff
 _MOVED, _TURNED = 0.02, 0.05  # of the leg's length, and rad: a sole further from its print has slipped
-_DRAGGED = 0.08  # of the weight: a foot that bears this is down, however its force leans
 
 
 class Foot:
@@ -45,9 +44,7 @@ class Foot:
                 patience = self._longest_search
             elif abs(state.dcm - stance) > abs(foot.pose.position - stance) + self._sole.real:
                 patience = step.transfer / 2  # the DCM is past that sole, which must then take the weight
-            is_dragged = foot.contact is Contact.STRUCK and foot.load > _DRAGGED
-            has_ground = foot.contact >= Contact.TOUCHING or is_dragged
-            is_down = not p.sense_touchdown or has_ground or elapsed >= due + patience
+            is_down = not p.sense_touchdown or foot.contact >= Contact.DRAGGED or elapsed >= due + patience
         if is_down:
             self.mode, self.pose, self.slope = FootMode.FLAT, step.pose, step.slope
             self.take_print(foot)

@@ -86,8 +86,9 @@ def next_move(unicycle: Unicycle, command: PlanarVelocity | Route, limits: Foots
 
 
 def advance(unicycle: Unicycle, move: Move) -> Unicycle:
-    pose = unicycle.pose.moved(move.shift * rotor(move.turn / 2), move.turn)
-    return Unicycle(pose, move.shift.real / move.duration, move.progress, move.shift.imag / move.duration)
+    shift, turn, duration, progress = move
+    pose = unicycle.pose.moved(shift * rotor(turn / 2), turn)
+    return Unicycle(pose, shift.real / duration, progress, shift.imag / duration)
 
 
 def place_foot(
@@ -104,12 +105,10 @@ def place_foot(
     least = 2 * sole.imag + limits.min_sole_gap + sole.real * abs(move.turn)
     # Walking sideways, every other step is the narrower by the shift: the wheels move apart to allow it.
     width = max(limits.step_width, least + abs(move.shift.imag))
-    foot = pose.moved(0.5j * side.sign * width)
-    shortfall = least - side.sign * stance.to_local(foot.position).imag
+    place = pose.to_world(0.5j * side.sign * width)
+    shortfall = least - side.sign * stance.to_local(place).imag
     if shortfall > 0.0:
-        foot = foot._replace(position=foot.position + 1j * side.sign * shortfall * rotor(stance.yaw))
+        place += 1j * side.sign * shortfall * rotor(stance.yaw)
     transfer = limits.double_support_ratio * move.duration
-    foot = PlanarPose(
-        foot.position, foot.yaw, stance.height + rise_along(slope, foot.position - stance.position)
-    )
+    foot = PlanarPose(place, pose.yaw, stance.height + rise_along(slope, place - stance.position))
     return Footstep(number, side, foot, move.duration - transfer, transfer, slope)
