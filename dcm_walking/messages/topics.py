@@ -11,7 +11,7 @@ from dcm_walking.messages import packets
 class Topic(NamedTuple):
     name: str
     type: str
-    packet: builtins.type | None = None  # what `packing.unpack` makes of its messages
+    packet: builtins.type | None = None  # what `packing.decode` makes of its messages
     latched: bool = False  # a recorder that starts late still gets what was said before
 
 

@@ -18,13 +18,14 @@ from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
+from rclpy.serialization import serialize_message
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import MarkerArray
 
 from dcm_walking.core.data import Status
 from dcm_walking.messages import topics
-from dcm_walking.messages.coding.packing import unpack
+from dcm_walking.messages.coding.packing import decode
 from dcm_walking.messages.factory import seconds
 from dcm_walking.messages.packets import EffortPacket
 from dcm_walking.model.robot import Robot
@@ -75,7 +76,7 @@ class User:
 
     @property
     def packet(self):
-        return unpack(EffortPacket, self.newest[JointState])
+        return decode(EffortPacket, serialize_message(self.newest[JointState])).packet
 
     def until(self, condition):
         end = time.monotonic() + DEADLINE

@@ -93,24 +93,24 @@ def test_packets_come_back_exactly(store, walking):
             message = store.deserialize(packing.encode(stamp, packet, frame), topics.STATE.type)
             assert (Stamp.of(message.header.stamp), message.header.frame_id) == (stamp, frame)
             assert len(set(message.name)) == len(message.position)
-            np.testing.assert_equal(packing.unpack(type(packet), message), packet)
-            theirs = store.serialize(packing.pack(store.factory, stamp, packet, frame))
+            theirs = store.serialize(message)
             np.testing.assert_equal(packing.decode(type(packet), theirs), (stamp, frame, packet))
 
 
 def test_a_packet_names_its_numbers(store, walking):
-    factory, (_, cycle) = store.factory, walking
-    message = packing.pack(factory, 0.0, packets.GaitPacket(cycle.state, cycle.gait))
+    _, cycle = walking
+    data = packing.encode(Stamp(0, 0), packets.GaitPacket(cycle.state, cycle.gait))
+    message = store.deserialize(data, topics.GAIT.type)
     assert dict(zip(message.name, message.position))["gait.dcm.y"] == cycle.gait.dcm.imag
 
 
 def test_a_probe_is_empty_and_a_foreign_message_is_refused(store, walking):
-    factory, (_, cycle) = store.factory, walking
+    _, cycle = walking
     probe = store.deserialize(packing.encode(Stamp(0, 0), None), topics.PLAN.type)
-    assert packing.unpack(packets.PlanPacket, probe) is None
+    assert not probe.name and not len(probe.position)
     assert packing.decode(packets.PlanPacket, store.serialize(probe)).packet is None
     with pytest.raises(packing.PacketError, match="GaitPacket"):
-        packing.unpack(packets.GaitPacket, packing.pack(factory, 0.0, packets.PlanPacket(cycle.plan, 0)))
+        packing.decode(packets.GaitPacket, packing.encode(Stamp(0, 0), packets.PlanPacket(cycle.plan, 0)))
 
 
 def test_a_measurement_comes_back(store, robot, walking):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import typing
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,9 @@ from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.messages.coding import cdr
 from dcm_walking.messages.coding.by_name import Translation
 from dcm_walking.messages.coding.layout import Layout
-from dcm_walking.messages.coding.samples import SampleReader
-from dcm_walking.messages.factory import Factory, Message, Stamp, Time
+from dcm_walking.messages.coding.samples import Sample, SampleReader
+from dcm_walking.messages.factory import Stamp
 
-PacketT = TypeVar("PacketT", bound=tuple)
-
-_TYPE = "sensor_msgs/msg/JointState"
 _MISFITS = IndexError, ValueError, OverflowError  # what a layout raises for numbers that are not its own
 _NO_MORE = bytes(8)  # the lengths of `velocity` and `effort`
 
@@ -76,7 +73,7 @@ class _Form(NamedTuple):
 _field = functools.cache(_Field)
 _forms: dict[tuple[type, int], _Form] = {}
 _named_forms: dict[tuple[type, tuple[str, ...], str], _Form] = {}
-_read_sample = SampleReader(_TYPE)
+_read_sample = SampleReader("sensor_msgs/msg/JointState")
 
 
 @functools.cache
@@ -86,19 +83,6 @@ def _fields(kind: type) -> list[_Field]:
 
 def encode(stamp: Stamp, packet: tuple | None, frame: str = "") -> bytes:
     """Without a packet the message is a *probe*, which the nodes pass along to show that they are ready."""
-    layouts, numbers = _write(packet)
-    return b"".join((cdr.stamped(stamp), _start(frame, *layouts), *numbers, _NO_MORE))
-
-
-def pack(factory: Factory, time: Time, packet: tuple | None, frame: str = "") -> Message:
-    """What `encode` gives, as a message of a type store."""
-    layouts, numbers = _write(packet)
-    names = [name for layout in layouts for name in layout.names]
-    position = factory.floats(np.frombuffer(b"".join(numbers), "<f8"))
-    return factory.make(_TYPE, header=factory.header(time, frame), name=names, position=position)
-
-
-def _write(packet: tuple | None) -> tuple[list[Layout], list[bytes]]:
     layouts, numbers = [], []
     for field, value in zip(_fields(type(packet)), packet) if packet else ():
         known, layout, data = field.latest
@@ -106,7 +90,7 @@ def _write(packet: tuple | None) -> tuple[list[Layout], list[bytes]]:
             _, layout, data = field.write(value)
         layouts.append(layout)
         numbers.append(data)
-    return layouts, numbers
+    return b"".join((cdr.stamped(stamp), _start(frame, *layouts), *numbers, _NO_MORE))
 
 
 @functools.lru_cache(maxsize=256)
@@ -115,7 +99,7 @@ def _start(frame: str, *layouts: Layout) -> bytes:
 
 
 def decode(kind: type[tuple], data: bytes) -> Delivery:
-    """What `unpack` gives, from a serialized message. One that is like an earlier one takes a short cut."""
+    """The packet exactly as it was encoded. A message that is like an earlier one takes a short cut."""
     form = _forms.get((kind, len(data)))
     if form and data.startswith(form.start, cdr.AFTER_STAMP) and data.startswith(cdr.LITTLE_ENDIAN):
         packet = _read(kind, form, data, cdr.AFTER_STAMP + len(form.start))
@@ -123,21 +107,13 @@ def decode(kind: type[tuple], data: bytes) -> Delivery:
     sample = _read_sample(data)
     if not sample.name:
         return Delivery(cdr.stamp_of(data), sample.frame, None)
-    form = _forms[kind, len(data)] = _form_of(kind, sample, sample.frame)
-    return Delivery(cdr.stamp_of(data), sample.frame, _read(kind, form, _numbers(sample), 0))
+    form = _forms[kind, len(data)] = _form_of(kind, sample)
+    numbers = np.array(sample.position, "<f8").tobytes()
+    return Delivery(cdr.stamp_of(data), sample.frame, _read(kind, form, numbers, 0))
 
 
-def unpack(kind: type[PacketT], message: Message) -> PacketT | None:
-    """The packet exactly as it was packed, or None for a probe."""
-    return _read(kind, _form_of(kind, message, ""), _numbers(message), 0) if message.name else None
-
-
-def _numbers(message: Message) -> bytes:
-    return np.asarray(message.position, "<f8").tobytes()
-
-
-def _form_of(kind: type, message: Message, frame: str) -> _Form:
-    names, numbers = tuple(message.name), list(message.position)
+def _form_of(kind: type, sample: Sample) -> _Form:
+    names, numbers, frame = tuple(sample.name), sample.position, sample.frame
     if len(names) != len(numbers):
         raise _foreign(kind)
     if (kind, names, frame) not in _named_forms:
@@ -153,7 +129,7 @@ def _form_of(kind: type, message: Message, frame: str) -> _Form:
     return _named_forms[kind, names, frame]
 
 
-def _read(kind: type[PacketT], form: _Form, data: bytes, at: int) -> PacketT:
+def _read(kind: type[tuple], form: _Form, data: bytes, at: int) -> tuple:
     if form.translation:
         data, at = form.translation(data[at : at + form.size]), 0
     values = []

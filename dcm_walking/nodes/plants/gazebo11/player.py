@@ -17,9 +17,9 @@ from dcm_walking.core.data import GoalStatus
 from dcm_walking.core.errors import PlantError
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.messages import topics
-from dcm_walking.messages.coding.packing import pack
+from dcm_walking.messages.coding.packing import encode
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
-from dcm_walking.messages.factory import Message
+from dcm_walking.messages.factory import Message, Stamp
 from dcm_walking.messages.footsteps import footsteps_message
 from dcm_walking.messages.packets import EffortPacket, PushPacket
 from dcm_walking.messages.sensors import SensorReader
@@ -136,5 +136,4 @@ class Player:
             request = span.fill(ApplyLinkWrench.Request(), self._link)
             self._replies.append(self._push_service.call_async(request))
         x, y, z = force
-        factory = self._node.factory
-        self._push_log.publish(pack(factory, factory.stamp(now), PushPacket(time, (x, y, z), duration)))
+        self._push_log.publish(encode(Stamp.of(now), PushPacket(time, (x, y, z), duration)))
