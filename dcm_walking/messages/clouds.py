@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcm_walking.core.errors import DcmWalkingError
-from dcm_walking.messages.coding.cdr import AFTER_STAMP, START, CdrError, stamp_of, stamped
+from dcm_walking.messages.coding.cdr import AFTER_STAMP, START, CdrError, stamp_of, stamped, text
 from dcm_walking.messages.factory import Stamp
 from dcm_walking.terrain.cloud import CELL, TILE, Tile, Tiles
 
@@ -37,59 +37,51 @@ class Cloud(NamedTuple):
     points: NDArray[Any]  # N × 3
 
 
-class _Cursor:
-    def __init__(self, data: bytes) -> None:
-        self._data, self._order, self._at = data, "<" if data[1] & 1 else ">", AFTER_STAMP
+class _Parts:
+    """Of a serialized cloud. `order` is that of the points' bytes, and the steps are in bytes."""
 
-    def number(self, code: str = "I") -> int:
-        size = struct.calcsize(code)
+    def __init__(self, message: bytes) -> None:
+        self._message, self._at = message, AFTER_STAMP
+        try:
+            self.frame, self.rows, self.columns = self._text(), self._number(), self._number()
+            fields = [
+                Field(self._text(), self._number(), self._number("B"), self._number())
+                for _ in range(min(self._number(), _MAX_FIELDS))
+            ]
+            self.fields = {field.name: field for field in fields}
+            self.order, self.point_step = ">" if self._number("B") else "<", self._number()
+            self.row_step = self._number() or self.point_step * self.columns
+            self.data = self._block()
+        except (struct.error, IndexError):
+            raise CdrError("the cloud's message is cut short") from None
+
+    def _number(self, code: str = "I") -> int:
+        size, order = struct.calcsize(code), "<" if self._message[1] & 1 else ">"
         self._at += -(self._at - START) % size + size
-        return int(struct.unpack_from(self._order + code, self._data, self._at - size)[0])
+        return int(struct.unpack_from(order + code, self._message, self._at - size)[0])
 
-    def block(self) -> memoryview:
-        length = self.number()
+    def _block(self) -> memoryview:
+        length = self._number()
         self._at += length
-        if self._at > len(self._data):
+        if self._at > len(self._message):
             raise struct.error
-        return memoryview(self._data)[self._at - length : self._at]
+        return memoryview(self._message)[self._at - length : self._at]
 
-    def text(self) -> str:
-        return bytes(self.block()).rstrip(b"\0").decode(errors="replace")
-
-
-class _Parts(NamedTuple):
-    frame: str
-    shape: tuple[int, int]
-    fields: dict[str, Field]
-    order: str  # of the points' bytes
-    steps: tuple[int, int]  # bytes from row to row, and from point to point
-    data: memoryview
-
-
-def _parts(message: bytes) -> _Parts:
-    try:
-        cursor = _Cursor(message)
-        frame, shape = cursor.text(), (cursor.number(), cursor.number())
-        fields = [
-            Field(cursor.text(), cursor.number(), cursor.number("B"), cursor.number())
-            for _ in range(min(cursor.number(), _MAX_FIELDS))
-        ]
-        order, point_step, row_step = ">" if cursor.number("B") else "<", cursor.number(), cursor.number()
-        steps = row_step or point_step * shape[1], point_step
-        return _Parts(frame, shape, {field.name: field for field in fields}, order, steps, cursor.block())
-    except (struct.error, IndexError):
-        raise CdrError("the cloud's message is cut short") from None
+    def _text(self) -> str:
+        return bytes(self._block()).rstrip(b"\0").decode(errors="replace")
 
 
 def read_cloud(message: bytes) -> Cloud:
     """Any layout that has x, y and z as floats. Raises a `DcmWalkingError` that says what is wrong."""
-    frame, (rows, columns), fields, order, (row_step, point_step), data = _parts(message)
+    parts = _Parts(message)
+    rows, columns, data = parts.rows, parts.columns, parts.data
+    row_step, point_step = parts.row_step, parts.point_step
     if not rows * columns and not len(data):
-        return Cloud(stamp_of(message), frame, np.empty((0, 3)))
-    axes = [fields.get(name, Field(name, 0, 0)) for name in "xyz"]
+        return Cloud(stamp_of(message), parts.frame, np.empty((0, 3)))
+    axes = [parts.fields.get(name, Field(name, 0, 0)) for name in "xyz"]
     if any(axis.code not in (_FLOAT32, _FLOAT64) for axis in axes):
         raise DcmWalkingError("the cloud must have the fields x, y and z, as FLOAT32 or FLOAT64")
-    types = [np.dtype(order + ("f4" if axis.code == _FLOAT32 else "f8")) for axis in axes]
+    types = [np.dtype(parts.order + ("f4" if axis.code == _FLOAT32 else "f8")) for axis in axes]
     if any(axis.offset + kind.itemsize > point_step for axis, kind in zip(axes, types)):
         raise DcmWalkingError(f"the cloud's x, y and z do not fit in its point_step of {point_step} bytes")
     needed = (rows - 1) * row_step + columns * point_step
@@ -102,12 +94,12 @@ def read_cloud(message: bytes) -> Cloud:
     if len(set(types)) == 1 and y - x == z - y > 0:
         points = np.ndarray((rows, columns, 3), types[0], data, x, (row_step, point_step, y - x))
     else:
-        each = (
-            np.ndarray((rows, columns), t, data, a.offset, (row_step, point_step))
-            for a, t in zip(axes, types)
-        )
-        points = np.stack(list(each), axis=-1)
-    return Cloud(stamp_of(message), frame, points.reshape(-1, 3))
+        steps = row_step, point_step
+        each = [
+            np.ndarray((rows, columns), kind, data, axis.offset, steps) for axis, kind in zip(axes, types)
+        ]
+        points = np.stack(each, axis=-1)
+    return Cloud(stamp_of(message), parts.frame, points.reshape(-1, 3))
 
 
 def cloud_message(stamp: Stamp, frame: str, points: NDArray[Any]) -> bytes:
@@ -131,11 +123,11 @@ def tiles_message(stamp: Stamp, frame: str, tiles: Tiles | None) -> bytes:
 
 
 def read_tiles(message: bytes) -> Tiles | None:
-    parts = _parts(message)
+    parts = _Parts(message)
     if not parts.fields:
         return None
     kind, tiles = _CAMERA_TILE if "hidden" in parts.fields else _TILE, {}
-    if len(parts.data) != parts.shape[1] * kind.itemsize:
+    if len(parts.data) != parts.columns * kind.itemsize:
         raise CdrError("the recorded terrain is not in tiles")
     for record in np.frombuffer(parts.data, kind):
         i, j = (round(float(np.nan_to_num(record[axis])) / (TILE * CELL)) for axis in "xy")
@@ -145,10 +137,6 @@ def read_tiles(message: bytes) -> Tiles | None:
 
 
 def _message(stamp: Stamp, frame: str, fields: Sequence[Field], point_step: int, data: bytes) -> bytes:
-    def text(words: str) -> bytes:
-        encoded = words.encode() + b"\0"
-        return struct.pack("<I", len(encoded)) + encoded + bytes(-len(encoded) % 4)
-
     start = stamped(stamp) + text(frame) + struct.pack("<3I", 1, len(data) // point_step, len(fields))
     start += b"".join(text(field.name) + struct.pack("<IB3xI", *field[1:]) for field in fields)
     return b"".join((start, struct.pack("<4x3I", point_step, len(data), len(data)), data, b"\0"))

@@ -42,9 +42,15 @@ class Template:
         return self._whole.pack(_ENCODING, *stamp, self._start, *first, self._between, *second, self._end)
 
 
+def text(words: str) -> bytes:
+    """With the padding up to the count or text that follows."""
+    encoded = words.encode() + b"\0"
+    return _aligned(_COUNT.pack(len(encoded)) + encoded, 4)
+
+
 def names_start(frame: str, names: Sequence[str]) -> bytes:
     """What follows the stamp of a message that begins with a header and names."""
-    return _aligned(_with_texts(_aligned(_with_texts(b"", [frame]), 4) + _COUNT.pack(len(names)), names), 4)
+    return text(frame) + _COUNT.pack(len(names)) + b"".join(map(text, names))
 
 
 def joints_start(frame: str, names: Sequence[str]) -> bytes:
@@ -66,17 +72,17 @@ def joint_command_message(stamp: Stamp, start: bytes, *runs: Sequence[float]) ->
 
 def odometry_template(frame: str, child: str) -> Template:
     """For the position and the quaternion, and then the linear and the angular velocity."""
-    return Template(_aligned(_with_texts(b"", [frame, child]), 8), (7, _NO_COVARIANCE), (6, _NO_COVARIANCE))
+    return Template(_aligned(text(frame) + text(child), 8), (7, _NO_COVARIANCE), (6, _NO_COVARIANCE))
 
 
 def imu_template(frame: str) -> Template:
     """For the angular velocity, and then the acceleration. A covariance of -1 says: no orientation."""
-    start = _aligned(_with_texts(b"", [frame]), 8) + struct.pack("<5d64x", 0.0, 0.0, 0.0, 1.0, -1.0)
+    start = _aligned(text(frame), 8) + struct.pack("<5d64x", 0.0, 0.0, 0.0, 1.0, -1.0)
     return Template(start, (3, _NO_COVARIANCE_3), (3, _NO_COVARIANCE_3))
 
 
 def wrench_template(frame: str) -> Template:
-    return Template(_aligned(_with_texts(b"", [frame]), 8), (6, b""))
+    return Template(_aligned(text(frame), 8), (6, b""))
 
 
 def stamped(stamp: Stamp) -> bytes:
@@ -92,12 +98,6 @@ def stamp_of(data: bytes) -> Stamp:
 def array_message(values: Sequence[float]) -> bytes:
     """A Float64MultiArray that is not empty, with no layout."""
     return struct.pack(f"<4s8xI4x{len(values)}d", _ENCODING, len(values), *values)
-
-
-def _with_texts(data: bytes, texts: Sequence[str]) -> bytes:
-    for text in (text.encode() + b"\0" for text in texts):
-        data = _aligned(data, 4) + _COUNT.pack(len(text)) + text
-    return data
 
 
 def _aligned(data: bytes, size: int) -> bytes:

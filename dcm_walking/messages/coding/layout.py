@@ -9,7 +9,7 @@ from __future__ import annotations
 import struct
 import sys
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from enum import Enum
 from typing import Any, Union
 
@@ -49,11 +49,6 @@ class Layout:
     def of_value(cls, name: str, hint: Any, value: object) -> Layout:
         return cls(name, hint, lambda expression, _: eval(expression, {"value": value}))
 
-    @classmethod
-    def of_names(cls, name: str, hint: Any, named: Mapping[str, float]) -> Layout:
-        """For numbers by their names. Raises KeyError or ValueError if a count is missing or impossible."""
-        return cls(name, hint, lambda _, count: named[count])
-
     def _function(self, argument: str, expression: str) -> Any:
         return eval(f"lambda {argument}: {expression}", self._scope)
 
@@ -68,11 +63,8 @@ class Layout:
             x, y = self._number(f"{path}.x", f"{source}.real"), self._number(f"{path}.y", f"{source}.imag")
             return f"complex({x}, {y})"
         if origin is Union and items[1:] == (type(None),):
-            return (
-                self._add(items[0], path, source)
-                if self._counted(path, f"({source} is not None)")
-                else "None"
-            )
+            is_there = self._counted(path, f"({source} is not None)")
+            return self._add(items[0], path, source) if is_there else "None"
         if origin is tuple:
             hints = self._counted(path, f"len({source})") * items[:1] if items[-1] is ... else items
             return _tuple([self._add(item, f"{path}.{i}", f"{source}[{i}]") for i, item in enumerate(hints)])
@@ -123,3 +115,42 @@ def _vector_bytes(vector: Array) -> bytes:
 
 def _tuple(expressions: list[str]) -> str:
     return f"({''.join(f'{expression}, ' for expression in expressions)})"
+
+
+class Translation:
+    """Puts numbers with these `names` into this version's order for a packet of the type `kind`.
+
+    Another version may have written them. A field that they lack gets its default, and one that is unknown
+    here is passed over. Raises KeyError or ValueError if a field without a default is missing.
+    """
+
+    def __init__(self, kind: type, names: Sequence[str], numbers: Sequence[float]) -> None:
+        named = dict(zip(names, numbers))
+        _add_defaults(named, "", kind)
+        fields = typing.get_type_hints(kind).items()
+        self.layouts = [Layout(name, hint, lambda _, count: named[count]) for name, hint in fields]
+        places = {name: place for place, name in enumerate(named)}
+        self._places = [places[name] for layout in self.layouts for name in layout.names]
+        self._defaults = np.array(list(named.values())[len(names) :], "<f8").tobytes()
+
+    def __call__(self, numbers: bytes) -> bytes:
+        return np.frombuffer(numbers + self._defaults, "<f8")[self._places].tobytes()
+
+
+def _add_defaults(named: dict[str, float], prefix: str, hint: Any) -> None:
+    origin, items = typing.get_origin(hint), typing.get_args(hint)
+    if origin is Union and named[f"{prefix}count"]:
+        _add_defaults(named, prefix, items[0])
+    elif origin is tuple:
+        count = min(int(named[f"{prefix}count"]), len(named)) if items[-1] is ... else len(items)
+        for index in range(count):
+            _add_defaults(named, f"{prefix}{index}.", items[0 if items[-1] is ... else index])
+    elif hasattr(hint, "_field_defaults"):
+        for field, item in typing.get_type_hints(hint).items():
+            path = prefix + field
+            if field in hint._field_defaults and not any(f"{name}.".startswith(f"{path}.") for name in named):
+                default = hint._field_defaults[field]
+                layout = Layout.of_value(path, item, default)
+                named.update(zip(layout.names, np.frombuffer(layout.write(default), "<f8")))
+            else:
+                _add_defaults(named, f"{path}.", item)

@@ -14,8 +14,7 @@ import numpy as np
 
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.messages.coding import cdr
-from dcm_walking.messages.coding.by_name import Translation
-from dcm_walking.messages.coding.layout import Layout
+from dcm_walking.messages.coding.layout import Layout, Translation
 from dcm_walking.messages.coding.samples import Sample, SampleReader
 from dcm_walking.messages.factory import Stamp
 

@@ -32,9 +32,8 @@ def read_path(data: bytes) -> list[Run]:
             stride = _STAMP + named + -named % 8 + _POSE
             room = min(left - 1, _AT_ONCE, (len(body) - first - _POSE) // stride)
             later = np.frombuffer(body, np.uint8, room * stride, first + _POSE).reshape(room, stride)
-            is_same = later[:, _STAMP : _STAMP + named].view(f"S{named}")[:, 0] == bytes(
-                body[end - named : end]
-            )
+            frames = later[:, _STAMP : _STAMP + named].view(f"S{named}")[:, 0]
+            is_same = frames == bytes(body[end - named : end])
             count = 1 + (room if is_same.all() else int(is_same.argmin()))
             poses: Array = np.ndarray((count, 7), f"{order}f8", body, first, (stride, 8))
             runs.append((frame or own_frame, poses.astype(float)))

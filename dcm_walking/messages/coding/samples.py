@@ -11,6 +11,14 @@ from dcm_walking.messages.coding.cdr import AFTER_STAMP, START, CdrError
 from dcm_walking.messages.factory import NANOSECONDS
 
 _MOST_KNOWN, _MOST_ALIKE = 256, 15
+_JOINTS, _ODOMETRY = "sensor_msgs/msg/JointState", "nav_msgs/msg/Odometry"
+# A message's runs of numbers: how many (None if a count goes before them), and their field of `Sample`.
+_RUNS: dict[str, tuple[tuple[int | None, str], ...]] = {
+    _JOINTS: ((None, "position"), (None, "velocity")),
+    _ODOMETRY: ((7, "position"), (36, ""), (6, "velocity"), (36, "")),
+    "sensor_msgs/msg/Imu": ((13, ""), (3, "velocity"), (9, ""), (3, "effort"), (9, "")),
+    "geometry_msgs/msg/WrenchStamped": ((6, "effort"),),
+}
 
 
 class Sample(NamedTuple):
@@ -27,7 +35,7 @@ class Sample(NamedTuple):
 class _Shape:
     """Where the numbers are, learnt by walking through a message. Later ones are mostly like it."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, type_name: str, data: bytes) -> None:
         if data[0] or data[1] > 1:
             raise ValueError("it is not in plain CDR")
         self._data, self._at = data, AFTER_STAMP
@@ -35,19 +43,22 @@ class _Shape:
         self._fixed = [(data[:2], 0)]  # bytes that must stay as they are, and where
         self._runs = dict.fromkeys(Sample._fields[3:], slice(0))
         self._taken = 2
-        self.names: list[str] = []
-        self.frame = self.text()
+        self._frame = self._text()
+        names = self._count() if type_name == _JOINTS else 1 if type_name == _ODOMETRY else 0
+        self._names = [self._text() for _ in range(names)]
+        for count, field in _RUNS[type_name]:
+            self._numbers(self._count() if count is None else count, field)
 
-    def count(self) -> int:
+    def _count(self) -> int:
         self._pass(-self._at % 4)
         count: int = struct.unpack(f"{self._format[0]}I", self._pass(4, is_fixed=True))[0]
         return count
 
-    def text(self) -> str:
+    def _text(self) -> str:
         """Interned, so that lists of names compare by their addresses."""
-        return sys.intern(self._pass(self.count(), is_fixed=True).rstrip(b"\0").decode(errors="replace"))
+        return sys.intern(self._pass(self._count(), is_fixed=True).rstrip(b"\0").decode(errors="replace"))
 
-    def numbers(self, count: int, field: str = "") -> None:
+    def _numbers(self, count: int, field: str) -> None:
         """Without a field of `Sample` to go to, they are passed over."""
         self._pass((START - self._at) % 8 if count else 0)
         self._pass(8 * count, code=f"{count}d" if field else "")
@@ -70,12 +81,8 @@ class _Shape:
 
     def reader(self) -> Callable[[bytes], Sample | None]:
         """For messages of the same length. It gives None if one is of another shape."""
-        fixed, unpack, frame, names = (
-            self._fixed,
-            struct.Struct(self._format).unpack_from,
-            self.frame,
-            self.names,
-        )
+        fixed, frame, names = self._fixed, self._frame, self._names
+        unpack = struct.Struct(self._format).unpack_from
         position, velocity, effort = self._runs.values()
 
         def read(data: bytes) -> Sample | None:
@@ -87,35 +94,6 @@ class _Shape:
             return tuple.__new__(Sample, fields)
 
         return read
-
-
-def _joints(shape: _Shape) -> None:
-    shape.names = [shape.text() for _ in range(shape.count())]
-    shape.numbers(shape.count(), "position")
-    shape.numbers(shape.count(), "velocity")
-
-
-def _odometry(shape: _Shape) -> None:
-    shape.names = [shape.text()]
-    for count, field in ((7, "position"), (36, ""), (6, "velocity"), (36, "")):
-        shape.numbers(count, field)
-
-
-def _imu(shape: _Shape) -> None:
-    for count, field in ((13, ""), (3, "velocity"), (9, ""), (3, "effort"), (9, "")):
-        shape.numbers(count, field)
-
-
-def _wrench(shape: _Shape) -> None:
-    shape.numbers(6, "effort")
-
-
-_WALKS = {
-    "sensor_msgs/msg/JointState": _joints,
-    "nav_msgs/msg/Odometry": _odometry,
-    "sensor_msgs/msg/Imu": _imu,
-    "geometry_msgs/msg/WrenchStamped": _wrench,
-}
 
 
 class SampleReader:
@@ -132,8 +110,7 @@ class SampleReader:
 
     def _learn(self, data: bytes) -> Sample:
         try:
-            shape = _Shape(data)
-            _WALKS[self._type](shape)
+            shape = _Shape(self._type, data)
         except (ValueError, IndexError) as error:
             raise CdrError(f"cannot read a {self._type}: {error}") from None
         if len(self._known) >= _MOST_KNOWN:
