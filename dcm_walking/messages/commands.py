@@ -10,17 +10,14 @@ from dcm_walking.messages.factory import Factory, Message
 
 
 def twist_message(factory: Factory, forward: float, left: float, turn: float) -> Message:
-    linear = factory.make("geometry_msgs/msg/Vector3", x=float(forward), y=float(left))
-    angular = factory.make("geometry_msgs/msg/Vector3", z=float(turn))
+    linear, angular = factory.xyz("Vector3", (forward, left, 0)), factory.xyz("Vector3", (0, 0, turn))
     return factory.make(topics.CMD_VEL.type, linear=linear, angular=angular)
 
 
 def goal_message(factory: Factory, pose: Sequence[float], frame: str = topics.WORLD_FRAME) -> Message:
     """`pose` is x, y and yaw."""
-    x, y, yaw = map(float, pose)
-    position = factory.make("geometry_msgs/msg/Point", x=x, y=y)
-    orientation = factory.make("geometry_msgs/msg/Quaternion", z=math.sin(yaw / 2), w=math.cos(yaw / 2))
-    placed = factory.make("geometry_msgs/msg/Pose", position=position, orientation=orientation)
+    x, y, yaw = pose
+    placed = factory.pose((x, y, 0), (0, 0, math.sin(yaw / 2), math.cos(yaw / 2)))
     return factory.make(topics.GOAL_POSE.type, header=factory.header(0.0, frame), pose=placed)
 
 

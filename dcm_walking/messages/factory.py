@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import array
+import functools
 import importlib
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,18 +53,27 @@ class Factory:
     def header(self, time: Time, frame: str = "") -> Message:
         return self.make("std_msgs/msg/Header", stamp=self.stamp(time), frame_id=frame)
 
+    def xyz(self, kind: str, numbers: Iterable[float]) -> Message:
+        """A `Point`, a `Vector3` or a `Quaternion`, whose w comes last."""
+        return self.make(f"geometry_msgs/msg/{kind}", **dict(zip("xyzw", map(float, numbers))))
+
+    def pose(self, position: Iterable[float], quaternion: Iterable[float]) -> Message:
+        point, orientation = self.xyz("Point", position), self.xyz("Quaternion", quaternion)
+        return self.make("geometry_msgs/msg/Pose", position=point, orientation=orientation)
+
+    def transform(self, position: Iterable[float], quaternion: Iterable[float]) -> Message:
+        translation, rotation = self.xyz("Vector3", position), self.xyz("Quaternion", quaternion)
+        return self.make("geometry_msgs/msg/Transform", translation=translation, rotation=rotation)
+
 
 class GeneratedFactory(Factory):
     """The classes that ROS generates, which rclpy publishes."""
 
-    def __init__(self) -> None:
-        self._classes: dict[str, type] = {}
-
-    def message_class(self, type_name: str) -> type:
-        if type_name not in self._classes:
-            module, _, name = type_name.replace("/", ".").rpartition(".")
-            self._classes[type_name] = getattr(importlib.import_module(module), name)
-        return self._classes[type_name]
+    @staticmethod
+    @functools.cache
+    def message_class(type_name: str) -> Any:
+        module, _, name = type_name.replace("/", ".").rpartition(".")
+        return getattr(importlib.import_module(module), name)
 
     def make(self, type_name: str, /, **fields: Any) -> Message:
         return self.message_class(type_name)(**fields)

@@ -24,15 +24,9 @@ def footsteps_message(
 ) -> Message:
     points = []
     for step in steps:
-        x, y, z, w = pin.Quaternion(pin.rpy.rpyToMatrix(step.roll, step.pitch, step.yaw)).coeffs().tolist()
-        transform = factory.make(
-            "geometry_msgs/msg/Transform",
-            translation=factory.make("geometry_msgs/msg/Vector3", x=step.x, y=step.y, z=step.z),
-            rotation=factory.make("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w),
-        )
-        points.append(
-            factory.make("trajectory_msgs/msg/MultiDOFJointTrajectoryPoint", transforms=[transform])
-        )
+        turn = pin.Quaternion(pin.rpy.rpyToMatrix(step.roll, step.pitch, step.yaw)).coeffs()
+        transforms = [factory.transform((step.x, step.y, step.z), turn)]
+        points.append(factory.make("trajectory_msgs/msg/MultiDOFJointTrajectoryPoint", transforms=transforms))
     names, header = [step.side.name.lower() for step in steps], factory.header(0.0, frame)
     return factory.make(topics.FOOTSTEPS.type, header=header, joint_names=names, points=points)
 

@@ -17,28 +17,22 @@ _NO_HEIGHT = 1e-6  # m: in a message, a height of zero is none
 
 
 def target_message(factory: Factory, command: TargetCommand) -> tuple[Topic, Message]:
-    def make(kind: str, values: tuple) -> Message:
-        return factory.make(f"geometry_msgs/msg/{kind}", **dict(zip("xyzw", map(float, values))))
-
     if isinstance(command, JointsCommand):
         given = sorted((command.positions or {}).items(), key=lambda pair: pair[1] is None)
         positions = factory.floats([position for _, position in given if position is not None])
-        message = factory.make(
-            topics.JOINT_TARGETS.type, name=[name for name, _ in given], position=positions
-        )
-        return topics.JOINT_TARGETS, message
+        names = [name for name, _ in given]
+        return topics.JOINT_TARGETS, factory.make(topics.JOINT_TARGETS.type, name=names, position=positions)
     if isinstance(command, BodyCommand):
         height = 0.0 if command.height is None else max(command.height, _NO_HEIGHT)
         turn = pin.Quaternion(pin.rpy.rpyToMatrix(*(angle or 0.0 for angle in command[1:]))).coeffs()
-        place, orientation = make("Point", (0, 0, height)), make("Quaternion", tuple(turn))
-        pose = factory.make("geometry_msgs/msg/Pose", position=place, orientation=orientation)
-        return topics.BODY_POSE, factory.make(topics.BODY_POSE.type, pose=pose)
+        return topics.BODY_POSE, factory.make(topics.BODY_POSE.type, pose=factory.pose((0, 0, height), turn))
     link, position, orientation, frame, force = command
     points = []
     if position is not None:
-        place, rotation = make("Vector3", position), make("Quaternion", orientation or (0, 0, 0, 0))
-        transform = factory.make("geometry_msgs/msg/Transform", translation=place, rotation=rotation)
-        forces = [factory.make("geometry_msgs/msg/Twist", linear=make("Vector3", force))] if force else []
+        transform = factory.transform(position, orientation or (0, 0, 0, 0))
+        forces = (
+            [factory.make("geometry_msgs/msg/Twist", linear=factory.xyz("Vector3", force))] if force else []
+        )
         kind = "trajectory_msgs/msg/MultiDOFJointTrajectoryPoint"
         points = [factory.make(kind, transforms=[transform], accelerations=forces)]
     header, names = factory.header(0.0, frame), [link] if link else []
@@ -69,12 +63,10 @@ def target_commands(topic: Topic, message: Message, world: str = topics.WORLD_FR
     frame = "world" if frame == world.lstrip("/") else frame.rpartition("/")[2]  # without the robot's prefix
     commands: list[TargetCommand] = []
     for name, transform, force in itertools.zip_longest(names, transforms, forces):
-        position, turn = (
-            (_fields(transform.translation), _fields(transform.rotation, "xyzw")) if transform else (None, ())
-        )
-        commands.append(
-            LinkCommand(name, position, turn if any(turn) else None, frame, force and _fields(force.linear))
-        )
+        position = transform and _fields(transform.translation)
+        turn = _fields(transform.rotation, "xyzw") if transform else ()
+        push = force and _fields(force.linear)
+        commands.append(LinkCommand(name, position, turn if any(turn) else None, frame, push))
     return commands or [LinkCommand(None)]
 
 

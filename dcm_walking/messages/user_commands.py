@@ -69,9 +69,8 @@ def _runs(message: Message) -> list[Run]:
     runs = []
     for each in getattr(message, "poses", (message,)):
         p, q = each.pose.position, each.pose.orientation
-        runs.append(
-            (each.header.frame_id or message.header.frame_id, np.array([[p.x, p.y, p.z, q.x, q.y, q.z, q.w]]))
-        )
+        frame = each.header.frame_id or message.header.frame_id
+        runs.append((frame, np.array([[p.x, p.y, p.z, q.x, q.y, q.z, q.w]])))
     return runs
 
 

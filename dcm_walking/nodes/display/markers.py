@@ -78,17 +78,14 @@ class Markers:
         return [end for edge in zip(corners, corners[1:] + corners[:1]) for end in edge]
 
     def _marker(self, header: Message, name: str, points: Sequence[Place]) -> Message:
-        make, (kind, size, red, green, blue) = self._factory.make, _STYLES[name]
-        return make(
+        factory, (kind, size, red, green, blue) = self._factory, _STYLES[name]
+        return factory.make(
             "visualization_msgs/msg/Marker",
             header=header,
             ns=name,
             type=kind,
             action=_ADD if points else _DELETE,
-            scale=make("geometry_msgs/msg/Vector3", x=size, y=size, z=size),
-            color=make("std_msgs/msg/ColorRGBA", r=red, g=green, b=blue, a=1.0),
-            points=[
-                make("geometry_msgs/msg/Point", x=float(p.real), y=float(p.imag), z=z + size / 2)
-                for p, z in points
-            ],
+            scale=factory.xyz("Vector3", (size, size, size)),
+            color=factory.make("std_msgs/msg/ColorRGBA", r=red, g=green, b=blue, a=1.0),
+            points=[factory.xyz("Point", (p.real, p.imag, z + size / 2)) for p, z in points],
         )

@@ -56,13 +56,8 @@ class Transforms:
         return base, pin.SE3(pin.rpy.rpyToMatrix(0.0, 0.0, math.atan2(y, x)), place)
 
     def _message(self, time: float, parent: str, child: str, placement: pin.SE3) -> Message:
-        make, numbers = self._factory.make, pin.SE3ToXYZQUAT(placement).tolist()
-        transform = make(
-            "geometry_msgs/msg/Transform",
-            translation=make("geometry_msgs/msg/Vector3", **dict(zip("xyz", numbers[:3]))),
-            rotation=make("geometry_msgs/msg/Quaternion", **dict(zip("xyzw", numbers[3:]))),
-        )
-        header = self._factory.header(time, parent)
-        return make(
+        factory, numbers = self._factory, pin.SE3ToXYZQUAT(placement).tolist()
+        header, transform = factory.header(time, parent), factory.transform(numbers[:3], numbers[3:])
+        return factory.make(
             "geometry_msgs/msg/TransformStamped", header=header, child_frame_id=child, transform=transform
         )
