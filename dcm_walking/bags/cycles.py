@@ -14,8 +14,7 @@ from dcm_walking.messages import topics
 from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.factory import NANOSECONDS
 from dcm_walking.messages.joint_merger import JointMerger
-from dcm_walking.messages.rate_limiter import JUMP, RateLimiter
-from dcm_walking.messages.sensor_log import USABLE
+from dcm_walking.messages.rate_limiter import JUMP, USABLE, RateLimiter
 from dcm_walking.messages.topics import Topic
 
 

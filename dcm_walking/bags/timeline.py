@@ -14,8 +14,7 @@ from dcm_walking.bags.storage import BagReader
 from dcm_walking.core.errors import FileError
 from dcm_walking.messages import topics
 from dcm_walking.messages.joint_merger import JointMerger
-from dcm_walking.messages.rate_limiter import BRIDGE, JUMP
-from dcm_walking.messages.sensor_log import USABLE
+from dcm_walking.messages.rate_limiter import BRIDGE, JUMP, USABLE
 from dcm_walking.messages.topics import Topic
 
 REGULAR = frozenset((*topics.SENSORS, *topics.OUTPUTS))

@@ -7,12 +7,11 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from dcm_walking.core.data import BRIDGE_TIME
 from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.factory import NANOSECONDS
+from dcm_walking.messages.rate_limiter import BRIDGE
 from dcm_walking.model.robot import Robot
 
-_OLDEST = round(BRIDGE_TIME * NANOSECONDS)  # of a part that is still used
 _ENOUGH = 5  # samples, to know a sensor's rate
 _MOST_KNOWN = 256  # lists of names
 
@@ -26,7 +25,7 @@ class JointMerger:
     """A message with only some of the robot's joints is a *part*. Stamps are in nanoseconds.
 
     The part with the most leg joints *leads*: its stamp is the measurement's. The other parts may come at
-    rates and with stamps of their own, and are carried to that stamp at their velocities.
+    rates and stamps of their own, and are carried to that stamp at their velocities, by `BRIDGE` at most.
     """
 
     def __init__(self, joint_names: Sequence[str], legs: Iterable[str] = ()) -> None:
@@ -61,7 +60,7 @@ class JointMerger:
                 self._parts[joints] = deque(maxlen=8)
             self._parts[joints].append(sample)
             is_ahead = contents.legs > leader.legs or 2 * contents.legs > len(self._legs)
-            is_alone = sample.stamp - self._unled.setdefault(joints, sample.stamp) > _OLDEST
+            is_alone = sample.stamp - self._unled.setdefault(joints, sample.stamp) > BRIDGE
             if not (joints == leader.joints or is_ahead or is_alone):
                 return False
         self._leader, self._unled = contents, {}
@@ -94,17 +93,15 @@ class JointMerger:
         if self.is_whole(lead):
             return lead
         nearest = (nearest_sample(part, lead.stamp) for part in self._parts.values())
-        recent = [sample for sample in nearest if abs(sample.stamp - lead.stamp) <= _OLDEST]
+        recent = [sample for sample in nearest if abs(sample.stamp - lead.stamp) <= BRIDGE]
         known: dict[str, tuple[float, float]] = {}
         for sample in (*sorted(recent, key=lambda s: -abs(s.stamp - lead.stamp)), lead):
             count, age = len(sample.name), (lead.stamp - sample.stamp) / NANOSECONDS
             if len(sample.position) == count:
                 speeds = sample.velocity if len(sample.velocity) == count else (math.nan,) * count
                 for name, position, speed in zip(sample.name, sample.position, speeds):
-                    known[name] = (
-                        position + age * speed if age and math.isfinite(speed) else position,
-                        speed,
-                    )
+                    carried = position + age * speed if age and math.isfinite(speed) else position
+                    known[name] = carried, speed
         names = [name for name in self._names if name in known]
         positions, velocities = (tuple(known[name][k] for name in names) for k in (0, 1))
         return Sample(lead.stamp, lead.frame, names, positions, velocities, ())

@@ -7,6 +7,7 @@ from dcm_walking.messages.factory import NANOSECONDS
 
 BRIDGE = round(BRIDGE_TIME * NANOSECONDS)
 JUMP = round(RESET_JUMP * NANOSECONDS)
+USABLE = 20_000_000  # nanoseconds: a sample this far from the joints' stamp still serves, so 50 Hz sensors do
 _SLOWEST = NANOSECONDS // 100
 
 

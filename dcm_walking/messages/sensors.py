@@ -21,7 +21,10 @@ from dcm_walking.messages.sensor_frames import SensorFrames
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 
-_NO_BASE, _NO_IMU = (None, None, None, None), (None, None, None)
+_Base = tuple[Any, Any, Any, Any]  # position, quaternion, linear and angular velocity
+
+_NO_BASE: _Base = None, None, None, None
+_NO_IMU = None, None, None
 _SWAPPED_TOPICS = (
     "left_foot/wrench and right_foot/wrench are swapped, to judge by their frames. Each is taken for the "
     "foot that its frame_id names: swap the topics"
@@ -77,9 +80,7 @@ class SensorReader:
         joints, odometry, imu, left, right = map(samples.get, topics.SENSORS)
         positions, velocities = self.joints(joints) if joints else ((), ())
         self.refusal = ""
-        base: tuple[Any, Any, Any, Any] = _NO_BASE
-        if odometry:
-            base = self._base(odometry, positions, velocities)
+        base = self._base(odometry, positions, velocities) if odometry else _NO_BASE
         wrenches = self._wrenches(left, right, positions) if left and right else None
         rate, acceleration, link = self._inertial(imu) if imu else _NO_IMU
         return Measurement(time, positions, velocities, *base, wrenches, rate, acceleration, link)
@@ -96,15 +97,12 @@ class SensorReader:
             in_order(message.velocity) if in_order and len(message.velocity) == count else (),
         )
 
-    def _base(
-        self, odometry: Sample, positions: Sequence[float], velocities: Sequence[float]
-    ) -> tuple[Any, Any, Any, Any]:
+    def _base(self, odometry: Sample, positions: Sequence[float], velocities: Sequence[float]) -> _Base:
         frames, numbers = self._frames, np.array(odometry.position + odometry.velocity)
         frame = frames.find(odometry.name[0], frames.root)
         if frame is None:
-            self.refusal = (
-                f"the child_frame_id of {topics.ODOMETRY.name}, {frames.why_unknown(odometry.name[0])}"
-            )
+            why = frames.why_unknown(odometry.name[0])
+            self.refusal = f"the child_frame_id of {topics.ODOMETRY.name}, {why}"
             return _NO_BASE
         if frame != frames.root:
             numbers = frames.odometry(numbers, frame, positions, velocities)
@@ -124,10 +122,8 @@ class SensorReader:
         if on_left == left_sole and on_right == right_sole:
             return np.array((left.effort, right.effort))
         if on_left is None or on_right is None:
-            topic, name = (
-                (topics.LEFT_WRENCH, left.frame) if on_left is None else (topics.RIGHT_WRENCH, right.frame)
-            )
-            why = f"the frame_id of {topic.name}, {frames.why_unknown(name)}"
+            topic, sample = (topics.LEFT_WRENCH, left) if on_left is None else (topics.RIGHT_WRENCH, right)
+            why = f"the frame_id of {topic.name}, {frames.why_unknown(sample.frame)}"
             self._notices.say("wrench frame", f"Doing without the foot sensors: {why}")
             return None
         if frames.are_rigid(on_left, right_sole) and frames.are_rigid(on_right, left_sole):
@@ -152,7 +148,7 @@ def _base_in_own_axes(m: Measurement) -> Array:
     return base
 
 
-def _base_in_world_axes(base: Array) -> tuple[Array, Array, Array, Array]:
+def _base_in_world_axes(base: Array) -> _Base:
     orientation = base[3:7]
     turn_twist(base[7:], orientation, False)
     return base[:3], orientation, base[7:10], base[10:]
