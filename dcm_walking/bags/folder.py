@@ -11,9 +11,9 @@ from typing import Union
 
 import zstandard
 
-from dcm_walking.bags.mcap_reader import McapReader
+from dcm_walking.bags.mcap_file import McapReader
 from dcm_walking.bags.metadata import FILE_NAME, read_listing
-from dcm_walking.bags.sqlite_reader import SqliteReader
+from dcm_walking.bags.sqlite_file import SqliteReader
 from dcm_walking.bags.unpacking import most_unpacked, too_large
 from dcm_walking.core.errors import FileError
 
@@ -77,9 +77,7 @@ def _open(file: Path, stack: contextlib.ExitStack) -> FileReader:
                 if target.tell() + target.write(part) > most_unpacked(file.stat().st_size):
                     raise too_large(file)
         file = unpacked
-    reader = _READERS[file.suffix](file)
-    stack.callback(reader.close)
-    return reader
+    return _READERS[file.suffix](file)
 
 
 def _is_storage(path: Path) -> bool:

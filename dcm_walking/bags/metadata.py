@@ -106,9 +106,8 @@ def read_listing(folder: Path) -> tuple[list[str], int]:
     try:
         loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
         information = yaml.load((folder / FILE_NAME).read_bytes(), loader)[_ROOT]
-        return [Path(name).name for name in information["relative_file_paths"]], int(
-            information["message_count"]
-        )
+        names = [Path(name).name for name in information["relative_file_paths"]]
+        return names, int(information["message_count"])
     except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError, OverflowError):
         return [], 0
 

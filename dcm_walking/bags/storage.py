@@ -28,32 +28,23 @@ def serialized(topic: Topic, message: Message) -> bytes:
     return bytes(typestore().serialize_cdr(message, topic.type))
 
 
-class BagReader:
+class BagReader(contextlib.ExitStack):
     """The topics of one robot in a bag.
 
     `path` is the bag's folder, a file in it, or the results of a run. Without a `namespace`, the one that
-    holds most of the controller's topics is taken.
+    holds most of the controller's topics is taken. Closing it removes the files that it had to unpack.
     """
 
     def __init__(self, path: Path, namespace: str | None = None) -> None:
+        super().__init__()
         self.path = find_bag(path)
         self._sensors = {topic: SampleReader(topic.type) for topic in SENSORS}
-        self._stack = contextlib.ExitStack()
         try:
-            self._files = open_files(self.path, self._stack)
+            self._files = open_files(self.path, self)
             self._select(namespace)
         except BaseException:
             self.close()
             raise
-
-    def __enter__(self) -> BagReader:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._stack.close()
 
     def count(self, topic: Topic) -> int:
         return sum(self._counts[channel] for channel, known in self._topics.items() if known is topic)

@@ -14,10 +14,12 @@ from pathlib import Path
 from time import monotonic
 
 from dcm_walking.bags.bag_topics import Record
+from dcm_walking.bags.mcap_file import McapWriter
 from dcm_walking.bags.metadata import FileTally, write_metadata
-from dcm_walking.bags.storage_writers import McapWriter, SqliteWriter
+from dcm_walking.bags.sqlite_file import SqliteWriter
 from dcm_walking.core.errors import FileError, suggest
 
+# Each writes one file. What it was given before a `flush` survives the end of the process.
 STORAGES: dict[str, type[McapWriter | SqliteWriter]] = {"mcap": McapWriter, "sqlite3": SqliteWriter}
 
 _FLUSH_TIME = 0.4  # seconds of wall time

@@ -18,7 +18,7 @@ from recorded import command, pushed_walk, record
 from rosbags.rosbag2 import Reader
 
 from dcm_walking.bags import writer
-from dcm_walking.bags.mcap_reader import McapReader
+from dcm_walking.bags.mcap_file import McapReader
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.cli.processes import has_ros
 from dcm_walking.messages import topics

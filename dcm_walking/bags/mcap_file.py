@@ -1,4 +1,4 @@
-"""Reads an MCAP file, whose records https://mcap.dev/spec describes.
+"""Reads and writes an MCAP file, whose records https://mcap.dev/spec describes.
 
 The readers of the `mcap` package need the summary at the file's end, or else parse every field. But a
 recording that was killed has no summary, and a long one has millions of messages.
@@ -7,11 +7,12 @@ recording that was killed has no summary, and a long one has millions of message
 from __future__ import annotations
 
 import bisect
-import collections
+import contextlib
 import io
 import struct
 import zlib
-from collections.abc import Collection, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -19,10 +20,12 @@ from typing import NamedTuple
 from mcap import records
 from mcap.data_stream import ReadDataStream
 from mcap.opcode import Opcode
-from mcap.writer import MCAP0_MAGIC
+from mcap.writer import MCAP0_MAGIC, Writer
 
-from dcm_walking.bags.metadata import Channel, Row
+from dcm_walking.bags.bag_topics import Record
+from dcm_walking.bags.metadata import Channel, Row, definition_of, qos_profiles
 from dcm_walking.bags.unpacking import most_unpacked, too_large, unpacked
+from dcm_walking.messages.topics import Topic
 
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
@@ -40,7 +43,7 @@ class _Part(NamedTuple):
     offset: int
     length: int
     is_chunk: bool
-    counts: dict[int, int]  # by channel
+    counts: Counter[int]  # by channel
 
 
 class McapReader:
@@ -54,16 +57,13 @@ class McapReader:
         self.is_cut_off = True
         self._find_parts()
         self._parts.sort(key=attrgetter("start_time"))
-        self.counts: collections.Counter[Channel] = collections.Counter()
+        self.counts: Counter[Channel] = Counter()
         self._named = {
             i: Channel(c.topic, self._schemas.get(c.schema_id, "")) for i, c in self._channels.items()
         }
         for part in self._parts:
             for channel, count in part.counts.items():
                 self.counts[self._named[channel]] += count
-
-    def close(self) -> None:
-        """The file is open only while it is read."""
 
     def rows(self, channels: Collection[Channel]) -> Iterator[Row]:
         """In the order of their log times, though chunks may overlap."""
@@ -91,7 +91,7 @@ class McapReader:
                     start_time, _, declared, *_ = _CHUNK.unpack(file.read(_CHUNK.size))
                     if (in_chunks := in_chunks + declared) > most_unpacked(size):
                         raise too_large(self._path)
-                    self._parts.append(_Part(start_time, offset, length, True, {}))
+                    self._parts.append(_Part(start_time, offset, length, True, Counter()))
                 elif opcode == Opcode.MESSAGE_INDEX:
                     channel, entries = _INDEX.unpack(file.read(_INDEX.size))
                     self._parts[-1].counts[channel] = entries // _INDEX_ENTRY
@@ -108,9 +108,9 @@ class McapReader:
     def _add_loose_message(self, offset: int, length: int, head: bytes) -> None:
         channel, _, time, _ = _MESSAGE.unpack(head)
         if not self._parts or self._parts[-1].is_chunk or self._parts[-1].length > _UNCHUNKED:
-            self._parts.append(_Part(time, offset - _RECORD.size, 0, False, {}))
+            self._parts.append(_Part(time, offset - _RECORD.size, 0, False, Counter()))
         part = self._parts[-1]
-        part.counts[channel] = part.counts.get(channel, 0) + 1
+        part.counts[channel] += 1
         self._parts[-1] = part._replace(
             start_time=min(part.start_time, time), length=offset + length - part.offset
         )
@@ -123,8 +123,7 @@ class McapReader:
             opcode, length = _RECORD.unpack_from(content, at)
             at += _RECORD.size
             if opcode == Opcode.MESSAGE:
-                channel = _MESSAGE.unpack_from(content, at)[0]
-                chunk.counts[channel] = chunk.counts.get(channel, 0) + 1
+                chunk.counts[_MESSAGE.unpack_from(content, at)[0]] += 1
             elif opcode in (Opcode.SCHEMA, Opcode.CHANNEL):
                 self._define(opcode, content[at : at + length])
             at += length
@@ -165,3 +164,41 @@ def _rows_in(content: bytes, wanted: dict[int, Channel]) -> list[Row]:
         if channel in wanted and opcode == message:
             rows.append((time, wanted[channel], content[start + head : at]))
     return rows
+
+
+class McapWriter:
+    """Each flush ends a chunk, which is compressed with zstd."""
+
+    suffix = ".mcap"
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("xb")
+        self._writer = Writer(self._file, chunk_size=1 << 40)
+        self._writer.start(profile="ros2")
+        self._schemas: dict[str, int] = {}
+        self._channels: dict[Topic, int] = {}
+
+    def write(self, rows: Iterable[Record]) -> None:
+        for topic, nanoseconds, data in rows:
+            channel = self._channels.get(topic) or self._register(topic)
+            self._writer.add_message(channel, nanoseconds, data, nanoseconds)
+
+    def flush(self) -> None:
+        self._writer.flush()
+
+    def close(self) -> None:
+        with self._file:
+            self._writer.finish()
+
+    def abandon(self) -> None:
+        with contextlib.suppress(OSError):
+            self._file.close()
+
+    def _register(self, topic: Topic) -> int:
+        if topic.type not in self._schemas:
+            definition = definition_of(topic.type).encode()
+            self._schemas[topic.type] = self._writer.register_schema(topic.type, "ros2msg", definition)
+        qos = {"offered_qos_profiles": qos_profiles(topic)}
+        name = Channel.of(topic).name
+        self._channels[topic] = self._writer.register_channel(name, "cdr", self._schemas[topic.type], qos)
+        return self._channels[topic]

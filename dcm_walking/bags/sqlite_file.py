@@ -1,16 +1,16 @@
-"""Write one file of a bag. What they were given before a `flush` survives the end of the process."""
+"""Reads a bag's sqlite3 file, of any release of rosbag2, and writes one."""
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-
-from mcap.writer import Writer
+from typing import Any
 
 from dcm_walking.bags.bag_topics import Record
-from dcm_walking.bags.metadata import Channel, definition_of, qos_profiles, type_hash
+from dcm_walking.bags.metadata import Channel, Row, definition_of, qos_profiles, type_hash
 from dcm_walking.messages.topics import Topic
 
 # Version 4 of rosbag2's tables, of which Humble reads those that it knows.
@@ -30,44 +30,29 @@ CREATE INDEX timestamp_idx ON messages (timestamp ASC);
 """
 
 
-class McapWriter:
-    """Each flush ends a chunk, which is compressed with zstd."""
-
-    suffix = ".mcap"
+class SqliteReader:
+    is_cut_off = False  # SQLite refuses a file that is
 
     def __init__(self, path: Path) -> None:
-        self._file = path.open("xb")
-        self._writer = Writer(self._file, chunk_size=1 << 40)
-        self._writer.start(profile="ros2")
-        self._schemas: dict[str, int] = {}
-        self._channels: dict[Topic, int] = {}
+        # A writer that was killed leaves a journal, which SQLite must be allowed to settle.
+        has_journal = any(path.with_name(path.name + ending).exists() for ending in ("-journal", "-wal"))
+        self._uri = f"{path.resolve().as_uri()}?{'mode=rw' if has_journal else 'immutable=1'}"
+        self._named = {i: Channel(*rest) for i, *rest in self._select("id, name, type FROM topics")}
+        self.counts: collections.Counter[Channel] = collections.Counter()
+        for number, count in self._select("topic_id, count(*) FROM messages GROUP BY topic_id"):
+            self.counts[self._named[number]] += count
 
-    def write(self, rows: Iterable[Record]) -> None:
-        for topic, nanoseconds, data in rows:
-            channel = self._channels.get(topic) or self._register(topic)
-            self._writer.add_message(channel, nanoseconds, data, nanoseconds)
+    def rows(self, channels: Collection[Channel]) -> Iterator[Row]:
+        numbers = [number for number, channel in self._named.items() if channel in channels]
+        marks = ", ".join("?" * len(numbers))
+        query = f"timestamp, topic_id, data FROM messages WHERE topic_id IN ({marks}) ORDER BY timestamp"
+        for time, number, data in self._select(query, *numbers):
+            yield time, self._named[number], data
 
-    def flush(self) -> None:
-        self._writer.flush()
-
-    def close(self) -> None:
-        with self._file:
-            self._writer.finish()
-
-    def abandon(self) -> None:
-        with contextlib.suppress(OSError):
-            self._file.close()
-
-    def _register(self, topic: Topic) -> int:
-        if topic.type not in self._schemas:
-            definition = definition_of(topic.type)
-            self._schemas[topic.type] = self._writer.register_schema(
-                topic.type, "ros2msg", definition.encode()
-            )
-        qos = {"offered_qos_profiles": qos_profiles(topic)}
-        name = Channel.of(topic).name
-        self._channels[topic] = self._writer.register_channel(name, "cdr", self._schemas[topic.type], qos)
-        return self._channels[topic]
+    def _select(self, query: str, *values: int) -> Iterator[Any]:
+        """The file is open only while it is read."""
+        with contextlib.closing(sqlite3.connect(self._uri, uri=True, check_same_thread=False)) as database:
+            yield from database.execute(f"SELECT {query}", values)
 
 
 class SqliteWriter:
