@@ -5,7 +5,7 @@ from __future__ import annotations
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.cdr import stamp_of
 from dcm_walking.messages.factory import nanoseconds
-from dcm_walking.messages.topics import Topic
+from dcm_walking.messages.topics import USER_COMMANDS, Topic
 
 FORMAT_VERSION = 2
 
@@ -16,7 +16,6 @@ ROBOT_FILE = Topic("recording/robot_file", "std_msgs/msg/String")
 URDF = Topic("recording/urdf", "std_msgs/msg/String")
 SCENE_POSITIONS = Topic("recording/scene_positions", "std_msgs/msg/Float64MultiArray")
 
-USER_COMMANDS = (topics.CMD_VEL, topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS, *topics.TARGETS)
 KNOWN = (
     *topics.SENSORS,
     *USER_COMMANDS,

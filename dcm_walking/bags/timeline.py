@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
 
-from dcm_walking.bags.bag_topics import USER_COMMANDS, nanoseconds_of
+from dcm_walking.bags.bag_topics import nanoseconds_of
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.core.errors import FileError
 from dcm_walking.messages import topics
@@ -23,7 +23,7 @@ _HELD = 4000  # messages: how far out of order a recorder may have written them
 _GAP = BRIDGE + USABLE // 2  # nanoseconds, as are all stamps here
 _OTHER_CLOCK = 20 * JUMP
 # A goal's own stamp is not its arrival.
-_UNSTAMPED = frozenset((*USER_COMMANDS, topics.TERRAIN, topics.EFFORT_COMMANDS))
+_UNSTAMPED = frozenset((*topics.USER_COMMANDS, topics.TERRAIN, topics.EFFORT_COMMANDS))
 
 Instant = tuple[int, int]  # the stretch, and the stamp
 Entry = tuple[Instant, Topic, Any]  # a sensor's message is a Sample, and any other is still serialized

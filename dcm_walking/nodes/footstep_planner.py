@@ -25,16 +25,15 @@ from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
 from dcm_walking.nodes.common.frames import Frames
 from dcm_walking.nodes.common.process import spin
-from dcm_walking.nodes.common.publishers import EitherType
+from dcm_walking.nodes.common.publishers import AnyReliability, EitherType
 from dcm_walking.nodes.common.terrain_inlet import TerrainInlet
-from dcm_walking.nodes.common.wiring import wrong_type
+from dcm_walking.nodes.common.wiring import watch_type
 from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
 
 if TYPE_CHECKING:
     from dcm_walking.nodes.common.walk_action import WalkAction
 
 _VELOCITIES = topics.CMD_VEL, topics.CMD_VEL_STAMPED
-_LOOK_EVERY = 2.0  # seconds of wall time between looks at the publishers' types
 _LAPSED = (
     "Stopping, since cmd_vel went quiet: repeat it at 10 Hz, or raise footstep_planner.command_timeout "
     "(0 is never)"
@@ -51,7 +50,7 @@ class FootstepPlannerNode(BlockNode):
         self._frames = Frames(self)
         self._waiting: deque[tuple[str, Message]] = deque(maxlen=100)  # each with its topic's name
         self._doubtful: deque[tuple[str, Message]] = deque(maxlen=100)  # since the stamps jumped back
-        self._time = self._looked = 0.0  # the latest stamp that had not, and the wall time of the latest look
+        self._time = 0.0  # the latest stamp that had not
         self._refusal = ""  # of the latest command
         self._logged = "", ""
         self._steered = math.inf  # the stamp of the latest command, if that is a velocity other than zero
@@ -61,9 +60,10 @@ class FootstepPlannerNode(BlockNode):
         self._goal_statuses.publish(String(data=self._goal_status.value))
         self.subscribe(topics.RESET_REQUESTED, self._on_reset)
         self._cmd_vel = EitherType(self, _VELOCITIES, partial(self._on_command, topics.CMD_VEL.name))
-        self.followers.append(self._cmd_vel)
+        watch_type(self, *_VELOCITIES)
         for topic in (topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS):
-            self.subscribe_once_said(topic, partial(self._on_command, topic.name), raw=topic is topics.PATH)
+            AnyReliability(self, topic, partial(self._on_command, topic.name), is_bulky=topic is topics.PATH)
+            watch_type(self, topic)
         self._terrain = TerrainInlet(self, self.robot, self._frames, partial(self._received.publish, Empty()))
         self.subscribe_packets(topics.STATE, self._on_state)
         self._action: WalkAction | None = None
@@ -71,11 +71,14 @@ class FootstepPlannerNode(BlockNode):
             from dcm_walking.nodes.common import walk_action
 
             self._action = walk_action.WalkAction(self, self.block, self._on_action)
-            self.followers.append(self._action)
+            self.followers.append(self._action.follow)
 
     def close(self) -> None:
         self._terrain.close()
         super().close()
+        self._cmd_vel.close()
+        if self._action:
+            self._action.close()
 
     def check(self, now: float) -> None:
         self._terrain.show(now)
@@ -83,14 +86,6 @@ class FootstepPlannerNode(BlockNode):
         for trouble in set(troubles) - {"", *self._logged}:
             _log.warning("%s", trouble)
         self._logged = troubles
-        if now > self._looked + _LOOK_EVERY:
-            self._looked = now
-            for types in (
-                _VELOCITIES,
-                *zip((topics.GOAL_POSE, topics.PATH, topics.FOOTSTEPS, topics.TERRAIN)),
-            ):
-                if mismatch := wrong_type(self, *types):
-                    self.notices.say(f"type of {types[0].name}", mismatch)
 
     def condition(self) -> Condition:
         troubles = self._refusal, self._terrain.refusal, self.block.obstacle, *self.notices.current()

@@ -27,7 +27,7 @@ from dcm_walking.nodes.common.input_report import RateReport, StanceReport, Wait
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.signal_outlets import SignalOutlets
 from dcm_walking.nodes.common.target_inlet import TargetInlet
-from dcm_walking.nodes.common.wiring import absent_nodes, why_silent
+from dcm_walking.nodes.common.wiring import absent_nodes, watch_type, why_silent
 
 _PATIENCE = 3  # periods for which a free-running plant may get ahead of the whole-body controller
 _SILENCE = 1.0  # seconds of wall time without a cycle that deserve a warning
@@ -63,11 +63,12 @@ class StateEstimatorNode(BlockNode):
         self._resets = self.publisher(topics.APPLIED_RESETS)
         self._resetting = self.publisher(topics.RESET_REQUESTED)
         self._signals = SignalOutlets(self, self.robot)
-        self.followers.append(self._signals)
         self._targets = TargetInlet(self, self.block)
         self.subscribe_packets(topics.EFFORT, self._on_effort)
         for topic in (self._synchronizer.base, *topics.WRENCHES):
             self.subscribe_sensor(topic, partial(self._on_sample, topic))
+        for topic in topics.WRENCHES:
+            watch_type(self, topic, consequence="Doing without the foot sensors: ")
         self.subscribe_joints(self._on_joints, lambda: self._try_cycle(monotonic()))
         self.subscribe(topics.WATCHDOG_TRIPPED, self._on_tripped)
         self.subscribe(topics.READY, lambda _: self._hear_ready(topics.READY))
@@ -78,7 +79,7 @@ class StateEstimatorNode(BlockNode):
             self.send(Stamp(0, 0), None)
         self._check_clock(now)
         self._try_cycle(now)
-        self._rates.check(now)
+        self._rates.check()
         self._explain_wait(now)
 
     def condition(self) -> Condition:

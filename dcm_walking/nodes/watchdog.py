@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from time import monotonic
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Empty
 
 from dcm_walking.control.safety import Damper
@@ -49,11 +48,8 @@ class Watchdog(Endpoint):
         self._diagnostics = Diagnostics(self, robot.description.name)
         self._drives = DriveOutlet(self, robot.joint_names)
         self._tripped = self.publisher(topics.WATCHDOG_TRIPPED)
-        qos = QoSProfile(
-            depth=1, reliability=ReliabilityPolicy.BEST_EFFORT
-        )  # the controller never waits for it
-        kind = self.factory.message_class(topics.EFFORT.type)
-        self._efforts = self.create_subscription(kind, topics.EFFORT.name, self._on_effort, qos, raw=True)
+        # Best effort, so that the controller never waits for it.
+        self._efforts = self.subscribe(topics.EFFORT, self._on_effort, raw=True, may_be_lost=True)
         self.subscribe_joints(self._on_joints, self._after_joints)
 
     def watch(self) -> None:

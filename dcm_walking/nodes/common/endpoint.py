@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 from rclpy.node import Node
 from rclpy.publisher import Publisher
@@ -18,7 +18,6 @@ from dcm_walking.messages.coding.samples import Sample, SampleReader
 from dcm_walking.messages.factory import GeneratedFactory, Message
 from dcm_walking.messages.packets import PushPacket
 from dcm_walking.messages.topics import Topic
-from dcm_walking.nodes.common.publishers import AnyReliability
 from dcm_walking.nodes.common.settings import checked_prefix
 
 WATCH_PERIOD = 0.1  # seconds of wall time
@@ -27,24 +26,9 @@ _KEPT_FOR_RECORDERS = 250  # messages that a publisher can send again to a subsc
 _KEPT_CLOUDS = 8  # each may have megabytes
 _JOINTS_DEPTH = 64  # messages: other drivers share the topic, and must not push the body's out of the queue
 _NEWEST_ONLY = (*topics.DRIVE_COMMANDS, topics.READY, topics.STATUS, topics.GOAL_STATUS)
-_FROM_OUTSIDE = (
-    *topics.SENSORS,
-    topics.CMD_VEL,
-    topics.GOAL_POSE,
-    topics.PATH,
-    topics.FOOTSTEPS,
-    *topics.TARGETS,
-)
+_FROM_OUTSIDE = (*topics.SENSORS, *topics.USER_COMMANDS)
 # A packet that is sent again comes too late for its cycle, and acknowledging each costs a quarter of a hop.
 _CHAIN = tuple(topic for topic in topics.OUTPUTS if topic is not topics.EFFORT)
-
-
-class Follower(Protocol):
-    """A part of a node that adapts to the rest of the graph, every `WATCH_PERIOD`."""
-
-    def follow(self) -> None: ...
-
-    def close(self) -> None: ...
 
 
 class Endpoint(Node):
@@ -56,15 +40,13 @@ class Endpoint(Node):
         self.given: dict[str, Any] = {n: p.value for n, p in self.get_parameters_by_prefix("").items()}
         self.frame_prefix = checked_prefix(self.given.get("frame_prefix", ""))
         self.notices = Notices()
-        self.followers: list[Follower] = []
+        self.followers: list[Callable[[], None]] = []  # called after each `watch`, to adapt to the graph
 
     def publisher(self, topic: Topic) -> Publisher:
         """Reliable, which suits every subscriber."""
-        durability = DurabilityPolicy.TRANSIENT_LOCAL if topic.latched else DurabilityPolicy.VOLATILE
         depth = 1 if topic in _NEWEST_ONLY else _KEPT_FOR_RECORDERS
         depth = _KEPT_CLOUDS if topic.type == topics.TERRAIN.type else depth
-        qos = QoSProfile(depth=depth, durability=durability)
-        return self.create_publisher(self.factory.message_class(topic.type), topic.name, qos)
+        return self.create_publisher(self.factory.message_class(topic.type), topic.name, qos(topic, depth))
 
     def outlet(self, topic: Topic) -> Callable[[bytes], None]:
         """Publishes serialized messages. It leaves out rclpy's checks, which cost a tenth of a hop."""
@@ -80,14 +62,8 @@ class Endpoint(Node):
     ) -> Any:
         """What others publish is taken best effort, which suits every publisher. So is the newest packet."""
         may_be_lost |= topic in _FROM_OUTSIDE or (topic in _CHAIN and depth == 1)
-        qos = QoSProfile(
-            depth=depth,
-            reliability=ReliabilityPolicy.BEST_EFFORT if may_be_lost else ReliabilityPolicy.RELIABLE,
-            durability=DurabilityPolicy.TRANSIENT_LOCAL if topic.latched else DurabilityPolicy.VOLATILE,
-        )
-        return self.create_subscription(
-            self.factory.message_class(topic.type), topic.name, callback, qos, raw=raw
-        )
+        kind, profile = self.factory.message_class(topic.type), qos(topic, depth, may_be_lost)
+        return self.create_subscription(kind, topic.name, callback, profile, raw=raw)
 
     def subscribe_packets(self, topic: Topic, callback: Callable[[Delivery], None]) -> Any:
         kind = topic.packet
@@ -135,16 +111,6 @@ class Endpoint(Node):
 
         self.subscribe(topics.PUSH, receive, depth=10, raw=True)
 
-    def subscribe_once_said(
-        self,
-        topic: Topic,
-        callback: Callable[[Message], None],
-        takes_latched: bool = False,
-        raw: bool = False,
-    ) -> None:
-        """For what is said once and must not be lost: see `AnyReliability`."""
-        self.followers.append(AnyReliability(self, topic, callback, takes_latched, raw))
-
     def watch(self) -> None:
         """Called every `WATCH_PERIOD`, whatever the plant's clock does."""
 
@@ -155,10 +121,13 @@ class Endpoint(Node):
         """Called every `WATCH_PERIOD` from the signal to end. The process spins on while a node says so."""
         return False
 
-    def destroy_node(self) -> Any:
-        for follower in self.followers:
-            follower.close()
-        return super().destroy_node()
+
+def qos(topic: Topic, depth: int, may_be_lost: bool = False) -> QoSProfile:
+    return QoSProfile(
+        depth=depth,
+        reliability=ReliabilityPolicy.BEST_EFFORT if may_be_lost else ReliabilityPolicy.RELIABLE,
+        durability=DurabilityPolicy.TRANSIENT_LOCAL if topic.latched else DurabilityPolicy.VOLATILE,
+    )
 
 
 def drain(subscription: Any) -> None:

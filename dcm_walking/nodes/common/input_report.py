@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from dcm_walking.core.data import Effort, Health, Status
-from dcm_walking.messages import topics
 from dcm_walking.messages.factory import NANOSECONDS
 from dcm_walking.messages.rate_limiter import JUMP
 from dcm_walking.messages.synchronizer import SensorSynchronizer
 from dcm_walking.nodes.common.endpoint import Endpoint
-from dcm_walking.nodes.common.wiring import wrong_type
 
 _LOOK_EVERY = 1.0  # seconds of wall time, since questions about the graph are dear
 _LOGGED_AFTER = 3.0  # seconds of wall time for which a wait has had the same cause
@@ -69,15 +67,10 @@ class RateReport:
     def __init__(self, node: Endpoint, synchronizer: SensorSynchronizer) -> None:
         self._node, self._synchronizer = node, synchronizer
         self._start: tuple[int, int, int] | None = None  # stamp, messages, cycles
-        self._last, self._looked = 0, 0.0
+        self._last = 0
 
-    def check(self, now: float) -> None:
-        node, synchronizer = self._node, self._synchronizer
-        if now > self._looked + 2 * _LOOK_EVERY:
-            self._looked = now
-            for topic in topics.WRENCHES:
-                if mismatch := wrong_type(node, topic):
-                    node.notices.say(topic.name, f"Doing without the foot sensors: {mismatch}")
+    def check(self) -> None:
+        synchronizer = self._synchronizer
         stamp = synchronizer.rate_limiter.last
         if stamp is None or self._start is None or not 0 <= stamp - self._last < JUMP:
             self._start = None if stamp is None else (stamp, synchronizer.joints_heard, synchronizer.cycles)

@@ -123,8 +123,8 @@ def _spin_until_ended(nodes: list[Endpoint], signals: list[int]) -> None:
             was_stalled = not was_stalled and monotonic() > began + 3 * WATCH_PERIOD
             for node in () if was_stalled else nodes:
                 node.watch()
-                for follower in node.followers:
-                    follower.follow()
+                for follow in node.followers:
+                    follow()
         ending = monotonic()
         for node in nodes:
             node.is_ending = True

@@ -7,16 +7,15 @@ from functools import partial
 from typing import Any
 
 import rclpy
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from dcm_walking.messages.factory import Message
 from dcm_walking.messages.topics import Topic
+from dcm_walking.nodes.common.endpoint import Endpoint, drain, qos
 
-_RELIABLE, _BEST_EFFORT = ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT
 
-
-def publishers_of(node: Any, topic: Topic) -> list[Any]:
+def publishers_of(node: Endpoint, topic: Topic) -> list[Any]:
     """rclpy's `TopicEndpointInfo` for each publisher under the topic's name, whatever its type."""
     return list(node.get_publishers_info_by_topic(node.resolve_topic_name(topic.name)))
 
@@ -32,59 +31,49 @@ class AnyReliability:
 
     def __init__(
         self,
-        node: Any,
+        node: Endpoint,
         topic: Topic,
         callback: Callable[[Message], None],
-        takes_latched: bool,
+        takes_latched: bool = False,
         is_bulky: bool = False,
     ):
         self._node, self._topic, self._callback, self._takes_latched = node, topic, callback, takes_latched
-        self._twins: list[tuple[ReliabilityPolicy, Message]] = []
+        self._twins: list[tuple[bool, Message]] = []  # each with whether it came reliably
         self._is_bulky, self._has_come_reliably = is_bulky, False
-        self._best_effort = self._subscribe(QoSProfile(depth=4, reliability=_BEST_EFFORT))
+        self._best_effort = self._subscribe(topic, is_reliable=False)
         self._reliable: Any = None
-        self._durability: DurabilityPolicy | None = None  # of the reliable subscription
+        self._offered: Topic | None = None  # latched or not, while every publisher is reliable
+        node.followers.append(self._follow)
 
-    def follow(self) -> None:
+    def _follow(self) -> None:
         offers = [p.qos_profile for p in publishers_of(self._node, self._topic)]
-        durability = None
-        if offers and all(qos.reliability == _RELIABLE for qos in offers):
-            latched = DurabilityPolicy.TRANSIENT_LOCAL
-            is_latched = self._takes_latched and all(qos.durability == latched for qos in offers)
-            durability = latched if is_latched else DurabilityPolicy.VOLATILE
-        if durability == self._durability:
+        offered = None
+        if offers and all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers):
+            is_latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+            offered = self._topic._replace(latched=self._takes_latched and is_latched)
+        if offered == self._offered:
             if self._is_bulky and self._has_come_reliably and self._best_effort is not None:
                 self._node.destroy_subscription(self._best_effort)
                 self._best_effort = None
             return
-        self._has_come_reliably = False
-        self._best_effort = self._best_effort or self._subscribe(
-            QoSProfile(depth=4, reliability=_BEST_EFFORT)
-        )
+        self._offered, self._has_come_reliably, self._twins = offered, False, []
+        self._best_effort = self._best_effort or self._subscribe(self._topic, is_reliable=False)
         if self._reliable is not None:
             self._node.destroy_subscription(self._reliable)
-        self._reliable, self._durability, self._twins = None, durability, []
-        if durability is not None:
-            self._reliable = self._subscribe(
-                QoSProfile(depth=4, reliability=_RELIABLE, durability=durability)
-            )
+        self._reliable = self._subscribe(offered, is_reliable=True) if offered else None
 
-    def close(self) -> None:
-        """The node destroys both subscriptions."""
+    def _subscribe(self, topic: Topic, is_reliable: bool) -> Any:
+        kind, profile = self._node.factory.message_class(topic.type), qos(topic, 4, not is_reliable)
+        receive = partial(self._receive, is_reliable)
+        return self._node.create_subscription(kind, topic.name, receive, profile, raw=self._is_bulky)
 
-    def _subscribe(self, qos: QoSProfile) -> Any:
-        kind = self._node.factory.message_class(self._topic.type)
-        receive = partial(self._receive, qos.reliability)
-        return self._node.create_subscription(kind, self._topic.name, receive, qos, raw=self._is_bulky)
-
-    def _receive(self, way: ReliabilityPolicy, message: Message) -> None:
-        self._has_come_reliably |= way == _RELIABLE
-        for index, (other_way, twin) in enumerate(self._twins):
-            if other_way != way and twin == message:
-                del self._twins[index]
-                return
+    def _receive(self, is_reliable: bool, message: Message) -> None:
+        self._has_come_reliably |= is_reliable
+        if (twin := (not is_reliable, message)) in self._twins:
+            self._twins.remove(twin)
+            return
         is_doubled = self._reliable is not None and self._best_effort is not None
-        self._twins = [*self._twins[-3:], (way, message)] if is_doubled else []
+        self._twins = [*self._twins[-3:], (is_reliable, message)] if is_doubled else []
         self._callback(message)
 
 
@@ -97,21 +86,23 @@ class EitherType:
     messages on.
     """
 
-    def __init__(self, node: Any, topics: tuple[Topic, Topic], callback: Callable[[Message], None]) -> None:
-        self._nodes, self._topics, self._callback = (node, _in_new_context(node)), topics, callback
-        self._name = node.resolve_topic_name(topics[0].name)
+    def __init__(self, node: Endpoint, topics: tuple[Topic, Topic], callback: Callable[[Message], None]):
+        self._node, self._hidden, self._topics, self._callback = node, _in_new_context(node), topics, callback
         self._subscriptions: list[Any] = [None, None]
-        self.follow()
+        self._follow()
+        node.followers.append(self._follow)
 
-    def follow(self) -> None:
-        published = {p.topic_type for p in publishers_of(self._nodes[0], self._topics[0])}
+    def _follow(self) -> None:
+        published = {p.topic_type for p in publishers_of(self._node, self._topics[0])}
         first, second = (topic.type in published for topic in self._topics)
-        for index, is_wanted in enumerate((first or not second, second)):
-            node, subscription = self._nodes[index], self._subscriptions[index]
+        for index, (node, is_wanted) in enumerate(
+            ((self._node, first or not second), (self._hidden, second))
+        ):
+            topic, subscription = self._topics[index], self._subscriptions[index]
             if is_wanted and subscription is None:
-                kind = self._nodes[0].factory.message_class(self._topics[index].type)
-                qos = QoSProfile(depth=10, reliability=_BEST_EFFORT)
-                self._subscriptions[index] = node.create_subscription(kind, self._name, self._callback, qos)
+                kind = self._node.factory.message_class(topic.type)
+                name, profile = self._node.resolve_topic_name(topic.name), qos(topic, 10, may_be_lost=True)
+                self._subscriptions[index] = node.create_subscription(kind, name, self._callback, profile)
             elif subscription is not None and not is_wanted:
                 self.take()
                 node.destroy_subscription(subscription)
@@ -119,17 +110,16 @@ class EitherType:
         self.take()
 
     def take(self) -> None:
-        subscription = self._subscriptions[1]
-        while subscription and (taken := subscription.handle.take_message(subscription.msg_type, False)):
-            self._callback(taken[0])
+        if subscription := self._subscriptions[1]:
+            drain(subscription)
 
     def close(self) -> None:
         self._subscriptions[1] = None
-        self._nodes[1].destroy_node()
-        self._nodes[1].context.try_shutdown()
+        self._hidden.destroy_node()
+        self._hidden.context.try_shutdown()
 
 
-def _in_new_context(node: Any) -> Any:
+def _in_new_context(node: Endpoint) -> Any:
     """A hidden node beside `node`."""
     context, domain = rclpy.Context(), node.context.get_domain_id()
     rclpy.init(args=[], context=context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)

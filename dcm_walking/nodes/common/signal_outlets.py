@@ -35,8 +35,9 @@ class SignalOutlets:
         self._subscription: Any = None
         self._wrenches: deque[tuple[float, ArrayLike | None]] = deque(maxlen=_RECENT)
         self._world = ""
+        node.followers.append(self._follow)
 
-    def follow(self) -> None:
+    def _follow(self) -> None:
         """Take the DCM controller's packets for as long as someone listens."""
         self._heard = {topic: p for topic, p in self._publishers.items() if p.get_subscription_count()}
         if topics.ODOM in self._heard and len(publishers_of(self._node, topics.ODOM)) > 1:
@@ -48,9 +49,6 @@ class SignalOutlets:
         elif not self._heard and self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
-
-    def close(self) -> None:
-        """The node destroys the publishers and the subscription."""
 
     def measured(self, measurement: Measurement, world: str) -> None:
         if self._heard:

@@ -16,26 +16,24 @@ from dcm_walking.messages.packets import TargetsPacket
 from dcm_walking.messages.targets import target_commands
 from dcm_walking.messages.topics import Topic
 from dcm_walking.nodes.common.endpoint import Endpoint
-from dcm_walking.nodes.common.wiring import wrong_type
+from dcm_walking.nodes.common.publishers import AnyReliability
+from dcm_walking.nodes.common.wiring import watch_type
 
 _MOST_WAITING = 100  # messages
-_LOOK_EVERY = 20  # calls of `follow` between two looks at the publishers' types
 
 
 class TargetInlet:
     """Messages wait for the next cycle, take effect at its stamp, and are put on record with it."""
 
     def __init__(self, node: Endpoint, estimator: StateEstimator) -> None:
-        self._node, self._estimator, self._calls = node, estimator, 0
+        self._estimator = estimator
         self._waiting: deque[tuple[Topic, Message]] = deque(maxlen=_MOST_WAITING)
         self._doubtful: deque[tuple[Topic, Message]] = deque(maxlen=_MOST_WAITING)
-        self._record, self._received = (
-            node.outlet(topics.APPLIED_TARGETS),
-            node.publisher(topics.COMMAND_RECEIVED),
-        )
+        self._record = node.outlet(topics.APPLIED_TARGETS)
+        self._received = node.publisher(topics.COMMAND_RECEIVED)
         for topic in topics.TARGETS:
-            node.subscribe_once_said(topic, partial(self._on_message, topic))
-        node.followers.append(self)
+            AnyReliability(node, topic, partial(self._on_message, topic))
+            watch_type(node, topic)
 
     def give(self, stamp: Stamp, world: str) -> None:
         """Just before a cycle."""
@@ -61,15 +59,6 @@ class TargetInlet:
     def forget(self) -> None:
         self._waiting.clear()
         self._doubtful.clear()
-
-    def follow(self) -> None:
-        self._calls += 1
-        for topic in () if self._calls % _LOOK_EVERY else topics.TARGETS:
-            if mismatch := wrong_type(self._node, topic):
-                self._estimator.notices.say(f"type of {topic.name}", mismatch)
-
-    def close(self) -> None:
-        """The node destroys the subscriptions."""
 
     def _on_message(self, topic: Topic, message: Message) -> None:
         self._waiting.append((topic, message))

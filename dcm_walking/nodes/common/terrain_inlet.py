@@ -17,6 +17,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import Endpoint
 from dcm_walking.nodes.common.frames import FrameError, Frames
 from dcm_walking.nodes.common.publishers import AnyReliability
+from dcm_walking.nodes.common.wiring import watch_type
 from dcm_walking.terrain.cloud import Tiles, points_of
 from dcm_walking.terrain.mapper import Mapper
 from dcm_walking.terrain.viewpoints import Viewpoint, Viewpoints
@@ -40,7 +41,8 @@ class TerrainInlet:
         self._record, self._picture = node.outlet(topics.APPLIED_TERRAIN), node.publisher(topics.MAP)
         self._taken, self._shown_at = 0, 0.0
         self._shown: object = None
-        node.followers.append(AnyReliability(node, topics.TERRAIN, self._on_cloud, True, is_bulky=True))
+        AnyReliability(node, topics.TERRAIN, self._on_cloud, takes_latched=True, is_bulky=True)
+        watch_type(node, topics.TERRAIN)
 
     def take(self, state: RobotState, stamp: Stamp, world: str) -> Iterator[Tiles | None]:
         """What is ready for the cycle of `state`. It is put on record with that cycle's stamp."""

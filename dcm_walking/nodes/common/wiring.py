@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
 from dcm_walking.messages import topics
@@ -11,17 +12,9 @@ from dcm_walking.nodes.common.endpoint import Endpoint
 from dcm_walking.nodes.common.publishers import publishers_of
 from dcm_walking.parameters.parameter_set import NODES
 
-_NEVER_OFFERED = tuple(
-    f"/{t.name}"
-    for t in (
-        *topics.OUTPUTS,
-        topics.JOINT_COMMAND,
-        topics.JOINT_GAINS,
-        topics.JOINT_TARGETS,
-        topics.PUSH,
-        topics.PUSHES,
-    )
-)
+_LOOK_EVERY = 2.0  # seconds of wall time, since questions about the graph are dear
+_LOOKALIKES = (topics.JOINT_COMMAND, topics.JOINT_GAINS, topics.JOINT_TARGETS, topics.PUSH, topics.PUSHES)
+_NEVER_OFFERED = tuple(f"/{topic.name}" for topic in (*topics.OUTPUTS, *_LOOKALIKES))
 _OTHER_SOURCE = {topics.ODOMETRY: (topics.IMU, "imu"), topics.IMU: (topics.ODOMETRY, "odometry")}
 
 
@@ -56,6 +49,20 @@ def wrong_type(node: Endpoint, *types: Topic) -> str:
                 f"{publisher.topic_type}, which cannot be received: it must be {' or '.join(allowed)}"
             )
     return ""
+
+
+def watch_type(node: Endpoint, *types: Topic, consequence: str = "") -> None:
+    """From now on, the node gives notice of a publisher with the `wrong_type`."""
+    looked = 0.0
+
+    def look() -> None:
+        nonlocal looked
+        if monotonic() > looked + _LOOK_EVERY:
+            looked = monotonic()
+            if mismatch := wrong_type(node, *types):
+                node.notices.say(f"type of {types[0].name}", consequence + mismatch)
+
+    node.followers.append(look)
 
 
 def absent_nodes(node: Endpoint) -> str:

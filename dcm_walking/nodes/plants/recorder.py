@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from dcm_walking.bags.bag_topics import USER_COMMANDS, is_probe, nanoseconds_of
+from dcm_walking.bags.bag_topics import is_probe, nanoseconds_of
 from dcm_walking.bags.metadata import typestore
 from dcm_walking.bags.pipes import PipeWriter
 from dcm_walking.bags.writer import BagWriter
@@ -38,13 +38,13 @@ class GraphRecorder(Recording):
         super().__init__(bag, robot, scenario, "on the node graph")
         outputs = (topics.EFFORT,) if isinstance(bag, PipeWriter) else topics.OUTPUTS
         self._stamps = dict.fromkeys(outputs, -1)
-        self._echoes = dict.fromkeys(USER_COMMANDS, 0)  # own commands that have yet to come back
+        self._echoes = dict.fromkeys(topics.USER_COMMANDS, 0)  # own commands that have yet to come back
         self._on_output = on_output
         self._unheard = set(NODES)
         for topic in (*outputs, *topics.APPLIED):
             if topic is not topics.EFFORT:  # the simulator hands that one over
                 node.subscribe(topic, partial(self.received, topic), _DEPTH, raw=True)
-        for topic in USER_COMMANDS:
+        for topic in topics.USER_COMMANDS:
             node.subscribe(topic, partial(self._on_command, topic), _DEPTH, raw=True)
         node.subscribe(topics.DIAGNOSTICS, self._on_diagnostics, _DEPTH, raw=True)
 

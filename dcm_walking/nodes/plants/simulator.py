@@ -11,7 +11,6 @@ from time import monotonic, sleep
 
 import numpy as np
 
-from dcm_walking.bags.bag_topics import USER_COMMANDS
 from dcm_walking.bags.pipes import inherited_pipe
 from dcm_walking.bags.storage import typestore
 from dcm_walking.bags.writer import BagWriter
@@ -96,7 +95,7 @@ class SimulatorNode(Endpoint):
             topics.IMU if has_imu else topics.ODOMETRY,
             topics.JOINT_STATES,
         )
-        sent = (*self._sensors, *USER_COMMANDS, topics.TERRAIN, topics.CLOCK, topics.PUSHES)
+        sent = (*self._sensors, *topics.USER_COMMANDS, topics.TERRAIN, topics.CLOCK, topics.PUSHES)
         self._outlets = {topic: self.publisher(topic) for topic in sent}
         self.subscribe(topics.EFFORT, self._on_effort, raw=True)
         self.subscribe(topics.COMMAND_RECEIVED, self._on_received)

@@ -12,7 +12,6 @@ import pinocchio as pin
 from gazebo_msgs.srv import ApplyLinkWrench
 from geometry_msgs.msg import Twist
 
-from dcm_walking.bags.bag_topics import USER_COMMANDS
 from dcm_walking.core.data import GoalStatus
 from dcm_walking.core.errors import PlantError
 from dcm_walking.core.geometry import PlanarPose
@@ -52,7 +51,7 @@ class Player:
         self._pushes = Pushes()
         self._replies: list[Any] = []
         self._push_service = node.create_client(ApplyLinkWrench, "/apply_link_wrench")
-        self._commands = {t: node.publisher(t) for t in USER_COMMANDS}
+        self._commands = {t: node.publisher(t) for t in topics.USER_COMMANDS}
         self._push_log = node.publisher(topics.PUSHES)
         node.subscribe_pushes(self.player.push)
         node.subscribe(topics.GOAL_STATUS, self._on_goal_status)
