@@ -9,6 +9,7 @@ from time import monotonic
 from typing import Any
 
 import rclpy
+from rcl_interfaces.msg import Parameter as ParameterMessage
 from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
@@ -67,10 +68,8 @@ class Client:
     def parameters(self, node: str) -> dict[str, Value]:
         names = self._call(node, "list_parameters", ListParameters).result.names
         values = self._call(node, "get_parameters", GetParameters, names=names).values
-        message = self._node.factory.message_class("rcl_interfaces/msg/Parameter")
-        return {
-            n: Parameter.from_parameter_msg(message(name=n, value=v)).value for n, v in zip(names, values)
-        }
+        messages = (ParameterMessage(name=name, value=value) for name, value in zip(names, values))
+        return {message.name: Parameter.from_parameter_msg(message).value for message in messages}
 
     def _call(self, node: str, service: str, kind: Any, **fields: object) -> Any:
         client = self._node.create_client(kind, f"{node}/{service}")

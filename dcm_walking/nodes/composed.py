@@ -5,8 +5,7 @@ They hand their packets to each other directly, and publish them after the effor
 
 from __future__ import annotations
 
-from dcm_walking.nodes.common.block import BlockNode
-from dcm_walking.nodes.common.intra_process import IntraProcess
+from dcm_walking.nodes.common.block import BlockNode, IntraProcess
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.dcm_controller import DcmControllerNode
 from dcm_walking.nodes.dcm_planner import DcmPlannerNode

@@ -11,7 +11,7 @@ from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.factory import Stamp, nanoseconds
 from dcm_walking.messages.packets import GaitPacket, PlanPacket, StatePacket
 from dcm_walking.nodes.common.block import BlockNode
-from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
+from dcm_walking.nodes.common.diagnostics import Condition
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.planning.dcm.dcm_planner import DcmPlanner
 from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
@@ -44,8 +44,7 @@ class DcmPlannerNode(BlockNode):
         self._was_alone = self._is_alone
 
     def condition(self) -> Condition:
-        said = _ALONE if self._is_alone else " | ".join(self.block.stature.notices.current())
-        return Condition(WARN, said) if said else Condition(OK, "running")
+        return Condition.of(*[_ALONE] if self._is_alone else self.block.stature.notices.current())
 
     def _on_state(self, delivery: Delivery) -> None:
         stamp, _, packet = delivery

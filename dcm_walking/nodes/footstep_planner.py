@@ -22,7 +22,7 @@ from dcm_walking.messages.footsteps import footsteps_command
 from dcm_walking.messages.packets import PlanPacket
 from dcm_walking.messages.user_commands import path_command, velocity_command
 from dcm_walking.nodes.common.block import BlockNode
-from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
+from dcm_walking.nodes.common.diagnostics import Condition
 from dcm_walking.nodes.common.frames import Frames
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.publishers import AnyReliability, EitherType
@@ -88,9 +88,9 @@ class FootstepPlannerNode(BlockNode):
         self._logged = troubles
 
     def condition(self) -> Condition:
-        troubles = self._refusal, self._terrain.refusal, self.block.obstacle, *self.notices.current()
-        said = " | ".join(dict.fromkeys(filter(None, troubles)))
-        return Condition(WARN, said) if said else Condition(OK, "running")
+        return Condition.of(
+            self._refusal, self._terrain.refusal, self.block.obstacle, *self.notices.current()
+        )
 
     def _on_reset(self, _: Empty) -> None:
         self._steered = math.inf

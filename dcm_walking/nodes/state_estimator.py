@@ -22,7 +22,7 @@ from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.synchronizer import Batch, SensorSynchronizer, why_stuck
 from dcm_walking.messages.topics import Topic
 from dcm_walking.nodes.common.block import BlockNode
-from dcm_walking.nodes.common.diagnostics import OK, WARN, Condition
+from dcm_walking.nodes.common.diagnostics import Condition
 from dcm_walking.nodes.common.input_report import RateReport, StanceReport, Wait
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.signal_outlets import SignalOutlets
@@ -32,6 +32,7 @@ from dcm_walking.nodes.common.wiring import absent_nodes, watch_type, why_silent
 _PATIENCE = 3  # periods for which a free-running plant may get ahead of the whole-body controller
 _SILENCE = 1.0  # seconds of wall time without a cycle that deserve a warning
 _WAITS = "waiting for", "no new measurement"
+_PLANT_GONE = "the plant is paused or gone, and joint_states is silent"
 
 
 class StateEstimatorNode(BlockNode):
@@ -44,14 +45,13 @@ class StateEstimatorNode(BlockNode):
         super().__init__("state_estimator", StateEstimator, topics.STATE)
         self.notices = self.block.notices
         self._reader = SensorReader(self.robot, self.notices)
-        self._synchronizer = SensorSynchronizer(
-            JointMerger.for_robot(self.robot), self.parameters, self.notices
-        )
+        merger = JointMerger.for_robot(self.robot)
+        self._synchronizer = SensorSynchronizer(merger, self.parameters, self.notices)
         self._wait, self._rates = Wait(self), RateReport(self, self._synchronizer)
         self._stance = StanceReport(self, self.parameters.period, self._synchronizer.base is topics.IMU)
         self._refusal = ""  # why the latest measurement could not be the first
         self._cause = ""  # of a stop, as it was last published
-        self._unheard = {topics.READY}  # where no probe has come out yet
+        self._is_ready = False  # a probe has passed every node
         self._must_reset = False
         self._world = self.frame_prefix + topics.WORLD_FRAME
         self._earlier: StepProgress | None = None
@@ -71,11 +71,11 @@ class StateEstimatorNode(BlockNode):
             watch_type(self, topic, consequence="Doing without the foot sensors: ")
         self.subscribe_joints(self._on_joints, lambda: self._try_cycle(monotonic()))
         self.subscribe(topics.WATCHDOG_TRIPPED, self._on_tripped)
-        self.subscribe(topics.READY, lambda _: self._hear_ready(topics.READY))
+        self.subscribe(topics.READY, self._on_ready)
         self.create_service(Trigger, topics.RESET_SERVICE, self._on_reset)
 
     def check(self, now: float) -> None:
-        if self._unheard:
+        if not self._is_ready:
             self.send(Stamp(0, 0), None)
         self._check_clock(now)
         self._try_cycle(now)
@@ -85,36 +85,29 @@ class StateEstimatorNode(BlockNode):
     def condition(self) -> Condition:
         values = {"cycles": self._synchronizer.cycles, "bridged": self.block.bridged}
         if self._wait.message:
-            return Condition(WARN, self._wait.message, values)
+            return Condition.of(self._wait.message, **values)
         notices = [text for text in self.notices.current() if not text.startswith(_WAITS)]
-        if said := [*filter(None, [self._cause]), *notices]:
-            return Condition(WARN, " | ".join(said), values)
-        return Condition(OK, "running", values)
+        return Condition.of(self._cause, *notices, **values)
 
     def _explain_wait(self, now: float) -> None:
         synchronizer, wait = self._synchronizer, self._wait
-        if self._unheard:
+        if not self._is_ready:
             wait.note("waiting for the other nodes", lambda: absent_nodes(self), now)
         elif self._refusal and now < synchronizer.heard_at + _SILENCE:
             wait.note("waiting for a whole measurement", lambda: self._refusal, now)
         elif not synchronizer.cycles:
             topic, cause = synchronizer.lacking()
-            wait.note(
-                f"waiting for a whole measurement: {topic.name}",
-                lambda: cause or why_silent(self, topic),
-                now,
-            )
+            subject = f"waiting for a whole measurement: {topic.name}"
+            wait.note(subject, lambda: cause or why_silent(self, topic), now)
         elif now < self._began + _SILENCE:
             wait.end()
         elif now < synchronizer.heard_at + _SILENCE:
             wait.note("no new measurement", lambda: why_stuck(synchronizer.joints_stamp or 0), now)
         else:
-            wait.note(
-                "no new measurement", lambda: "the plant is paused or gone, and joint_states is silent", now
-            )
+            wait.note("no new measurement", lambda: _PLANT_GONE, now)
 
-    def _hear_ready(self, topic: Topic) -> None:
-        self._unheard.discard(topic)
+    def _on_ready(self, _: Empty) -> None:
+        self._is_ready = True
         self._try_cycle(monotonic())
 
     def _on_sample(self, topic: Topic, sample: Sample) -> None:
@@ -148,24 +141,21 @@ class StateEstimatorNode(BlockNode):
 
     def _check_clock(self, now: float) -> None:
         """If every sensor is silent, only the node's clock can tell a dead plant from a paused one."""
-        clock, last = self.get_clock(), self._synchronizer.rate_limiter.last
-        if last is None or now < self._synchronizer.heard_at + self.parameters.longest_gap:
+        clock, synchronizer = self.get_clock(), self._synchronizer
+        last, gap = synchronizer.rate_limiter.last, synchronizer.rate_limiter.longest_gap
+        if last is None or now < synchronizer.heard_at + self.parameters.longest_gap:
             self._clock_in_silence = None
             return
-        time, before = clock.now(), self._clock_in_silence
-        self._clock_in_silence = time.nanoseconds
-        is_real_time = (
-            self.parameters.state_estimator.sensors == "newest" and time.nanoseconds < last + NANOSECONDS
-        )
-        has_run_on = before is not None and time.nanoseconds > max(
-            before, last + self._synchronizer.rate_limiter.longest_gap
-        )
+        time, before = clock.now().nanoseconds, self._clock_in_silence
+        self._clock_in_silence = time
+        is_real_time = self.parameters.state_estimator.sensors == "newest" and time < last + NANOSECONDS
+        has_run_on = before is not None and time > max(before, last + gap)
         if has_run_on and (clock.ros_time_is_active or is_real_time):
-            self._synchronizer.miss_joints(time.nanoseconds)
+            synchronizer.miss_joints(time)
 
     def _try_cycle(self, now: float) -> None:
         synchronizer = self._synchronizer
-        if self._unheard or self.is_ending:
+        if not self._is_ready or self.is_ending:
             return
         if self._under_way is not None:
             is_overdue = synchronizer.rate_limiter.lag >= _PATIENCE * synchronizer.rate_limiter.period

@@ -6,7 +6,7 @@ from dcm_walking.messages import topics
 from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.packets import ReferencePacket
 from dcm_walking.nodes.common.block import BlockNode
-from dcm_walking.nodes.common.diagnostics import OK, Condition
+from dcm_walking.nodes.common.diagnostics import Condition
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.planning.adaptation.step_adapter import StepAdapter
 
@@ -17,7 +17,7 @@ class StepAdapterNode(BlockNode):
         self.subscribe_packets(topics.GAIT, self._on_gait)
 
     def condition(self) -> Condition:
-        return Condition(OK, "running", {"qp_failures": self.block.failures})
+        return Condition.of(qp_failures=self.block.failures)
 
     def _on_gait(self, delivery: Delivery) -> None:
         stamp, _, packet = delivery

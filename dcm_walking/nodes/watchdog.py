@@ -37,11 +37,8 @@ class Watchdog(Endpoint):
         given = read_given("watchdog", self.given)
         self._robot = robot = Robot.load(given.robot or "icub")
         parameters = robot.parameters(given.values)
-        self._damper, self._joints, self._rate_limiter = (
-            Damper(robot, parameters.period),
-            JointMonitor(robot),
-            RateLimiter(parameters.period, parameters.longest_gap),
-        )
+        self._damper, self._joints = Damper(robot, parameters.period), JointMonitor(robot)
+        self._rate_limiter = RateLimiter(parameters.period, parameters.longest_gap)
         self._is_damping, self._trips = False, 0
         self._answered_at: float | None = None  # wall time
         self._wind_down = WindDown()
@@ -53,23 +50,18 @@ class Watchdog(Endpoint):
         self.subscribe_joints(self._on_joints, self._after_joints)
 
     def watch(self) -> None:
-        if (
-            self._is_damping and not self.is_ending
-        ):  # again, for an estimator that had not found this node yet
-            self._tripped.publish(Empty())
-        values = {"trips": self._trips}
-        message = "waiting for the first effort" if self._answered_at is None else "armed"
-        self._diagnostics.report(
-            Condition(*((ERROR, _TRIPPED) if self._is_damping else (OK, message)), values)
-        )
+        if self._is_damping and not self.is_ending:
+            self._tripped.publish(Empty())  # again, for an estimator that had not found this node yet
+        readiness = "waiting for the first effort" if self._answered_at is None else "armed"
+        level, message = (ERROR, _TRIPPED) if self._is_damping else (OK, readiness)
+        self._diagnostics.report(Condition(level, message, {"trips": self._trips}))
 
     def is_winding_down(self, elapsed: float) -> bool:
         return self._answered_at is not None and self._wind_down.goes_on(elapsed)
 
     def close(self) -> None:
-        if self._answered_at is not None and (
-            self._is_damping or monotonic() > self._answered_at + _STILL_ALIVE
-        ):
+        answered_at = self._answered_at
+        if answered_at is not None and (self._is_damping or monotonic() > answered_at + _STILL_ALIVE):
             self._drives.leave_zero(self._joints.stamp)
 
     def _on_effort(self, _: bytes) -> None:

@@ -68,11 +68,8 @@ class WholeBodyControllerNode(BlockNode):
             self._logged = self._reason
             if self._state and self._reason:
                 absent = absent_nodes(self) if self._is_abandoned else ""
-                _log.error(
-                    "Stopped until a reset (%s): %s",
-                    self._state[0],
-                    ": ".join(filter(None, (self._reason, absent))),
-                )
+                why = f"{self._reason}: {absent}" if absent else self._reason
+                _log.error("Stopped until a reset (%s): %s", self._state[0], why)
 
     def close(self) -> None:
         if self._answers:
@@ -128,9 +125,8 @@ class WholeBodyControllerNode(BlockNode):
             effort = self.block.hold(self.passed_on(state))
         if not (was_abandoned and nanoseconds(stamp) == self._rate_limiter.last):
             self.compute_time += spent
-            self._answer(
-                stamp, EffortPacket(effort, progress, self.compute_time), self.block.supervisor.reason(health)
-            )
+            reason = self.block.supervisor.reason(health)
+            self._answer(stamp, EffortPacket(effort, progress, self.compute_time), reason)
 
     def _on_reset(self, _: Empty) -> None:
         """Leave the next cycle to the other nodes, or a plant in lock step would run away from them."""
@@ -148,11 +144,10 @@ class WholeBodyControllerNode(BlockNode):
         rate_limiter.see(stamp)
         if not rate_limiter.is_due(stamp):
             return
+        is_overdue = rate_limiter.lag > rate_limiter.longest_gap + rate_limiter.period
         if self.is_ending:
             self._damp_to_the_end()
-        elif (
-            self._is_abandoned and not self._awaits_reset
-        ) or rate_limiter.lag > rate_limiter.longest_gap + rate_limiter.period:
+        elif is_overdue or (self._is_abandoned and not self._awaits_reset):
             self._damp()
         elif self._unanswered_since is None:
             self._unanswered_since = monotonic()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections import defaultdict, deque
 from collections.abc import Callable
 from time import monotonic, perf_counter
 from typing import Any, ClassVar
@@ -12,16 +13,49 @@ from std_msgs.msg import String
 from dcm_walking.bags.pipes import inherited_pipe
 from dcm_walking.controller import crash_reason
 from dcm_walking.core.data import Health, RobotState
-from dcm_walking.messages import applied, topics
+from dcm_walking.messages import topics
+from dcm_walking.messages.applied import parameters_message
 from dcm_walking.messages.coding import packing
 from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.factory import Stamp, nanoseconds
 from dcm_walking.messages.topics import Topic
-from dcm_walking.nodes.common.diagnostics import ERROR, OK, Condition, Diagnostics
-from dcm_walking.nodes.common.intra_process import IntraProcess
+from dcm_walking.nodes.common.diagnostics import ERROR, Condition, Diagnostics
 from dcm_walking.nodes.common.tunable import TunableNode
 
+Listener = Callable[[Delivery], None]
+
 _log = logging.getLogger(__name__)
+
+
+class IntraProcess:
+    """Hands packets from node to node within one process, as rclcpp's intra-process transport does.
+
+    A whole cycle then runs in one callback, with no packet coded, sent or waited for.
+    """
+
+    def __init__(self) -> None:
+        self._listeners: dict[str, list[Listener]] = defaultdict(list)  # by the topic's full name
+        self._waiting: deque[tuple[Listener, Delivery]] = deque()
+        self._afterwards: deque[tuple[Listener, Delivery]] = deque()
+        self._is_delivering = False
+
+    def subscribe(self, topic: str, listener: Listener) -> None:
+        self._listeners[topic].append(listener)
+
+    def send(self, topic: str, delivery: Delivery, afterwards: Listener | None) -> None:
+        """`afterwards` gets the packet too, once the cycle has been answered."""
+        self._waiting.extend([(listener, delivery) for listener in self._listeners[topic]])
+        if afterwards:
+            self._afterwards.append((afterwards, delivery))
+        if self._is_delivering:  # so each node's callback ends before the next one's begins
+            return
+        self._is_delivering = True
+        try:
+            while queue := self._waiting or self._afterwards:
+                listener, delivery = queue.popleft()
+                listener(delivery)
+        finally:
+            self._is_delivering = False
 
 
 class BlockNode(TunableNode):
@@ -49,11 +83,10 @@ class BlockNode(TunableNode):
         if self.parameters is not self._in_effect:
             self._in_effect = self.parameters
             self.block.parameters = getattr(self.parameters, self.block_name)
-            self._applied_parameters.publish(
-                applied.parameters_message(
-                    self.factory, stamp, self.block_name, self.robot_name, self.parameters
-                )
+            record = parameters_message(
+                self.factory, stamp, self.block_name, self.robot_name, self.parameters
             )
+            self._applied_parameters.publish(record)
         if epoch != self.epoch:
             if self.has_crashed:
                 self._causes.publish(String())
@@ -110,7 +143,7 @@ class BlockNode(TunableNode):
         """Look for what is overdue in wall time."""
 
     def condition(self) -> Condition:
-        return Condition(OK, "running")
+        return Condition.of()
 
     def close(self) -> None:
         if self._pipe:

@@ -23,6 +23,12 @@ class Condition(NamedTuple):
     message: str
     values: Mapping[str, object] = {}
 
+    @classmethod
+    def of(cls, *troubles: str, **values: object) -> Condition:
+        """A warning of the troubles that are not empty, if there are any."""
+        said = " | ".join(dict.fromkeys(filter(None, troubles)))
+        return cls(WARN, said, values) if said else cls(OK, "running", values)
+
 
 class Diagnostics:
     """Publishes twice a second, and whenever the level or the message changes."""

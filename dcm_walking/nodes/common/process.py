@@ -112,10 +112,7 @@ def _spin_until_ended(nodes: list[Endpoint], signals: list[int]) -> None:
     gc.freeze()
     try:
         was_stalled = False
-        while not (signals or any(node.is_finished for node in nodes)) and parent in (
-            None,
-            str(os.getppid()),
-        ):
+        while parent in (None, str(os.getppid())) and not (signals or any(n.is_finished for n in nodes)):
             # Not a timer: with one, the events executor of rclpy's wheels spins for ever and calls nothing.
             began = monotonic()
             executor.spin_until_future_complete(Future(), timeout_sec=WATCH_PERIOD)
