@@ -10,11 +10,10 @@ from dcm_walking.control.safety import Damper
 from dcm_walking.core.data import Effort, Status
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.samples import Sample
-from dcm_walking.messages.joint_monitor import JointMonitor
 from dcm_walking.messages.rate_limiter import RateLimiter
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.diagnostics import ERROR, OK, Condition, Diagnostics
-from dcm_walking.nodes.common.drives import DriveOutlet, WindDown
+from dcm_walking.nodes.common.drives import DriveOutlet, JointMonitor, WindDown
 from dcm_walking.nodes.common.endpoint import Endpoint, drain
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.settings import read_given

@@ -13,12 +13,11 @@ from dcm_walking.messages import topics
 from dcm_walking.messages.coding.packing import Delivery
 from dcm_walking.messages.coding.samples import Sample
 from dcm_walking.messages.factory import Message, Stamp, nanoseconds
-from dcm_walking.messages.joint_monitor import JointMonitor
 from dcm_walking.messages.packets import EffortPacket
 from dcm_walking.messages.rate_limiter import RateLimiter
 from dcm_walking.nodes.common.block import BlockNode
 from dcm_walking.nodes.common.diagnostics import ERROR, OK, WARN, Condition
-from dcm_walking.nodes.common.drives import DriveOutlet, WindDown
+from dcm_walking.nodes.common.drives import DriveOutlet, JointMonitor, WindDown
 from dcm_walking.nodes.common.input_report import Wait
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.common.wiring import absent_nodes, why_unheard

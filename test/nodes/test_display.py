@@ -14,8 +14,8 @@ from dcm_walking.files.resources import share_directory
 from dcm_walking.messages import topics
 from dcm_walking.messages.factory import RosbagsFactory
 from dcm_walking.messages.packets import VrpPacket
+from dcm_walking.nodes.display.description import write_prefixed_config
 from dcm_walking.nodes.display.markers import Markers
-from dcm_walking.nodes.display.rviz import write_prefixed_config
 from dcm_walking.nodes.display.transforms import FOOTPRINT, Transforms
 from dcm_walking.planning.footsteps.given_steps import GivenStep
 

@@ -25,8 +25,7 @@ from dcm_walking.files.results_folder import new_folder
 from dcm_walking.messages import topics
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.settings import checked_prefix, describe_end, node_parameters
-from dcm_walking.nodes.display.description import displayed_urdf
-from dcm_walking.nodes.display.rviz import shipped_config, write_prefixed_config
+from dcm_walking.nodes.display.description import displayed_urdf, shipped_config, write_prefixed_config
 from dcm_walking.parameters.overrides import Overrides, read_overrides
 from dcm_walking.parameters.parameter_set import NODES
 from dcm_walking.scenarios.scenario import MAX_DURATION, Scenario, load_scenario
