@@ -13,11 +13,15 @@ from dcm_walking.model.robot import Robot
 pytest.importorskip("xacro", reason="the simulated URDF is made with xacro")
 pytest.importorskip("rosbags", reason="the messages here are those of rosbags")
 from dcm_walking.bags.storage import typestore
-from dcm_walking.nodes.plants.gazebo11.conversions import FootSensor, convert_odometry, set_ticks, to_ticks
-from dcm_walking.nodes.plants.gazebo11.pacer import Pacer
 from dcm_walking.nodes.plants.gazebo11.pushes import Pushes, Span
-from dcm_walking.nodes.plants.gazebo11.synchronizer import GazeboSynchronizer
-from dcm_walking.nodes.plants.gazebo11.world_control import encode
+from dcm_walking.nodes.plants.gazebo11.synchronizer import (
+    FootSensor,
+    GazeboSynchronizer,
+    convert_odometry,
+    set_ticks,
+    to_ticks,
+)
+from dcm_walking.nodes.plants.gazebo11.world_control import Pacer, encode
 
 ICUB = Robot.load("icub")
 FACTORY = RosbagsFactory(typestore())

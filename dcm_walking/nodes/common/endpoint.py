@@ -35,7 +35,7 @@ class Endpoint(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.factory = GeneratedFactory()
-        self.is_finished = False
+        self.is_finished, self.exit_status = False, 0
         self.is_ending = False  # the process has been told to end
         self.given: dict[str, Any] = {n: p.value for n, p in self.get_parameters_by_prefix("").items()}
         self.frame_prefix = checked_prefix(self.given.get("frame_prefix", ""))

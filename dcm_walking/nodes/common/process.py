@@ -49,7 +49,7 @@ class _ToRosLog(logging.Handler):
 
 
 def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) -> int:
-    """`arguments` replace the command line. The exit status is 2 for bad input, and otherwise 0."""
+    """`arguments` replace the command line. The exit status is 2 for bad input, or else the nodes'."""
     signals: list[int] = []
     nodes: list[Endpoint] = []
 
@@ -81,7 +81,7 @@ def spin(*makers: Callable[[], Endpoint], arguments: list[str] | None = None) ->
     finally:
         for number in _ENDING_SIGNALS:  # `ros2 launch` repeats Ctrl-C, which would kill an exiting Python
             signal.signal(number, signal.SIG_IGN)
-    return 0
+    return max(node.exit_status for node in nodes)
 
 
 def _complain(text: str) -> int:

@@ -23,6 +23,8 @@ from dcm_walking.simulation.gazebo.sdf import add, add_system
 from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND, WORLD, make_world, sensor_ticks
 
 EFFORT_CONTROLLER, BROADCASTER = "effort_controller", "joint_state_broadcaster"
+CONTROLLERS = [EFFORT_CONTROLLER, BROADCASTER]
+NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
 JOINTS = topics.JOINT_STATES._replace(name=f"{BROADCASTER}/joint_states")
 WORLD_CONTROL, ADD_WRENCH, CLEAR_WRENCHES = "gazebo/control", "gazebo/add_wrench", "gazebo/clear_wrenches"
 # The torques go straight from the controller to ros2_control, so nothing can alter them on the way.
@@ -80,11 +82,16 @@ def bridge_arguments(parameters: Parameters) -> tuple[list[str], list[tuple[str,
 def controlled_urdf(robot: Robot) -> str:
     """The description for ros2_control, which takes the limits of torque and speed from it."""
     urdf = displayed_urdf(robot)
-    urdf.set("xmlns:xacro", "http://www.ros.org/wiki/xacro")
     add(urdf, "xacro:include", filename=str(share_directory() / "urdf" / "ros2_control.xacro"))
     joints = add(add(urdf, "xacro:gz_system"), "joints")
     for name, posture in robot.description.posture.items():
         add(joints, "xacro:gz_joint", name=name, posture=str(posture))
+    return expanded(urdf)
+
+
+def expanded(urdf: ET.Element) -> str:
+    """With what its `xacro:` elements stand for, and with no XML declaration and no comment."""
+    urdf.set("xmlns:xacro", "http://www.ros.org/wiki/xacro")
     document = xacro.parse(ET.tostring(urdf, encoding="unicode"))
     xacro.process_doc(document)
     return ET.tostring(ET.fromstring(document.toxml()), encoding="unicode")

@@ -14,6 +14,7 @@ from launch.event_handlers import OnProcessExit, OnProcessIO
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.nodes.common.launching import LaunchSetup, end_launch
 from dcm_walking.nodes.plants.gazebo.description import (
+    NODE_TIMEOUT,
     LaunchedWorld,
     bridge_arguments,
     controlled_urdf,
@@ -25,7 +26,6 @@ from dcm_walking.simulation.gazebo.robot_model import MODEL
 from dcm_walking.simulation.gazebo.user_world import add_user_world
 from dcm_walking.simulation.gazebo.world import window_arguments, write_world
 
-_NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
 # In lock step, physics has only part of each period. But a paused Gazebo goes round its loop at the same rate
 # as a running one, so too much headroom wastes the processor.
 _LOCK_STEP_HEADROOM = 3.0
@@ -76,7 +76,7 @@ def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:
         *_vital("Gazebo", server, notice),
         *_vital("The bridge to Gazebo", bridge, notice),
         setup.node("gz_plant", plant, on_exit=end_launch),
-        *setup.controller({"node_timeout": _NODE_TIMEOUT}),
+        *setup.controller({"node_timeout": NODE_TIMEOUT}),
         *setup.display(use_sim_time=True, urdf=controlled_urdf(setup.robot)),
     ]
     if setup.flag("gui"):

@@ -40,7 +40,6 @@ class GazeboNode(SimulatorNode):
 
     def __init__(self) -> None:
         super().__init__("gazebo_plant")
-        self.exit_status = 0
         self._pace = self.given["real_time_factor"]
         self._is_free = False
         self._stages = self._start()
@@ -133,13 +132,7 @@ class GazeboNode(SimulatorNode):
 
 
 def main() -> int:
-    nodes: list[GazeboNode] = []
-
-    def make() -> GazeboNode:
-        nodes.append(GazeboNode())
-        return nodes[0]
-
-    return spin(make) or nodes[0].exit_status
+    return spin(GazeboNode)
 
 
 if __name__ == "__main__":

@@ -10,12 +10,11 @@ from rcl_interfaces.srv import SetLoggerLevels
 from rclpy.node import Node
 
 from dcm_walking.core.errors import PlantError
-from dcm_walking.nodes.plants.gazebo.description import BROADCASTER, EFFORT_CONTROLLER
+from dcm_walking.nodes.plants.gazebo.description import CONTROLLERS
 from dcm_walking.nodes.plants.gazebo.readings import Readings
 from dcm_walking.nodes.plants.gazebo.stages import LOST, Stage, call, wait_for
 from dcm_walking.nodes.plants.gazebo.world_control import WorldControl
 
-_CONTROLLERS = [EFFORT_CONTROLLER, BROADCASTER]
 _ATTEMPTS = 6
 _MOMENT = 0.25  # seconds of wall time for Gazebo to do what it does not confirm; longer with each attempt
 
@@ -38,7 +37,7 @@ class Startup:
         description = self._node.resolve_topic_name("robot_description")
         yield from wait_for("robot_state_publisher", lambda: self._node.count_publishers(description))
         yield from wait_for("Gazebo to start ros2_control", self._load.service_is_ready)
-        for name in _CONTROLLERS:
+        for name in CONTROLLERS:
             yield from call(self._load, LoadController.Request(name=name))
             yield from call(self._configure, ConfigureController.Request(name=name))
         self._quieten()
@@ -57,9 +56,9 @@ class Startup:
                     self._node.destroy_client(client)
                 return
             yield from self._step_until_answered()
-            self._ask(deactivate_controllers=_CONTROLLERS)
+            self._ask(deactivate_controllers=CONTROLLERS)
             yield from self._step_until_answered()
-        raise PlantError(f"ros2_control did not start {' and '.join(_CONTROLLERS)}")
+        raise PlantError(f"ros2_control did not start {' and '.join(CONTROLLERS)}")
 
     def _quieten(self) -> None:
         """ros2_control is given no clock on purpose, and would warn of that every second."""
@@ -71,7 +70,7 @@ class Startup:
         """The switch takes one update of ros2_control, and the broadcaster first publishes in the next."""
         yield from self._step((-2 * self._update - self._world.stop) % self._interval)
         self._readings.has_joints = False
-        self._ask(activate_controllers=_CONTROLLERS)
+        self._ask(activate_controllers=CONTROLLERS)
         yield from self._step(0)
         yield from self._step(self._update)
         is_early = self._readings.has_joints

@@ -6,19 +6,15 @@ import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import Any
 
-import xacro
-
 from dcm_walking.model.passive import Passive
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.display.description import displayed_urdf
+from dcm_walking.nodes.plants.gazebo.description import BROADCASTER, EFFORT_CONTROLLER, expanded
 from dcm_walking.simulation.gazebo.robot_model import refuse_couplings, root_link
 from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND, sensor_ticks
 
 WORLD_FILE = Path(__file__).with_name("floor.world")
 CLOCK_RATE = 50  # messages a second on /clock
-EFFORT_CONTROLLER, BROADCASTER = "effort_controller", "joint_state_broadcaster"
-SIDES = ("left", "right")
-_XACRO = "http://www.ros.org/wiki/xacro"
 
 
 def foot_joint(urdf: ET.Element, sole_link: str) -> tuple[str, str]:
@@ -71,16 +67,11 @@ def simulated_urdf(robot: Robot, period: float, controllers: Path) -> str:
             ET.SubElement(extension, "springReference").text = str(spring.preload / spring.stiffness)
     _call(urdf, "base_odometry", link=root, rate=rate)
     _call(urdf, "imu", link=description.imu or root, rate=TICKS_PER_SECOND / sensor_ticks(period))
-    for side, (joint, link) in zip(SIDES, feet):
+    for side, (joint, link) in zip(("left", "right"), feet):
         _call(urdf, "foot_sensor", side=side, joint=joint, rate=rate)
         _call(urdf, "foot_contact", link=link)
 
-    urdf.set("xmlns:xacro", _XACRO)
-    document = xacro.parse(ET.tostring(urdf, encoding="unicode"))
-    xacro.process_doc(document)
-    # ElementTree drops the comments.
-    text = ET.tostring(ET.fromstring(document.toxml()), encoding="unicode")
-    return " ".join(line.strip() for line in text.splitlines())
+    return " ".join(line.strip() for line in expanded(urdf).splitlines())
 
 
 def _call(parent: ET.Element, macro: str, **arguments: object) -> ET.Element:

@@ -11,20 +11,20 @@ from launch.actions import ExecuteProcess
 
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.nodes.common.launching import LaunchSetup, end_launch
+from dcm_walking.nodes.plants.gazebo.description import NODE_TIMEOUT
 from dcm_walking.nodes.plants.gazebo11.description import (
     CLOCK_RATE,
-    TICKS_PER_SECOND,
     WORLD_FILE,
     controller_parameters,
     simulated_urdf,
 )
-from dcm_walking.nodes.plants.gazebo11.startup import MODEL
 from dcm_walking.scenarios.conditions import IDEAL
+from dcm_walking.simulation.gazebo.robot_model import MODEL
 from dcm_walking.simulation.gazebo.user_world import add_user_world
+from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND
 
 ENVIRONMENT = {"GAZEBO_MODEL_DATABASE_URI": ""}  # else Gazebo looks for models online as it starts
 PLUGINS = [f"-slibgazebo_ros_{name}.so" for name in ("init", "factory", "force_system")]
-NODE_TIMEOUT = 10.0  # seconds: where physics waits, a slow node does no harm
 
 
 def gazebo_actions(setup: LaunchSetup, folder: Path) -> list[Any]:

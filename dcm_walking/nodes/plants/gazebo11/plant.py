@@ -20,13 +20,11 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import Endpoint
 from dcm_walking.nodes.common.process import spin
 from dcm_walking.nodes.plants.gazebo.stages import Reminder, Stage, wait_for
-from dcm_walking.nodes.plants.gazebo11.conversions import to_ticks
 from dcm_walking.nodes.plants.gazebo11.description import CLOCK_RATE, EFFORT_CONTROLLER, TICKS_PER_SECOND
-from dcm_walking.nodes.plants.gazebo11.pacer import Pacer
 from dcm_walking.nodes.plants.gazebo11.player import Player
 from dcm_walking.nodes.plants.gazebo11.startup import Startup
-from dcm_walking.nodes.plants.gazebo11.synchronizer import GAZEBO_TOPICS, GazeboSynchronizer
-from dcm_walking.nodes.plants.gazebo11.world_control import DEFAULT_MASTER, WorldControl
+from dcm_walking.nodes.plants.gazebo11.synchronizer import GAZEBO_TOPICS, GazeboSynchronizer, to_ticks
+from dcm_walking.nodes.plants.gazebo11.world_control import DEFAULT_MASTER, Pacer, WorldControl
 from dcm_walking.parameters.overrides import Overrides
 from dcm_walking.scenarios.scenario import load_scenario
 
@@ -43,7 +41,6 @@ class GazeboPlant(Endpoint):
         given = self.given
         if "urdf" not in given:
             raise PlantError("start this node with `ros2 launch dcm_walking gazebo.launch.py`")
-        self.exit_status = 0
         self._robot, self._period = Robot.load(given["robot"]), given["period"]
         self._is_lock_step = given["lock_step"]
         self._synchronizer = GazeboSynchronizer(self._robot, self._period)
@@ -187,13 +184,7 @@ class GazeboPlant(Endpoint):
 
 
 def main() -> int:
-    nodes: list[GazeboPlant] = []
-
-    def make() -> GazeboPlant:
-        nodes.append(GazeboPlant())
-        return nodes[0]
-
-    return spin(make) or nodes[0].exit_status
+    return spin(GazeboPlant)
 
 
 if __name__ == "__main__":

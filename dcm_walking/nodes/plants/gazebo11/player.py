@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import math
 import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pinocchio as pin
 from gazebo_msgs.srv import ApplyLinkWrench
 from geometry_msgs.msg import Twist
 
 from dcm_walking.core.data import GoalStatus
 from dcm_walking.core.errors import PlantError
-from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.messages import topics
 from dcm_walking.messages.coding.packing import encode
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
@@ -26,12 +23,12 @@ from dcm_walking.messages.targets import target_message
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import Endpoint
-from dcm_walking.nodes.plants.gazebo11.description import TICKS_PER_SECOND, root_link
 from dcm_walking.nodes.plants.gazebo11.pushes import Pushes, Span
-from dcm_walking.nodes.plants.gazebo11.startup import MODEL
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
-from dcm_walking.simulation.plant import is_down
+from dcm_walking.simulation.gazebo.robot_model import MODEL, root_link
+from dcm_walking.simulation.gazebo.truth import Truth
+from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND
 
 _NOTICE = 0.1  # seconds ahead of its start at which Gazebo is told of a push
 _REPEAT = 0.05  # seconds between the messages of a velocity, which would otherwise time out
@@ -43,7 +40,7 @@ class Player:
     def __init__(self, node: Endpoint, robot: Robot, scenario: Scenario, out: Path) -> None:
         self.player = ScenarioPlayer(scenario)
         self._node, self._robot, self._out = node, robot, out
-        self._reader, self._data = SensorReader(robot), robot.model.createData()
+        self._reader, self._truth = SensorReader(robot), Truth(robot, scenario.conditions.solid_ground)
         self._link = f"{MODEL}::{root_link(ET.fromstring(robot.urdf))}"
         self._measurement: dict[Topic, Message] = {}
         self._twist: Twist | None = None
@@ -67,13 +64,15 @@ class Player:
         self._measurement = measurement
 
     def answered(self, time: float, packet: EffortPacket, period: float) -> None:
-        soles, has_fallen = self._truth()
-        velocities = self._reader.joints(self._measurement[topics.JOINT_STATES])[1]
+        positions, velocities = self._reader.joints(self._measurement[topics.JOINT_STATES])
+        pose, truth = self._measurement[topics.ODOMETRY].pose.pose, self._truth
+        p, q, joints = pose.position, pose.orientation, np.take(positions, self._robot.to_model_order)
+        truth.update(np.r_[p.x, p.y, p.z, q.x, q.y, q.z, q.w, joints])
         forces = [self._measurement[t].wrench.force for t in topics.WRENCHES if t in self._measurement]
         self.player.meter.add(
             self._robot.weight, packet.effort.torques, velocities, [(f.x, f.y, f.z) for f in forces]
         )
-        self.player.observe(time, packet.progress, packet.effort.status, soles, has_fallen)
+        self.player.observe(time, packet.progress, packet.effort.status, truth.soles, truth.has_fallen)
         for command in self.player.commands_due(time + period):
             self._give(command)
         if self._twist is not None and time >= self._repeated + _REPEAT:
@@ -98,19 +97,6 @@ class Player:
         if self._twist is not None:
             self._commands[topics.CMD_VEL].publish(Twist())
         return summary.exit_status
-
-    def _truth(self) -> tuple[tuple[PlanarPose, PlanarPose], bool]:
-        robot, measurement = self._robot, self._measurement
-        pose = measurement[topics.ODOMETRY].pose.pose
-        p, q = pose.position, pose.orientation
-        joints = np.take(self._reader.joints(measurement[topics.JOINT_STATES])[0], robot.to_model_order)
-        com = pin.centerOfMass(robot.model, self._data, np.r_[p.x, p.y, p.z, q.x, q.y, q.z, q.w, joints])
-        soles = []
-        for frame in robot.sole_frames:
-            placement = pin.updateFramePlacement(robot.model, self._data, frame).homogeneous.tolist()
-            (xx, _, _, x), (yx, _, _, y), (*_, z), _ = placement
-            soles.append(PlanarPose(complex(x, y), math.atan2(yx, xx), z))
-        return (soles[0], soles[1]), is_down(robot, complex(*com[:2]), float(com[2]), soles)
 
     def _give(self, command: TimedCommand) -> None:
         self._twist, factory = None if command.steers else self._twist, self._node.factory

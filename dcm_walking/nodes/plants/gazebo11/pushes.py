@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcm_walking.nodes.plants.gazebo11.conversions import set_ticks
+from dcm_walking.nodes.plants.gazebo11.synchronizer import set_ticks
 
 
 class Span(NamedTuple):

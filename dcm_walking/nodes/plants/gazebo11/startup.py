@@ -9,11 +9,9 @@ from gazebo_msgs.srv import SpawnEntity
 from rclpy.node import Node
 
 from dcm_walking.model.robot import Robot
+from dcm_walking.nodes.plants.gazebo.description import CONTROLLERS
 from dcm_walking.nodes.plants.gazebo.stages import LOST, Stage, call
-from dcm_walking.nodes.plants.gazebo11.description import BROADCASTER, EFFORT_CONTROLLER
-
-MODEL = "robot"  # its name in Gazebo
-_CONTROLLERS = [EFFORT_CONTROLLER, BROADCASTER]
+from dcm_walking.simulation.gazebo.robot_model import MODEL
 
 
 class Startup:
@@ -30,7 +28,7 @@ class Startup:
         p, q = request.initial_pose.position, request.initial_pose.orientation
         p.x, p.y, p.z, q.x, q.y, q.z, q.w = robot.standing_configuration[:7].tolist()
         yield from call(self._spawn, request)
-        for name in _CONTROLLERS:
+        for name in CONTROLLERS:
             yield from call(self._load, LoadController.Request(name=name))
             yield from call(self._configure, ConfigureController.Request(name=name))
 
@@ -40,7 +38,7 @@ class Startup:
         Until then gazebo_ros2_control holds the joints still.
         """
         strict = SwitchController.Request.STRICT
-        request = SwitchController.Request(activate_controllers=_CONTROLLERS, strictness=strict)
+        request = SwitchController.Request(activate_controllers=CONTROLLERS, strictness=strict)
         request.timeout.sec = round(LOST)
         for what in call(self._switch, request):
             yield what
