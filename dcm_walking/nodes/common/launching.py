@@ -122,10 +122,9 @@ class LaunchSetup:
         """tf, the markers, and RViz and rqt if asked for. `urdf` is the description to publish."""
         description = urdf or ET.tostring(displayed_urdf(self.robot), encoding="unicode")
         clock = {"use_sim_time": use_sim_time}
+        published = {"robot_description": description, **clock}
         nodes = [
-            self.node(
-                "robot_state_publisher", {"robot_description": description, **clock}, "robot_state_publisher"
-            ),
+            self.node("robot_state_publisher", published, "robot_state_publisher"),
             self.node("visualizer", {"robot": self.scenario.robot, "publish_odom": publish_odom}),
         ]
         if self.flag("rviz"):
@@ -135,13 +134,9 @@ class LaunchSetup:
         if self.flag("rqt"):
             if not shutil.which("rqt"):
                 raise DcmWalkingError("rqt is not installed: rosdep installs it, as in docs/ros.md")
-            words = [
-                "-m",
-                "dcm_walking.nodes.display.rqt",
-                f"/{self.text['namespace']}",
-                str(temporary_folder()),
-            ]
-            nodes.append(ExecuteProcess(cmd=[sys.executable, *words], name="rqt", output="screen"))
+            opener = [sys.executable, "-m", "dcm_walking.nodes.display.rqt"]
+            words = [*opener, f"/{self.text['namespace']}", str(temporary_folder())]
+            nodes.append(ExecuteProcess(cmd=words, name="rqt", output="screen"))
         return nodes
 
     def recorder(self, out: Path) -> ExecuteProcess:

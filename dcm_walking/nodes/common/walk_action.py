@@ -122,13 +122,11 @@ class WalkAction:
         here = state.feet[0].pose.towards(state.feet[1].pose, 0.5)
         pose = goal_message(factory, (here.position.real, here.position.imag, here.yaw), world)
         pose.header, pose.pose.position.z = factory.header(state.time, world), float(here.height)
-        distance = abs(target - here.position)
+        distance, speed = abs(target - here.position), self._planner.parameters.cruise_speed
         feedback = NavigateToPose.Feedback(
             current_pose=pose,
             navigation_time=Duration(seconds=max(state.time - self._began, 0.0)).to_msg(),
-            estimated_time_remaining=Duration(
-                seconds=distance / self._planner.parameters.cruise_speed
-            ).to_msg(),
+            estimated_time_remaining=Duration(seconds=distance / speed).to_msg(),
             distance_remaining=distance,
         )
         self._goal.publish_feedback(feedback)

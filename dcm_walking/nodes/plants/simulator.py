@@ -11,8 +11,8 @@ from time import monotonic, sleep
 
 import numpy as np
 
+from dcm_walking.bags.metadata import typestore
 from dcm_walking.bags.pipes import inherited_pipe
-from dcm_walking.bags.storage import typestore
 from dcm_walking.bags.writer import BagWriter
 from dcm_walking.core.data import Effort, GoalStatus, Side, Status
 from dcm_walking.core.errors import PlantError
@@ -89,12 +89,7 @@ class SimulatorNode(Endpoint):
         self._is_ready = self._has_begun = False
         self._impatient_at = monotonic() + _START_UP
 
-        self._sensors = (
-            topics.LEFT_WRENCH,
-            topics.RIGHT_WRENCH,
-            topics.IMU if has_imu else topics.ODOMETRY,
-            topics.JOINT_STATES,
-        )
+        self._sensors = *topics.WRENCHES, topics.IMU if has_imu else topics.ODOMETRY, topics.JOINT_STATES
         sent = (*self._sensors, *topics.USER_COMMANDS, topics.TERRAIN, topics.CLOCK, topics.PUSHES)
         self._outlets = {topic: self.publisher(topic) for topic in sent}
         self.subscribe(topics.EFFORT, self._on_effort, raw=True)
@@ -123,9 +118,8 @@ class SimulatorNode(Endpoint):
 
     def _make_plant(self) -> SimulatedPlant:
         name, view = self.given.get("plant", "mujoco"), bool(self.given.get("view"))
-        return make_plant(
-            self.robot, self.parameters, self.scenario, name, view, self.given.get("scene") or None
-        )
+        scene = self.given.get("scene") or None
+        return make_plant(self.robot, self.parameters, self.scenario, name, view, scene)
 
     def close(self) -> None:
         self.plant.close()
@@ -160,9 +154,8 @@ class SimulatorNode(Endpoint):
             self._begin_cycle()
         elif monotonic() > self._impatient_at:
             self._impatient_at = math.inf
-            self.get_logger().warning(
-                f"Still waiting for the controller: {absent_nodes(self) or 'see /diagnostics'}"
-            )
+            cure = absent_nodes(self) or "see /diagnostics"
+            self.get_logger().warning(f"Still waiting for the controller: {cure}")
 
     def _is_connected(self) -> bool:
         is_heard = all(self._outlets[t].get_subscription_count() for t in (*self._sensors, topics.CMD_VEL))
@@ -274,9 +267,8 @@ class SimulatorNode(Endpoint):
         for push in player.pushes_due(time + period):
             plant.push(push.force, push.duration, push.time - time)
             x, y, z = push.force
-            self._send(
-                {topics.PUSHES: encode(Stamp.of(time), PushPacket(push.time, (x, y, z), push.duration))}
-            )
+            packet = PushPacket(push.time, (x, y, z), push.duration)
+            self._send({topics.PUSHES: encode(Stamp.of(time), packet)})
         self._progress.show(effort.status)
         plant.advance(effort.torques, period, effort.joint_command)
         if self._pace < math.inf:
