@@ -19,14 +19,16 @@ from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.endpoint import Endpoint
 from dcm_walking.nodes.common.process import spin
+from dcm_walking.nodes.plants.gazebo.description import EFFORT_CONTROLLER
 from dcm_walking.nodes.plants.gazebo.stages import Reminder, Stage, wait_for
-from dcm_walking.nodes.plants.gazebo11.description import CLOCK_RATE, EFFORT_CONTROLLER, TICKS_PER_SECOND
+from dcm_walking.nodes.plants.gazebo11.description import CLOCK_RATE
 from dcm_walking.nodes.plants.gazebo11.player import Player
 from dcm_walking.nodes.plants.gazebo11.startup import Startup
 from dcm_walking.nodes.plants.gazebo11.synchronizer import GAZEBO_TOPICS, GazeboSynchronizer, to_ticks
 from dcm_walking.nodes.plants.gazebo11.world_control import DEFAULT_MASTER, Pacer, WorldControl
 from dcm_walking.parameters.overrides import Overrides
 from dcm_walking.scenarios.scenario import load_scenario
+from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND
 
 # In seconds of wall time.
 _PATIENCE = 1.0  # for an answer, before physics takes another period without one
