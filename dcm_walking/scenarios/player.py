@@ -62,7 +62,7 @@ class ScenarioPlayer:
         self._timed_pushes = sorted(timed, reverse=True)
         self._step_pushes = [push for push in scenario.pushes if push.at is None]
         self._outcome = "stood"
-        self._is_cut_short = False
+        self._is_cut_short = self._has_plant_failed = False
         self._soles = (PlanarPose(0j, 0.0), PlanarPose(0j, 0.0))
         self._swing: _Swing | None = None
         self._touchdown: float | None = None  # of that swing
@@ -93,7 +93,8 @@ class ScenarioPlayer:
 
     def fail(self) -> None:
         """End the run with a fault, because the plant has failed."""
-        self._outcome = "fault"
+        if self._outcome != "fault":
+            self._outcome, self._has_plant_failed = "fault", True
 
     def commands_due(self, time: float, camera: Camera | None = None) -> list[TimedCommand]:
         """The commands to give before the cycle at `time`, each once. A velocity holds until the next.
@@ -163,6 +164,7 @@ class ScenarioPlayer:
             goal_status=self.goal_status,
             distance=distance,
             economy=self.meter.read(self.time - self._start, distance),
+            has_plant_failed=self._has_plant_failed,
         )
 
     def _look(self, time: float) -> list[TimedCommand]:

@@ -88,6 +88,7 @@ class Summary:
     goal_status: GoalStatus = GoalStatus.NONE  # at the end
     distance: float = 0.0
     economy: Economy = Economy()
+    has_plant_failed: bool = False  # a fault was then not the controller's
 
     @property
     def exit_status(self) -> int:
@@ -168,14 +169,15 @@ class Summary:
 
     def lines(self) -> list[str]:
         """Stood or fell, the speed, the goal, and what each push did to the step."""
-        ending = {"stood": "The robot stood for", "fell": "The robot fell at"}
+        fault = "The simulator failed at" if self.has_plant_failed else "The controller faulted at"
+        ending = {"stood": "The robot stood for", "fell": "The robot fell at"}.get(self.outcome, fault)
         place = self.final_position
         x, y, yaw = (
             round(value, 2) + 0.0 for value in (place.position.real, place.position.imag, wrap(place.yaw))
         )  # no -0.00
         pace = f" at a median of {self.speed:.2f} m/s" if len(self.steps) > 2 else ""
         lines = [
-            f"{ending.get(self.outcome, 'The controller faulted at')} {self.duration:.2f} s.",
+            f"{ending} {self.duration:.2f} s.",
             f"It took {len(self.steps)} step{'s' * (len(self.steps) != 1)}{pace} and ended at "
             f"x {x:.2f} m, y {y:.2f} m, yaw {yaw:.2f} rad.",
             *filter(None, [self.goal_line, self.economy_line]),

@@ -5,7 +5,7 @@ import dataclasses
 import mujoco
 import numpy as np
 import pytest
-from recorded import command, pushed_walk
+from recorded import command, pushed_walk, record
 
 from dcm_walking.analysis.report.page import report_page
 from dcm_walking.analysis.report.text import verdict
@@ -13,6 +13,8 @@ from dcm_walking.analysis.report.walk import read_walk
 from dcm_walking.bags.recorded_setup import read_setup
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.core.data import GoalStatus
+from dcm_walking.core.errors import PlantError
+from dcm_walking.scenarios.scenario import Scenario
 from dcm_walking.scenarios.summary import AppliedPush
 from dcm_walking.simulation.view.camera import read_camera
 from dcm_walking.simulation.view.scene import Scene
@@ -44,6 +46,17 @@ def test_the_headline_says_what_happened(walk):
     assert verdict(changed(still, outcome="fell")) == "The robot fell at 2.00 s"
     fell = changed(walk, outcome="fell", steps=steps[:1], pushes=(push, push, push._replace(time=9.0)))
     assert verdict(fell) == "The robot fell at 2.00 s, after 1 step and 2 pushes, the last of 200 N"
+
+
+def test_the_headline_does_not_blame_the_controller_for_a_simulator_that_failed(tmp_path):
+    def die(runner, tick):
+        if tick.time >= 0.1:
+            raise PlantError("it has died")
+
+    record(Scenario("", 1.0), tmp_path, [die])
+    with BagReader(tmp_path) as bag:
+        headline = verdict(read_walk(bag, read_setup(bag)))
+    assert headline == "A fault outside the controller ended the run at 0.10 s"
 
 
 def test_a_push_has_one_strength_on_the_whole_page(walk):

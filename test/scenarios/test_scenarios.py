@@ -122,6 +122,17 @@ def test_a_fall_or_a_fault_ends_the_run(status, has_fallen, outcome):
     assert (player.summary().outcome, player.summary().exit_status) == (outcome, 1)
 
 
+@pytest.mark.parametrize(
+    ("status", "who"), [(Status.WALKING, "simulator failed"), (Status.FAULT, "controller faulted")]
+)
+def test_the_summary_blames_whoever_failed_first(status, who):
+    player = ScenarioPlayer(Scenario("", 9.0))
+    player.observe(1.0, None, status, SOLES)
+    player.fail()
+    player.fail()
+    assert (player.summary().outcome, player.summary().lines()[0]) == ("fault", f"The {who} at 1.00 s.")
+
+
 @pytest.mark.parametrize("files", [(), ("paper",)], ids=["defaults", "paper"])
 @pytest.mark.parametrize(("name", "pushes"), [("straight_push", 2), ("circle_push", 4)])
 def test_the_shipped_pushes_move_and_shorten_a_step(name, pushes, files):

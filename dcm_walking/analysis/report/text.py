@@ -27,6 +27,8 @@ _GOALS = {
 def verdict(walk: Walk) -> str:
     """What happened, as a headline."""
     summary = walk.summary
+    if summary.has_plant_failed:  # a simulator, or the link to a real robot
+        return f"A fault outside the controller ended the run at {walk.ending:.2f} s"
     if summary.outcome == "fault":
         return f"The controller faulted at {walk.ending:.2f} s{': ' * bool(walk.reason)}{walk.reason}"
     steps = _counted(len(summary.steps), "step", "steps")

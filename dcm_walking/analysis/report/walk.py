@@ -196,6 +196,7 @@ class _Reader:
             economy=self._player.meter.read(duration, distance),
             pushes=tuple(sorted(self._pushes)),
             goal_status=self._goal_status(),
+            has_plant_failed=outcome == "fault" and self._stop is None,
         )
         reason, ending = (self._reason(), self._stop[1]) if self._stop else ("", self._time)
         return Walk(
