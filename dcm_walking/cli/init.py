@@ -10,6 +10,7 @@ from pathlib import Path
 from dcm_walking.analysis.check.finding import Level
 from dcm_walking.analysis.check.model import check_limits, missing_meshes
 from dcm_walking.core.errors import DcmWalkingError, FileError, shown
+from dcm_walking.files.results_folder import writing
 from dcm_walking.model.drafting.draft import draft_robot
 from dcm_walking.model.drafting.text import estimates, robot_file
 from dcm_walking.model.locations import resolve_uri
@@ -40,12 +41,10 @@ def main(arguments: argparse.Namespace) -> int:
     draft = draft_robot(model, dict(map(_xacro_argument, arguments.xacro)))
     robot = Robot(draft.description, draft.urdf)
     address = arguments.model if arguments.model.startswith("package://") else _path_from(out, model)
-    try:
+    with writing(out):
         out.parent.mkdir(parents=True, exist_ok=True)
         with open(out, "x", encoding="utf-8") as file:
             file.write(robot_file(draft, address))
-    except OSError as error:
-        raise FileError(f"cannot write {out}: {error.strerror}") from None
     print(
         f"Wrote {out}: {robot.mass:.1f} kg, legs of {robot.size.leg_length:.2f} m, "
         f"{len(robot.joint_names)} joints to control."

@@ -12,7 +12,7 @@ from dcm_walking.bags.recorded_setup import RecordedSetup, read_setup
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.cli.options import add_bag_options, add_parameter_options
 from dcm_walking.core.errors import DcmWalkingError, FileError
-from dcm_walking.files.results_folder import set_aside
+from dcm_walking.files.results_folder import set_aside, writing
 from dcm_walking.messages import topics
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.idle import warn_of_idle_changes
@@ -102,13 +102,10 @@ def _as_text(name: str) -> str:
 
 def _written(cycles: Iterable[Torques], path: Path, names: Sequence[str]) -> Iterator[Torques]:
     set_aside(path)
-    try:
-        with path.open("w", newline="", encoding="utf-8") as file:
-            table = csv.writer(file)
-            table.writerow(["time", *map(_as_text, names), *(f"recorded {name}" for name in names)])
-            for torques in cycles:
-                recorded = [""] * len(names) if torques.recorded is None else torques.recorded.tolist()
-                table.writerow([torques.time, *torques.replayed.tolist(), *recorded])
-                yield torques
-    except OSError as error:
-        raise FileError(f"cannot write {path}: {error.strerror}") from None
+    with writing(path), path.open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file)
+        table.writerow(["time", *map(_as_text, names), *(f"recorded {name}" for name in names)])
+        for torques in cycles:
+            recorded = [""] * len(names) if torques.recorded is None else torques.recorded.tolist()
+            table.writerow([torques.time, *torques.replayed.tolist(), *recorded])
+            yield torques

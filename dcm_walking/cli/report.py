@@ -6,13 +6,14 @@ import argparse
 import os
 from pathlib import Path
 
-from dcm_walking.analysis.report.page import write_report
+from dcm_walking.analysis.report.page import report_page
 from dcm_walking.analysis.report.text import verdict
 from dcm_walking.analysis.report.walk import read_walk
 from dcm_walking.bags.recorded_setup import RecordedSetup, read_setup
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.cli.options import add_bag_options
 from dcm_walking.cli.video import WHOLE_RUN, Video, add_video_options
+from dcm_walking.files.results_folder import write_result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +42,7 @@ def main(arguments: argparse.Namespace) -> int:
         name = "report.html" if folder.name == "bag" else f"{folder.name}.html"
         page = arguments.out or folder.with_name(name)
         page = page / "report.html" if page.is_dir() else page
-        write_report(walk, page)
+        write_result(page, report_page(walk))
         print(f"Report: {page}", flush=True)
         if video:
             video.render(walk, bag, arguments.between)

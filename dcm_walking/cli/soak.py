@@ -12,8 +12,7 @@ from dcm_walking.analysis.soak.targets import with_targets
 from dcm_walking.analysis.soak.trial import count_falls, report, run_walk, subject_for
 from dcm_walking.cli.options import add_parameter_options
 from dcm_walking.cli.workers import add_worker_options, number_within, workers
-from dcm_walking.core.errors import FileError
-from dcm_walking.files.results_folder import set_aside
+from dcm_walking.files.results_folder import write_result
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.parameters.overrides import read_overrides
@@ -41,7 +40,9 @@ def main(arguments: argparse.Namespace) -> int:
         for result in executor.map(run_walk, walks):
             results.append(result)
             if result.outcome != "stood":
-                file = _keep(result.walk, arguments.out or Path("results", "soak"))
+                file = (arguments.out or Path("results", "soak")) / f"{result.walk.name}.yaml"
+                text = yaml.safe_dump(result.walk.content, default_flow_style=None, sort_keys=False)
+                write_result(file, text)
                 what = f"{result.outcome} after {result.duration:.1f} s ({result.walk.ground})"
                 print(f"[{len(results)}/{len(walks)}] {what}: {file}", flush=True)
     print("\n".join(report(results)))
@@ -69,17 +70,3 @@ def _walks(arguments: argparse.Namespace) -> list[Walk]:
         if len(walks) == arguments.walks:
             break
     return walks
-
-
-def _keep(walk: Walk, folder: Path) -> Path:
-    file, text = (
-        folder / f"{walk.name}.yaml",
-        yaml.safe_dump(walk.content, default_flow_style=None, sort_keys=False),
-    )
-    try:
-        if not (file.is_file() and file.read_bytes() == text.encode()):
-            set_aside(file)
-            file.write_bytes(text.encode())
-    except OSError as error:
-        raise FileError(f"cannot write {file}: {error.strerror}") from None
-    return file

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import re
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from dcm_walking.core.errors import FileError
@@ -35,15 +37,31 @@ def make_room(folder: Path) -> None:
         raise FileError(f"cannot keep results in {folder}: {error.strerror}") from error
 
 
+@contextlib.contextmanager
+def writing(file: Path) -> Iterator[None]:
+    """Turns the system's refusal into one line."""
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"cannot write {file}: {error.strerror}") from None
+
+
 def set_aside(file: Path) -> None:
     """Make way for a new file, and keep the one that is there under another name."""
-    try:
+    with writing(file):
         _make(file.parent)
         if file.is_file():
             aside = file.rename(_unused(file.with_name(f"{file.stem}-earlier{file.suffix}")))
             print(f"Moved the earlier {file} to {aside}")
-    except OSError as error:
-        raise FileError(f"cannot write {file}: {error.strerror}") from error
+
+
+def write_result(file: Path, text: str) -> None:
+    """A file that is in the way is set aside, unless it has this very text."""
+    content = text.encode(errors="replace")
+    with writing(file):
+        if not (file.is_file() and file.read_bytes() == content):
+            set_aside(file)
+            file.write_bytes(content)
 
 
 def _make(folder: Path) -> None:

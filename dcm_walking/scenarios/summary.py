@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dcm_walking.core.data import Footstep, GoalStatus
-from dcm_walking.core.errors import FileError
 from dcm_walking.core.geometry import PlanarPose, wrap
+from dcm_walking.files.results_folder import writing
 from dcm_walking.scenarios.economy import Economy
 from dcm_walking.scenarios.pace import HeldSpeed, Landing, held_speeds
 
@@ -160,11 +160,9 @@ class Summary:
     def write(self, directory: Path) -> Path:
         """Write `summary.json` into `directory`, which is made if need be."""
         path = directory / "summary.json"
-        try:
+        with writing(path):
             directory.mkdir(parents=True, exist_ok=True)
             path.write_text(json.dumps(self.as_dict(), indent=2) + "\n", encoding="utf-8")
-        except OSError as error:
-            raise FileError(f"{path}: cannot be written: {error.strerror}") from None
         return path
 
     def lines(self) -> list[str]:

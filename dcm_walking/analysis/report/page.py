@@ -19,9 +19,8 @@ from dcm_walking.analysis.report.walk import Walk, read_walk
 from dcm_walking.bags.recorded_setup import read_setup
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.core.data import Array
-from dcm_walking.core.errors import FileError
 from dcm_walking.core.geometry import PlanarPose
-from dcm_walking.files.results_folder import set_aside
+from dcm_walking.files.results_folder import write_result
 from dcm_walking.messages import topics
 
 _PAGE = Path(__file__).with_name("static")
@@ -35,18 +34,8 @@ def report_run(folder: Path) -> Walk | None:
         if not bag.count(topics.JOINT_STATES):
             return None
         walk = read_walk(bag, read_setup(bag))
-    write_report(walk, folder / "report.html")
+    write_result(folder / "report.html", report_page(walk))
     return walk
-
-
-def write_report(walk: Walk, page: Path) -> None:
-    content = report_page(walk).encode(errors="replace")
-    try:
-        if not (page.is_file() and page.read_bytes() == content):
-            set_aside(page)
-            page.write_bytes(content)
-    except OSError as error:
-        raise FileError(f"cannot write {page}: {error.strerror}") from None
 
 
 def report_page(walk: Walk) -> str:
