@@ -5,11 +5,10 @@ from __future__ import annotations
 import argparse
 import sys
 
-from dcm_walking.cli.options import add_composed_option, add_parameter_options
+from dcm_walking.cli.options import add_composed_option, add_parameter_options, overrides_in
 from dcm_walking.cli.processes import NodeProcess, Processes, controller_modules, require_ros
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.settings import describe_end, ros_arguments
-from dcm_walking.parameters.overrides import read_overrides
 
 _LEFT_TO_THE_WATCHDOG = 3.0  # seconds in which a plant that is slow, or waits for its answer, may go on
 
@@ -28,8 +27,8 @@ def main(arguments: argparse.Namespace) -> int:
 
     Without the whole-body controller it ends, once the watchdog has damped the joints to rest.
     """
-    overrides = read_overrides(arguments.params, arguments.set)
-    name = arguments.robot or overrides.robot or "icub"
+    overrides = overrides_in(arguments)
+    name = overrides.robot or "icub"
     robot = Robot.load(name)
     period = robot.parameters(overrides.values).period
     require_ros()

@@ -12,12 +12,16 @@ from pathlib import Path
 from dcm_walking.analysis.envelope.plot import plot_envelopes
 from dcm_walking.analysis.envelope.push_trial import PUSH_DURATION
 from dcm_walking.analysis.envelope.sweep import Cell, Envelope, Sweep
-from dcm_walking.cli.options import add_conditions_option, add_plant_option
-from dcm_walking.cli.workers import add_worker_options, number_within, workers
+from dcm_walking.cli.options import (
+    add_conditions_option,
+    add_parameter_options,
+    add_plant_option,
+    overrides_in,
+)
+from dcm_walking.cli.workers import add_worker_options, for_workers, number_within, workers
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.idle import warn_of_idle_changes
-from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
 from dcm_walking.simulation.factory import check_plant
 
@@ -28,8 +32,7 @@ _RESULT = "envelope.json"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--robot", help="a shipped robot, a robot file or a model (icub)")
-    add("--params", action="append", default=[], metavar="FILE", help="a parameter file, or `paper`")
-    add("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
+    add_parameter_options(parser)
     add_conditions_option(parser)
     add_plant_option(parser)
     add("--speed", type=number_within(float, -3, 3), default=0.28, help="forwards, in m/s (0.28)")
@@ -96,14 +99,14 @@ def _resumed(envelope: Envelope, result: Path, total: int) -> Envelope:
 
 
 def _sweep(arguments: argparse.Namespace) -> Sweep:
-    overrides = read_overrides(arguments.params, arguments.set)
-    robot = arguments.robot or overrides.robot or "icub"
+    overrides = overrides_in(arguments)
+    robot = overrides.robot or "icub"
     loaded = Robot.load(robot)
     warn_of_idle_changes(loaded.parameters(), loaded.parameters(overrides.values))
     resolution = arguments.resolution or max(round(_RESOLUTION * loaded.mass / PUSH_DURATION), 1)
     conditions, sensors = CONDITION_SETS[arguments.conditions or "ideal"]
     return Sweep(
-        str(Path(robot).resolve()) if Path(robot).is_file() else robot,
+        for_workers(robot),
         tuple({**sensors, **overrides.values}.items()),
         arguments.speed,
         arguments.directions,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from dcm_walking.parameters.overrides import Overrides, read_overrides
 from dcm_walking.scenarios.conditions import CONDITION_SETS
 from dcm_walking.simulation.factory import PLANTS
 
@@ -24,6 +25,11 @@ def add_parameter_options(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="one parameter, such as step_adapter.enabled=false; may be repeated",
     )
+
+
+def overrides_in(arguments: argparse.Namespace) -> Overrides:
+    """`--params`, then `--set`, then `--robot`. Later wins."""
+    return read_overrides(arguments.params, arguments.set).then(Overrides(robot=arguments.robot))
 
 
 def add_conditions_option(parser: argparse.ArgumentParser) -> None:

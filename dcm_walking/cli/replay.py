@@ -10,13 +10,12 @@ from pathlib import Path
 from dcm_walking.analysis.replay import Comparison, Torques, replay
 from dcm_walking.bags.recorded_setup import RecordedSetup, read_setup
 from dcm_walking.bags.storage import BagReader
-from dcm_walking.cli.options import add_bag_options, add_parameter_options
+from dcm_walking.cli.options import add_bag_options, add_parameter_options, overrides_in
 from dcm_walking.core.errors import DcmWalkingError, FileError
 from dcm_walking.files.results_folder import set_aside, writing
 from dcm_walking.messages import topics
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.idle import warn_of_idle_changes
-from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.parameters.parameter_set import check_parameter
 from dcm_walking.parameters.plugins import PLUGIN_KINDS
 
@@ -37,9 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     if not arguments.tolerance >= 0.0:
         raise DcmWalkingError(f"--tolerance must be 0 or more, not {arguments.tolerance}")
-    overrides = read_overrides(arguments.params, arguments.set)
+    overrides = overrides_in(arguments)
     with BagReader(arguments.bag, arguments.namespace) as bag:
-        setup = read_setup(bag, overrides.robot or arguments.robot)
+        setup = read_setup(bag, overrides.robot)
         _check_parameters(setup, overrides.values)
         names = setup.robot.joint_names
         if not bag.count(topics.APPLIED_PARAMETERS):

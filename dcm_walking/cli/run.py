@@ -19,6 +19,7 @@ from dcm_walking.cli.options import (
     add_conditions_option,
     add_parameter_options,
     add_plant_option,
+    overrides_in,
 )
 from dcm_walking.cli.processes import NodeProcess, Processes, nodes_in_lock_step, require_ros
 from dcm_walking.cli.video import Video, add_video_options
@@ -27,7 +28,6 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.common.settings import describe_end, ros_arguments
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.idle import warn_of_idle_changes
-from dcm_walking.parameters.overrides import Overrides, read_overrides
 from dcm_walking.scenarios.progress import Progress
 from dcm_walking.scenarios.scenario import Scenario, load_scenario
 from dcm_walking.simulation.factory import check_plant, find_scene, make_plant
@@ -75,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    overrides = read_overrides(arguments.params, arguments.set).then(Overrides(robot=arguments.robot))
+    overrides = overrides_in(arguments)
     scenario = load_scenario(arguments.scenario).overridden(overrides).under(arguments.conditions)
     robot = Robot.load(scenario.robot)
     parameters = robot.parameters(scenario.parameters)

@@ -10,12 +10,11 @@ import yaml
 from dcm_walking.analysis.soak.draw import DURATION, GROUNDS, SUBJECTS, Walk, draw_walk
 from dcm_walking.analysis.soak.targets import with_targets
 from dcm_walking.analysis.soak.trial import count_falls, report, run_walk, subject_for
-from dcm_walking.cli.options import add_parameter_options
-from dcm_walking.cli.workers import add_worker_options, number_within, workers
+from dcm_walking.cli.options import add_parameter_options, overrides_in
+from dcm_walking.cli.workers import add_worker_options, for_workers, number_within, workers
 from dcm_walking.files.results_folder import write_result
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.idle import warn_of_idle_changes
-from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.scenarios.scenario import MAX_DURATION
 
 
@@ -52,11 +51,8 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _walks(arguments: argparse.Namespace) -> list[Walk]:
-    overrides = read_overrides(arguments.params, arguments.set)
-    name = arguments.robot or overrides.robot
-    if name and Path(name).is_file():
-        name = str(Path(name).resolve())
-    subjects = [subject_for(name)] if name else SUBJECTS
+    overrides = overrides_in(arguments)
+    subjects = [subject_for(for_workers(overrides.robot))] if overrides.robot else SUBJECTS
     robots = {subject.robot: Robot.load(subject.robot) for subject in subjects}
     first = robots[subjects[0].robot]
     warn_of_idle_changes(first.parameters(), first.parameters(overrides.values))

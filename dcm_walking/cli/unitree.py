@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from dcm_walking.cli.options import add_parameter_options
+from dcm_walking.cli.options import add_parameter_options, overrides_in
 from dcm_walking.cli.processes import Processes
 from dcm_walking.controller import Pipeline
 from dcm_walking.core.errors import DcmWalkingError
@@ -19,7 +19,7 @@ from dcm_walking.files.results_folder import new_folder
 from dcm_walking.files.values import check_number
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.idle import warn_of_idle_changes
-from dcm_walking.parameters.overrides import Overrides, read_overrides
+from dcm_walking.parameters.overrides import Overrides
 
 # The guard and the check for a stale state go by this gap too, and so damp within 0.1 s.
 _DEFAULTS = {"state_estimator.source": "imu", "longest_gap": 0.075}
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    overrides = read_overrides(arguments.params, arguments.set).then(Overrides(robot=arguments.robot))
+    overrides = overrides_in(arguments)
     check_number("--speed", arguments.speed, 0.0, 2.0, "m/s")
     try:
         from dcm_walking.drivers.unitree import Unitree

@@ -10,6 +10,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 from dcm_walking.core.errors import DcmWalkingError
@@ -32,6 +33,11 @@ def add_worker_options(parser: argparse.ArgumentParser) -> None:
 
 def workers(arguments: argparse.Namespace) -> contextlib.AbstractContextManager[Executor]:
     return _cluster(arguments.scheduler) if arguments.scheduler else _local(arguments.jobs)
+
+
+def for_workers(robot: str) -> str:
+    """A robot's name, or the whole path of its file, since a worker may be in another folder."""
+    return str(Path(robot).resolve()) if Path(robot).is_file() else robot
 
 
 @contextlib.contextmanager

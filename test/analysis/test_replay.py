@@ -143,6 +143,10 @@ def test_wall_time_a_namespace_shuffling_and_spare_bytes_do_not_matter(start, tm
     assert "all 50 cycles" in command(capsys, "replay", bag)[1]
 
 
+def test_the_robot_option_wins_over_a_robot_among_the_parameters(start, capsys):
+    assert command(capsys, "replay", start, "--set", "robot=g1", "--robot", "icub")[0] == 0
+
+
 def test_two_robots_need_a_choice(start, tmp_path, capsys):
     bag = copy_bag(start, tmp_path / "two", lambda t, *rest: [(f"/a{t}", *rest), (f"/b{t}", *rest)])
     status, _, error = command(capsys, "replay", bag)
