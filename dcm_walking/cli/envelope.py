@@ -55,9 +55,7 @@ def main(arguments: argparse.Namespace) -> int:
     sweep = _sweep(arguments)
     if not arguments.scheduler:
         check_plant(sweep.plant, sweep.conditions)
-    others = {
-        path.name: Envelope.load(path / _RESULT if path.is_dir() else path) for path in arguments.compare
-    }
+    others = {path: Envelope.load(path / _RESULT if path.is_dir() else path) for path in arguments.compare}
     envelope = Envelope.begin(sweep)
     digest = hashlib.sha256(json.dumps(envelope.settings).encode()).hexdigest()[:6]
     folder = arguments.out or Path("results", f"envelope-{envelope.settings['robot']}-{digest}")
@@ -74,7 +72,7 @@ def main(arguments: argparse.Namespace) -> int:
             envelope.save(result)
             print(f"[{len(envelope.cells)}/{total}] {_describe(cell, envelope)}", flush=True)
 
-    plot_envelopes({folder.name: envelope, **others}, folder / "envelope.png")
+    plot_envelopes(_labelled({folder: envelope, **others}), folder / "envelope.png")
     median = statistics.median(cell.force for cell in envelope.cells)
     print(f"Worst:  {_describe(min(envelope.cells, key=lambda cell: cell.force), envelope)}")
     print(f"Median: {median:.0f} N ({envelope.speed_change(median):.2f} m/s)")
@@ -116,6 +114,12 @@ def _sweep(arguments: argparse.Namespace) -> Sweep:
         Conditions(**conditions),
         arguments.plant,
     )
+
+
+def _labelled(envelopes: dict[Path, Envelope]) -> dict[str, Envelope]:
+    """By their names, or by their paths if two have the same name."""
+    by_name = {path.name: envelope for path, envelope in envelopes.items()}
+    return by_name if len(by_name) == len(envelopes) else {str(path): e for path, e in envelopes.items()}
 
 
 def _describe(cell: Cell, envelope: Envelope) -> str:

@@ -53,6 +53,17 @@ def test_an_interrupted_sweep_resumes_with_the_missing_cells_only(tmp_path, caps
     assert "[2/2]" in capsys.readouterr().out
 
 
+def test_envelopes_of_the_same_name_are_all_plotted(tmp_path, monkeypatch):
+    begun, plotted = Envelope.begin(Sweep("icub", (), 0.0, 1, 6, 300.0)), {}
+    new, old = tmp_path / "new/icub", tmp_path / "old/icub"
+    for folder, force in ((new, 600.0), (old, 300.0)):
+        folder.mkdir(parents=True)
+        Envelope(begun.settings, [Cell(0.0, 0.0, force, [])], begun.code).save(folder / "envelope.json")
+    monkeypatch.setattr("dcm_walking.cli.envelope.plot_envelopes", lambda given, _: plotted.update(given))
+    assert main([*ONE_CELL, "--out", str(new), "--compare", str(old)]) == 0
+    assert {label: each.cells[0].force for label, each in plotted.items()} == {str(new): 600, str(old): 300}
+
+
 def test_results_of_other_settings_are_kept_and_refused(tmp_path, capsys):
     other = Envelope.begin(Sweep("icub", (("step_adapter.enabled", False),), 0.0, 1, 6, 300.0))
     other.cells.append(Cell(0.0, 0.0, 100.0, []))
