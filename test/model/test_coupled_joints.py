@@ -132,7 +132,7 @@ def test_a_model_with_coupled_legs_walks_as_it_is(tmp_path, build, count):
     robot = Robot.load(build(Biped(tmp_path)).save().with_suffix(".urdf"))
     assert len(robot.joint_names) == count
     trial = try_walk(robot)
-    assert trial.has_passed, trial.text
+    assert trial.level.value == "ok", trial.text
 
 
 def test_gazebo_refuses_what_it_cannot_couple(geared, tmp_path):

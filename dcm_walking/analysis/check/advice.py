@@ -103,9 +103,8 @@ class _Changes:
         """As the feet's shapes have them, and on the file's links where those are on the right feet."""
         links = [sole.link for sole in file.soles]
         left, right = measure_soles(self._skeleton, self._legs, links)
-        return (
-            dataclasses.replace(file, soles=(left.sole, right.sole)) if left.source and right.source else file
-        )
+        is_measured = left.source and right.source
+        return dataclasses.replace(file, soles=(left.sole, right.sole)) if is_measured else file
 
     def _with_posture(self, file: RobotDescription, bend: float | None = None) -> RobotDescription:
         skeleton = Skeleton(self._urdf, file)
@@ -140,7 +139,7 @@ def _sentence(file: RobotDescription, change: RobotDescription) -> str:
         old, new = getattr(file, name), getattr(change, name)
         keys[key] = {entry: value for entry, value in new.items() if value != old.get(entry)}
     entries = " and ".join(f"`{key}: {in_braces(values)}`" for key, values in keys.items() if values)
-    doubt = (
-        ". These limits are estimates: keep them only if the real drives have them" if keys["limits"] else ""
+    doubt = ". These limits are estimates: keep them only if the real drives have them"
+    return (
+        f"It was tried with these entries in its file, and walks: {entries}{doubt if keys['limits'] else ''}"
     )
-    return f"It was tried with these entries in its file, and walks: {entries}{doubt}"

@@ -44,10 +44,9 @@ def missing_meshes(robot: Robot) -> Iterator[Finding]:
 
 def check_limits(robot: Robot) -> Iterator[Finding]:
     names = np.array(robot.joint_names)[robot.to_model_order]
-    huge = robot.torque_limits > PLACEHOLDER_TORQUE * robot.weight * robot.size.leg_length
-    huge |= robot.speed_limits > PLACEHOLDER_SPEED
-    torques = robot.torque_limits
-    if not np.ptp(torques) and torques[0] < _WEAK * robot.weight * robot.size.leg_length:
+    torques, usual = robot.torque_limits, robot.weight * robot.size.leg_length
+    huge = (torques > PLACEHOLDER_TORQUE * usual) | (robot.speed_limits > PLACEHOLDER_SPEED)
+    if not np.ptp(torques) and torques[0] < _WEAK * usual:
         text = (
             f"every joint has a torque limit of {torques[0]:g} Nm, which is little for this robot and looks "
             "like a placeholder: give the real torque limits under 'limits'"

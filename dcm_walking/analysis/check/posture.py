@@ -49,11 +49,10 @@ def _names(robot: Robot) -> Array:
 
 
 def _ranges(robot: Robot) -> Iterator[str]:
+    joints = zip(_names(robot), robot.posture, robot.lower_limits, robot.upper_limits)
     outside = [
         f"'{name}' is at {angle:g}, outside its range of {low:.3g} to {high:.3g} rad"
-        for name, angle, low, high in zip(
-            _names(robot), robot.posture, robot.lower_limits, robot.upper_limits
-        )
+        for name, angle, low, high in joints
         if not low <= angle <= high
     ]
     if outside:

@@ -38,11 +38,12 @@ def check_robot(name_or_file: str | Path, plant: str = "mujoco") -> Iterator[Fin
         else:
             yield from (soles, *check_posture(robot), *check_contacts(robot))
             trial = try_walk(robot, plant)
-            if trial.has_passed:
-                yield Finding(Level.OK, trial.subject, trial.text)
+            if trial.level is Level.OK:
+                yield trial
                 return
-            slower = ". It walks at half the speed of the scenario" * try_walk(robot, plant, 0.5).has_passed
-            problems = [Finding(Level.PROBLEM, trial.subject, trial.text + slower)]
+            if try_walk(robot, plant, 0.5).level is Level.OK:
+                trial = trial._replace(text=f"{trial.text}. It walks at half the speed of the scenario")
+            problems = [trial]
     *others, last = problems
     yield from others
     advice = advise(description, urdf, has_false_soles, lambda robot: _is_ready(robot, plant))
@@ -58,7 +59,7 @@ def _read(name_or_file: str | Path) -> tuple[RobotDescription, ET.Element]:
 
 
 def _is_ready(robot: Robot, plant: str) -> bool:
-    return check_soles(robot).level is not Level.PROBLEM and try_walk(robot, plant).has_passed
+    return check_soles(robot).level is not Level.PROBLEM and try_walk(robot, plant).level is Level.OK
 
 
 def _by_key(description: RobotDescription, error: RobotError) -> list[Finding]:

@@ -24,37 +24,31 @@ def check_soles(robot: Robot) -> Finding:
     """A sole that reaches well past its whole foot is a problem: no simulation with it means anything."""
     links, tolerance = ET.fromstring(robot.urdf).findall("link"), _TOLERANCE * robot.size.leg_length
     measures, unshaped, too_large = [], [], []
-    for side, sole in enumerate(robot.description.soles):
-        (solid, is_whole), (seen, _) = (_foot(robot, links, side, tag) for tag in ("collision", "visual"))
+    for side, sole, frame in zip(SIDES, robot.description.soles, robot.sole_frames):
+        (solid, is_whole), (seen, _) = (_foot(robot, links, frame, tag) for tag in ("collision", "visual"))
         foot, half = np.concatenate((solid, seen)), np.array(sole.size) / 2
         points = solid if len(solid) else seen
         if not len(foot) or is_stand_in(np.ptp(foot[:, 0]), robot.size.leg_length):
-            unshaped.append(SIDES[side])
+            unshaped.append(side)
             continue
-        allowed = tolerance + _MOST_OVERHANG * np.ptp(foot[:, :2], axis=0)
-        if is_whole and (_overhang(half, foot) > allowed).any():
-            length, width = np.ptp(foot[:, :2], axis=0)
-            reach = _overhang(half, foot).max() * 100
-            too_large.append(
-                f"the {SIDES[side]} reaches {reach:.1f} cm past a foot of {length:.3f} by {width:.3f} m"
-            )
+        extent, reach = np.ptp(foot[:, :2], axis=0), _overhang(half, foot)
+        if is_whole and (reach > tolerance + _MOST_OVERHANG * extent).any():
+            shape = f"a foot of {extent[0]:.3f} by {extent[1]:.3f} m"
+            too_large.append(f"the {side} reaches {reach.max() * 100:.1f} cm past {shape}")
         bottom = points[:, 2].min()
         underside = points[points[:, 2] < bottom + tolerance]
         if max(abs(bottom), *_overhang(half, underside)) > tolerance:
             low, high = underside[:, :2].min(axis=0), underside[:, :2].max(axis=0)
             offset = sole_placement(sole).act(np.array([*(low + high) / 2, bottom])).round(4) + 0.0
-            measures.append(
-                f"{SIDES[side]} `offset: {offset.tolist()}, size: {(high - low).round(3).tolist()}`"
-            )
+            measures.append(f"{side} `offset: {offset.tolist()}, size: {(high - low).round(3).tolist()}`")
     if too_large:
         text = f"{', and '.join(too_large)}. The simulator would stand it on soles that it does not have"
         return Finding(Level.PROBLEM, "soles", text)
     if measures:
         return Finding(Level.NOTE, "soles", f"the feet's shapes have other undersides: {', '.join(measures)}")
     if unshaped:
-        text = (
-            f"the model has no shape of the {' or the '.join(unshaped)} foot: measure the sole on the robot"
-        )
+        feet = " or the ".join(unshaped)
+        text = f"the model has no shape of the {feet} foot: measure the sole on the robot"
         return Finding(Level.NOTE, "soles", text)
     return Finding(Level.OK, "soles", "each lies on the underside of its foot's shape")
 
@@ -64,10 +58,10 @@ def _overhang(half_size: Array, points: Array) -> Array:
     return half_size - np.minimum(points[:, :2].max(axis=0), -points[:, :2].min(axis=0))
 
 
-def _foot(robot: Robot, links: list[ET.Element], side: int, tag: str) -> tuple[Array, bool]:
+def _foot(robot: Robot, links: list[ET.Element], sole_frame: int, tag: str) -> tuple[Array, bool]:
     """The points of a foot's shapes in its sole's frame, and whether every shape could be read."""
     model, points, is_whole = robot.model, [np.empty((0, 3))], True
-    sole = model.frames[robot.sole_frames[side]]
+    sole = model.frames[sole_frame]
     for link in links:
         frame = model.frames[model.getFrameId(link.attrib["name"], pin.BODY)]
         placement = sole.placement.actInv(frame.placement)

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from dcm_walking.analysis.check.finding import Finding, Level
 from dcm_walking.core.data import Status
 from dcm_walking.core.errors import PlantError, listed
-from dcm_walking.files.entry import Entry
 from dcm_walking.files.text import shipped_files
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.scaling import Scale
-from dcm_walking.scenarios.scenario import Scenario, read_scenario
+from dcm_walking.scenarios.scenario import Scenario, load_scenario
 from dcm_walking.simulation.mujoco.plant import Plant
 from dcm_walking.simulation.runner import Runner, Tick
 
@@ -25,19 +23,12 @@ _STILL = 1.0  # s of standing that end a trial early
 _reference = functools.cache(Robot.load)  # the robot that a scenario is written for
 
 
-class Trial(NamedTuple):
-    subject: str  # "standing" or "walking"
-    has_passed: bool
-    text: str
-
-
-def try_walk(robot: Robot, plant: str = "mujoco", share: float = 1.0) -> Trial:
-    """It passes if the robot stays up, holds `share` of the scenario's speed and comes to rest."""
-    straight = read_scenario(Entry.read(shipped_files("scenarios")["straight"]), "straight")
+def try_walk(robot: Robot, plant: str = "mujoco", share: float = 1.0) -> Finding:
+    """It is OK if the robot stays up, holds `share` of the scenario's speed and comes to rest."""
+    straight = load_scenario(shipped_files("scenarios")["straight"])
     scale = Scale.between(_reference(straight.robot), robot, keep_places=False)
-    commands = tuple(
-        command.scaled(scale._replace(speed=share * scale.speed)) for command in straight.commands
-    )
+    scale = scale._replace(speed=share * scale.speed)
+    commands = tuple(command.scaled(scale) for command in straight.commands)
     start, stop, speed = commands[0].at, commands[-1].at, max(commands[0].velocity or [0.0])
     step = robot.parameters().footstep_planner.step_duration
     runner = Runner(Scenario("check", stop + _STOPPING * step + _STILL, commands=commands), robot, plant)
@@ -66,9 +57,9 @@ def try_walk(robot: Robot, plant: str = "mujoco", share: float = 1.0) -> Trial:
         failure = f"it took only {len(summary.steps)} steps"
     else:
         text = f"it stood, took {len(summary.steps)} steps at {speed:.2f} m/s as in `straight`, and stopped"
-        return Trial("walking", True, text)
+        return Finding(Level.OK, "walking", text)
     subject = "standing" if summary.duration <= start else "walking"
-    return Trial(subject, False, f"{failure}. {_first_limit(robot, ticks)}")
+    return Finding(Level.PROBLEM, subject, f"{failure}. {_first_limit(robot, ticks)}")
 
 
 def check_contacts(robot: Robot) -> Iterator[Finding]:
