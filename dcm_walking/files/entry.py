@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from dcm_walking.core.errors import FileError, ParameterError, shown, suggest
+from dcm_walking.files.text import read_text
 from dcm_walking.files.values import check_number, check_text
-from dcm_walking.files.yaml_reader import read_yaml
+from dcm_walking.files.yaml_reader import parse_yaml
 
 Checked = TypeVar("Checked")
 
@@ -23,7 +24,7 @@ class Entry(NamedTuple):
 
     @classmethod
     def read(cls, path: Path) -> Entry:
-        return cls(read_yaml(path), path)
+        return cls(parse_yaml(read_text(path), path), path)
 
     @property
     def is_given(self) -> bool:

@@ -13,7 +13,6 @@ from typing import Any
 import yaml
 
 from dcm_walking.core.errors import FileError, shown
-from dcm_walking.files.text import read_text
 
 MAX_NESTING = 32
 MAX_ALIASES = 1000
@@ -33,13 +32,8 @@ _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "
 _ODD_SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f"), " ")  # pasted from a web page
 
 
-def read_yaml(path: Path) -> Any:
-    """The content of a file; None if it is empty. Keys are always text."""
-    return parse_yaml(read_text(path), path)
-
-
 def parse_yaml(text: str, path: Path) -> Any:
-    """The same for a text. `path` is what error messages call it."""
+    """The content of a text; None if it is empty. Keys are always text. Errors name `path`."""
     try:
         events = yaml.parse(text.translate(_ODD_SPACES), Loader=_PARSER)
         return _Builder(path, events).document()

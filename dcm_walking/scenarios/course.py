@@ -122,9 +122,8 @@ def read_ground(entry: Entry) -> Ground:
         optional = [name for name in limits if name in _ZERO_IF_ABSENT]
         given = values.fields([name for name in limits if name not in optional], optional)
         getattr(course, kind)(*(_number(given[name], limit) for name, limit in limits.items()))
-    ground = course.ground(
-        keys["seen"].is_given and keys["seen"].checked(check_switch), _number(keys["yaw"], _YAW)
-    )
+    is_seen = keys["seen"].is_given and keys["seen"].checked(check_switch)
+    ground = course.ground(is_seen, _number(keys["yaw"], _YAW))
     if keys["seen_every"].is_given:
         ground = ground._replace(seen_every=keys["seen_every"].number(0.1, 1000.0, "s"))
     if len(ground.boxes) > MAX_BOXES:

@@ -19,13 +19,8 @@ class Economy(NamedTuple):
     peak_foot_force: float = math.nan  # over the weight
 
     def in_words(self) -> dict[str, str]:
-        texts = (
-            f"{self.cost_of_transport:.2f}",
-            f"{self.heat:.0f} (Nm)²",
-            f"{self.peak_foot_force:.2f} × weight",
-        )
-        names = "cost of transport", "heat", "peak foot force"
-        return {name: text for name, text, value in zip(names, texts, self) if math.isfinite(value)}
+        forms = {"cost of transport": "{:.2f}", "heat": "{:.0f} (Nm)²", "peak foot force": "{:.2f} × weight"}
+        return {name: forms[name].format(value) for name, value in zip(forms, self) if math.isfinite(value)}
 
 
 class EconomyMeter:
@@ -40,10 +35,9 @@ class EconomyMeter:
         """The wrenches are as in a `Measurement`."""
         torques = np.asarray(torques)
         is_measured = np.shape(velocities) == torques.shape
+        power = float(np.maximum(torques * velocities, 0.0).sum()) if is_measured else math.nan
         self._cycles += 1
-        self._power += (
-            float(np.maximum(torques * velocities, 0.0).sum()) / weight if is_measured else math.nan
-        )
+        self._power += power / weight
         self._heat += float(torques.dot(torques))
         for wrench in () if foot_wrenches is None else np.asarray(foot_wrenches).tolist():
             if not (force := math.hypot(*wrench[:3]) / weight) <= self._peak and math.isfinite(force):

@@ -50,10 +50,8 @@ class Box(NamedTuple):
     def cut_to(self, points: Array, margin: float) -> Box | None:
         """The part of it that is within `margin` of these N × 3 points, along its length and its width."""
         local, half = (points - self.centre).dot(self.rotation), np.array(self.size) / 2
-        low, high = (
-            np.maximum(local.min(axis=0) - margin, -half),
-            np.minimum(local.max(axis=0) + margin, half),
-        )
+        low = np.maximum(local.min(axis=0) - margin, -half)
+        high = np.minimum(local.max(axis=0) + margin, half)
         low[2], high[2] = -half[2], half[2]
         if (low >= high).any():
             return None

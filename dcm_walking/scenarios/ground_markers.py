@@ -16,27 +16,23 @@ _FLOOR = 200.0, 200.0, 0.01  # m
 def ground_message(factory: Factory, ground: Ground, frame: str = topics.WORLD_FRAME) -> Message:
     """A cube for each box, in the namespace `boxes`, and a thin one in `floor`."""
     make, floor = factory.make, Box((0.0, 0.0, ground.floor - _FLOOR[2] / 2), _FLOOR)
-    markers = []
-    for index, box in enumerate((floor, *ground.boxes)):
-        pose = make(
-            "geometry_msgs/msg/Pose",
-            position=make("geometry_msgs/msg/Point", **dict(zip("xyz", box.centre))),
-            orientation=make("geometry_msgs/msg/Quaternion", **dict(zip("xyzw", box.quaternion.tolist()))),
+
+    def cube(index: int, box: Box, namespace: str, grey: float) -> Message:
+        position = make("geometry_msgs/msg/Point", **dict(zip("xyz", box.centre)))
+        orientation = make("geometry_msgs/msg/Quaternion", **dict(zip("xyzw", box.quaternion.tolist())))
+        return make(
+            "visualization_msgs/msg/Marker",
+            header=factory.header(0.0, frame),
+            ns=namespace,
+            id=index,
+            type=_CUBE,
+            pose=make("geometry_msgs/msg/Pose", position=position, orientation=orientation),
+            scale=make("geometry_msgs/msg/Vector3", **dict(zip("xyz", box.size))),
+            color=make("std_msgs/msg/ColorRGBA", r=grey, g=grey, b=grey, a=1.0),
         )
-        grey = 0.6 if index else 0.25
-        markers.append(
-            make(
-                "visualization_msgs/msg/Marker",
-                header=factory.header(0.0, frame),
-                ns="boxes" if index else "floor",
-                id=index,
-                type=_CUBE,
-                pose=pose,
-                scale=make("geometry_msgs/msg/Vector3", **dict(zip("xyz", box.size))),
-                color=make("std_msgs/msg/ColorRGBA", r=grey, g=grey, b=grey, a=1.0),
-            )
-        )
-    return make(topics.GROUND.type, markers=markers)
+
+    boxes = (cube(index, box, "boxes", 0.6) for index, box in enumerate(ground.boxes, 1))
+    return make(topics.GROUND.type, markers=[cube(0, floor, "floor", 0.25), *boxes])
 
 
 def read_ground_message(message: Message) -> Ground:

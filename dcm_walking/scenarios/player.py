@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
+from heapq import heappop, heappush
 from typing import NamedTuple, Protocol
 
 from dcm_walking.core.data import Array, Effort, GoalStatus, Measurement, Phase, Status, StepProgress
@@ -59,7 +60,7 @@ class ScenarioPlayer:
         self._viewpoint, self._looked = complex("inf"), start
         self._speeds = [(0.0, 0.0)]
         timed = (AppliedPush(p.at, p.force, p.duration) for p in scenario.pushes if p.at is not None)
-        self._timed_pushes = sorted(timed, reverse=True)
+        self._timed_pushes = sorted(timed)  # a heap
         self._step_pushes = [push for push in scenario.pushes if push.at is None]
         self._outcome = "stood"
         self._is_cut_short = self._has_plant_failed = False
@@ -78,8 +79,7 @@ class ScenarioPlayer:
 
     def push(self, force: Sequence[float], duration: float) -> None:
         """Add a push from outside the scenario. It is due at once."""
-        self._timed_pushes.append(AppliedPush(self.time - self._start, *checked_push(force, duration)))
-        self._timed_pushes.sort(reverse=True)
+        heappush(self._timed_pushes, AppliedPush(self.time - self._start, *checked_push(force, duration)))
         self._extra_pushes += 1
 
     def add_push(self, push: AppliedPush) -> None:
@@ -120,8 +120,8 @@ class ScenarioPlayer:
     def pushes_due(self, until: float) -> list[AppliedPush]:
         """The pushes that begin before `until`, each once. None begins before the latest observation."""
         due = []
-        while self._timed_pushes and self._timed_pushes[-1].time < until - self._start - _ROUNDING:
-            push = self._timed_pushes.pop()
+        while self._timed_pushes and self._timed_pushes[0].time < until - self._start - _ROUNDING:
+            push = heappop(self._timed_pushes)
             self.pushes.append(push._replace(time=max(push.time, self.time - self._start)))
             due.append(push._replace(time=self.pushes[-1].time + self._start))
         return due
@@ -193,12 +193,12 @@ class ScenarioPlayer:
         swing = self._swing
         if swing is None or progress.nominal.number != swing.first.nominal.number:
             if swing is not None and self._touchdown is None:  # no double support was seen
-                self._log(swing, self.time)
+                self._log(swing)
             swing = self._begin_step(progress, swing.number + 1 if swing else 1)
         if self._touchdown is None:
             self._swing = swing = _Swing(swing.number, swing.first, progress)
             if progress.phase is not Phase.SINGLE_SUPPORT:
-                self._log(swing, self.time)
+                self._log(swing)
         elif self.time <= self._touchdown + _SETTLING:
             self.steps[-1] = self.steps[-1]._replace(landed=self._soles[swing.first.nominal.side])
 
@@ -207,13 +207,12 @@ class ScenarioPlayer:
         for push in self._step_pushes:
             if push.step == number:
                 at = progress.lift_off - self._start + push.phase * progress.nominal.duration
-                self._timed_pushes.append(AppliedPush(round(at, 3), push.force, push.duration))
-                self._timed_pushes.sort(reverse=True)
+                heappush(self._timed_pushes, AppliedPush(round(at, 3), push.force, push.duration))
         return _Swing(number, progress, progress)
 
-    def _log(self, swing: _Swing, touchdown: float) -> None:
-        self._touchdown = touchdown
-        nominal, times = swing.first.nominal, (swing.first.lift_off - self._start, touchdown - self._start)
-        self.steps.append(
-            LoggedStep(swing.number, *times, nominal, swing.latest.adapted, self._soles[nominal.side])
-        )
+    def _log(self, swing: _Swing) -> None:
+        """Its foot has just come down."""
+        self._touchdown, nominal = self.time, swing.first.nominal
+        times = swing.first.lift_off - self._start, self.time - self._start
+        landed = self._soles[nominal.side]
+        self.steps.append(LoggedStep(swing.number, *times, nominal, swing.latest.adapted, landed))

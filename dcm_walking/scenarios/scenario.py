@@ -11,9 +11,9 @@ from dcm_walking.core.data import Array
 from dcm_walking.core.errors import DcmWalkingError, FileError
 from dcm_walking.files.entry import Entry
 from dcm_walking.files.text import find_file, shipped_files
-from dcm_walking.files.values import check_switch
+from dcm_walking.files.values import check_switch, check_whole_number
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.targets import BodyCommand, TargetCommand, give
+from dcm_walking.model.targets import BodyCommand, JointsCommand, LinkCommand, TargetCommand, give
 from dcm_walking.parameters.declaration import Declaration, Value, declarations_of
 from dcm_walking.parameters.overrides import Overrides, read_parameters, robot_named_in
 from dcm_walking.planning.footsteps.footstep_planner import MAX_PATH_POSES
@@ -21,14 +21,13 @@ from dcm_walking.planning.footsteps.given_steps import GivenStep, read_footsteps
 from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
 from dcm_walking.scenarios.course import read_ground
 from dcm_walking.scenarios.scaling import Scale
-from dcm_walking.scenarios.target_entries import KEYS, read_target
 
 MAX_DURATION = 86_400.0  # seconds
 MAX_EVENTS = 20_000  # commands, and pushes
 _MAX_SPEED = 10.0  # m/s and rad/s
 _MAX_DISTANCE = 1e6  # metres
+_MAX_TARGET = 1e6  # in any unit
 MAX_FORCE = 1e5  # newtons
-_STEP_NUMBER = Declaration(1, "", "", 1, 1_000_000)
 _CRUISE = "footstep_planner.cruise_speed"
 _SET_NAME = Declaration("ideal", "", choices=tuple(CONDITION_SETS))
 
@@ -143,28 +142,47 @@ def read_scenario(entry: Entry, name: str) -> Scenario:
 
 
 def _command(entry: Entry) -> TimedCommand:
-    keys = entry.fields(("at",), ("velocity", "goal", "path", "footsteps", *KEYS))
+    kinds = "velocity", "goal", "path", "footsteps", "joint_targets", "link_target", "body"
+    keys = entry.fields(("at",), kinds)
     at = keys["at"].number(0.0, MAX_DURATION, "s")
     if len(entry.value) != 2:
-        raise entry.error(f"needs exactly one of {', '.join(map(repr, list(keys)[1:]))}")
-    for key in entry.value.keys() & KEYS:
-        return TimedCommand(at, target=read_target(key, keys[key]))
-    if "velocity" in entry.value:
-        return TimedCommand(
-            at, keys["velocity"].numbers(("forward", "left", "turn"), -_MAX_SPEED, _MAX_SPEED)
-        )
-    if "footsteps" in entry.value:
+        raise entry.error(f"needs exactly one of {', '.join(map(repr, kinds))}")
+    (kind,) = entry.value.keys() - {"at"}
+    given = keys[kind]
+    if kind == "velocity":
+        return TimedCommand(at, given.numbers(("forward", "left", "turn"), -_MAX_SPEED, _MAX_SPEED))
+    if kind == "goal":
+        return TimedCommand(at, goal=_pose(given))
+    if kind == "path":
+        return TimedCommand(at, path=tuple(map(_pose, given.items(MAX_PATH_POSES))))
+    if kind == "footsteps":
+        steps = [step.value for step in given.items()]
         try:
-            return TimedCommand(
-                at, footsteps=read_footsteps(step.value for step in keys["footsteps"].items())
-            )
-        except FileError:
-            raise
+            return TimedCommand(at, footsteps=read_footsteps(steps))
         except DcmWalkingError as error:
-            raise keys["footsteps"].error(str(error)) from None
-    if "goal" in entry.value:
-        return TimedCommand(at, goal=_pose(keys["goal"]))
-    return TimedCommand(at, path=tuple(map(_pose, keys["path"].items(MAX_PATH_POSES))))
+            raise given.error(str(error)) from None
+    return TimedCommand(at, target=_target(kind, given))
+
+
+def _target(key: str, entry: Entry) -> TargetCommand:
+    """As for `set_body`, what a `body` leaves out stays as it is. That is `...` here."""
+    if key == "joint_targets":
+        return JointsCommand({name: _optional(value) for name, value in entry.mapping().items()} or None)
+    if key == "body":
+        keys, given = entry.fields(optional=BodyCommand._fields), entry.mapping()
+        values: list[Any] = [_optional(keys[name]) if name in given or not given else ... for name in keys]
+        return BodyCommand(*values)
+    keys = entry.fields(("link",), LinkCommand._fields[1:])
+    position, orientation, force = (
+        keys[name].numbers(tuple(axes), -_MAX_TARGET, _MAX_TARGET) if keys[name].is_given else None
+        for name, axes in (("position", "xyz"), ("orientation", "xyzw"), ("force", "xyz"))
+    )
+    frame = keys["frame"].text() if keys["frame"].is_given else "world"
+    return LinkCommand(keys["link"].text(), position, orientation, frame, force)
+
+
+def _optional(entry: Entry) -> float | None:
+    return entry.number(-_MAX_TARGET, _MAX_TARGET) if entry.is_given else None
 
 
 def _with_whole_bodies(commands: list[TimedCommand]) -> tuple[TimedCommand, ...]:
@@ -198,7 +216,7 @@ def _push(entry: Entry) -> Push:
     if timing not in (["step"], ["step", "phase"]):
         raise entry.error("needs either 'at', or 'step' and 'phase'")
     phase = keys["phase"].number(0.0, 1.0) if keys["phase"].is_given else 0.0
-    return Push(force, duration, step=int(keys["step"].checked(_STEP_NUMBER.check)), phase=phase)
+    return Push(force, duration, step=keys["step"].checked(check_whole_number, 1, 1_000_000), phase=phase)
 
 
 def read_conditions(entry: Entry, ground: Entry) -> tuple[Conditions, dict[str, Value]]:

@@ -14,11 +14,12 @@ from dcm_walking.core.data import Footstep, GoalStatus
 from dcm_walking.core.geometry import PlanarPose, wrap
 from dcm_walking.files.results_folder import writing
 from dcm_walking.scenarios.economy import Economy
-from dcm_walking.scenarios.pace import HeldSpeed, Landing, held_speeds
 
 FORMAT_VERSION = 1
 _RECOVERY = 1.0  # seconds after a push in which a step's change is put down to it
 _MAX_PUSH_LINES = 12
+_TOLERANCE, _LEAST_MISS = 0.15, 0.02  # of a speed that is held: a share of the command, and m/s
+_STEPS_TO_SPEED = 2
 _GOAL_LINES = {
     GoalStatus.ACTIVE: "It did not reach its goal before the run ended.",
     GoalStatus.REACHED: "It reached its goal.",
@@ -72,6 +73,26 @@ def distance_walked(soles: list[complex], steps: Iterable[LoggedStep]) -> float:
     return distance
 
 
+class HeldSpeed(NamedTuple):
+    """In m/s, over the time for which one velocity was commanded."""
+
+    told: float
+    held: float
+
+    @property
+    def is_far(self) -> bool:
+        return abs(self.held - self.told) > max(_TOLERANCE * self.told, _LEAST_MISS)
+
+    def __str__(self) -> str:
+        return f"held {self.held:.2f} m/s where it was told {self.told:.2f} m/s"
+
+
+def _speed_between_feet(a: LoggedStep, b: LoggedStep, c: LoggedStep, d: LoggedStep) -> float:
+    """Of the point between the feet, from two steps to the next two."""
+    way = c.landed.position + d.landed.position - a.landed.position - b.landed.position
+    return abs(way) / (c.touchdown + d.touchdown - a.touchdown - b.touchdown)
+
+
 @dataclass(frozen=True)
 class Summary:
     """Times are seconds since the scenario began."""
@@ -95,16 +116,6 @@ class Summary:
         return 0 if self.outcome == "stood" else 1
 
     @property
-    def goal_line(self) -> str:
-        """Whether the goal was reached, as a sentence. Empty if there was none."""
-        return _GOAL_LINES.get(self.goal_status, "")
-
-    @property
-    def economy_line(self) -> str:
-        figures = ", ".join(f"{name} {text}" for name, text in self.economy.in_words().items())
-        return figures and f"{figures[0].upper()}{figures[1:]}."
-
-    @property
     def speed(self) -> float:
         """The median over all strides, from one landing of a foot to its next, in m/s."""
         speeds = [
@@ -117,8 +128,13 @@ class Summary:
     @property
     def missed_speed(self) -> HeldSpeed | None:
         """Of the speeds that were held far from their commands, the furthest."""
-        landings = [Landing(step.touchdown, step.landed.position) for step in self.steps]
-        missed = (speed for speed in held_speeds(self.commanded_speeds, landings) if speed.is_far)
+        missed, commands = [], self.commanded_speeds
+        for (start, told), (end, _) in zip(commands, [*commands[1:], (math.inf, 0.0)]):
+            own = [step for step in self.steps if start < step.touchdown <= end][_STEPS_TO_SPEED:]
+            if told and len(own) > 3:
+                speeds = map(_speed_between_feet, own, own[1:], own[2:], own[3:])
+                if (speed := HeldSpeed(told, statistics.median(speeds))).is_far:
+                    missed.append(speed)
         return max(missed, key=lambda speed: abs(speed.held - speed.told), default=None)
 
     def step_after(self, push: AppliedPush) -> LoggedStep | None:
@@ -169,19 +185,22 @@ class Summary:
         """Stood or fell, the speed, the goal, and what each push did to the step."""
         fault = "The simulator failed at" if self.has_plant_failed else "The controller faulted at"
         ending = {"stood": "The robot stood for", "fell": "The robot fell at"}.get(self.outcome, fault)
-        place = self.final_position
-        x, y, yaw = (
-            round(value, 2) + 0.0 for value in (place.position.real, place.position.imag, wrap(place.yaw))
-        )  # no -0.00
+        place = self.final_position.position
+        pose = place.real, place.imag, wrap(self.final_position.yaw)
+        x, y, yaw = (round(value, 2) + 0.0 for value in pose)  # no -0.00
         pace = f" at a median of {self.speed:.2f} m/s" if len(self.steps) > 2 else ""
         lines = [
             f"{ending} {self.duration:.2f} s.",
             f"It took {len(self.steps)} step{'s' * (len(self.steps) != 1)}{pace} and ended at "
             f"x {x:.2f} m, y {y:.2f} m, yaw {yaw:.2f} rad.",
-            *filter(None, [self.goal_line, self.economy_line]),
-            *([f"Warning: it {missed}."] if (missed := self.missed_speed) else []),
-            *map(self.push_line, self.pushes[:_MAX_PUSH_LINES]),
         ]
+        if self.goal_status in _GOAL_LINES:
+            lines.append(_GOAL_LINES[self.goal_status])
+        if figures := ", ".join(f"{name} {text}" for name, text in self.economy.in_words().items()):
+            lines.append(f"{figures[0].upper()}{figures[1:]}.")
+        if missed := self.missed_speed:
+            lines.append(f"Warning: it {missed}.")
+        lines += map(self.push_line, self.pushes[:_MAX_PUSH_LINES])
         if len(self.pushes) > _MAX_PUSH_LINES:
             lines.append(f"The other {len(self.pushes) - _MAX_PUSH_LINES} pushes are in summary.json.")
         if self.pushes_not_given:
@@ -197,14 +216,8 @@ class Summary:
         if not step.is_adapted:
             return f"{cause}: {name} landed as planned."
         shift = 100 * step.shift
-        moves = [
-            f"{abs(centimetres):.1f} cm {more if centimetres > 0 else less}"
-            for centimetres, more, less in (
-                (shift.imag, "wider", "narrower"),
-                (shift.real, "further", "back"),
-            )
-            if round(centimetres, 1)
-        ]
+        ways = (shift.imag, "wider", "narrower"), (shift.real, "further", "back")
+        moves = [f"{abs(cm):.1f} cm {more if cm > 0 else less}" for cm, more, less in ways if round(cm, 1)]
         later = "later" if step.delay > 0 else "sooner"
         when = f"{abs(step.delay):.2f} s {later} than {step.nominal.duration:.2f} s"
         changes = [" and ".join(moves), when if round(step.delay, 2) else "on time"]
