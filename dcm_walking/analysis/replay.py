@@ -170,10 +170,9 @@ def _command(pipeline: Pipeline, topic: Topic, message: Message) -> applied.Appl
     """Without the planner's own record, a command is taken to be in the world's frame."""
     if topic is topics.APPLIED_COMMANDS:
         return applied.read_command(message)
+    state = pipeline.cycle.state if pipeline.cycle else None
     if topic.name == topics.CMD_VEL.name:
-        return velocity_command(message, pipeline.cycle.state if pipeline.cycle else None)
+        return velocity_command(message, state)
     if topic is topics.FOOTSTEPS:
-        return footsteps_command(
-            message, lambda _: pin.SE3.Identity(), pipeline.cycle.state if pipeline.cycle else None
-        )
+        return footsteps_command(message, lambda _: pin.SE3.Identity(), state)
     return path_command(message, lambda _: pin.SE3.Identity(), faces_along=False)  # the planner does that

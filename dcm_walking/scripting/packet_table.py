@@ -48,14 +48,10 @@ class PacketTable:
                 raise PacketError("a packet has not one number for each of its names")
             form = by_length[len(data)] = _form_of(sample.frame, tuple(sample.name))
             groups[form][row] = np.array(sample.position, "<f8").tobytes()
-        self._groups = [
-            (
-                form.places,
-                np.array([*rows]),
-                np.frombuffer(b"".join(rows.values()), "<f8").reshape(len(rows), -1),
-            )
-            for form, rows in groups.items()
-        ]
+        self._groups = []
+        for form, rows in groups.items():
+            numbers = np.frombuffer(b"".join(rows.values()), "<f8").reshape(len(rows), -1)
+            self._groups.append((form.places, np.array([*rows]), numbers))
 
     def __getitem__(self, name: str) -> Array:
         return self.columns(name)[:, 0]

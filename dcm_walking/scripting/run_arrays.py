@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from dcm_walking.analysis.replay import recorded_torques
 from dcm_walking.analysis.report.signals import RecordedStates
-from dcm_walking.bags.cycles import RecordedCycle, cycles_of_a_run, recorded_cycles
-from dcm_walking.bags.recorded_setup import RecordedSetup, read_setup
+from dcm_walking.bags.cycles import RecordedCycle
+from dcm_walking.bags.recorded_setup import read_setup
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.core.errors import FileError, suggest
 from dcm_walking.messages import topics
@@ -55,13 +55,15 @@ def load_run(path: str | Path, robot: str | Path | None = None, namespace: str |
     with BagReader(Path(os.path.expanduser(path)), namespace) as bag:
         setup = read_setup(bag, None if robot is None else str(robot))
         states = RecordedStates(bag, setup)
-        cycles, most = _cycles(bag, setup, states.source), bag.count(states.source or topics.JOINT_STATES)
+        source = states.source
+        in_order = (cycle for cycle in states.cycles(stride=1) if not cycle.is_stray)
+        cycles = (cycle for cycle in in_order if not source or source in cycle.messages)
         arrays: dict[str, NDArray[Any]] = {}
         rows = 0
         while batch := _read(bag, setup.robot, states, cycles):
             for name, values in batch.items():
                 if name not in arrays:
-                    arrays[name] = np.empty((most, *values.shape[1:]), values.dtype)
+                    arrays[name] = np.empty((states.most, *values.shape[1:]), values.dtype)
                 arrays[name][rows : rows + len(values)] = values
             rows += len(batch["time"])
     if not rows:
@@ -69,15 +71,6 @@ def load_run(path: str | Path, robot: str | Path | None = None, namespace: str |
     run = Run({name: array[:rows] for name, array in arrays.items()})
     run.joint_names = list(setup.robot.joint_names)
     return run
-
-
-def _cycles(bag: BagReader, setup: RecordedSetup, source: topics.Topic | None) -> Iterator[RecordedCycle]:
-    if setup.about and source is topics.VRP and bag.count(topics.EFFORT):
-        cycles = cycles_of_a_run(bag, (*topics.WRENCHES, source, topics.EFFORT), 1)
-    else:
-        efforts = topics.EFFORT if bag.count(topics.EFFORT) else topics.EFFORT_COMMANDS
-        cycles = recorded_cycles(bag, filter(None, (*topics.SENSORS, source, efforts)), setup)
-    return (cycle for cycle in cycles if not cycle.is_stray and (not source or source in cycle.messages))
 
 
 def _read(

@@ -79,9 +79,8 @@ def _zmp(robot: Robot, table: PacketTable, com: Array, wrench: tuple[Array, Arra
     upwards = com[:, 2:] - vrp[:, 2:] + robot.size.com_height
     with np.errstate(divide="ignore", invalid="ignore"):
         measured = (floor * force[:, :2] + torque[:, 1::-1] * (-1, 1)) / force[:, 2:]
-        asked = np.where(
-            upwards > 0, leaning + (vrp[:, :2] - leaning) * (com[:, 2:] - floor) / upwards, np.nan
-        )
+        asked = leaning + (vrp[:, :2] - leaning) * (com[:, 2:] - floor) / upwards
+    asked = np.where(upwards > 0, asked, np.nan)
     is_felt = (table["state.has_foot_forces"] == 1) & (table["state.health"] == Health.OK)
     zmp = np.where((is_felt & (force[:, 2] > _LEAST_LOAD * robot.weight))[:, None], measured, asked)
     return np.column_stack((zmp, floor + 0.0 * zmp[:, :1]))

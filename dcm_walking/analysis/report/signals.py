@@ -8,26 +8,17 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcm_walking.bags.cycles import RecordedCycle
+from dcm_walking.bags.cycles import RecordedCycle, cycles_of_a_run, recorded_cycles
 from dcm_walking.bags.recorded_setup import RecordedSetup
 from dcm_walking.bags.storage import BagReader
-from dcm_walking.core.data import (
-    Array,
-    BodyReference,
-    Footstep,
-    Phase,
-    RobotState,
-    Side,
-    Status,
-    StepProgress,
-    Targets,
-)
+from dcm_walking.core.data import Array, Footstep, Phase, RobotState, Side, Status, StepProgress, Targets
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.estimation.state_estimator import StateEstimator
 from dcm_walking.estimation.zmp import MeasuredZmp
 from dcm_walking.messages import topics
 from dcm_walking.messages.packets import VrpPacket
 from dcm_walking.messages.sensors import SensorReader
+from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.targets import checked_targets
 from dcm_walking.planning.adaptation.swing import Swing
@@ -41,13 +32,26 @@ _LIFTED, _GROUNDED = 0.012, 0.002  # a sole's height above the other's, as a sha
 
 
 class RecordedStates:
-    """The state is the controller's own from the topic `source`, or else estimated from the sensors."""
+    """The state is the controller's own from the topic `source`, or else estimated from the sensors.
+
+    The torques are from the topic `efforts`. `most` is a bound on the number of cycles.
+    """
 
     def __init__(self, bag: BagReader, setup: RecordedSetup) -> None:
         self.source = next((topic for topic in _STATE_SOURCES if bag.count(topic)), None)
-        self._bag, self._robot, self._sensors = bag, setup.robot, SensorReader(setup.robot)
+        self.efforts = topics.EFFORT if bag.count(topics.EFFORT) else topics.EFFORT_COMMANDS
+        self.most = bag.count(self.source or topics.JOINT_STATES)
+        self._bag, self._setup, self._sensors = bag, setup, SensorReader(setup.robot)
         if self.source is None:
             self._estimator = StateEstimator(setup.robot, setup.parameters)
+
+    def cycles(self, *more: Topic | None, stride: int | None = None) -> Iterator[RecordedCycle]:
+        """With `more` topics. With a `stride`, our own bags are read faster, for sensors only that often."""
+        wanted = [topic for topic in (self.source, self.efforts, *more) if topic]
+        if stride and self._setup.about and self.source is topics.VRP and self.efforts is topics.EFFORT:
+            # The state is in the packets, so of the sensors only the feet's are needed.
+            return cycles_of_a_run(self._bag, (*topics.WRENCHES, *wanted), stride)
+        return recorded_cycles(self._bag, (*topics.SENSORS, *wanted), self._setup)
 
     def outputs(self, cycle: RecordedCycle) -> VrpPacket | None:
         """As many of the blocks' outputs as the bag has. None if the cycle has no state."""
@@ -55,7 +59,7 @@ class RecordedStates:
             state = self._estimate(cycle)
             return state and VrpPacket(state, None, None, None)
         packet = self.source in cycle.messages and self._bag.decode(self.source, cycle.messages[self.source])
-        if not packet or len(packet.state.configuration) != self._robot.model.nq:
+        if not packet or len(packet.state.configuration) != self._setup.robot.model.nq:
             return None
         if isinstance(packet, VrpPacket):
             return packet
@@ -102,35 +106,30 @@ class Sampler:
         values = {**_UNKNOWN, "left_z": left.height, "right_z": right.height}
         values.update(left_yaw=left.yaw, right_yaw=right.yaw)
         points = {"com": state.com, "dcm": state.dcm, "left": left.position, "right": right.position}
-        points["zmp"] = self._zmp(cycle, state)
+        self.foot_wrenches = self._states.foot_wrenches(cycle)
+        if (zmp := self._measured_zmp.at(state, self.foot_wrenches)) is not None:
+            points["zmp"] = zmp
         if progress and reference:
             points["reference"] = reference.dcm
-            values["nominal_z"], values["adapted_z"] = self._swing_heights(state.time, progress, reference)
+            side = progress.nominal.side
+            foot, stance = reference.feet[side].pose, reference.feet[side.other].pose
+            values["nominal_z"] = self._nominal_z(state.time, progress, foot, stance)
+            values["adapted_z"] = foot.height
         if vrp:
             points["vrp"] = vrp.position
         for name, point in points.items():
             values[f"{name}_x"], values[f"{name}_y"] = point.real, point.imag
         return values, state.configuration
 
-    def _zmp(self, cycle: RecordedCycle, state: RobotState) -> complex:
-        self.foot_wrenches = self._states.foot_wrenches(cycle)
-        zmp = self._measured_zmp.at(state, self.foot_wrenches)
-        return complex(math.nan, math.nan) if zmp is None else zmp
-
-    def _swing_heights(
-        self, time: float, progress: StepProgress, reference: BodyReference
-    ) -> tuple[float, float]:
-        """Of the foot that swings or swung last: had it kept to the nominal step, and as it was told."""
-        step, p = progress.nominal, self.step_adapter
-        foot, stance = reference.feet[step.side].pose, reference.feet[step.side.other].pose
-        if progress.phase is Phase.SINGLE_SUPPORT and (
-            not self._swing or self._swing[0] != progress.lift_off
-        ):
-            self._swing = progress.lift_off, Swing(progress.lift_off, foot, 0j, foot.height, step, p)
-            self._swing[1].aim(progress.lift_off, step, progress.lift_off + step.swing)
-        if self._swing and progress.lift_off == self._swing[0] <= time < progress.lift_off + step.swing:
-            return self._swing[1].at(time)[0].height, foot.height
-        return stance.height if step.number else foot.height, foot.height
+    def _nominal_z(self, time: float, progress: StepProgress, foot: PlanarPose, stance: PlanarPose) -> float:
+        """Of the foot that swings or swung last, had it kept to the nominal step."""
+        step, start = progress.nominal, progress.lift_off
+        if progress.phase is Phase.SINGLE_SUPPORT and not (self._swing and self._swing[0] == start):
+            self._swing = start, Swing(start, foot, 0j, foot.height, step, self.step_adapter)
+            self._swing[1].aim(start, step, start + step.swing)
+        if self._swing and start == self._swing[0] <= time < start + step.swing:
+            return self._swing[1].at(time)[0].height
+        return stance.height if step.number else foot.height
 
 
 def steps_from_feet(signals: Mapping[str, Array], robot: Robot) -> Iterator[LoggedStep]:

@@ -7,7 +7,7 @@ import collections
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from dcm_walking.analysis.replay import recorded_torques
 from dcm_walking.analysis.report.signals import RecordedStates, Sampler, steps_from_feet
 from dcm_walking.analysis.report.terrain import MapPicture, read_map
-from dcm_walking.bags.cycles import RecordedCycle, cycles_of_a_run, recorded_cycles
+from dcm_walking.bags.cycles import RecordedCycle
 from dcm_walking.bags.recorded_setup import RecordedSetup, recorded_parameters
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.core.data import Array, GoalStatus, Status, StepProgress, Targets
@@ -68,18 +68,13 @@ def _distance(signals: dict[str, Array], steps: tuple[LoggedStep, ...]) -> float
 class _Reader:
     def __init__(self, bag: BagReader, setup: RecordedSetup) -> None:
         self._bag, self._setup = bag, setup
-        states = RecordedStates(bag, setup)
-        self._source = source = states.source
-        # The topics from which the steps and the torques come.
-        self._plans = next((t for t in (topics.EFFORT, topics.VRP, topics.REFERENCE) if bag.count(t)), None)
-        self._efforts = topics.EFFORT if bag.count(topics.EFFORT) else topics.EFFORT_COMMANDS
+        self._states = states = RecordedStates(bag, setup)
         self._sampler = Sampler(states, setup)
-        self._wanted = [*topics.SENSORS, topics.PUSHES, topics.APPLIED_PARAMETERS, self._efforts]
-        self._wanted += filter(None, (source, self._plans, self._plans and topics.PLAN))
-        self._stride = max(math.ceil(bag.count(source or topics.JOINT_STATES) / MAX_SAMPLES), 1)
-        self._player = ScenarioPlayer(
-            Scenario(setup.about.get("scenario", bag.path.resolve().name), math.inf)
-        )
+        # The topic from which the steps come.
+        self._plans = next((t for t in (topics.EFFORT, topics.VRP, topics.REFERENCE) if bag.count(t)), None)
+        self._stride = max(math.ceil(states.most / MAX_SAMPLES), 1)
+        name = setup.about.get("scenario", bag.path.resolve().name)
+        self._player = ScenarioPlayer(Scenario(name, math.inf))
         self._columns: dict[str, array.array] = collections.defaultdict(lambda: array.array("d"))
         self._cycle_times = array.array("d")
         self._torques: list[Array] = []  # since the latest sample
@@ -95,7 +90,9 @@ class _Reader:
 
     def read(self) -> Walk:
         period, lap, last, index = self._setup.parameters.period, None, None, 0
-        for index, cycle in enumerate(self._cycles()):
+        wanted = topics.PUSHES, topics.APPLIED_PARAMETERS, self._plans, self._plans and topics.PLAN
+        cycles = self._states.cycles(*wanted, stride=self._stride if self._stride > 1 else None)
+        for index, cycle in enumerate(cycles):
             if cycle.is_stray:
                 self._take_events(cycle)
                 continue
@@ -112,21 +109,12 @@ class _Reader:
             self._sample(last)
         return self._walk()
 
-    def _cycles(self) -> Iterator[RecordedCycle]:
-        bag = self._bag
-        if self._stride > 1 and self._setup.about and bag.count(topics.EFFORT) and bag.count(topics.VRP):
-            # The state is in the packets, so of the sensors only the feet's are needed.
-            wanted = [t for t in self._wanted if t in topics.WRENCHES or t not in topics.SENSORS]
-            return cycles_of_a_run(bag, wanted, self._stride)
-        return recorded_cycles(bag, self._wanted, self._setup)
-
     def _take_events(self, cycle: RecordedCycle) -> None:
         for topic, data in cycle.events:
             message = self._bag.decode(topic, data)
             if topic is topics.PUSHES:
-                self._pushes.append(
-                    AppliedPush(message.start + self._offset, message.force, message.duration)
-                )
+                start = message.start + self._offset
+                self._pushes.append(AppliedPush(start, message.force, message.duration))
                 continue
             _, values = recorded_parameters(message) or ("", {})
             self._changes += [(self._time, n, v) for n, v in values.items() if v != self._values.get(n, v)]
@@ -149,21 +137,19 @@ class _Reader:
                     self._slowest = spent if math.isnan(self._slowest) else max(self._slowest, spent)
         joints = len(self._joints)
         if torques is None or len(torques) != joints:
-            torques = recorded_torques(self._bag, cycle, self._efforts, joints)
+            torques = recorded_torques(self._bag, cycle, self._states.efforts, joints)
         if torques is not None:
             self._torques.append(torques)
+        sampler = self._sampler
         if is_sampled:
             self._sample(cycle)
-            if torques is not None and (velocities := self._sampler.velocities) is not None:
-                self._player.meter.add(
-                    self._setup.robot.weight, torques, velocities, self._sampler.foot_wrenches
-                )
-        status = status or self._sampler.status
-        if status in (Status.FALLEN, Status.FAULT) and (
-            self._stop is None or status is Status.FAULT is not self._stop[0]
-        ):
+            if torques is not None and sampler.velocities is not None:
+                weight = self._setup.robot.weight
+                self._player.meter.add(weight, torques, sampler.velocities, sampler.foot_wrenches)
+        status, stopped = status or sampler.status, self._stop and self._stop[0]
+        if status in (Status.FALLEN, Status.FAULT) and stopped not in (status, Status.FAULT):
             self._stop = status, self._time
-        self._player.observe(self._time, progress, status, self._sampler.soles)
+        self._player.observe(self._time, progress, status, sampler.soles)
 
     def _sample(self, cycle: RecordedCycle) -> None:
         values, configuration = self._sampler.sample(cycle)
@@ -179,14 +165,14 @@ class _Reader:
     def _walk(self) -> Walk:
         columns = {name: np.array(column) for name, column in self._columns.items()}
         time = columns["time"]
-        torques, configurations = (
-            columns.pop(n).reshape(len(time), -1) for n in ("torques", "configurations")
-        )
+        torques = columns.pop("torques").reshape(len(time), -1)
+        configurations = columns.pop("configurations").reshape(len(time), -1)
         signals = {name: column for name, column in columns.items() if np.isfinite(column).any()}
         summary = self._player.summary()
         outcome = self._setup.about.get("outcome", "stood") if summary.outcome == "stood" else summary.outcome
         steps = summary.steps if self._plans else tuple(steps_from_feet(signals, self._setup.robot))
         duration, distance = float(time[-1] - time[0]), _distance(signals, steps)
+        plan = self._bag.decode(topics.PLAN, self._plan) if self._plan else None
         summary = dataclasses.replace(
             summary,
             outcome=outcome if outcome != "stood" or "com_x" in signals or self._plans else "unknown",
@@ -195,7 +181,7 @@ class _Reader:
             distance=distance,
             economy=self._player.meter.read(duration, distance),
             pushes=tuple(sorted(self._pushes)),
-            goal_status=self._goal_status(),
+            goal_status=plan.goal_status if plan else GoalStatus.NONE,
             has_plant_failed=outcome == "fault" and self._stop is None,
         )
         reason, ending = (self._reason(), self._stop[1]) if self._stop else ("", self._time)
@@ -217,9 +203,6 @@ class _Reader:
             map=read_map(self._bag, configurations[:, :2]),
         )
 
-    def _goal_status(self) -> GoalStatus:
-        return self._bag.decode(topics.PLAN, self._plan).goal_status if self._plan else GoalStatus.NONE
-
     def _reason(self) -> str:
         with contextlib.suppress(FileError):
             for message in self._bag.messages(topics.DIAGNOSTICS):
@@ -232,17 +215,15 @@ class _Reader:
     def _missing(self) -> list[tuple[Topic, str]]:
         count, is_ours = self._bag.count, bool(self._setup.about)
         base = topics.IMU if self._setup.parameters.state_estimator.source == "imu" else topics.ODOMETRY
-        motion = (
-            "the state is the controller's own" if self._source else "no animation, footprints, DCM or feet"
-        )
+        source = self._states.source
+        motion = "the state is the controller's own" if source else "no animation, footprints, DCM or feet"
+        torques = "the torques are the stamped copies" if count(topics.EFFORT) else "no torques"
         losses = {
             topics.JOINT_STATES: motion,
             base: motion,
             topics.LEFT_WRENCH: "no measured ZMP",
             topics.RIGHT_WRENCH: "no measured ZMP",
-            topics.EFFORT_COMMANDS: "the torques are the stamped copies"
-            if count(topics.EFFORT)
-            else "no torques",
+            topics.EFFORT_COMMANDS: torques,
             topics.VRP: "no VRP" if count(topics.REFERENCE) else "no DCM reference, VRP or planned swing",
             topics.EFFORT: "no cycle times" if self._plans else "no cycle times, nominal or adapted steps",
             topics.APPLIED_PARAMETERS: "the robot's default parameters are assumed",
