@@ -86,14 +86,11 @@ def snapshots(walk: Walk, rate: float, start: float = -np.inf, end: float = np.i
         begun = (step for step in summary.steps if step.lift_off <= now)
         steps = [(step.nominal, step.nominal if step.touchdown > coming else step.adapted) for step in begun]
         past = np.linspace(np.searchsorted(time, now - _TRAIL), index, 100).round().astype(int)
-        trail = walk.signals["dcm_x"][past] + 1j * walk.signals["dcm_y"][past]
-        forces = [
-            np.array(p.force) for p in summary.pushes if 0 <= now - p.time < p.duration + PUSH_AFTERGLOW
-        ]
-        push = forces[-1] if forces else None
-        yield Snapshot(
-            now, walk.configurations[index], steps[-_SHOWN_STEPS:], trail[np.isfinite(trail)].tolist(), push
-        )
+        dcm = walk.signals["dcm_x"][past] + 1j * walk.signals["dcm_y"][past]
+        trail = dcm[np.isfinite(dcm)].tolist()
+        shown = [push for push in summary.pushes if 0 <= now - push.time < push.duration + PUSH_AFTERGLOW]
+        force = np.array(shown[-1].force) if shown else None
+        yield Snapshot(now, walk.configurations[index], steps[-_SHOWN_STEPS:], trail, force)
 
 
 def with_objects(frames: Iterable[Snapshot], bag: BagReader) -> Iterator[Snapshot]:

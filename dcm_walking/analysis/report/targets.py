@@ -60,14 +60,11 @@ def _told(robot: Robot, target: Any, configuration: Array) -> tuple[str, str]:
         text = f"({listed(target.position)}) m in {frame}"
         text += f", turned ({listed(target.orientation)})" if target.orientation else ""
         text += f", pressing ({listed(target.force)}) N" * any(target.force)
-        return (
-            text,
-            f"{np.linalg.norm(link_motion(robot, data, target)[0].translation - target.position):.3f} m",
-        )
+        miss = np.linalg.norm(link_motion(robot, data, target)[0].translation - target.position)
+        return text, f"{miss:.3f} m"
     if isinstance(target, float):
-        floor = min(
-            pin.updateFramePlacement(robot.model, data, sole).translation[2] for sole in robot.sole_frames
-        )
+        soles = (pin.updateFramePlacement(robot.model, data, sole) for sole in robot.sole_frames)
+        floor = min(sole.translation[2] for sole in soles)
         return f"{target:.3g} m", f"{abs(configuration[2] - floor - target):.3f} m"
     if len(target) == 3:
         return f"roll, pitch and yaw of ({listed(target)}) rad", ""

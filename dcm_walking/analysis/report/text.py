@@ -22,6 +22,9 @@ _GOALS = {
     GoalStatus.REACHED: "reached its goal",
     GoalStatus.BLOCKED: "found the way to its goal blocked",
 }
+_UNKNOWN = Declaration("", "Of a plug-in or a version that is not installed here.")
+
+_join = "".join
 
 
 def verdict(walk: Walk) -> str:
@@ -42,9 +45,8 @@ def verdict(walk: Walk) -> str:
         return "The bag does not show whether the robot stayed up"
     deeds = [f"stood still for {summary.duration:.1f} s"]
     if summary.steps:
-        deeds = [
-            f"walked {summary.distance:.2f} m in {steps}" if "left_x" in walk.signals else f"took {steps}"
-        ]
+        has_feet = "left_x" in walk.signals
+        deeds = [f"walked {summary.distance:.2f} m in {steps}" if has_feet else f"took {steps}"]
     deeds += [f"withstood {_counted(len(summary.pushes), 'push', 'pushes')}"] * bool(summary.pushes)
     *first, last = filter(None, [*deeds, _GOALS.get(summary.goal_status)])
     return f"The robot {', '.join(first)}{' and ' * bool(first)}{last}"
@@ -120,15 +122,12 @@ def _tiles(walk: Walk) -> dict[str, str]:
 
 
 def _pushes(walk: Walk) -> str:
-    def line(push: AppliedPush) -> str:
-        text = walk.summary.push_line(push)
-        return text if walk.has_plan else text.partition(":")[0]
-
-    items = _join(
-        f'<li data-time="{push.time:.3f}">{escape(line(push))}</li>' for push in walk.summary.pushes
-    )
-    hint = '<p class="hint">Click a push or a step to watch it.</p>'
-    return items and f'<section id="pushes"><h2>Pushes</h2>{hint}<ul>{items}</ul></section>'
+    items = ""
+    for push in walk.summary.pushes:
+        line = walk.summary.push_line(push)
+        text = line if walk.has_plan else line.partition(":")[0]
+        items += f'<li data-time="{push.time:.3f}">{escape(text)}</li>'
+    return items and _section("Pushes", "Click a push or a step to watch it.", f"<ul>{items}</ul>")
 
 
 def _targets(walk: Walk) -> str:
@@ -137,30 +136,22 @@ def _targets(walk: Walk) -> str:
         f'<tr data-time="{start:.3f}">{_cells([f"{start:.2f}", f"{end:.2f}", *texts])}</tr>'
         for start, end, *texts in target_rows(walk)
     )
-    hint = '<p class="hint">A target that was streamed has one row, with its last value.</p>'
-    return rows and f'<section id="targets"><h2>Targets</h2>{hint}{_table(head, rows)}</section>'
+    hint = "A target that was streamed has one row, with its last value."
+    return rows and _section("Targets", hint, _table(head, rows))
 
 
 def _steps(walk: Walk) -> str:
-    groups = {"": ["step", "foot", "lift-off (s)"], "landed": ["x (m)", "y (m)", "yaw (rad)"]}
+    groups = {"": ["step", "foot", "lift-off (s)"]}
     hint = "Found from the heights of the feet."
     if walk.has_plan:
         plan = ["x (m)", "y (m)", "time (s)"]
-        change = ["forward (cm)", "outward (cm)", "time (s)"]
-        groups = {
-            "": groups[""],
-            "nominal": plan,
-            "adapted": plan,
-            "change": change,
-            "landed": groups["landed"],
-        }
+        groups.update(nominal=plan, adapted=plan, change=["forward (cm)", "outward (cm)", "time (s)"])
         hint = "Nominal is the plan at lift-off, adapted at touchdown. Green: changed by over 5 mm or 10 ms."
+    groups["landed"] = ["x (m)", "y (m)", "yaw (rad)"]
     head = _join(f'<th colspan="{len(names)}">{group}</th>' for group, names in groups.items())
     head += "</tr><tr>" + _join(f"<th>{name}</th>" for names in groups.values() for name in names)
     rows = _join(_step_row(step, walk) for step in walk.summary.steps)
-    return (
-        rows and f'<section id="steps"><h2>Steps</h2><p class="hint">{hint}</p>{_table(head, rows)}</section>'
-    )
+    return rows and _section("Steps", hint, _table(head, rows))
 
 
 def _step_row(step: LoggedStep, walk: Walk) -> str:
@@ -172,16 +163,12 @@ def _step_row(step: LoggedStep, walk: Walk) -> str:
 
     cells = [str(step.number), step.nominal.side.name.lower(), number(step.lift_off, 2)]
     if walk.has_plan:
-        cells += place(step.nominal.pose, step.nominal.duration) + place(
-            step.adapted.pose, step.adapted.duration
-        )
+        for planned in (step.nominal, step.adapted):
+            cells += place(planned.pose, planned.duration)
         cells += [number(100 * step.shift.real, 1), number(100 * step.shift.imag, 1), number(step.delay)]
     cells += place(step.landed, wrap(step.landed.yaw)) if "left_x" in walk.signals else ["–"] * 3
     style = ' class="adapted"' if step.is_adapted else ""
     return f'<tr data-time="{step.lift_off:.3f}"{style}>{_cells(cells)}</tr>'
-
-
-_UNKNOWN = Declaration("", "Of a plug-in or a version that is not installed here.")
 
 
 def _parameters(walk: Walk) -> str:
@@ -189,9 +176,7 @@ def _parameters(walk: Walk) -> str:
         return ""
     defaults, rows = walk.setup.robot.parameters().as_dict(), []
     for name, first in {**walk.setup.parameters.as_dict(), **walk.setup.left_out}.items():
-        later = [
-            f"{_shown(value)} from {time:.3f} s" for time, changed, value in walk.changes if changed == name
-        ]
+        later = [f"{_shown(value)} from {time:.3f} s" for time, key, value in walk.changes if key == name]
         declared = _UNKNOWN if name in walk.setup.left_out else declaration_of(name)
         cells = _cells([name, ", ".join([_shown(first), *later]), declared.unit, declared.meaning])
         rows.append((not later and first == defaults.get(name, declared.default), cells))
@@ -210,12 +195,13 @@ def _shown(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
+def _section(title: str, hint: str, body: str) -> str:
+    return f'<section id="{title.lower()}"><h2>{title}</h2><p class="hint">{hint}</p>{body}</section>'
+
+
 def _table(head: str, rows: str) -> str:
     return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>'
 
 
 def _cells(texts: Iterable[str]) -> str:
     return _join(f"<td>{escape(text)}</td>" for text in texts)
-
-
-_join = "".join
