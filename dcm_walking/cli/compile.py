@@ -27,21 +27,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     print("Compiling the controller's kernels, which takes up to half a minute.", flush=True)
     began = time.monotonic()
-    jobs = [(WholeBodyController, "odometry"), (StateEstimator, "imu"), (StepAdapter, "odometry")]
-    jobs += [(_plant, "imu"), (_clouds, "odometry"), (Pipeline, "odometry")]  # type: ignore[list-item]
-    with ProcessPoolExecutor(min(os.cpu_count() or 1, len(jobs)), initializer=_keep_quiet) as pool:
-        list(pool.map(_build, *zip(*jobs)))
+    blocks = WholeBodyController, StateEstimator, StepAdapter, _plant, _clouds, Pipeline
+    cores = min(os.cpu_count() or 1, len(blocks))
+    with ProcessPoolExecutor(cores, initializer=logging.disable, initargs=(logging.INFO,)) as pool:
+        list(pool.map(_build, blocks))
     print(f"The kernels are ready, after {time.monotonic() - began:.0f} s.")
     return 0
 
 
-def _keep_quiet() -> None:
-    logging.disable(logging.INFO)
-
-
-def _build(block: Callable[[Robot, Parameters], object], source: str) -> None:
+def _build(block: Callable[[Robot, Parameters], object]) -> None:
     """Whatever has kernels compiles them when it is built."""
     robot = Robot.load("icub")
+    source = "imu" if block in (StateEstimator, _plant) else "odometry"
     block(robot, robot.parameters({"state_estimator.source": source}))
 
 

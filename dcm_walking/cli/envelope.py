@@ -39,12 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--standing", action="store_const", dest="speed", const=0.0, help="the same as --speed 0")
     add("--directions", type=number_within(int, 1, 360), default=8, help="how many (8)")
     add("--moments", type=number_within(int, 1, 100), default=6, help="how many in a step (6)")
-    add(
-        "--shift",
-        type=number_within(float, 0, 1),
-        default=0.0,
-        help="move the grid by this share of a cell (0)",
-    )
+    share = number_within(float, 0, 1)
+    add("--shift", type=share, default=0.0, help="move the grid by this share of a cell (0)")
     add("--resolution", type=number_within(float, 1, 1e4), help="in newtons (20 for a robot of 33 kg)")
     add("--out", type=Path, metavar="DIR", help="where the results go; an unfinished one there is resumed")
     add("--compare", type=Path, nargs="+", default=[], metavar="DIR", help="earlier results to plot as well")

@@ -100,10 +100,8 @@ def main() -> int:
     parent = os.getpid()
     for index, program in enumerate(programs):
         if not (pid := os.fork()):
-            for descriptor in (
-                pids,
-                *(each for other in programs[index + 1 :] for each in other.descriptors),
-            ):
+            of_others = [each for other in programs[index + 1 :] for each in other.descriptors]
+            for descriptor in (pids, *of_others):
                 os.close(descriptor)
             while os.getppid() == parent:
                 time.sleep(_POLL)

@@ -20,11 +20,10 @@ _NEARBY = 2  # folders up from the robot file, within which the model is named b
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a URDF, xacro or MJCF file: a path, or package://")
-    parser.add_argument(
-        "--out", type=Path, metavar="FILE", help="the robot file to write (default: the model's name, .yaml)"
-    )
-    parser.add_argument(
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a URDF, xacro or MJCF file: a path, or package://")
+    add("--out", type=Path, metavar="FILE", help="the robot file to write (default: the model's name, .yaml)")
+    add(
         "--xacro",
         action="append",
         default=[],

@@ -39,38 +39,30 @@ from dcm_walking.simulation.view.teleop import ViewerTeleop
 # The simulator sends every sensor, and a node that dies ends the run. So no wait needs to end early, and
 # a machine that stalls cannot change the result.
 _PATIENT = {"node_timeout": 60.0, "state_estimator.sensor_wait": 30.0}
+_SIMULATOR = "dcm_walking.nodes.plants.simulator"
 _BY_SIGNAL = 128  # plus its number, as shells report it
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "scenario",
         nargs="?",
         default="straight_push",
         metavar="SCENARIO",
         help="a shipped scenario's name, or a scenario file (default: %(default)s)",
     )
-    parser.add_argument(
-        "--robot", help="a shipped robot, a robot file or a model, in place of the scenario's"
-    )
+    add("--robot", help="a shipped robot, a robot file or a model, in place of the scenario's")
     add_plant_option(parser)
-    parser.add_argument("--scene", metavar="FILE", help="an MJCF scene of your own, around the robot")
+    add("--scene", metavar="FILE", help="an MJCF scene of your own, around the robot")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--in-process", action="store_true", help="run in one process, without ROS")
     add_composed_option(where)
     add_parameter_options(parser)
     add_conditions_option(parser)
-    parser.add_argument("--out", type=Path, metavar="DIR", help="where the results go (default: under runs/)")
-    parser.add_argument(
-        "--storage",
-        type=str.lower,
-        choices=list(STORAGES),
-        default="mcap",
-        help="of the bag (default: %(default)s)",
-    )
-    parser.add_argument(
-        "--view", action="store_true", help="watch in a window; in MuJoCo's, keys steer and the mouse pushes"
-    )
+    add("--out", type=Path, metavar="DIR", help="where the results go (default: under runs/)")
+    add("--storage", type=str.lower, choices=STORAGES, default="mcap", help="of the bag (default: mcap)")
+    add("--view", action="store_true", help="watch in a window; in MuJoCo's, keys steer and the mouse pushes")
     add_video_options(parser)
 
 
@@ -93,16 +85,12 @@ def main(arguments: argparse.Namespace) -> int:
     folder = new_folder(arguments.out, scenario.name)
     where = "in one process" if arguments.in_process else "on the node graph"
     where += ", in Gazebo" * (arguments.plant == "gazebo")
-    print(
-        f"Running {scenario.name} with {robot.description.name} for {scenario.duration:g} s, {where}.",
-        flush=True,
-    )
-    bag = BagWriter(folder / "bag", arguments.storage)
-    with contextlib.closing(bag):
+    name = robot.description.name
+    print(f"Running {scenario.name} with {name} for {scenario.duration:g} s, {where}.", flush=True)
+    with contextlib.closing(BagWriter(folder / "bag", arguments.storage)) as bag:
         if arguments.in_process:
-            status = _run_in_process(
-                Runner(scenario, robot, arguments.plant, arguments.view, scene), folder, bag, arguments
-            )
+            runner = Runner(scenario, robot, arguments.plant, arguments.view, scene)
+            status = _run_in_process(runner, folder, bag, arguments)
         else:
             status = _run_on_graph(scenario, folder, bag, arguments)
     print(f"Results are in {folder}", flush=True)
@@ -154,8 +142,7 @@ def _run_on_graph(scenario: Scenario, folder: Path, bag: BagWriter, arguments: a
     values: dict[str, Value] = {"robot": scenario.robot, **_PATIENT, **scenario.parameters}
     values["state_estimator.sensors"] = "matched"
     for_simulator = {"scenario": arguments.scenario, "out": str(folder), "view": arguments.view}
-    for_simulator["conditions"] = arguments.conditions or "ideal"
-    for_simulator["plant"] = arguments.plant
+    for_simulator.update(conditions=arguments.conditions or "ideal", plant=arguments.plant)
     for_simulator.update({"scene": str(arguments.scene)} if arguments.scene else {})
     collector = PipeCollector()
     with (
@@ -167,9 +154,7 @@ def _run_on_graph(scenario: Scenario, folder: Path, bag: BagWriter, arguments: a
         words, new_pipe = ros_arguments({**values, **for_simulator}), collector.new_pipe
         core = None if arguments.composed else own_core(environment)
         is_light = arguments.plant == "mujoco" and not arguments.view  # else it has work for another core
-        simulator = NodeProcess(
-            "dcm_walking.nodes.plants.simulator", words, new_pipe(), core if is_light else None
-        )
+        simulator = NodeProcess(_SIMULATOR, words, new_pipe(), core if is_light else None)
         nodes = nodes_in_lock_step(arguments.composed, ros_arguments(values), new_pipe, core)
         processes.start([simulator, *nodes])
         collector.start(bag)

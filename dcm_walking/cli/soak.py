@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 from pathlib import Path
 
 import yaml
@@ -56,13 +57,7 @@ def _walks(arguments: argparse.Namespace) -> list[Walk]:
     robots = {subject.robot: Robot.load(subject.robot) for subject in subjects}
     first = robots[subjects[0].robot]
     warn_of_idle_changes(first.parameters(), first.parameters(overrides.values))
-    walks: list[Walk] = []
-    for number in range(4 * arguments.walks):
-        walk = draw_walk(
-            arguments.seed, number, subjects, overrides.values, arguments.duration, arguments.camera
-        )
-        if arguments.ground in (None, walk.ground):
-            walks.append(with_targets(walk, robots[walk.content["robot"]]) if arguments.targets else walk)
-        if len(walks) == arguments.walks:
-            break
-    return walks
+    options = subjects, overrides.values, arguments.duration, arguments.camera
+    drawn = (draw_walk(arguments.seed, number, *options) for number in itertools.count())
+    walks = itertools.islice((w for w in drawn if arguments.ground in (None, w.ground)), arguments.walks)
+    return [with_targets(w, robots[w.content["robot"]]) if arguments.targets else w for w in walks]

@@ -52,9 +52,8 @@ class Video:
 
         frames = list(with_objects(snapshots(walk, FRAME_RATE, *between), bag))
         if not frames:
-            raise FileError(
-                f"no video: the bag has no pose of the robot{'' if between == WHOLE_RUN else ' in that time'}"
-            )
+            when = "" if between == WHOLE_RUN else " in that time"
+            raise FileError(f"no video: the bag has no pose of the robot{when}")
         scene = Scene(walk.setup.robot, walk.ground, self._scene)
         set_aside(self._path)
         write_video(scene, _counted(frames), self._path, self._view)

@@ -39,9 +39,8 @@ class Record:
     def __init__(self, name: str, **fields: Any) -> None:
         """A field is numpy's name for a number, or a `Record`, or a pair of either and a count."""
         parts = {key: field if isinstance(field, tuple) else (field, ()) for key, field in fields.items()}
-        self.dtype = np.dtype(
-            [(key, getattr(k, "dtype", k), count) for key, (k, count) in parts.items()], True
-        )
+        members = [(key, getattr(kind, "dtype", kind), count) for key, (kind, count) in parts.items()]
+        self.dtype = np.dtype(members, align=True)
         self.type, self.newer_type = (self._declare(name, parts, is_newer) for is_newer in (False, True))
         places: list[int] = []  # of each byte on the wire, in the struct; padding is −1
         for offset, size in _numbers(self.dtype, 0):

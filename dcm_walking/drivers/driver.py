@@ -43,9 +43,8 @@ class Driver:
             stamp = round(reading.time * NANOSECONDS)
             if is_cycle := self._limiter.is_due(stamp) or sequence.stage is not stage:
                 self._limiter.begin_cycle(stamp)
-                self._command = link.encode(
-                    sequence.command(reading, self._steering.velocity(reading.sticks))
-                )
+                velocity = self._steering.velocity(reading.sticks)
+                self._command = link.encode(sequence.command(reading, velocity))
         # Without a cycle, the last command is repeated. Seldom, since a slow simulator would queue them.
         is_due = is_cycle or sequence.stage is not stage or now > self._sent_at + self._longest_gap / 5
         if is_due and sequence.stage is not Stage.WAITING:

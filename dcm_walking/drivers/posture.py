@@ -52,9 +52,8 @@ class Posture:
 
     @property
     def damped(self) -> JointCommand:
-        return JointCommand.of_torques(np.zeros(len(self.angles)), self.angles)._replace(
-            damping=self._damping_alone
-        )
+        limp = JointCommand.of_torques(np.zeros(len(self.angles)), self.angles)
+        return limp._replace(damping=self._damping_alone)
 
     @property
     def has_arrived(self) -> bool:

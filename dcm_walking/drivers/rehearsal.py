@@ -30,9 +30,8 @@ class Rehearsal:
             raise DcmWalkingError("the simulator runs on --interface lo only, lest it be taken for a robot")
         names = unitree.motors_of(robot)
         has_23 = not {names.index(name) for name in robot.joint_names} & set(unitree.NOT_IN_23)
-        self.robot = robot = unitree.body_of(
-            robot.description, names, unitree.NOT_IN_23 if has_23 else ()
-        ).whole
+        lacking = unitree.NOT_IN_23 if has_23 else ()
+        self.robot = robot = unitree.body_of(robot.description, names, lacking).whole
         self.plant = GantryPlant(robot, _DRIVES, imu=True).rig(robot)
         self.plant.hang(HOISTED)
         self.command = JointCommand(*np.zeros((5, len(robot.joint_names))))
@@ -55,14 +54,10 @@ class Rehearsal:
         """Returns when the state was ready to go out, by `time.perf_counter`."""
         measured, state = self.plant.measure(), self.state[0]
         motors, imu = state["motor_state"], state["imu_state"]
-        motors["q"][self._motors], motors["dq"][self._motors] = (
-            measured.joint_positions,
-            measured.joint_velocities,
-        )
-        imu["gyroscope"], imu["accelerometer"] = (
-            measured.imu_angular_velocity,
-            measured.imu_linear_acceleration,
-        )
+        motors["q"][self._motors] = measured.joint_positions
+        motors["dq"][self._motors] = measured.joint_velocities
+        imu["gyroscope"] = measured.imu_angular_velocity
+        imu["accelerometer"] = measured.imu_linear_acceleration
         imu["quaternion"] = np.roll(np.asarray(measured.base_orientation), 1)
         state["tick"] = 1 + round(measured.time * 1000)
         state["crc"] = unitree.checksum(self.state)
@@ -92,9 +87,8 @@ class Rehearsal:
     def truth(self) -> RobotState:
         """As much of a state as a viewer draws."""
         m, foot = self.plant.measure(), FootState(PlanarPose(0j, 0.0), 0.0, 0.0)
-        q = np.r_[
-            m.base_position, m.base_orientation, np.asarray(m.joint_positions)[self.robot.to_model_order]
-        ]
+        angles = np.asarray(m.joint_positions)[self.robot.to_model_order]
+        q = np.r_[m.base_position, m.base_orientation, angles]
         return RobotState(m.time, q, 0.0 * q[1:], 0j, 0j, 0.0, 0.0, complex(*q[:2]), (foot, foot), False)
 
     def step(self) -> list[float]:

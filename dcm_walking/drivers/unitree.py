@@ -81,9 +81,8 @@ def service_types(octet: Any = types.byte) -> tuple[Any, Any]:
 def checksum(record: Any) -> int:
     """CRC-32/MPEG-2 of all 32-bit words but the last. It is zlib's CRC in a mirror."""
     mirrored = record.view("<u4")[:-1].byteswap().tobytes().translate(_REVERSED)
-    return int.from_bytes(
-        (zlib.crc32(mirrored) ^ 0xFFFFFFFF).to_bytes(4, "little").translate(_REVERSED), "big"
-    )
+    crc = zlib.crc32(mirrored) ^ 0xFFFFFFFF
+    return int.from_bytes(crc.to_bytes(4, "little").translate(_REVERSED), "big")
 
 
 def motors_of(robot: Robot) -> Sequence[str]:
@@ -122,19 +121,16 @@ class Unitree(Link):
         self._milliseconds = 0
 
     def _open(self, state: Any, command: Any) -> None:
-        self._states, self._rivals = (
-            self._network.inbox(STATES, state),
-            self._network.inbox(COMMANDS, command),
-        )
+        self._states = self._network.inbox(STATES, state)
+        self._rivals = self._network.inbox(COMMANDS, command)
         self._commands = self._network.writer(COMMANDS, command)
 
     def is_connected(self, timeout: float) -> bool:
         if self._take(timeout):
             return bool(self._commands.get_publication_matched_status().current_count)
         if self._commands.data_type is COMMAND.type and self._network.is_published_as(STATE.newer_type):
-            self._open(
-                STATE.newer_type, COMMAND.newer_type
-            )  # Unitree's SDK, on a newer Cyclone than it asks for
+            # Unitree's SDK, on a newer Cyclone than it asks for.
+            self._open(STATE.newer_type, COMMAND.newer_type)
         return False
 
     def identify(self, robot: Robot | None) -> Body:
@@ -161,9 +157,8 @@ class Unitree(Link):
         return body
 
     def take_control(self, may_release: bool) -> None:
-        request, answer = service_types(
-            types.byte if self._commands.data_type is COMMAND.type else types.uint8
-        )
+        octet = types.byte if self._commands.data_type is COMMAND.type else types.uint8
+        request, answer = service_types(octet)
         requests = self._network.writer(SWITCHER + "request", request)
         responses = self._network.inbox(SWITCHER + "response", answer)
 

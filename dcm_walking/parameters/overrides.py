@@ -138,13 +138,11 @@ def _node_of_flat(file: Entry) -> str:
         raise file.error(f"no node has the parameter {shown(keys[0])}: {suggest(keys[0], names)}")
     if strays := [(k, n) for n in NODES for k in known[n] if k not in known[node]]:
         key, owner = strays[0]
-        raise file.error(
-            f"names no node, and has '{known[node][0]}' of {node} but '{key}' of {owner}: {cure}"
-        )
+        mixed = f"'{known[node][0]}' of {node} but '{key}' of {owner}"
+        raise file.error(f"names no node, and has {mixed}: {cure}")
     if others:
-        raise file.error(
-            f"names no node, and its keys fit {listed(likely)}: name the file after one, or {cure}"
-        )
+        cure = f"name the file after one, or {cure}"
+        raise file.error(f"names no node, and its keys fit {listed(likely)}: {cure}")
     return node
 
 

@@ -22,7 +22,6 @@ from dcm_walking.parameters.declaration import Declaration
 class _Registered(NamedTuple):
     """Stands in for the entry point of a class that the running program has named."""
 
-    name: str
     value: str
     build: type
 
@@ -40,23 +39,17 @@ class PluginKind(NamedTuple):
     method: str  # that such a class must have
     built_in: dict[str, str]  # entry points that work from a bare checkout too
 
-    def offers(self) -> list[metadata.EntryPoint | _Registered]:
+    def installed(self) -> Iterable[metadata.EntryPoint]:
         found = metadata.entry_points()
-        installed = found.select(group=self.group) if hasattr(found, "select") else found.get(self.group, ())  # type: ignore[attr-defined]
-        return [*self._ours(), *installed, *_registered[self.group].values()]
+        return found.select(group=self.group) if hasattr(found, "select") else found.get(self.group, ())  # type: ignore[attr-defined]
 
     def offers_named(self, name: str) -> set[metadata.EntryPoint | _Registered]:
         """Ours are found without a search through every installed package."""
         if name in _registered[self.group]:
             return {_registered[self.group][name]}
-        return {
-            offer
-            for offer in (self._ours() if name in self.built_in else self.offers())
-            if offer.name == name
-        }
-
-    def _ours(self) -> Iterable[metadata.EntryPoint]:
-        return (metadata.EntryPoint(name, value, self.group) for name, value in self.built_in.items())
+        if name in self.built_in:
+            return {metadata.EntryPoint(name, self.built_in[name], self.group)}
+        return {offer for offer in self.installed() if offer.name == name}
 
 
 PLUGIN_KINDS = {
@@ -94,13 +87,13 @@ def load_plugin(block: str, name: str) -> Plugin:
     kind = PLUGIN_KINDS[block]
     offers, title = kind.offers_named(name), f"the {kind.noun} {shown(name)}"
     if not offers:
-        known = ", ".join(sorted({offer.name for offer in kind.offers()}))
+        names = {*kind.built_in, *_registered[kind.group], *(offer.name for offer in kind.installed())}
+        known = ", ".join(sorted(names))
         choices = f"choose from {known}, or install" if known else "none is installed, so install"
         raise ParameterError(f"{block}.{kind.chosen_by}: {title} is unknown: {choices} its package")
     if len(offers) > 1:
-        raise PluginError(
-            f"{title} is both {' and '.join(sorted(o.value for o in offers))}: uninstall or rename one"
-        )
+        both = " and ".join(sorted(offer.value for offer in offers))
+        raise PluginError(f"{title} is both {both}: uninstall or rename one")
     try:
         build = offers.pop().load()
     except Exception as error:
@@ -117,7 +110,7 @@ def register_plugin(block: str, name: str, build: type) -> None:
     kind = PLUGIN_KINDS[block]
     if not str(name).isidentifier() or name.lower() in kind.built_in:
         raise PluginError(f"{shown(name)} cannot name a {kind.noun}: use a new name of letters, digits and _")
-    _registered[kind.group][name] = _Registered(name, repr(build), build)
+    _registered[kind.group][name] = _Registered(repr(build), build)
     load_plugin.cache_clear()
     load_plugin(block, name)
 
@@ -155,9 +148,8 @@ def known_plugin(block: str, name: str) -> str:
 def failure_of(title: str, error: Exception, verb: str = "raised") -> PluginError:
     """One line that names the plug-in, its error, and the innermost place outside this package."""
     package = str(Path(__file__).parents[1] / "_")[:-1]
-    frames = [
-        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith((package, "<"))
-    ]
+    stack = traceback.extract_tb(error.__traceback__)
+    frames = [frame for frame in stack if not frame.filename.startswith((package, "<"))]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return PluginError(" ".join(f"{title} {verb} {type(error).__name__}: {error}{place}".split()))
 

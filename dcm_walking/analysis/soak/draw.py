@@ -116,9 +116,8 @@ def _pushes(dice: random.Random, duration: float, strength: float) -> list[dict[
     for _ in range(round(2 * duration / DURATION)):
         angle, force = dice.uniform(0.0, math.tau), _PUSH * strength
         vector = [round(force * math.cos(angle), 1), round(force * math.sin(angle), 1), 0.0]
-        pushes.append(
-            {"at": _between(dice, 1.0, duration - 1.0), "force": vector, "duration": _PUSH_DURATION}
-        )
+        at = _between(dice, 1.0, duration - 1.0)
+        pushes.append({"at": at, "force": vector, "duration": _PUSH_DURATION})
     return pushes
 
 

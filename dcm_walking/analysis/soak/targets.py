@@ -27,15 +27,12 @@ def with_targets(walk: Walk, robot: Robot) -> Walk:
         draw = dice.choice((_joints, _body, *(_link, _link) * bool(hands)))
         commands.append({"at": round(time, 2), **draw(dice, robot, is_freed=dice.random() < 0.15)})
         time += dice.uniform(*_HELD)
-    content["commands"], content["conditions"] = (
-        sorted(commands, key=lambda c: c["at"]),
-        dict(content["conditions"]),
-    )
-    for key, hand in zip(("left_load", "right_load"), hands[:1] + hands[-1:] if hands[1:] else ()):
-        heaviest = (
-            _STRAIN * robot.torque_limits[hand.entries[:2]].min() / (GRAVITY * _ARM * robot.size.leg_length)
-        )
-        content["conditions"][key] = round(float(heaviest) * dice.choice((0.0, dice.random(), 1.0)), 2)
+    content["commands"] = sorted(commands, key=lambda command: command["at"])
+    content["conditions"] = conditions = dict(content["conditions"])
+    for key, hand in (("left_load", hands[0]), ("right_load", hands[-1])) if len(hands) > 1 else ():
+        strain = _STRAIN * robot.torque_limits[hand.entries[:2]].min()
+        heaviest = strain / (GRAVITY * _ARM * robot.size.leg_length)
+        conditions[key] = round(float(heaviest) * dice.choice((0.0, dice.random(), 1.0)), 2)
     return walk._replace(content=content)
 
 

@@ -67,10 +67,8 @@ def report(results: Sequence[Result]) -> Iterator[str]:
     yield f"| falls | {' | '.join(robots)} |"
     yield "| --- " * (1 + len(robots)) + "|"
     for ground in GROUNDS:
-        cells = (
-            [r for r in results if (r.walk.ground, r.walk.content["robot"]) == (ground, robot)]
-            for robot in robots
-        )
+        here = [result for result in results if result.walk.ground == ground]
+        cells = ([result for result in here if result.walk.content["robot"] == robot] for robot in robots)
         yield f"| {ground} | " + " | ".join(f"{count_falls(cell)} of {len(cell)}" for cell in cells) + " |"
     falls, flights = count_falls(results), [r.has_crossed for r in results if r.walk.ground == "stairs"]
     yield ""
