@@ -7,15 +7,13 @@ It has only its IMU and encoders, but for the hand's poses, which need the true 
 
 from __future__ import annotations
 
-import argparse
-import logging
 import math
 import runpy
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from command_line import Parser, Rows, print_table
 from unitree_plant import UnitreeG1, load_model
 
 SWEEP, SWEEP_TIME, STREAM = 3.0, 4.7, 0.02  # rad, s, and s between two targets
@@ -26,8 +24,6 @@ POSES = (  # in the world
     ((0.2, 0.05, 1.15), (0.0, -0.35, -0.2, 0.92)),
 )
 EXAMPLE = Path(__file__).parents[1] / "examples" / "carry_box.py"
-
-Rows = Iterator[tuple[str, str]]
 
 
 def g1(path: Path, load: float = 0.0, parameters: dict | None = None, scene: Path | None = None) -> UnitreeG1:
@@ -97,15 +93,9 @@ def box(path: Path) -> Rows:
             model.geom("box").condim, model.geom("box").solimp[:2] = 3, (0.9, 0.95)
         example["carry"](robot.controller, partial(_note_carried, robot, held))
         way = math.dist(held[0], held[-1]) if held else 0.0
-        end = (
-            "stands"
-            if data.body("box").xmat[8] > 0.99 and data.body("box").xpos[2] > 0.7
-            else "does not stand"
-        )
-        yield (
-            f"a box of {model.body('box').mass[0]:g} kg with {name} contact",
-            f"carried {way:.2f} m; {end} on the table",
-        )
+        is_put_down = data.body("box").xmat[8] > 0.99 and data.body("box").xpos[2] > 0.7
+        result = f"carried {way:.2f} m; {'stands' if is_put_down else 'does not stand'} on the table"
+        yield f"a box of {model.body('box').mass[0]:g} kg with {name} contact", result
 
 
 def _note_carried(robot: UnitreeG1, held: list[np.ndarray], duration: float) -> None:
@@ -114,27 +104,18 @@ def _note_carried(robot: UnitreeG1, held: list[np.ndarray], duration: float) -> 
     for _ in range(round(duration / 0.1)):
         robot.run(0.1)
         pairs = data.contact.geom[(data.contact.geom == model.geom("box").id).any(axis=1)]
-        if set(model.body_rootid[model.geom_bodyid[pairs]].flat) == {
-            model.body(n).id for n in ("box", "pelvis")
-        }:
+        touching = set(model.body_rootid[model.geom_bodyid[pairs]].flat)
+        if touching == {model.body("box").id, model.body("pelvis").id}:
             held.append(data.body("box").xpos[:2].copy())
 
 
 def main() -> None:
     rows = {row.__name__: row for row in (sweeps, hand, height, box)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", type=Path, help="g1_29dof.xml, with its meshes beside it")
-    parser.add_argument("--rows", nargs="+", choices=rows, default=rows)
+    parser = Parser(__doc__)
+    parser.add_model()
+    parser.add_rows(*rows)
     arguments = parser.parse_args()
-    if not arguments.model.is_file():
-        parser.error(
-            f"there is no {arguments.model}: clone https://github.com/unitreerobotics/unitree_mujoco"
-        )
-    logging.getLogger("dcm_walking").setLevel(logging.CRITICAL)
-    print("| trial | result |\n| --- | --- |")
-    for row in arguments.rows:
-        for name, result in rows[row](arguments.model):
-            print(f"| {name} | {result} |", flush=True)
+    print_table(rows[row](arguments.model) for row in arguments.rows)
 
 
 if __name__ == "__main__":

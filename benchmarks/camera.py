@@ -7,13 +7,12 @@ With `--unitree` the trials are on Unitree's own model, and else on the embedded
 
 from __future__ import annotations
 
-import argparse
-import logging
 import random
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from command_line import Parser, keep_quiet
 from terrain_trials import load_robot
 from unitree_plant import UnitreePlant
 
@@ -74,12 +73,17 @@ def _is_at_goal(pose: PlanarPose, reason: str) -> bool:
     return abs(pose.position - 2.8) < 0.1 and not reason
 
 
+class Row(NamedTuple):
+    draw: Callable[[random.Random, float], Trial]
+    sizes: tuple[float, ...]  # cm
+
+
 ROWS = {
-    "stairs": (stairs, (15, 20)),
-    "ledge": (ledge, (40, 150)),
-    "bench": (bench, (25, 36)),
-    "crate": (crate, (50,)),
-    "door": (door, (90,)),
+    "stairs": Row(stairs, (15, 20)),
+    "ledge": Row(ledge, (40, 150)),
+    "bench": Row(bench, (25, 36)),
+    "crate": Row(crate, (50,)),
+    "door": Row(door, (90,)),
 }
 
 
@@ -107,10 +111,9 @@ def failure(trial: Trial, conditions: dict[str, object], unitree: Path | None) -
         if trial.ends_early and trial.is_good(pose, ""):
             break
     outcome = "bumped" if has_bumped else runner.player.summary().outcome
-    is_good = outcome == "stood" and trial.is_good(pose, planner.obstacle)
-    return (
-        "" if is_good else f"{outcome} at {pose.position:.2f} after {simulator.time:.1f} s {planner.obstacle}"
-    )
+    if outcome == "stood" and trial.is_good(pose, planner.obstacle):
+        return ""
+    return f"{outcome} at {pose.position:.2f} after {simulator.time:.1f} s {planner.obstacle}"
 
 
 def _touches_a_wall(plant) -> bool:
@@ -120,26 +123,23 @@ def _touches_a_wall(plant) -> bool:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = Parser(__doc__)
     parser.add_argument("rows", nargs="*", help=f"such as stairs=15,18; all of {', '.join(ROWS)} by default")
     parser.add_argument("--trials", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0, help="of the first trial")
     parser.add_argument("--conditions", choices=("plain", "faulty", "realistic"), default="plain")
-    parser.add_argument("--unitree", type=Path, help="Unitree's own model of the G1: see unitree_plant.py")
+    parser.add_unitree()
     arguments = parser.parse_args()
-    logging.getLogger("dcm_walking").setLevel(logging.CRITICAL)
-    for name, _, sizes in (text.partition("=") for text in arguments.rows or ROWS):
-        if name not in ROWS:
-            parser.error(f"unknown row {name}: choose from {', '.join(ROWS)}")
-        for size in map(float, sizes.split(",")) if sizes else ROWS[name][1]:
-            good = 0
-            for seed in range(arguments.seed, arguments.seed + arguments.trials):
-                dice = random.Random(seed)
-                trial, conditions = ROWS[name][0](dice, size), conditions_of(arguments.conditions, dice)
-                if why := failure(trial, conditions, arguments.unitree):
-                    print(f"  seed {seed}: {why}", flush=True)
-                good += not why
-            print(f"{name} {size:g} cm: {good} of {arguments.trials}", flush=True)
+    keep_quiet()
+    for name, size in parser.sized_rows(arguments.rows, ROWS):
+        good = 0
+        for seed in range(arguments.seed, arguments.seed + arguments.trials):
+            dice = random.Random(seed)
+            trial, conditions = ROWS[name].draw(dice, size), conditions_of(arguments.conditions, dice)
+            if why := failure(trial, conditions, arguments.unitree):
+                print(f"  seed {seed}: {why}", flush=True)
+            good += not why
+        print(f"{name} {size:g} cm: {good} of {arguments.trials}", flush=True)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ Exits with 1 if the robot fell. The same arguments give the same run.
 
 from __future__ import annotations
 
-import argparse
 import gc
 import math
 import random
@@ -13,6 +12,7 @@ import resource
 import sys
 
 import numpy as np
+from command_line import Parser
 from rig import Rig
 
 from dcm_walking.model.robot import Robot
@@ -80,7 +80,7 @@ def endure(robot: Robot, overrides: dict, minutes: int, seed: int) -> tuple[int,
                 next_push = now + dice.uniform(2.0, 6.0)
             rig.tick()
             if not rig.is_up:
-                print(f"FELL at {now:.2f} s. TimedCommand: {command}. Push: {push}. {rig.pipeline.reason}")
+                print(f"FELL at {now:.2f} s. Command: {command}. Push: {push}. {rig.pipeline.reason}")
                 rig, falls = fresh.copy(), falls + 1
         if minute + 1 in (1, 10):
             snapshots[f"after minute {minute + 1}"] = rig.copy()
@@ -110,10 +110,10 @@ def compare_paths(robot: Robot, overrides: dict) -> None:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = Parser(__doc__)
     parser.add_argument("--minutes", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a parameter")
+    parser.add_set()
     arguments = parser.parse_args()
     overrides = read_overrides([], arguments.set)
     robot = Robot.load(overrides.robot or "icub")

@@ -8,28 +8,24 @@ the embedded simulator. Each command is sudden, and the plant's true state judge
 
 from __future__ import annotations
 
-import argparse
 import cmath
-import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import mujoco
 import numpy as np
+from command_line import Parser, Rows, parameters_in, print_table
 from trials import pushes_survived
 from unitree_plant import Box, UnitreeG1, load_model
 
 from dcm_walking.core.geometry import GRAVITY, wrap
-from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.scenarios.economy import EconomyMeter
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 from dcm_walking.simulation.runner import Runner
 
 SETTLING, HELD, TOP_HELD = 5.0, 8.0, 30.0  # s
 SPEED, STEP_DURATION = 0.4, 0.48  # of the walk that is pushed, or meets a step
-
-Rows = Iterator[tuple[str, str]]
 
 
 class MeteredG1(UnitreeG1):
@@ -73,10 +69,8 @@ class Benchmark:
     def speeds(self) -> Rows:
         for speed in (1.4, 1.5):
             robot = self.held((speed, 0, 0), TOP_HELD)
-            yield (
-                f"forwards for 30 s, told {speed} m/s",
-                f"{robot.way.real / TOP_HELD:.2f}" if robot else "falls",
-            )
+            result = f"{robot.way.real / TOP_HELD:.2f}" if robot else "falls"
+            yield f"forwards for 30 s, told {speed} m/s", result
         robot = self.held((-0.9, 0, 0))
         yield "backwards, told 0.9 m/s", f"{-robot.way.real / HELD:.2f}" if robot else "falls"
         robot = self.held((0, 0.5, 0))
@@ -119,22 +113,13 @@ def _in_words(cost: float, heat: float, force: float) -> str:
 
 
 def main() -> None:
-    rows = "speeds", "economy", "pushes", "step_up", "icub"
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("model", type=Path, help="g1_29dof.xml, with its meshes beside it")
-    parser.add_argument("--rows", nargs="+", choices=rows, default=rows)
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
+    parser = Parser(__doc__)
+    parser.add_model()
+    parser.add_rows("speeds", "economy", "pushes", "step_up", "icub")
+    parser.add_set()
     arguments = parser.parse_args()
-    if not arguments.model.is_file():
-        parser.error(
-            f"there is no {arguments.model}: clone https://github.com/unitreerobotics/unitree_mujoco"
-        )
-    logging.getLogger("dcm_walking").setLevel(logging.CRITICAL)
-    benchmark = Benchmark(arguments.model, read_overrides([], arguments.set).values)
-    print("| trial | result |\n| --- | --- |")
-    for row in arguments.rows:
-        for name, result in getattr(benchmark, row)():
-            print(f"| {name} | {result} |", flush=True)
+    benchmark = Benchmark(arguments.model, parameters_in(arguments))
+    print_table(getattr(benchmark, row)() for row in arguments.rows)
 
 
 if __name__ == "__main__":

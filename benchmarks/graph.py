@@ -95,10 +95,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             factors[layout] = measure(arguments.scenario, layout, Path(folder))
     if not arguments.only:
-        recorded, plain = (
-            factors["recorded"] / factors["composed-recorded"],
-            factors["separate"] / factors["composed"],
-        )
+        recorded = factors["recorded"] / factors["composed-recorded"]
+        plain = factors["separate"] / factors["composed"]
         print(f"Separate over composed speed: {recorded:.2f} recorded, {plain:.2f} not recorded.")
 
 

@@ -5,10 +5,9 @@ python benchmarks/hard_walks.py unitree_mujoco/unitree_robots/g1/g1_29dof.xml [-
 
 from __future__ import annotations
 
-import argparse
 from functools import partial
-from pathlib import Path
 
+from command_line import Parser
 from unitree_soak import unitree_plant
 
 from dcm_walking.analysis.soak.draw import Walk
@@ -42,8 +41,8 @@ def hard_walk(name: str, seed: int) -> Walk:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("model", type=Path, help="g1_29dof.xml, with its meshes beside it")
+    parser = Parser(__doc__)
+    parser.add_model()
     parser.add_argument("names", nargs="*", default=list(WALKS), help=", ".join(WALKS))
     parser.add_argument("--seeds", type=int, default=5)
     add_worker_options(parser)

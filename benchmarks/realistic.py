@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import argparse
-import logging
-from collections.abc import Iterator
-
+from command_line import Parser, Rows, parameters_in, print_table
 from rig import Rig
 from trials import DIRECTIONS, metres, off_course, pushes_survived, speed_held
 
 from dcm_walking.model.robot import Robot
-from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
 
 SPEED, STEP_DURATION, SETTLING = 0.28, 0.43, 3.0
-
-Rows = Iterator[tuple[str, str]]
 
 
 class Benchmark:
@@ -37,10 +31,8 @@ class Benchmark:
     def pushes(self) -> Rows:
         rig = self.steady("realistic")
         for force in (450.0, 600.0):
-            yield (
-                f"`realistic`: pushes of {force:.0f} N",
-                f"{pushes_survived(rig, force, STEP_DURATION)} of 16",
-            )
+            survived = pushes_survived(rig, force, STEP_DURATION)
+            yield f"`realistic`: pushes of {force:.0f} N", f"{survived} of 16"
 
     def pull(self) -> Rows:
         rig = self.steady("ideal")
@@ -66,17 +58,12 @@ def peak_force(rig: Rig, duration: float) -> float:
 
 
 def main() -> None:
-    rows = "landing", "pushes", "pull", "load"
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", nargs="+", choices=rows, default=rows)
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
+    parser = Parser(__doc__)
+    parser.add_rows("landing", "pushes", "pull", "load")
+    parser.add_set()
     arguments = parser.parse_args()
-    logging.getLogger("dcm_walking").setLevel(logging.CRITICAL)
-    benchmark = Benchmark(read_overrides([], arguments.set).values)
-    print("| trial | result |\n| --- | --- |")
-    for row in arguments.rows:
-        for name, result in getattr(benchmark, row)():
-            print(f"| {name} | {result} |", flush=True)
+    benchmark = Benchmark(parameters_in(arguments))
+    print_table(getattr(benchmark, row)() for row in arguments.rows)
 
 
 if __name__ == "__main__":

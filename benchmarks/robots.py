@@ -16,12 +16,14 @@ import tempfile
 import time
 from pathlib import Path
 
+from command_line import Parser, parameters_in
+
 from dcm_walking.analysis.envelope.push_trial import PUSH_DURATION, PushTrials
 from dcm_walking.cli.main import main as dcm_walking
 from dcm_walking.core.data import Status
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.model.robot import Robot
-from dcm_walking.parameters.overrides import Overrides, read_overrides
+from dcm_walking.parameters.overrides import Overrides
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand, load_scenario
 from dcm_walking.simulation.runner import Runner
 
@@ -79,7 +81,7 @@ def row(model: str, file: Path, arguments: argparse.Namespace) -> tuple[list[str
     estimated = init.stdout.partition("in the file: ")[2].partition(".")[0]
     with contextlib.redirect_stdout(io.StringIO()):
         is_ready = dcm_walking(["check", str(file)]) == 0
-    robot, values = Robot.load(file), read_overrides((), arguments.set).values
+    robot, values = Robot.load(file), parameters_in(arguments)
     held, turned, walks = walk(robot, values)
     survived, is_sturdy = pushes(robot, values, arguments.push, arguments.moments)
     straight = Runner(load_scenario("straight").overridden(Overrides(robot=str(file))), robot).run().outcome
@@ -90,11 +92,11 @@ def row(model: str, file: Path, arguments: argparse.Namespace) -> tuple[list[str
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = Parser(__doc__)
     parser.add_argument("models", nargs="+", metavar="[NAME=]MODEL", help="a URDF, xacro or MJCF file")
     parser.add_argument("--push", type=float, default=PUSH, help="in m/s (default: %(default)s)")
     parser.add_argument("--moments", type=int, default=2, help="of a step (default: %(default)s)")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
+    parser.add_set()
     arguments, results = parser.parse_args(), []
     print(f"| {COLUMNS} |\n|{' --- |' * len(COLUMNS.split('|'))}")
     for given in arguments.models:

@@ -112,10 +112,8 @@ def main() -> int:
     for name, conditions in PUSHED.items():
         row(name, pushes(walking(robot, conditions), (90, 270)))
     for period in (1, 2, 8):
-        row(
-            f"a period of {period} ms",
-            pushes(walking(robot, Conditions(), {"period": period / 1000}), (90, 270)),
-        )
+        rig = walking(robot, Conditions(), {"period": period / 1000})
+        row(f"a period of {period} ms", pushes(rig, (90, 270)))
     row("48 ms without data, as the push begins", outages(walking(robot, Conditions())))
     row("a platform 2 cm high, no push", floors(robot, 0.02))
     row("a dip 2 cm deep, no push", floors(robot, -0.02))

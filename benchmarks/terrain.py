@@ -5,7 +5,6 @@ python benchmarks/terrain.py [ROW[=SIZE,...] ...] [--unitree g1_29dof.xml] [--ga
 
 from __future__ import annotations
 
-import argparse
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from command_line import Parser
 from terrain_trials import SPEED, Setup, Walk, load_robot
 
 from dcm_walking.core.data import Phase, Side
@@ -85,10 +85,8 @@ def push(setup: Setup, newtons: float) -> Results:
 
 def unseen_step(sign: int, setup: Setup, centimetres: float) -> Results:
     for start in starts(setup, 8):
-        yield (
-            f"@{start}",
-            Walk(setup, Course().level(start).step(sign * centimetres / 100).level(0.2), None).crosses(),
-        )
+        course = Course().level(start).step(sign * centimetres / 100).level(0.2)
+        yield f"@{start}", Walk(setup, course, None).crosses()
 
 
 def unseen_slope(setup: Setup, degrees: float) -> Results:
@@ -143,24 +141,18 @@ def rows(unitree: Path | None, gazebo: bool) -> dict[str, Row]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = Parser(__doc__)
     parser.add_argument("rows", nargs="*", help="such as stairs, or stairs=6,8; all of them by default")
-    parser.add_argument("--unitree", type=Path, help="Unitree's own model of the G1: see unitree_plant.py")
+    parser.add_unitree()
     parser.add_argument("--gazebo", action="store_true", help="climb the stairs in Gazebo too")
     arguments = parser.parse_args()
     table = rows(arguments.unitree, arguments.gazebo)
-    for name, _, sizes in (text.partition("=") for text in arguments.rows or table):
-        if name not in table:
-            parser.error(f"unknown row {name}: choose from {', '.join(table)}")
+    for name, size in parser.sized_rows(arguments.rows, table):
         row = table[name]
-        for size in map(float, sizes.split(",")) if sizes else row.sizes:
-            results = list(row.trials(row.setup, size))
-            failed = [trial.strip() for trial, is_good in results if not is_good]
-            note = f"; failed: {', '.join(failed)}" if failed else ""
-            print(
-                f"{name} {size:g} {row.unit}: {len(results) - len(failed)} of {len(results)}{note}",
-                flush=True,
-            )
+        results = list(row.trials(row.setup, size))
+        failed = [trial.strip() for trial, is_good in results if not is_good]
+        note = f"; failed: {', '.join(failed)}" if failed else ""
+        print(f"{name} {size:g} {row.unit}: {len(results) - len(failed)} of {len(results)}{note}", flush=True)
 
 
 if __name__ == "__main__":

@@ -5,23 +5,17 @@ python benchmarks/unitree.py unitree_mujoco/unitree_robots/g1/g1_29dof.xml
 
 from __future__ import annotations
 
-import argparse
-import logging
 import math
-from collections.abc import Iterator
 from pathlib import Path
 
 import mujoco
+from command_line import Parser, Rows, parameters_in, print_table
 from trials import metres, off_course, pushes_survived, speed_held
 from unitree_plant import Box, UnitreeG1, load_model
-
-from dcm_walking.parameters.overrides import read_overrides
 
 SPEED, STEP_DURATION, SETTLING = 0.4, 0.45, 3.0
 DROP, SLOPE = 0.08, math.radians(15)
 _WIDE, _RAMP = 5.0, 6.0  # m
-
-Rows = Iterator[tuple[str, str]]
 
 
 class Benchmark:
@@ -88,22 +82,13 @@ def slope_down(edge: float) -> tuple[list[Box], float]:
 
 
 def main() -> None:
-    rows = "speed", "pushes", "delayed_pushes", "delay", "ground", "pull"
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", type=Path, help="g1_29dof.xml, with its meshes beside it")
-    parser.add_argument("--rows", nargs="+", choices=rows, default=rows)
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
+    parser = Parser(__doc__)
+    parser.add_model()
+    parser.add_rows("speed", "pushes", "delayed_pushes", "delay", "ground", "pull")
+    parser.add_set()
     arguments = parser.parse_args()
-    if not arguments.model.is_file():
-        parser.error(
-            f"there is no {arguments.model}: clone https://github.com/unitreerobotics/unitree_mujoco"
-        )
-    logging.getLogger("dcm_walking").setLevel(logging.CRITICAL)
-    benchmark = Benchmark(arguments.model, read_overrides([], arguments.set).values)
-    print("| trial | result |\n| --- | --- |")
-    for row in arguments.rows:
-        for name, result in getattr(benchmark, row)():
-            print(f"| {name} | {result} |", flush=True)
+    benchmark = Benchmark(arguments.model, parameters_in(arguments))
+    print_table(getattr(benchmark, row)() for row in arguments.rows)
 
 
 if __name__ == "__main__":

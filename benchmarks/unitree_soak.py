@@ -7,10 +7,10 @@ The controller has no foot sensors. It has the true pose on stairs, and elsewher
 
 from __future__ import annotations
 
-import argparse
 from functools import partial
 from pathlib import Path
 
+from command_line import Parser, parameters_in
 from unitree_plant import UnitreePlant
 
 from dcm_walking.analysis.soak.draw import Walk, draw_walk
@@ -18,7 +18,6 @@ from dcm_walking.analysis.soak.targets import with_targets
 from dcm_walking.analysis.soak.trial import report, run_walk
 from dcm_walking.cli.workers import add_worker_options, workers
 from dcm_walking.model.robot import Robot
-from dcm_walking.parameters.overrides import read_overrides
 from dcm_walking.simulation.runner import Runner
 
 
@@ -34,19 +33,15 @@ def onboard(walk: Walk) -> Walk:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("model", type=Path, help="g1_29dof.xml, with its meshes beside it")
+    parser = Parser(__doc__)
+    parser.add_model()
     parser.add_argument("--walks", type=int, default=256, help="of which half are the G1's")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--targets", action="store_true", help="as for `dcm-walking soak`")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="one parameter")
+    parser.add_set()
     add_worker_options(parser)
     arguments = parser.parse_args()
-    if not arguments.model.is_file():
-        parser.error(
-            f"there is no {arguments.model}: clone https://github.com/unitreerobotics/unitree_mujoco"
-        )
-    parameters = read_overrides([], arguments.set).values
+    parameters = parameters_in(arguments)
     drawn = (draw_walk(arguments.seed, number, parameters=parameters) for number in range(arguments.walks))
     walks = [onboard(walk) for walk in drawn if walk.content["robot"] == "g1"]
     if arguments.targets:
