@@ -17,10 +17,11 @@ import mujoco
 import numpy as np
 from command_line import Parser, Rows, parameters_in, print_table
 from trials import pushes_survived
-from unitree_plant import Box, UnitreeG1, load_model
+from unitree_plant import UnitreeG1, load_model
 
 from dcm_walking.core.geometry import GRAVITY, wrap
 from dcm_walking.scenarios.economy import EconomyMeter
+from dcm_walking.scenarios.ground import Box, Ground
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
 from dcm_walking.simulation.runner import Runner
 
@@ -94,8 +95,8 @@ class Benchmark:
         for rise in (0.08, 0.11):
             crossed = 0
             for edge in 1.0 + 0.045 * np.arange(4):
-                box = Box((edge + 5.0, 0.0, rise - 0.5), (5.0, 5.0, 0.5))
-                robot = self.told((SPEED, 0, 0), load_model(self._path, [box]))
+                box = Box((edge + 5.0, 0.0, rise - 0.5), (10.0, 10.0, 1.0))
+                robot = self.told((SPEED, 0, 0), load_model(self._path, Ground((box,))))
                 crossed += robot.run(9.0) and robot.position[0] > 2.0
             yield f"an unseen step up of {100 * rise:.0f} cm", f"{crossed} of 4"
 

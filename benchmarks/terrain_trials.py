@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import unitree_plant
 
 from dcm_walking import WalkingController
@@ -42,8 +41,7 @@ class Walk:
         ground, robot = course.ground(), load_robot(setup.robot)
         self._unitree = self._plant = None
         if isinstance(setup.plant, Path):
-            boxes = [unitree_plant.Box(b.centre, np.divide(b.size, 2), -b.incline) for b in ground.boxes]
-            model = unitree_plant.load_model(setup.plant, boxes, ground.floor)
+            model = unitree_plant.load_model(setup.plant, ground)
             self._unitree = unitree_plant.UnitreeG1(model, setup.parameters)
             self.controller = self._unitree.controller
         else:

@@ -11,11 +11,13 @@ from pathlib import Path
 import mujoco
 from command_line import Parser, Rows, parameters_in, print_table
 from trials import metres, off_course, pushes_survived, speed_held
-from unitree_plant import Box, UnitreeG1, load_model
+from unitree_plant import UnitreeG1, load_model
+
+from dcm_walking.scenarios.ground import Box, Ground
 
 SPEED, STEP_DURATION, SETTLING = 0.4, 0.45, 3.0
 DROP, SLOPE = 0.08, math.radians(15)
-_WIDE, _RAMP = 5.0, 6.0  # m
+_WIDE, _RAMP = 10.0, 6.0  # m
 
 
 class Benchmark:
@@ -54,9 +56,9 @@ class Benchmark:
             yield f"walking with {1000 * delay:.0f} ms of delay", f"{held:.2f} m/s" if held else "falls"
 
     def ground(self) -> Rows:
-        crossed = [self._crosses(*step_down(1.0 + 0.045 * place)) for place in range(4)]
+        crossed = [self._crosses(step_down(1.0 + 0.045 * place)) for place in range(4)]
         yield "an unseen step down of 8 cm", f"{sum(crossed)} of 4"
-        crossed = [self._crosses(*slope_down(1.0 + 0.09 * place)) for place in range(2)]
+        crossed = [self._crosses(slope_down(1.0 + 0.09 * place)) for place in range(2)]
         yield "an unseen slope down of 15°", f"{sum(crossed)} of 2"
 
     def pull(self) -> Rows:
@@ -65,20 +67,20 @@ class Benchmark:
             distances = off_course(robot, force, ("left", "right"))
             yield f"off course after a pull of {force:.0f} N to the left, right", metres(distances)
 
-    def _crosses(self, boxes: list[Box], floor: float) -> bool:
-        robot = self.walking(model=load_model(self._path, boxes, floor))
+    def _crosses(self, ground: Ground) -> bool:
+        robot = self.walking(model=load_model(self._path, ground))
         return robot.run(8.0) and robot.position[0] > 2.0
 
 
-def step_down(edge: float) -> tuple[list[Box], float]:
-    """The boxes, and the height of the floor."""
-    return [Box((edge - _WIDE, 0.0, -0.5), (_WIDE, _WIDE, 0.5))], -DROP
+def step_down(edge: float) -> Ground:
+    return Ground((Box((edge - _WIDE / 2, 0.0, -0.5), (_WIDE, _WIDE, 1.0)),), -DROP)
 
 
-def slope_down(edge: float) -> tuple[list[Box], float]:
+def slope_down(edge: float) -> Ground:
     cosine, sine = math.cos(SLOPE), math.sin(SLOPE)
     centre = edge + _RAMP / 2 * cosine - 0.5 * sine, 0.0, -_RAMP / 2 * sine - 0.5 * cosine
-    return [*step_down(edge)[0], Box(centre, (_RAMP / 2, _WIDE, 0.5), SLOPE)], -_RAMP * sine
+    ramp = Box(centre, (_RAMP, _WIDE, 1.0), incline=-SLOPE)
+    return Ground((*step_down(edge).boxes, ramp), -_RAMP * sine)
 
 
 def main() -> None:

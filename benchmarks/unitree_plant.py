@@ -13,7 +13,6 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import mujoco
 import numpy as np
@@ -23,6 +22,7 @@ from dcm_walking.core.data import Side
 from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import Conditions
+from dcm_walking.scenarios.ground import LEVEL, Ground
 from dcm_walking.simulation.drives import Drives, JointArrays
 from dcm_walking.simulation.mujoco.camera import DepthCamera
 from dcm_walking.simulation.plant import SteppedPlant, is_down
@@ -32,15 +32,6 @@ _IMU_IN_PELVIS = (0.04525, 0.0, -0.08339)
 _SOLE_CENTRE = np.array([0.035, 0.0, -0.035])  # from the ankle
 _WRIST_STIFFNESS, _WRIST_DAMPING = 20.0, 1.0  # the robot file leaves the wrists to their drives
 _FALLEN_HEIGHT = 0.35  # m from the pelvis down to the lower foot, unless it is asked to squat
-
-
-class Box(NamedTuple):
-    """A part of the ground. A positive `pitch` makes its top fall along x."""
-
-    centre: Sequence[float]
-    half_size: Sequence[float]
-    pitch: float = 0.0
-    yaw: float = 0.0
 
 
 @functools.cache
@@ -53,13 +44,9 @@ def _spec(path: Path) -> mujoco.MjSpec:
 
 
 def load_model(
-    path: Path,
-    boxes: Sequence[Box] = (),
-    floor: float = 0.0,
-    loads: Sequence[float] = (),
-    scene: Path | None = None,
+    path: Path, ground: Ground = LEVEL, loads: Sequence[float] = (), scene: Path | None = None
 ) -> mujoco.MjModel:
-    """The robot starts on z = 0, so a `floor` below that needs a box under the origin.
+    """The robot starts on z = 0, so a floor below that needs a box under the origin.
 
     `loads` are masses in the left and the right hand.
     """
@@ -67,10 +54,10 @@ def load_model(
     for side, load in zip(("left", "right"), loads):
         spec.body(f"{side}_wrist_yaw_link").mass += load
     spec.body("pelvis").add_site(name="imu_in_pelvis", pos=_IMU_IN_PELVIS)
-    spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, floor])
-    for centre, half_size, pitch, yaw in boxes:
-        turn = np.empty(4)
-        mujoco.mju_euler2Quat(turn, [yaw, pitch, 0.0], "zyx")
+    spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, ground.floor])
+    for centre, size, yaw, incline in ground.boxes:
+        half_size, turn = np.divide(size, 2), np.empty(4)
+        mujoco.mju_euler2Quat(turn, [yaw, -incline, 0.0], "zyx")
         spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_BOX, pos=centre, size=half_size, quat=turn)
     if scene:
         spec.attach(mujoco.MjSpec.from_file(str(scene)), prefix="", frame=spec.worldbody.add_frame())
@@ -78,7 +65,44 @@ def load_model(
     return spec.compile()
 
 
-class UnitreeG1:
+class _Body:
+    """The model, standing at the origin with these joints at these angles, and what its sensors tell."""
+
+    def __init__(self, model: mujoco.MjModel, joint_names: Sequence[str], angles: np.ndarray) -> None:
+        self.model, self.data = model, mujoco.MjData(model)
+        self._own = np.array([model.joint(name).id - 1 for name in joint_names])
+        self._motors = model.actuator_trnid[:, 0] - 1  # the joint of each
+        self._feet = [model.body(f"{side}_ankle_roll_link").id for side in ("left", "right")]
+        self._imu_site = model.site("imu_in_pelvis").id
+        self.data.qpos[7 + self._own] = angles
+        mujoco.mj_kinematics(model, self.data)
+        self.data.qpos[:3] -= self.data.xpos[self._feet].mean(axis=0) + _SOLE_CENTRE
+        mujoco.mj_forward(model, self.data)
+
+    def _onboard(self, time: float) -> Measurement:
+        model, data, (twist, acceleration) = self.model, self.data, np.empty((2, 6))
+        mujoco.mj_objectVelocity(model, data, mujoco.mjtObj.mjOBJ_SITE, self._imu_site, twist, 1)
+        mujoco.mj_objectAcceleration(model, data, mujoco.mjtObj.mjOBJ_SITE, self._imu_site, acceleration, 1)
+        return Measurement(
+            time=time,
+            joint_positions=data.qpos[7 + self._own],
+            joint_velocities=data.qvel[6 + self._own],
+            imu_angular_velocity=twist[:3],
+            imu_linear_acceleration=acceleration[3:],
+        )
+
+    def _with_base(self, time: float) -> Measurement:
+        data = self.data
+        return dataclasses.replace(
+            self._onboard(time),
+            base_position=data.qpos[:3].copy(),
+            base_orientation=data.qpos[[4, 5, 6, 3]],
+            base_linear_velocity=data.qvel[:3].copy(),
+            base_angular_velocity=data.xmat[_PELVIS].reshape(3, 3).dot(data.qvel[3:6]),
+        )
+
+
+class UnitreeG1(_Body):
     """The plant and its controller. With `joint_loop` the drives follow `joint_command`, else the torques."""
 
     def __init__(
@@ -91,25 +115,13 @@ class UnitreeG1:
     ) -> None:
         settings = {"state_estimator.source": "imu", **(parameters or {})}
         self.controller = controller = WalkingController.for_robot(robot, settings)
-        self.model, self.data = model, mujoco.MjData(model)
+        super().__init__(model, controller.joint_names, controller.initial_joint_positions)
         self._joint_loop, self._has_imu = joint_loop, settings["state_estimator.source"] == "imu"
-        self._joints = np.array([model.joint(name).id - 1 for name in controller.joint_names])
-        self._motors = model.actuator_trnid[:, 0] - 1  # the joint of each
-        self._feet = [model.body(f"{side}_ankle_roll_link").id for side in ("left", "right")]
-        self._imu = model.site("imu_in_pelvis").id
         self._ticks = round(controller.period / model.opt.timestep)
         self._delay = round(delay / model.opt.timestep)
         self._commands: deque[np.ndarray] = deque()
         self._force, self._force_ends = np.zeros(3), 0.0
         self.fallen_height = _FALLEN_HEIGHT
-        self._stand()
-
-    def _stand(self) -> None:
-        model, data = self.model, self.data
-        data.qpos[7 + self._joints] = self.controller.initial_joint_positions
-        mujoco.mj_kinematics(model, data)
-        data.qpos[:3] -= data.xpos[self._feet].mean(axis=0) + _SOLE_CENTRE
-        mujoco.mj_forward(model, data)
 
     def copy(self) -> UnitreeG1:
         """A snapshot that runs on exactly as this one would."""
@@ -138,8 +150,8 @@ class UnitreeG1:
         return self.is_up
 
     def measure(self) -> Measurement:
-        onboard = _onboard(self.model, self.data, self._joints, self._imu)
-        return onboard if self._has_imu else _with_base(onboard, self.data)
+        time = round(self.data.time, 6)
+        return self._onboard(time) if self._has_imu else self._with_base(time)
 
     def tick(self) -> None:
         """One period. Commands act after the delay, but for the very first, on which the robot is let go."""
@@ -147,9 +159,9 @@ class UnitreeG1:
         torques = self.controller.step(self.measure())
         command = np.zeros((5, model.nu))
         command[2], command[3] = _WRIST_STIFFNESS, _WRIST_DAMPING
-        command[:4, self._joints], command[4, self._joints] = 0.0, torques
+        command[:4, self._own], command[4, self._own] = 0.0, torques
         if self._joint_loop:
-            command[:, self._joints] = self.controller.joint_command
+            command[:, self._own] = self.controller.joint_command
         self._commands.extend([command] * (self._ticks + self._delay - len(self._commands)))
         for _ in range(self._ticks):
             positions, velocities, stiffness, damping, torques = self._commands.popleft()
@@ -163,32 +175,21 @@ class UnitreeG1:
         mujoco.mj_step(self.model, self.data)
 
 
-class UnitreePlant(SteppedPlant):
+class UnitreePlant(_Body, SteppedPlant):
     """The same model for a scenario. It takes the conditions' ground, friction, sensors and drives.
 
     Its own contacts, rotors and dry friction stay, and it has no foot sensors.
     """
 
     def __init__(self, path: Path, robot: Robot, conditions: Conditions, imu: bool) -> None:
-        ground = conditions.solid_ground
-        boxes = [Box(b.centre, np.divide(b.size, 2), -b.incline, b.yaw) for b in ground.boxes]
-        self.model = model = load_model(
-            path, boxes, ground.floor, (conditions.left_load, conditions.right_load)
-        )
+        model = load_model(path, conditions.solid_ground, (conditions.left_load, conditions.right_load))
         model.geom_friction[:, 0] = conditions.friction
-        self.data = data = mujoco.MjData(model)
-        self._own = np.array([model.joint(name).id - 1 for name in robot.joint_names])
-        self._feet = [model.body(f"{side}_ankle_roll_link").id for side in ("left", "right")]
-        self._imu, self._robot = model.site("imu_in_pelvis").id, robot
-        self._motors = model.actuator_trnid[:, 0] - 1
-        data.qpos[7 + self._own] = robot.posture[robot.to_file_order]
-        mujoco.mj_kinematics(model, data)
-        data.qpos[:3] -= data.xpos[self._feet].mean(axis=0) + _SOLE_CENTRE
-        mujoco.mj_forward(model, data)
-        self._arrays = JointArrays(data.qpos[7 + self._own], *np.zeros((2, len(self._own))))
-        self.camera = DepthCamera(model, data, robot, conditions) if conditions.camera else None
+        _Body.__init__(self, model, robot.joint_names, robot.posture[robot.to_file_order])
+        self._robot = robot
+        self._arrays = JointArrays(self.data.qpos[7 + self._own], *np.zeros((2, len(self._own))))
+        self.camera = DepthCamera(model, self.data, robot, conditions) if conditions.camera else None
         conditions = dataclasses.replace(conditions, foot_sensors=False)
-        super().__init__(conditions, Drives(robot, conditions, np.arange(len(self._own))), imu)
+        SteppedPlant.__init__(self, conditions, Drives(robot, conditions, np.arange(len(self._own))), imu)
 
     @property
     def has_fallen(self) -> bool:
@@ -202,8 +203,7 @@ class UnitreePlant(SteppedPlant):
         return PlanarPose(complex(x, y), math.atan2(axes[1, 0], axes[0, 0]), z)
 
     def measure(self) -> Measurement:
-        onboard = _onboard(self.model, self.data, self._own, self._imu)
-        return _with_base(dataclasses.replace(onboard, time=self.time), self.data)
+        return self._with_base(self.time)
 
     def _joints(self) -> JointArrays:
         return self._arrays
@@ -220,26 +220,3 @@ class UnitreePlant(SteppedPlant):
             data.ctrl[:] = torques[self._motors]
             mujoco.mj_step(self.model, data)
             positions[:], velocities[:] = data.qpos[7 + self._own], data.qvel[6 + self._own]
-
-
-def _with_base(measurement: Measurement, data: mujoco.MjData) -> Measurement:
-    return dataclasses.replace(
-        measurement,
-        base_position=data.qpos[:3].copy(),
-        base_orientation=data.qpos[[4, 5, 6, 3]],
-        base_linear_velocity=data.qvel[:3].copy(),
-        base_angular_velocity=data.xmat[_PELVIS].reshape(3, 3).dot(data.qvel[3:6]),
-    )
-
-
-def _onboard(model: mujoco.MjModel, data: mujoco.MjData, joints: np.ndarray, imu: int) -> Measurement:
-    twist, acceleration = np.empty((2, 6))
-    mujoco.mj_objectVelocity(model, data, mujoco.mjtObj.mjOBJ_SITE, imu, twist, 1)
-    mujoco.mj_objectAcceleration(model, data, mujoco.mjtObj.mjOBJ_SITE, imu, acceleration, 1)
-    return Measurement(
-        time=round(data.time, 6),
-        joint_positions=data.qpos[7 + joints],
-        joint_velocities=data.qvel[6 + joints],
-        imu_angular_velocity=twist[:3],
-        imu_linear_acceleration=acceleration[3:],
-    )
