@@ -95,6 +95,14 @@ def test_a_change_to_a_plug_in_counts_as_other_code_where_it_is_used(tmp_path, m
     assert (len(used), len(unused)) == (2, 1)
 
 
+@pytest.mark.parametrize("solver", ["daqp", "osqp"])
+def test_another_version_of_a_solver_counts_as_other_code(solver, monkeypatch):
+    monkeypatch.setattr("importlib.metadata.version", lambda _: "1")
+    before = code_fingerprint({})
+    monkeypatch.setattr("importlib.metadata.version", lambda name: "2" if name == solver else "1")
+    assert code_fingerprint({}) != before
+
+
 def test_a_worker_with_other_code_measures_nothing():
     with pytest.raises(DcmWalkingError, match="other code"):
         measure_cell(Sweep("icub", (), 0.0, 1, 6, 300.0), 0.0, 0.0, "older")

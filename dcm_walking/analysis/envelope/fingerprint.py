@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 _PACKAGE = "dcm_walking"
-_LIBRARIES = ("mujoco", "osqp", "pin")
+_LIBRARIES = ("mujoco", "daqp", "osqp", "pin")
 
 
 def code_fingerprint(parameters: Mapping[str, object]) -> str:
