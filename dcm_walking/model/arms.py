@@ -12,7 +12,7 @@ import pinocchio as pin
 from dcm_walking.core.data import Array
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.stance import joint_of
-from dcm_walking.model.urdf import inertia_of
+from dcm_walking.model.urdf_elements import inertia_of
 
 
 class Hand(NamedTuple):

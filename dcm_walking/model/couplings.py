@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pinocchio as pin
 
 from dcm_walking.core.errors import RobotError
-from dcm_walking.model.urdf_elements import ONE_AXIS, link_of, numbers
+from dcm_walking.model.urdf_elements import ONE_AXIS, by_name, drop, number, root_link
 
 # Pinocchio has mimic joints from 3.5 on, but their mass matrix is right only from 3.8 on.
 CAN_COUPLE = tuple(map(int, pin.__version__.split(".")[:2])) >= (3, 8)
@@ -26,18 +26,18 @@ class Coupling(NamedTuple):
         return self.multiplier * position + self.offset
 
     def write(self, follower: ET.Element) -> None:
-        follower[:] = [part for part in follower if part.tag != "mimic"]
+        drop(follower, "mimic")
         factors = {"multiplier": str(self.multiplier), "offset": str(self.offset)}
         ET.SubElement(follower, "mimic", factors, joint=self.leader)
 
 
 def couplings_of(urdf: ET.Element) -> dict[str, Coupling]:
     """By follower. Where a leader follows a third joint, that one is given as the leader."""
-    names, direct = {joint.get("name") for joint in urdf.findall("joint")}, {}
+    names, direct = by_name(urdf, "joint"), {}
     for joint in urdf.findall("joint[mimic]"):
         mimic = joint.findall("mimic")[0]
         if joint.get("type") in ONE_AXIS and mimic.get("joint") in names:
-            factors = *numbers(mimic, "multiplier", "1"), *numbers(mimic, "offset", "0")
+            factors = number(mimic, "multiplier", 1.0), number(mimic, "offset")
             direct[joint.attrib["name"]] = Coupling(mimic.attrib["joint"], *factors)
     couplings = {}
     for name, coupling in direct.items():
@@ -58,9 +58,7 @@ def build_model(bare: ET.Element, couplings: dict[str, Coupling]) -> pin.Model:
     Pinocchio lets a joint follow only one that comes before it, and a leader may come later. So a massless
     copy of each leader is put first, on the root link, and the leader follows that too.
     """
-    joints = {joint.get("name"): joint for joint in bare.findall("joint")}
-    children = {link_of(joint, "child") for joint in joints.values()}
-    root = next(link.attrib["name"] for link in bare.findall("link") if link.get("name") not in children)
+    joints, root = by_name(bare, "joint"), root_link(bare)
     following = {}
     for follower, coupling in couplings.items():
         leader, name = coupling.leader, f" {coupling.leader}"  # the parser sorts by name
@@ -70,7 +68,7 @@ def build_model(bare: ET.Element, couplings: dict[str, Coupling]) -> pin.Model:
             first.set("name", name)
             first.findall("parent")[0].set("link", root)
             first.findall("child")[0].set("link", name)
-            first[:] = [part for part in first if part.tag != "origin"]
+            drop(first, "origin")
             bare.extend((first, ET.Element("link", name=name)))
     tree = pin.buildModelFromXML(ET.tostring(bare, encoding="unicode"), pin.JointModelFreeFlyer())
     return CoupledModel(tree, following) if following else tree

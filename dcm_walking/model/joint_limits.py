@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 
 from dcm_walking.model.couplings import Coupling
 from dcm_walking.model.description import RobotDescription
-from dcm_walking.model.urdf_elements import ONE_AXIS, numbers
+from dcm_walking.model.urdf_elements import ONE_AXIS, number
 
 _ENDLESS = 1000.0  # rad: the range of a continuous joint, so that every joint has one coordinate
 
@@ -41,13 +41,12 @@ def joint_limits(
 
 def _in_joint(joint: ET.Element) -> dict[str, float]:
     limit, safety = joint.find("limit"), joint.find("safety_controller")
-    values = {key: numbers(limit, key, "0")[0] for key in ("effort", "velocity", "lower", "upper")}
+    values = {key: number(limit, key) for key in ("effort", "velocity", "lower", "upper")}
     if joint.get("type") == "continuous":
         values.update(lower=-_ENDLESS, upper=_ENDLESS)
     else:
-        _narrow(
-            values, *numbers(safety, "soft_lower_limit", "-inf"), *numbers(safety, "soft_upper_limit", "inf")
-        )
+        lower = number(safety, "soft_lower_limit", -math.inf)
+        _narrow(values, lower, number(safety, "soft_upper_limit", math.inf))
     return values
 
 

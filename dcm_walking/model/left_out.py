@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dcm_walking.core.errors import listed
 from dcm_walking.model.couplings import CAN_COUPLE
 from dcm_walking.model.description import RobotDescription
-from dcm_walking.model.urdf_elements import link_of, numbers
+from dcm_walking.model.urdf_elements import by_name, link_of, number
 
 _OF_THE_ROBOT = {"link", "joint", "material", "transmission", "sensor", "gazebo", "ros2_control", "mujoco"}
 _OF_A_JOINT = {"origin", "parent", "child", "axis", "limit", "dynamics", "mimic", "safety_controller"}
@@ -22,7 +22,7 @@ _OF_GAZEBO = {  # its settings of the robot's own dynamics, with the values that
 
 def left_out(urdf: ET.Element, description: RobotDescription) -> tuple[str, ...]:
     """A phrase for each kind of thing. `urdf` is as it was read, before it is fitted to the robot file."""
-    joints = {joint.attrib["name"]: joint for joint in urdf.findall("joint")}
+    joints = by_name(urdf, "joint")
     controlled = {name: joint for name, joint in joints.items() if name in description.posture}
     children = {link_of(joint, "child") for joint in joints.values()}
     tags = {part.tag for parent in (urdf, *controlled.values()) for part in parent}
@@ -56,7 +56,7 @@ def left_out(urdf: ET.Element, description: RobotDescription) -> tuple[str, ...]
         "the gains of the <safety_controller> of {}": [
             name
             for name, joint in controlled.items()
-            if any(numbers(joint.find("safety_controller"), "k_velocity", "0"))
+            if number(joint.find("safety_controller"), "k_velocity")
         ],
         "the transmissions that share motors between {}": [
             name for name in _on_shared_motors(urdf) if name in controlled

@@ -19,7 +19,7 @@ from dcm_walking.model.mjcf_drives import Actuators, is_off
 from dcm_walking.model.mjcf_file import MjcfFile
 from dcm_walking.model.mjcf_left_out import left_out_of
 from dcm_walking.model.mjcf_shapes import add_shape, placement, prepare_meshes, remove
-from dcm_walking.model.urdf_elements import add_origin, leave_out, words
+from dcm_walking.model.urdf_elements import add_inertial, add_origin, drop, leave_out, words
 
 _JOINT_TYPES = {int(mujoco.mjtJoint.mjJNT_HINGE): "revolute", int(mujoco.mjtJoint.mjJNT_SLIDE): "prismatic"}
 _IMU_SENSORS = (int(mujoco.mjtSensor.mjSENS_GYRO), int(mujoco.mjtSensor.mjSENS_ACCELEROMETER))
@@ -94,7 +94,9 @@ class _Writer:
         body = self._model.body(index)
         name = self._links[index] = body.name or self._new_name("link", f"body_{index}")
         link = ET.SubElement(self.urdf, "link", name=name)
-        _add_inertia(link, body)
+        if body.mass[0]:
+            axes = placement(body.ipos, body.iquat).rotation
+            add_inertial(link, float(body.mass[0]), body.ipos, axes @ (axes * body.inertia).T)
         if not body.parentid[0]:
             return link  # the root floats, whatever joints hold it in the world
         parent, origin = self._links[body.parentid[0]], placement(body.pos, body.quat)
@@ -171,9 +173,8 @@ class _Writer:
         to_zero[slice(3, 6) if kind == "revolute" else slice(0, 3)] = -joint.qpos0[0] * joint.axis
         is_limited = joint.limited[0] and not is_off(self._model, "LIMIT", "CONSTRAINT")
         kind = "continuous" if kind == "revolute" and not is_limited else kind
-        element = self._joints[joint.id] = self._add_joint(
-            name, kind, (parent, child), origin * pin.exp6(to_zero)
-        )
+        element = self._add_joint(name, kind, (parent, child), origin * pin.exp6(to_zero))
+        self._joints[joint.id] = element
         ET.SubElement(element, "axis", xyz=words(joint.axis))
         lower, upper = map(str, (joint.range * is_limited).tolist())
         effort = self.actuators.torque_limit(joint.id)
@@ -200,18 +201,6 @@ class _Writer:
         return name
 
 
-def _add_inertia(link: ET.Element, body: Any) -> None:
-    if not body.mass[0]:
-        return
-    axes = placement(body.ipos, body.iquat).rotation
-    tensor = (axes * body.inertia @ axes.T).tolist()
-    inertial = ET.SubElement(link, "inertial")
-    ET.SubElement(inertial, "origin", xyz=words(body.ipos))
-    ET.SubElement(inertial, "mass", value=str(float(body.mass[0])))
-    moments = {f"i{'xyz'[i]}{'xyz'[j]}": str(tensor[i][j]) for i in range(3) for j in range(i, 3)}
-    ET.SubElement(inertial, "inertia", moments)
-
-
 def _make_passive(joint: ET.Element, why: str, position: float) -> None:
-    joint[:] = [part for part in joint if part.tag != "passive"]
+    drop(joint, "passive")
     ET.SubElement(joint, "passive", why=why, position=str(position))

@@ -6,7 +6,7 @@ import xml.etree.ElementTree as ET
 from typing import NamedTuple
 
 from dcm_walking.model.couplings import Coupling
-from dcm_walking.model.urdf_elements import numbers
+from dcm_walking.model.urdf_elements import number
 
 
 class Passive(NamedTuple):
@@ -22,7 +22,7 @@ class Passive(NamedTuple):
     def of(cls, joint: ET.Element) -> Passive:
         """From <dynamics>, where a model that was read from MJCF has more than a URDF's two attributes."""
         dynamics = joint.find("dynamics")
-        rest, stiffness, *others = (numbers(dynamics, key, "0")[0] for key in ("springref", *cls._fields[1:]))
+        rest, stiffness, *others = (number(dynamics, key) for key in ("springref", *cls._fields[1:]))
         return cls(stiffness * rest, stiffness, *others)
 
     @classmethod

@@ -31,6 +31,7 @@ from dcm_walking.model.passive import Passive
 from dcm_walking.model.stance import joint_of, sole_placement, stance_problems
 from dcm_walking.model.swing_limits import swing_limits
 from dcm_walking.model.urdf import dynamics_only, fit_urdf
+from dcm_walking.model.urdf_elements import by_name
 from dcm_walking.model.urdf_file import parse_urdf, read_urdf
 from dcm_walking.model.usable_sole import UsableSole
 from dcm_walking.parameters.declaration import RobotSize
@@ -70,7 +71,7 @@ class Robot:
         except (ValueError, RuntimeError) as error:
             raise RobotError(f"{description.file}: urdf: Pinocchio cannot read the model: {error}") from None
         self.joint_names = tuple(description.posture)
-        self.link_names = tuple(link.attrib["name"] for link in urdf.findall("link"))
+        self.link_names = tuple(by_name(urdf, "link"))
         self.to_file_order = np.array([model.joints[model.getJointId(n)].idx_v - 6 for n in self.joint_names])
         self.to_model_order = np.argsort(self.to_file_order)
 
@@ -81,7 +82,7 @@ class Robot:
         self.upper_limits = model.upperPositionLimit[7:].copy()
         self.torque_limits = model.effortLimit[6:].copy()
         self.speed_limits = model.velocityLimit[6:].copy()
-        joints = {joint.attrib["name"]: joint for joint in urdf.findall("joint")}
+        joints = by_name(urdf, "joint")
         passive = np.array([Passive.felt_by(name, joints, self.couplings) for name in self.joint_names])
         # A joint's own spring and damper exert  preload − stiffness s − damping ṡ.
         self.preloads, self.stiffness, self.damping, *_ = passive[self.to_model_order].T.copy()

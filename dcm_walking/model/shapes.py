@@ -9,12 +9,12 @@ import xml.etree.ElementTree as ET
 from pathlib import Path
 
 import numpy as np
+import pinocchio as pin
 
 from dcm_walking.core.data import Array
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.locations import resolve_uri
-from dcm_walking.model.urdf import origin_of
-from dcm_walking.model.urdf_elements import numbers
+from dcm_walking.model.urdf_elements import number, numbers, origin_of
 
 _SAMPLE = 1500  # vertices
 _STL_HEADER = 84
@@ -29,7 +29,7 @@ def outline(collision: ET.Element, is_rough: bool = False) -> Array:
     shape = collision.find("geometry/*")
     if shape is None or shape.tag not in ("mesh", "box", "sphere", "cylinder", "capsule"):
         raise FileError("a <collision> has no mesh, box, sphere, cylinder or capsule")
-    (radius,), (length,) = numbers(shape, "radius", "0"), numbers(shape, "length", "0")
+    radius, length = number(shape, "radius"), number(shape, "length")
     if shape.tag == "mesh":
         points = _hull(resolve_uri(shape.get("filename", "")), is_rough) * numbers(shape, "scale", "1 1 1")
     elif shape.tag == "box":
@@ -43,8 +43,11 @@ def outline(collision: ET.Element, is_rough: bool = False) -> Array:
         points = np.array([*ring, (0, 0, tip), (0, 0, -tip)])
     if np.linalg.matrix_rank(points - points[0], tol=1e-7) < 3:
         raise FileError(f"a {shape.tag} has no volume")
-    origin = origin_of(collision)
-    return points @ origin.rotation.T + origin.translation
+    return moved(points, origin_of(collision))
+
+
+def moved(points: Array, placement: pin.SE3) -> Array:
+    return points @ placement.rotation.T + placement.translation
 
 
 @functools.lru_cache(maxsize=256)
@@ -65,9 +68,8 @@ def _vertices(path: Path) -> Array:
         data = path.read_bytes()
         count = int.from_bytes(data[_STL_HEADER - 4 : _STL_HEADER], "little")
         if len(data) == _STL_HEADER + count * _STL_TRIANGLE.itemsize:
-            return (
-                np.frombuffer(data, _STL_TRIANGLE, count, _STL_HEADER)["corners"].reshape(-1, 3).astype(float)
-            )
+            triangles = np.frombuffer(data, _STL_TRIANGLE, count, _STL_HEADER)
+            return triangles["corners"].reshape(-1, 3).astype(float)
     for name in ("coal", "hppfcl"):  # Pinocchio's collision library, under its new and its old name
         try:
             library = importlib.import_module(name)

@@ -13,9 +13,22 @@ from dcm_walking.core.errors import RobotError, listed, suggest
 from dcm_walking.model.couplings import CAN_COUPLE, Coupling, couplings_of
 from dcm_walking.model.description import SIDES, RobotDescription
 from dcm_walking.model.joint_limits import joint_limits
-from dcm_walking.model.urdf_elements import ONE_AXIS, add_origin, link_of, numbers, words
+from dcm_walking.model.urdf_elements import (
+    ONE_AXIS,
+    add_origin,
+    axis_of,
+    by_name,
+    drop,
+    find_or_add,
+    inertia_of,
+    link_of,
+    number,
+    numbers,
+    origin_of,
+    root_link,
+    words,
+)
 
-INERTIA_NAMES = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")  # the tensor, row by row
 _OF_DYNAMICS = ("inertial", "origin", "parent", "child", "axis", "limit", "dynamics")
 
 
@@ -25,7 +38,7 @@ def fit_urdf(urdf: ET.Element, description: RobotDescription) -> dict[str, Coupl
     Returns the couplings of those that follow.
     """
     _free_base(urdf)
-    joints = {joint.attrib["name"]: joint for joint in urdf.findall("joint")}
+    joints = by_name(urdf, "joint")
     couplings = all_couplings(urdf, description)
     limits = joint_limits(urdf, description, couplings)
     controlled = {name: limits[name] for name in joints if name in description.posture and name in limits}
@@ -46,7 +59,7 @@ def fit_urdf(urdf: ET.Element, description: RobotDescription) -> dict[str, Coupl
     if problems:
         raise RobotError(*(f"{description.file}: {problem}" for problem in problems))
 
-    held = {name: numbers(joint.find("passive"), "position", "0")[0] for name, joint in joints.items()}
+    held = {name: number(joint.find("passive"), "position") for name, joint in joints.items()}
     held.update(description.fixed)
     held.update({name: coupling.follow(held[coupling.leader]) for name, coupling in couplings.items()})
     for name, joint in joints.items():
@@ -57,11 +70,11 @@ def fit_urdf(urdf: ET.Element, description: RobotDescription) -> dict[str, Coupl
 
 def all_couplings(urdf: ET.Element, description: RobotDescription) -> dict[str, Coupling]:
     """Writes the robot file's into the URDF. A joint that the file holds `fixed` follows none."""
-    for joint in urdf.findall("joint"):
-        if joint.get("name") in description.mimic:
-            description.mimic[joint.attrib["name"]].write(joint)
-        if joint.get("name") in description.fixed:
-            joint[:] = [part for part in joint if part.tag != "mimic"]
+    for name, joint in by_name(urdf, "joint").items():
+        if name in description.mimic:
+            description.mimic[name].write(joint)
+        if name in description.fixed:
+            drop(joint, "mimic")
     try:
         return couplings_of(urdf)
     except RobotError as error:
@@ -76,42 +89,23 @@ def dynamics_only(urdf: ET.Element) -> ET.Element:
     return bare
 
 
-def origin_of(element: ET.Element) -> pin.SE3:
-    """Where a joint, a shape or an inertia is in its link."""
-    origin = element.find("origin")
-    return pin.SE3(pin.rpy.rpyToMatrix(*numbers(origin, "rpy")), np.array(numbers(origin, "xyz")))
-
-
-def inertia_of(link: ET.Element) -> tuple[float, np.ndarray, np.ndarray]:
-    """A link's mass, its centre of mass, and the inertia about that, in the link's axes."""
-    inertial = link.find("inertial")
-    if inertial is None:
-        return 0.0, np.zeros(3), np.zeros((3, 3))
-    origin = origin_of(inertial)
-    tensor = np.reshape([numbers(inertial.find("inertia"), name, "0") for name in INERTIA_NAMES], (3, 3))
-    (mass,) = numbers(inertial.find("mass"), "value", "0")
-    return mass, origin.translation.copy(), origin.rotation @ tensor @ origin.rotation.T
-
-
 def _free_base(urdf: ET.Element) -> None:
     """Drop a link that stands for the world, so that the root link is the robot's."""
-    joints = urdf.findall("joint")
-    children = {link_of(joint, "child") for joint in joints}
-    root = next(link for link in urdf.findall("link") if link.get("name") not in children)
-    mounts = [joint for joint in joints if link_of(joint, "parent") == root.get("name")]
-    if len(mounts) == 1 and (mounts[0].get("type") == "floating" or root.get("name") == "world"):
-        urdf.remove(root)
+    root = root_link(urdf)
+    mounts = [joint for joint in urdf.findall("joint") if link_of(joint, "parent") == root]
+    if len(mounts) == 1 and (mounts[0].get("type") == "floating" or root == "world"):
+        urdf.remove(by_name(urdf, "link")[root])
         urdf.remove(mounts[0])
 
 
 def _link_problems(urdf: ET.Element, description: RobotDescription) -> Iterator[str]:
-    links = {link.attrib["name"]: link for link in urdf.findall("link")}
+    links = by_name(urdf, "link")
     frames = {f"soles.{side}.link": sole.link for side, sole in zip(SIDES, description.soles)}
     for key, name in {**frames, "torso": description.torso, "imu": description.imu}.items():
         if name is not None and name not in links:
             yield f"{key}: the URDF has no link '{name}': {suggest(name, links)}"
     for name, link in links.items():
-        if numbers(link.find("inertial/mass"), "value", "0")[0] < 0.0:
+        if inertia_of(link)[0] < 0.0:
             yield f"the link '{name}' has a negative mass: correct it in the URDF"
 
 
@@ -159,32 +153,30 @@ def _drive_problems(controlled: dict[str, ET.Element], couplings: dict[str, Coup
 
 def _let_move(joint: ET.Element, values: dict[str, float]) -> Iterator[str]:
     """Give the joint its limits, as the only ones that a simulator or ros2_control will find in it."""
-    name, limit = joint.attrib["name"], joint.find("limit")
-    joint[:] = [part for part in joint if part.tag != "safety_controller"]
-    limit = ET.SubElement(joint, "limit") if limit is None else limit
-    limit.attrib.update({key: str(value) for key, value in values.items()})
+    drop(joint, "safety_controller")
+    find_or_add(joint, "limit").attrib.update({key: str(value) for key, value in values.items()})
     if joint.get("type") == "continuous":
         joint.set("type", "revolute")
-    if not any(numbers(joint.find("axis"), "xyz", "1 0 0")):
-        yield f"the joint '{name}' has an axis of zero: correct it in the URDF"
+    if not axis_of(joint).any():
+        yield f"the joint '{joint.get('name')}' has an axis of zero: correct it in the URDF"
         return
-    axis = joint.find("axis")  # written out, since MuJoCo and Pinocchio need not share a default
-    direction = _axis(joint)
-    if axis is None or not np.allclose(direction, numbers(axis, "xyz"), rtol=0.0, atol=1e-12):
-        (ET.SubElement(joint, "axis") if axis is None else axis).set("xyz", words(direction))
+    # The axis is written out, since MuJoCo and Pinocchio need not share a default.
+    direction, axis = _direction(joint), find_or_add(joint, "axis")
+    if not np.allclose(direction, numbers(axis, "xyz"), rtol=0.0, atol=1e-12):
+        axis.set("xyz", words(direction))
 
 
 def _fix(joint: ET.Element, position: float) -> None:
     if position and joint.get("type") in ONE_AXIS:
         twist = np.zeros(6)
-        twist[slice(0, 3) if joint.get("type") == "prismatic" else slice(3, 6)] = position * _axis(joint)
+        twist[slice(0, 3) if joint.get("type") == "prismatic" else slice(3, 6)] = position * _direction(joint)
         placement = origin_of(joint) * pin.exp6(twist)
-        joint[:] = [part for part in joint if part.tag != "origin"]
+        drop(joint, "origin")
         add_origin(joint, placement)
     joint.set("type", "fixed")
     joint[:] = [part for part in joint if part.tag in ("origin", "parent", "child")]
 
 
-def _axis(joint: ET.Element) -> np.ndarray:
-    axis = np.array(numbers(joint.find("axis"), "xyz", "1 0 0"))
+def _direction(joint: ET.Element) -> np.ndarray:
+    axis = axis_of(joint)
     return axis / (np.linalg.norm(axis) or 1.0)

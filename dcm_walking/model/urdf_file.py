@@ -7,12 +7,15 @@ import xml.etree.ElementTree as ET
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+import pinocchio as pin
+
 from dcm_walking.core.errors import FileError, listed, shown
 from dcm_walking.files.text import read_text
 from dcm_walking.files.xml_reader import MAX_XML_BYTES, parse_xml
 from dcm_walking.model.description import RobotDescription
 from dcm_walking.model.locations import find_mesh, resolve_uri
-from dcm_walking.model.urdf_elements import leave_out, link_of, numbers, rpy_of
+from dcm_walking.model.urdf_elements import find_or_add, leave_out, link_of, numbers, words
 from dcm_walking.model.xacro_file import expand_xacro
 
 MAX_LINKS = 2000
@@ -111,10 +114,8 @@ def _check_tree(urdf: ET.Element, path: Path) -> None:
     children: dict[str, list[str]] = {link.attrib["name"]: [] for link in links}
     roots = set(children)
     for joint in joints:
-        where, parent, child = (
-            f"{path}: joint '{joint.get('name')}'",
-            *(link_of(joint, e) for e in ("parent", "child")),
-        )
+        where = f"{path}: joint '{joint.get('name')}'"
+        parent, child = link_of(joint, "parent"), link_of(joint, "child")
         if joint.get("type") not in _JOINT_TYPES:
             raise FileError(f"{where} has the unknown type {shown(joint.get('type'))}")
         for name in {parent, child} - children.keys():
@@ -138,8 +139,7 @@ def _check_numbers(part: ET.Element, path: Path) -> None:
     for inertial in part.findall("inertial"):
         if inertial.find("mass[@value]") is None:
             raise FileError(f"{where}: its <inertial> has no <mass value=...>")
-        inertia = inertial.find("inertia")
-        inertia = ET.SubElement(inertial, "inertia") if inertia is None else inertia
+        inertia = find_or_add(inertial, "inertia")
         inertia.attrib = {**dict.fromkeys(_INERTIA, "0"), **inertia.attrib}
     for element in part.iter():
         for attribute, count in _NUMBERS.get(element.tag, {}).items():
@@ -155,4 +155,5 @@ def _check_numbers(part: ET.Element, path: Path) -> None:
         quaternion = numbers(origin, "quat_xyzw")
         if "rpy" in origin.attrib or not any(quaternion):
             raise FileError(f"{where}: an <origin> takes either rpy, or a quat_xyzw that is not zero")
-        origin.attrib = {"xyz": origin.get("xyz", "0 0 0"), "rpy": rpy_of(quaternion)}
+        rpy = pin.rpy.matrixToRpy(pin.Quaternion(np.array(quaternion)).normalized().matrix())
+        origin.attrib = {"xyz": origin.get("xyz", "0 0 0"), "rpy": words(rpy)}

@@ -11,7 +11,7 @@ from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.model.drafting.legs import Legs
 from dcm_walking.model.drafting.skeleton import Skeleton
 from dcm_walking.model.passive import Passive
-from dcm_walking.model.urdf_elements import numbers
+from dcm_walking.model.urdf_elements import number
 
 Limits = dict[str, dict[str, float]]  # as under a robot file's `limits` or `drives`
 
@@ -93,7 +93,7 @@ def given_drives(skeleton: Skeleton, joints: list[int]) -> Limits:
     drives = {}
     for joint in joints:
         passive = Passive.felt_by(skeleton.names[joint], elements, couplings)
-        (delay,) = numbers(skeleton.elements[joint].find("dynamics"), "delay", "0")
+        delay = number(skeleton.elements[joint].find("dynamics"), "delay")
         traits = {"rotor_inertia": passive.armature, "friction": passive.friction, "delay": delay}
         drives[skeleton.names[joint]] = {key: float(f"{v:.3g}") for key, v in traits.items() if v >= 1e-4}
     return drives

@@ -17,7 +17,7 @@ from dcm_walking.model.description import RobotDescription, Sole
 from dcm_walking.model.joint_limits import joint_limits
 from dcm_walking.model.stance import joint_of
 from dcm_walking.model.urdf import all_couplings, dynamics_only, fit_urdf
-from dcm_walking.model.urdf_elements import ONE_AXIS, link_of
+from dcm_walking.model.urdf_elements import ONE_AXIS, by_name, drop, link_of
 
 ROOT = 0  # the index of the root link among the joints
 _ANY_LIMITS = {"effort": 1.0, "velocity": 1.0, "lower": -1.0, "upper": 1.0}
@@ -35,11 +35,11 @@ class Skeleton:
         couplings = all_couplings(self.urdf, description)
         self.holds_couplings = bool(couplings) and not CAN_COUPLE
         limits = joint_limits(self.urdf, description, couplings)
-        elements = {joint.attrib["name"]: joint for joint in urdf.findall("joint")}
+        elements = by_name(urdf, "joint")
         names = _movable(urdf, couplings, description)
         for joint in self.urdf.findall("joint"):
             if joint.get("name") in names:
-                joint[:] = [part for part in joint if part.tag not in ("mimic", "passive")]
+                drop(joint, "mimic", "passive")
         if not names:
             raise RobotError(f"{self.file} is no biped that can walk here: it has no joints to drive")
         anywhere = Sole(link_of(elements[names[0]], "child"), (), ())
@@ -126,7 +126,7 @@ class Skeleton:
 
     def links(self, joint: int) -> list[tuple[ET.Element, pin.SE3]]:
         """The links of a rigid part, from its top one on, each with its place in the joint's frame."""
-        links = {link.attrib["name"]: link for link in self.urdf.findall("link")}
+        links = by_name(self.urdf, "link")
         frames = (frame for frame in self.model.frames if frame.type == pin.FrameType.BODY)
         return [(links[frame.name], frame.placement) for frame in frames if joint_of(frame) == joint]
 
@@ -151,10 +151,8 @@ def _movable(urdf: ET.Element, couplings: dict[str, Coupling], description: Robo
     """The joints of one axis that are not held, follow no held one, and do not tie the robot to the world."""
     held = {*description.fixed, *(() if CAN_COUPLE else (c.leader for c in couplings.values()))}
     free = [
-        joint.attrib["name"]
-        for joint in urdf.findall("joint")
-        if joint.get("type") in ONE_AXIS
-        and joint.get("name") not in held
-        and link_of(joint, "parent") != "world"
+        name
+        for name, joint in by_name(urdf, "joint").items()
+        if joint.get("type") in ONE_AXIS and name not in held and link_of(joint, "parent") != "world"
     ]
     return [name for name in free if name not in couplings or couplings[name].leader in free]

@@ -11,9 +11,8 @@ import pinocchio as pin
 from scipy.spatial import ConvexHull, QhullError
 
 from dcm_walking.core.data import Array
-from dcm_walking.model.shapes import outline
-from dcm_walking.model.urdf import origin_of
-from dcm_walking.model.urdf_elements import numbers
+from dcm_walking.model.shapes import moved, outline
+from dcm_walking.model.urdf_elements import number, origin_of
 
 LEAST_SIZE = 0.005  # m: the narrowest sole that a robot file takes
 _STEEPEST = 0.75  # least cosine between a sole's normal and up, with the joints at zero
@@ -34,11 +33,10 @@ class Shape(NamedTuple):
 
 
 def placed_shape(element: ET.Element, link: pin.SE3) -> Shape:
-    hull = outline(element) @ link.rotation.T + link.translation
     geometry, origin = element.find("geometry/*"), link * origin_of(element)
-    (radius,), (length,) = numbers(geometry, "radius", "0"), numbers(geometry, "length", "0")
+    radius, length = number(geometry, "radius"), number(geometry, "length")
     ends = np.array([origin.act(np.array([0.0, 0.0, z])) for z in (-length / 2, length / 2)])
-    return Shape(hull, ends, radius)
+    return Shape(moved(outline(element), link), ends, radius)
 
 
 def underside(shapes: list[Shape], flat: float) -> tuple[pin.SE3, Array]:

@@ -8,8 +8,7 @@ import numpy as np
 
 from dcm_walking.model.drafting.legs import Legs
 from dcm_walking.model.drafting.skeleton import ROOT, Skeleton
-from dcm_walking.model.urdf import inertia_of
-from dcm_walking.model.urdf_elements import link_of
+from dcm_walking.model.urdf_elements import by_name, inertia_of, link_of
 
 _ARM_JOINTS = 4  # three at the shoulder and an elbow: a wrist adds nothing to the balance
 _LEAST_LOAD = 0.005  # of the robot's mass, for a joint to be worth controlling
@@ -94,7 +93,7 @@ def find_imu(skeleton: Skeleton, legs: Legs, body: UpperBody) -> tuple[str | Non
 
 def _declared_imus(skeleton: Skeleton) -> list[str]:
     """A sensor's own link, if there is one of its name, or else the link that it is mounted on."""
-    links = {link.get("name") for link in skeleton.urdf.findall("link")}
+    links = by_name(skeleton.urdf, "link")
     return [
         sensor.attrib["name"] if sensor.get("name") in links else extension.attrib["reference"]
         for extension in skeleton.urdf.findall("gazebo[@reference]")

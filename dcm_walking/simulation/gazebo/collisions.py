@@ -22,9 +22,9 @@ from scipy.spatial import ConvexHull, QhullError
 from dcm_walking.core.data import Array
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.shapes import outline
+from dcm_walking.model.shapes import moved, outline
 from dcm_walking.model.stance import joint_of
-from dcm_walking.model.urdf import origin_of
+from dcm_walking.model.urdf_elements import origin_of
 
 # Bit 3 l + r is for part l of the left leg with part r of the right one. Part 0 is the foot.
 _PARTS = 3
@@ -57,7 +57,7 @@ def body_shapes(robot: Robot, folder: Path) -> dict[int, list[Shape]]:
         frame = model.frames[model.getFrameId(link.attrib["name"], pin.BODY)]
         for collision in link.findall("collision"):
             with contextlib.suppress(FileError, QhullError):  # `check` names the shapes that are left out
-                points = outline(collision) @ frame.placement.rotation.T + frame.placement.translation
+                points = moved(outline(collision), frame.placement)
                 shape = collision.findall("geometry/*")[0]
                 pose, geometry = frame.placement * origin_of(collision), primitive(shape)
                 if shape.tag == "mesh":
@@ -102,8 +102,7 @@ def _standing_extremes(robot: Robot, shapes: dict[int, list[Shape]]) -> dict[int
     pin.forwardKinematics(robot.model, data, robot.standing_configuration)
     directions = _DIRECTIONS / np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)
     for body, found in shapes.items():
-        place, points = data.oMi[body], np.vstack([shape.points for shape in found])
-        along = (points @ place.rotation.T + place.translation) @ directions.T
+        along = moved(np.vstack([shape.points for shape in found]), data.oMi[body]) @ directions.T
         extremes[body] = along.min(axis=0), along.max(axis=0)
     return extremes
 

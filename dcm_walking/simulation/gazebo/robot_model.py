@@ -15,8 +15,16 @@ from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.passive import Passive
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.stance import joint_of, sole_placement
-from dcm_walking.model.urdf import INERTIA_NAMES, inertia_of, origin_of
-from dcm_walking.model.urdf_elements import link_of, numbers
+from dcm_walking.model.urdf_elements import (
+    axis_of,
+    by_name,
+    inertia_of,
+    link_of,
+    moments_of,
+    numbers,
+    origin_of,
+    root_link,
+)
 from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.gazebo.collisions import SOLES, body_masks, body_shapes, primitive
@@ -28,11 +36,6 @@ SENSOR_TOPICS = ("/left_foot", "/right_foot", "/imu")  # in Gazebo's own transpo
 _LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-10
 _STABLE_DAMPING = 0.5  # the most of a velocity that an explicit damping torque may take away in a step
 _GREY = (0.7, 0.7, 0.7, 1.0)
-
-
-def root_link(urdf: ET.Element) -> str:
-    children = {child.get("link") for child in urdf.findall("joint/child")}
-    return next(link.attrib["name"] for link in urdf.findall("link") if link.get("name") not in children)
 
 
 def refuse_couplings(robot: Robot) -> None:
@@ -63,13 +66,13 @@ class RobotModel:
         for loaded, mass in conditions.added_masses(robot).items():
             body, placement = self._place_of(loaded)
             inertias[body] += pin.Inertia(mass, placement.act(self._centre_of(loaded)), np.zeros((3, 3)))
-        joints = {joint.get("name"): joint for joint in urdf.findall("joint")}
+        joints = by_name(urdf, "joint")
         for body in range(1, model.njoints):
             joint = joints[model.names[body]] if body > 1 else None
             name = root_link(urdf) if joint is None else link_of(joint, "child")
             if joint is not None and joint.get("type") == "revolute":
                 rotor = Passive.of(joint).armature + conditions.rotor_inertia
-                inertias[body] += _rotor(numbers(joint.find("axis"), "xyz", "1 0 0"), rotor)
+                inertias[body] += _rotor(axis_of(joint), rotor)
             self._links[body] = self._add_link(name, data.oMi[body], inertias[body])
             if joint is not None:
                 self._add_joint(joint, self._links[model.parents[body]], self._links[body])
@@ -133,7 +136,7 @@ class RobotModel:
         return joint_of(frame), frame.placement
 
     def _centre_of(self, name: str) -> np.ndarray:
-        return inertia_of(next(link for link in self._urdf.findall("link") if link.get("name") == name))[1]
+        return inertia_of(by_name(self._urdf, "link")[name])[1]
 
     def _unique(self, name: str) -> str:
         while name in self._taken:
@@ -149,7 +152,7 @@ class RobotModel:
         inertial = {
             "pose": (*inertia.lever, 0, 0, 0),
             "mass": max(inertia.mass, _LEAST_MASS),
-            "inertia": dict(zip(INERTIA_NAMES, (axes * moments @ axes.T).ravel().tolist())),
+            "inertia": moments_of(axes * moments @ axes.T),
         }
         return add(self.element, "link", {"pose": pose, "inertial": inertial}, name=self._unique(name))
 
@@ -157,7 +160,7 @@ class RobotModel:
         """Without a speed limit, which Gazebo would hold with whatever braking torque that takes."""
         limit, passive = joint.findall("limit")[0], Passive.of(joint)
         axis = {
-            "xyz": numbers(joint.find("axis"), "xyz", "1 0 0"),
+            "xyz": axis_of(joint),
             "limit": {key: limit.attrib[key] for key in ("lower", "upper", "effort")},
             "dynamics": {
                 "damping": passive.damping,
@@ -186,7 +189,7 @@ class RobotModel:
         return add(self.element, "joint", ends, name=self._unique(f"{SIDES[side]}_sole_sensor"), type="fixed")
 
 
-def _rotor(axis: list[float], inertia: float) -> pin.Inertia:
+def _rotor(axis: np.ndarray, inertia: float) -> pin.Inertia:
     """DART has no inertia in a joint, so a rotor is a disc without mass on the link that the joint turns."""
     return pin.Inertia(0.0, np.zeros(3), inertia * np.outer(axis, axis))
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from dcm_walking.core.errors import FileError
 from dcm_walking.files.text import read_text
 from dcm_walking.files.xml_reader import parse_xml
+from dcm_walking.model.urdf_elements import find_or_add
 from dcm_walking.simulation.gazebo.collisions import GROUND
 
 _TAKEN = ("model", "include", "actor", "light", "frame", "joint", "population", "plugin")
@@ -54,8 +55,5 @@ def _adapt(part: ET.Element, folder: Path) -> None:
         if name and (folder / name).exists():
             uri.text = str(folder / name)
     for collision in part.findall(".//link/collision"):
-        element = collision
-        for tag in ("surface", "contact", "collide_bitmask"):
-            found = element.find(tag)
-            element = ET.SubElement(element, tag) if found is None else found
-        element.text = element.text or str(GROUND)
+        mask = find_or_add(find_or_add(find_or_add(collision, "surface"), "contact"), "collide_bitmask")
+        mask.text = mask.text or str(GROUND)

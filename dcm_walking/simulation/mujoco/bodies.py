@@ -17,8 +17,7 @@ from dcm_walking.model.passive import Passive
 from dcm_walking.model.robot import Robot, sole_placement
 from dcm_walking.model.shapes import outline
 from dcm_walking.model.stance import joint_of
-from dcm_walking.model.urdf import INERTIA_NAMES, inertia_of, origin_of
-from dcm_walking.model.urdf_elements import link_of
+from dcm_walking.model.urdf_elements import add_inertial, drop, inertia_of, link_of, origin_of
 from dcm_walking.simulation.plant import SOLE_THICKNESS
 
 _LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-10  # of a massless link between two joints, which MuJoCo refuses
@@ -42,7 +41,7 @@ def robot_spec(robot: Robot) -> Any:
             _add_inertia(body, link, name in moving)
             hulls += [(name, points) for points in _add_shapes(body, link)]
     for joint in joints:  # some releases of MuJoCo read it, and some do not
-        joint[:] = [part for part in joint if part.tag != "mimic"]
+        drop(joint, "mimic")
     urdf.extend(joints)
     spec = mujoco.MjSpec.from_string(ET.tostring(urdf, encoding="unicode"))
     spec.worldbody.bodies[0].add_freejoint()
@@ -102,11 +101,7 @@ def _add_inertia(body: ET.Element, link: ET.Element, is_moving: bool) -> None:
     moments, axes = np.linalg.eigh(tensor)
     moments = np.maximum(moments, _LEAST_INERTIA)
     moments[:2] += max(moments[2] * (1 + 1e-6) - moments[0] - moments[1], 0.0) / 2
-    tensor = axes * moments @ axes.T
-    inertial = ET.SubElement(body, "inertial")
-    ET.SubElement(inertial, "origin", xyz=" ".join(map(str, centre.tolist())))
-    ET.SubElement(inertial, "mass", value=str(max(mass, _LEAST_MASS)))
-    ET.SubElement(inertial, "inertia", dict(zip(INERTIA_NAMES, map(str, tensor.ravel().tolist()))))
+    add_inertial(body, max(mass, _LEAST_MASS), centre, axes * moments @ axes.T)
 
 
 def _add_shapes(body: ET.Element, link: ET.Element) -> list[Array]:

@@ -19,6 +19,7 @@ from dcm_walking.core.data import Footstep
 from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.urdf_elements import drop
 from dcm_walking.scenarios.ground import LEVEL, Ground
 from dcm_walking.scenarios.summary import is_adapted
 from dcm_walking.simulation.mujoco.bodies import couple
@@ -135,17 +136,15 @@ def _build(robot: Robot, ground: Ground, scene: Path | None, meshes: bool) -> mu
     bare = set()
     for link in urdf.findall("link"):
         visual, collision = ([s for s in link.findall(tag) if _locate(s)] for tag in ("visual", "collision"))
-        shapes = link.findall("visual") + link.findall("collision")
-        for shape in shapes:
-            link.remove(shape)
+        has_shapes = bool(link.findall("visual") + link.findall("collision"))
+        drop(link, "visual", "collision")
         for shape in (visual or collision) if meshes else []:
             shape.tag = "visual"
             shape.attrib.pop("name", None)
             link.append(shape)
-        if link.find("visual") is None and (shapes or urdf.find("link/visual") is None):
+        if link.find("visual") is None and (has_shapes or urdf.find("link/visual") is None):
             bare.add(link.get("name"))
-    for own in urdf.findall("mujoco"):
-        urdf.remove(own)
+    drop(urdf, "mujoco")
     options = {"strippath": "false", "fusestatic": "false", "discardvisual": "false"}
     options.update(balanceinertia="true", boundmass="1e-6", boundinertia="1e-9")
     ET.SubElement(ET.SubElement(urdf, "mujoco"), "compiler", options)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcm_walking.core.data import Array
+from dcm_walking.model.urdf_elements import by_name, inertia_of, link_of, origin_of
 
 _DENSITY = 3000.0  # kg/m³, high so that the limbs are slim enough to see past
 _LIGHTEST = 0.004  # of the robot's mass: lighter leaves are sensors and frames
@@ -25,15 +26,12 @@ class Bone(NamedTuple):
 def skeleton(urdf: str) -> list[Bone]:
     """A bone from each link to each child that carries mass; in a last link, to its centre of mass."""
     robot = ET.fromstring(urdf)
-    links = {link.attrib["name"]: link for link in robot.findall("link")}
-    masses = {
-        name: sum(float(mass.attrib["value"]) for mass in link.findall("inertial/mass"))
-        for name, link in links.items()
-    }
+    links = by_name(robot, "link")
+    masses = {name: inertia_of(link)[0] for name, link in links.items()}
     children: dict[str, list[tuple[str, Array]]] = {name: [] for name in links}
     for joint in robot.findall("joint"):
-        parent, child = (joint.findall(tag)[0].attrib["link"] for tag in ("parent", "child"))
-        children[parent].append((child, _position(joint.find("origin"))))
+        position = origin_of(joint).translation.copy()
+        children[link_of(joint, "parent")].append((link_of(joint, "child"), position))
 
     def carried(name: str) -> float:
         return masses[name] + sum(carried(child) for child, _ in children[name])
@@ -45,12 +43,8 @@ def skeleton(urdf: str) -> list[Bone]:
         if carried(name) < _LIGHTEST * total:
             continue
         ends = [end for child, end in children[name] if carried(child) >= _LIGHTEST * total]
-        for end in ends or [_position(link.find("inertial/origin"))]:
+        for end in ends or [inertia_of(link)[1]]:
             length = max(float(np.linalg.norm(end)), 2 * widest)
             radius = math.sqrt(masses[name] / (_DENSITY * math.pi * length))
             bones.append(Bone(name, end, min(max(radius, 0.4 * widest), widest)))
     return bones
-
-
-def _position(origin: ET.Element | None) -> Array:
-    return np.array(("0 0 0" if origin is None else origin.get("xyz", "0 0 0")).split(), dtype=float)
