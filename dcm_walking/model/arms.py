@@ -7,12 +7,11 @@ import xml.etree.ElementTree as ET
 from typing import NamedTuple
 
 import numpy as np
-import pinocchio as pin
 
 from dcm_walking.core.data import Array
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.stance import joint_of
-from dcm_walking.model.urdf_elements import inertia_of
+from dcm_walking.model.stance import place_of
+from dcm_walking.model.urdf_elements import by_name, inertia_of
 
 
 class Hand(NamedTuple):
@@ -38,21 +37,17 @@ def arm_joints(robot: Robot) -> list[int]:
 @functools.lru_cache(maxsize=4)
 def find_hands(robot: Robot) -> list[Hand]:
     """From left to right. A limb that ends between the hips is a neck, and has none."""
-    model, data, arms = robot.model, robot.model.createData(), set(arm_joints(robot))
-    pin.forwardKinematics(model, data, robot.standing_configuration)
+    data, arms = robot.standing_data(), set(arm_joints(robot))
     ends: dict[int, tuple[tuple[int, float], Hand]] = {}  # by the arm's first joint
-    for link in ET.fromstring(robot.urdf).findall("link"):
-        frame, (mass, centre, _) = (
-            model.frames[model.getFrameId(link.get("name"), pin.BODY)],
-            inertia_of(link),
-        )
-        entries = [entry for entry in entries_above(robot, joint_of(frame)) if entry in arms]
+    for name, link in by_name(ET.fromstring(robot.urdf), "link").items():
+        joint, placement = place_of(robot.model, name)
+        mass, centre, _ = inertia_of(link)
+        entries = [entry for entry in entries_above(robot, joint) if entry in arms]
         if entries and mass:
-            hand = Hand(frame.name, joint_of(frame), frame.placement.act(centre), entries)
+            hand = Hand(name, joint, placement.act(centre), entries)
             rank = len(entries), float(np.linalg.norm(hand.point))
             if entries[0] not in ends or rank > ends[entries[0]][0]:
                 ends[entries[0]] = rank, hand
     aside = [(data.oMi[hand.joint].act(hand.point)[1], hand) for _, hand in ends.values()]
-    return [
-        hand for y, hand in sorted(aside, key=lambda pair: -pair[0]) if abs(y) > robot.size.stance_width / 2
-    ]
+    aside.sort(key=lambda pair: -pair[0])
+    return [hand for y, hand in aside if abs(y) > robot.size.stance_width / 2]

@@ -16,8 +16,8 @@ from dcm_walking.core.data import Array
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.arms import arm_joints, entries_above
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.shapes import outline
-from dcm_walking.model.stance import joint_of
+from dcm_walking.model.shapes import moved, outline
+from dcm_walking.model.stance import place_of
 
 _SIDES = 120  # of the polytope around a link
 _MOST_PAIRS = 100
@@ -53,8 +53,7 @@ class Clearance:
         ]
         self._pairs = np.array(sorted(pairs), np.intp).reshape(-1, 4)
         self._tree = np.array([list(model.parents), [joint.idx_v for joint in model.joints]], np.intp)
-        data, self._nv = model.createData(), model.nv
-        pin.forwardKinematics(model, data, robot.standing_configuration)
+        data, self._nv = robot.standing_data(), model.nv
         standing = self._gaps(data, math.inf)[:, 0]
         is_apart = standing > _TOUCHING * robot.size.leg_length
         self._pairs, self._standing = self._pairs[is_apart], standing[is_apart]
@@ -88,11 +87,8 @@ def _shapes(robot: Robot) -> Iterator[tuple[int, Array]]:
             with contextlib.suppress(FileError):  # `check` names the shapes that are left out
                 parts.append(outline(shape, is_rough=True))
         if parts:
-            frame = robot.model.frames[robot.model.getFrameId(link.get("name"), pin.BODY)]
-            yield (
-                joint_of(frame),
-                np.vstack(parts).dot(frame.placement.rotation.T) + frame.placement.translation,
-            )
+            joint, placement = place_of(robot.model, link.attrib["name"])
+            yield joint, moved(np.vstack(parts), placement)
 
 
 def _spheres(points: Array) -> list[Array]:

@@ -28,7 +28,7 @@ from dcm_walking.model.description import (
 )
 from dcm_walking.model.left_out import left_out
 from dcm_walking.model.passive import Passive
-from dcm_walking.model.stance import joint_of, sole_placement, stance_problems
+from dcm_walking.model.stance import ALONG, joint_of, joints_above, sole_placement, stance_problems
 from dcm_walking.model.swing_limits import swing_limits
 from dcm_walking.model.urdf import dynamics_only, fit_urdf
 from dcm_walking.model.urdf_elements import by_name
@@ -36,8 +36,6 @@ from dcm_walking.model.urdf_file import parse_urdf, read_urdf
 from dcm_walking.model.usable_sole import UsableSole
 from dcm_walking.parameters.declaration import RobotSize
 from dcm_walking.parameters.parameter_set import Parameters, check_parameter
-
-_ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
 
 _warn_once = functools.lru_cache(maxsize=64)(logging.getLogger(__name__).warning)
 
@@ -96,9 +94,7 @@ class Robot:
         problems = stance_problems(description, model, self.sole_frames, self.standing_configuration)
         if problems:
             raise RobotError(*(f"{description.file}: {problem}" for problem in problems))
-        data = model.createData()
-        pin.framesForwardKinematics(model, data, self.standing_configuration)
-        upright = data.oMf[model.getFrameId(description.torso, pin.BODY)].rotation.T
+        upright = self.standing_data().oMf[model.getFrameId(description.torso, pin.BODY)].rotation.T
         self.torso_frame = self._add_frame("upright_torso", description.torso, pin.SE3(upright, np.zeros(3)))
         self._measure()
 
@@ -137,6 +133,12 @@ class Robot:
         robot.usable_sole, robot.has_ankle_roll = UsableSole(self.sole_half_size), True
         return robot
 
+    def standing_data(self) -> pin.Data:
+        """New data, with the joints and the frames placed as in `standing_configuration`."""
+        data = self.model.createData()
+        pin.framesForwardKinematics(self.model, data, self.standing_configuration)
+        return data
+
     def _entries(self, joints: Iterable[int]) -> list[int]:
         """Where joints of `model` are in a joint vector. A follower is where its leader is."""
         return sorted({self.model.joints[joint].idx_v - 6 for joint in joints})
@@ -156,20 +158,18 @@ class Robot:
         return configuration
 
     def _measure(self) -> None:
-        model, data = self.model, self.model.createData()
+        model, data = self.model, self.standing_data()
         com = pin.centerOfMass(model, data, self.standing_configuration)
-        pin.framesForwardKinematics(model, data, self.standing_configuration)
-        left, right, torso = (
-            list(model.supports[joint_of(model.frames[frame])])[2:]
-            for frame in (*self.sole_frames, self.torso_frame)
-        )
-        self.hips = min(set(left) - set(right)), min(set(right) - set(left))  # joints of `model`
+        left, right, torso = (joints_above(model, frame) for frame in (*self.sole_frames, self.torso_frame))
+        # Joints of `model`, from the hip to the foot.
+        self.legs = [j for j in left if j not in right], [j for j in right if j not in left]
+        self.hips = self.legs[0][0], self.legs[1][0]
         # Indices into joint vectors. Whatever is in neither group counts as an arm.
-        self.leg_joints = np.array(self._entries(set(left) ^ set(right)), dtype=int)
+        self.leg_joints = np.array(self._entries(self.legs[0] + self.legs[1]), dtype=int)
         self.waist_joints = np.array(self._entries(set(torso) ^ (set(left) & set(right))), dtype=int)
 
         sole = data.oMf[self.sole_frames[0]].translation
-        hip, ankle, chain = self._leg(data, [joint for joint in left if joint not in right])
+        hip, ankle, chain = self._leg(data, self.legs[0])
         # Measured in the sagittal plane, through the joint that bends the leg most.
         stretched = max(math.dist(hip[::2], p[::2]) + math.dist(p[::2], ankle[::2]) for p in chain)
         self.hip_to_ankle = stretched
@@ -179,9 +179,9 @@ class Robot:
         self.hip_above_ankle = float(hip[2] - ankle[2])
         # The left sole is this far from the CoM when its ankle is right under the hip.
         self.neutral_sole = complex(hip[0] - com[0] + sole[0] - ankle[0], hip[1] + sole[1] - ankle[1])
-        leg_rows = [6 + entry for entry in self._entries(set(left) - set(right))]
+        leg_rows = [6 + entry for entry in self._entries(self.legs[0])]
         swing = swing_limits(model, self.standing_configuration, self.sole_frames[0], leg_rows)
-        pitching = [joint for joint in range(2, model.njoints) if abs(self._axis(data, joint)[1]) > _ALONG]
+        pitching = [joint for joint in range(2, model.njoints) if abs(self._axis(data, joint)[1]) > ALONG]
         self.is_pitching = np.isin(np.arange(len(self.posture)), self._entries(pitching))
         self.size = RobotSize(
             com_height=float(com[2]),
@@ -194,21 +194,21 @@ class Robot:
             toe_in=swing.turn,
             longest_step=swing.longest_step(stretched, self.hip_above_ankle),
         )
-        self._measure_ankles(data, [j for j in left if j not in right], [j for j in right if j not in left])
+        self._measure_ankles(data)
         self.time_constant = math.sqrt(self.size.com_height / GRAVITY)
 
-    def _measure_ankles(self, data: pin.Data, *legs: list[int]) -> None:
+    def _measure_ankles(self, data: pin.Data) -> None:
         """About each axis of a sole, the last joint below the hip holds it. The weaker leg counts."""
         levers = np.zeros((2, 2))  # for each leg: about the roll axis, and about the pitch axis
         places = np.zeros((2, 2, 3))
-        for side, (joints, frame) in enumerate(zip(legs, self.sole_frames)):
+        for side, (joints, frame) in enumerate(zip(self.legs, self.sole_frames)):
             rates = np.linalg.norm(pin.getFrameJacobian(self.model, data, frame, pin.LOCAL)[3:], axis=0)
             for joint in joints[3:]:
                 (entry,) = self._entries([joint])
                 # The sole's turn for one of the joint's leader. Rounded, since it is mostly just 1.
                 gearing = round(float(rates[6 + entry]), 9) or math.inf
                 along = np.abs(self._axis(data, joint) @ data.oMf[frame].rotation[:, :2])
-                for axis in np.flatnonzero(along > _ALONG):
+                for axis in np.flatnonzero(along > ALONG):
                     levers[side, axis] = self.torque_limits[entry] / gearing / self.weight
                     places[side, axis] = data.oMf[frame].actInv(data.oMi[joint].translation)
         roll, pitch = levers.min(axis=0).tolist()
@@ -227,12 +227,11 @@ class Robot:
         pin.computeJointJacobians(self.model, data, self.standing_configuration)
         origins = [data.oMi[joint].translation for joint in joints]
         axes = [np.abs(self._axis(data, joint)) for joint in joints]
-        rolls, pitches = (
-            [o for o, axis in zip(origins, axes) if axis[k] > _ALONG] or origins for k in (0, 1)
-        )
+        rolls = [origin for origin, axis in zip(origins, axes) if axis[0] > ALONG] or origins
+        pitches = [origin for origin, axis in zip(origins, axes) if axis[1] > ALONG] or origins
         # A hip whose axes are all oblique bends the leg about the one that is most nearly sideways.
         sideways = max(range(len(joints[:3])), key=lambda index: axes[index][1])
-        if len(pitches) == 2 and axes[sideways][1] <= _ALONG:
+        if len(pitches) == 2 and axes[sideways][1] <= ALONG:
             pitches = [origins[sideways], *pitches]
         hip, ankle = (np.array([pitches[k][0], rolls[k][1], pitches[k][2]]) for k in (0, -1))
         return hip, ankle, pitches

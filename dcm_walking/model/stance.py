@@ -9,7 +9,7 @@ from dcm_walking.core.data import Array
 from dcm_walking.core.errors import listed
 from dcm_walking.model.description import SIDES, RobotDescription, Sole
 
-_ALONG = 0.8  # least cosine between two directions that count as one
+ALONG = 0.8  # least cosine between two directions that count as one
 
 
 def sole_placement(sole: Sole) -> pin.SE3:
@@ -32,7 +32,7 @@ def stance_problems(
         return [f"joints: {listed(names)} {'move' if names[1:] else 'moves'} no mass: {cure}"]
 
     links = [sole.link for sole in description.soles]
-    left, right = (set(model.supports[joint_of(model.frames[sole])]) for sole in soles)
+    left, right = (set(joints_above(model, sole)) for sole in soles)
     if left <= right or right <= left:
         return [
             f"soles: '{links[0]}' and '{links[1]}' are not on two legs with joints of their own: "
@@ -41,8 +41,8 @@ def stance_problems(
     com = np.array(pin.centerOfMass(model, data, standing))
     pin.framesForwardKinematics(model, data, standing)
     half_stance = data.oMf[soles[0]].translation.copy()
-    is_upright = com[2] > _ALONG * np.linalg.norm(com)
-    if not is_upright or half_stance[1] <= _ALONG * np.linalg.norm(half_stance):
+    is_upright = com[2] > ALONG * np.linalg.norm(com)
+    if not is_upright or half_stance[1] <= ALONG * np.linalg.norm(half_stance):
         turned = _turned_soles(description, model, soles, (min(left - right), min(right - left)))
         if turned:
             return turned
@@ -89,3 +89,14 @@ def nearest_axis(vector: Array) -> Array:
 def joint_of(frame: pin.Frame) -> int:
     """The joint that moves a frame. Pinocchio 2, pip's only one for numpy 1, has another name."""
     return int(frame.parentJoint if hasattr(frame, "parentJoint") else frame.parent)
+
+
+def joints_above(model: pin.Model, frame: int) -> list[int]:
+    """The joints that move a frame against the free base, from there on."""
+    return list(model.supports[joint_of(model.frames[frame])])[2:]
+
+
+def place_of(model: pin.Model, link: str) -> tuple[int, pin.SE3]:
+    """The joint that moves a link, and where the link is in that joint's frame."""
+    frame = model.frames[model.getFrameId(link, pin.BODY)]
+    return joint_of(frame), frame.placement.copy()

@@ -10,14 +10,12 @@ import pinocchio as pin
 
 from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import clamp
+from dcm_walking.model.stance import ALONG
 
 _LEAST = 1e-9
-_STRIDE, _WIDEST_STRIDE = (
-    1.08,
-    0.76,
-)  # of the leg: beyond, the hip sinks so far that a quicker step is steadier
+# Of the leg: beyond, the hip sinks so far that a quicker step is steadier.
+_STRIDE, _WIDEST_STRIDE = 1.08, 0.76
 _LEAST_LEAN = 0.5  # rad: a stiffer ankle is made up for by the heel
-_ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
 
 
 class SwingLimits(NamedTuple):
@@ -55,7 +53,7 @@ def swing_limits(model: pin.Model, standing: Array, sole: int, leg: list[int]) -
     at = np.add(leg, 1)  # in q
     up, down = model.upperPositionLimit[at] - standing[at], standing[at] - model.lowerPositionLimit[at]
     pitching = np.abs(jacobian[4])
-    yaw, ankle = np.abs(jacobian[5]).argmax(), np.flatnonzero(pitching >= _ALONG * pitching.max())[-1]
+    yaw, ankle = np.abs(jacobian[5]).argmax(), np.flatnonzero(pitching >= ALONG * pitching.max())[-1]
     speed, acceleration, share = (float(values.mean()) for values in (top_speeds, top_accelerations, shares))
     lift = (down if jacobian[4, ankle] > 0.0 else up)[ankle]
     return SwingLimits(speed, acceleration, share, float(2 * min(up[yaw], down[yaw])), float(lift))

@@ -10,9 +10,9 @@ import numpy as np
 from dcm_walking.core.data import Array
 from dcm_walking.core.errors import RobotError
 from dcm_walking.model.drafting.skeleton import ROOT, Skeleton
+from dcm_walking.model.stance import ALONG, place_of
 
 FEWEST_JOINTS = 5
-_ALONG = 0.8  # least cosine between two directions that count as one
 _ALIKE = 0.7  # least ratio of the masses, and of the lengths, of a left and a right limb
 _LEAST_SHARE = 0.1  # of the mass, in both legs: fingers have less
 _DIRECTIONS = np.array([[0, 0, 1], [0, 1, 0], [1, 0, 0], [0, -1, 0], [-1, 0, 0], [0, 0, -1]], dtype=float)
@@ -100,7 +100,7 @@ def _stands_on(skeleton: Skeleton, limbs: tuple[list[int], list[int]], up: Array
     in_limbs = {joint for limb in limbs for joint in skeleton.below(limb[0])}
     body = skeleton.centre_of({ROOT, *skeleton.joints} - in_limbs) - tops
     return bool(
-        length > _ALONG * np.linalg.norm(down)
+        length > ALONG * np.linalg.norm(down)
         and abs((first - second) @ up) < 0.3 * np.linalg.norm(first - second)
         and body @ up > -0.1 * length
         and np.linalg.norm(np.cross(body, up)) < 0.4 * length
@@ -123,7 +123,7 @@ def _as_legs(skeleton: Skeleton, limbs: tuple[list[int], list[int]], up: Array) 
             "three at the hip, a knee and an ankle"
         )
     for loop in skeleton.urdf.findall("loop"):
-        if any(skeleton.part_of(link) in in_limbs for link in loop.attrib.values()):
+        if any(place_of(skeleton.model, link)[0] in in_limbs for link in loop.attrib.values()):
             return f"a leg has a closed chain at '{loop.get('link1')}': take the maker's serial model"
     across = _tip(skeleton, limbs[0]) - _tip(skeleton, limbs[1])
     across -= up * (across @ up)
@@ -160,12 +160,12 @@ def _leg(skeleton: Skeleton, limb: list[int], left: Array) -> Leg | None:
     def next_bend(after: int, start: int) -> int | None:
         later = limb[limb.index(after) + 1 :]
         apart = (j for j in later if np.linalg.norm(np.cross(places[j] - places[start], left)) > 0.2 * length)
-        return next((joint for joint in apart if sideways[joint] > _ALONG), None)
+        return next((joint for joint in apart if sideways[joint] > ALONG), None)
 
     hip = max(limb[:3], key=lambda joint: round(float(sideways[joint]), 2))
     knee = next_bend(hip, hip)
     ankle = None if knee is None else next_bend(knee, knee)
     if knee is None or ankle is None:
         return None
-    toes = (index for index in range(limb.index(ankle) + 1, len(limb)) if sideways[limb[index]] > _ALONG)
+    toes = (index for index in range(limb.index(ankle) + 1, len(limb)) if sideways[limb[index]] > ALONG)
     return Leg(limb[: next(toes, len(limb))], hip, knee, ankle)

@@ -15,7 +15,7 @@ from dcm_walking.core.errors import RobotError
 from dcm_walking.model.couplings import CAN_COUPLE, Coupling
 from dcm_walking.model.description import RobotDescription, Sole
 from dcm_walking.model.joint_limits import joint_limits
-from dcm_walking.model.stance import joint_of
+from dcm_walking.model.stance import joint_of, place_of
 from dcm_walking.model.urdf import all_couplings, dynamics_only, fit_urdf
 from dcm_walking.model.urdf_elements import ONE_AXIS, by_name, drop, link_of
 
@@ -53,10 +53,9 @@ class Skeleton:
             mimic={},
         )
         fit_urdf(self.urdf, loose)
+        bare = ET.tostring(dynamics_only(self.urdf), encoding="unicode")
         try:
-            self.model = model = pin.buildModelFromXML(
-                ET.tostring(dynamics_only(self.urdf), encoding="unicode")
-            )
+            self.model = model = pin.buildModelFromXML(bare)
         except (ValueError, RuntimeError) as error:
             raise RobotError(f"{self.file}: Pinocchio cannot read the model: {error}") from None
         self.names: list[str] = list(model.names)
@@ -135,11 +134,8 @@ class Skeleton:
         return [link.attrib["name"] for part in self.below(joint) for link, _ in self.links(part)]
 
     def frame_of(self, link: str) -> pin.SE3:
-        frame = self.model.frames[self.model.getFrameId(link, pin.BODY)]
-        return self.frames[joint_of(frame)] * frame.placement
-
-    def part_of(self, link: str) -> int:
-        return joint_of(self.model.frames[self.model.getFrameId(link, pin.BODY)])
+        part, placement = place_of(self.model, link)
+        return self.frames[part] * placement
 
     def range_of(self, joint: int) -> tuple[float, float]:
         """From −π to π if the model gives none, or a wider one."""

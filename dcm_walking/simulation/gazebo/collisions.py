@@ -23,7 +23,7 @@ from dcm_walking.core.data import Array
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.shapes import moved, outline
-from dcm_walking.model.stance import joint_of
+from dcm_walking.model.stance import place_of
 from dcm_walking.model.urdf_elements import origin_of
 
 # Bit 3 l + r is for part l of the left leg with part r of the right one. Part 0 is the foot.
@@ -54,19 +54,19 @@ def body_shapes(robot: Robot, folder: Path) -> dict[int, list[Shape]]:
     """By the index of the body's joint. The hulls are written into `folder`."""
     model, shapes, numbers = robot.model, defaultdict(list), itertools.count()
     for link in ET.fromstring(robot.urdf).findall("link"):
-        frame = model.frames[model.getFrameId(link.attrib["name"], pin.BODY)]
+        body, placement = place_of(model, link.attrib["name"])
         for collision in link.findall("collision"):
             with contextlib.suppress(FileError, QhullError):  # `check` names the shapes that are left out
-                points = moved(outline(collision), frame.placement)
+                points = moved(outline(collision), placement)
                 shape = collision.findall("geometry/*")[0]
-                pose, geometry = frame.placement * origin_of(collision), primitive(shape)
+                pose, geometry = placement * origin_of(collision), primitive(shape)
                 if shape.tag == "mesh":
                     file = folder / f"hull_{next(numbers)}.stl"
                     file.write_bytes(_hull_as_stl(points))
                     pose, geometry = pin.SE3.Identity(), {"mesh": {"uri": f"file://{file}"}}
-                shapes[joint_of(frame)].append(Shape(pose, geometry, points))
+                shapes[body].append(Shape(pose, geometry, points))
     radius = min(robot.size.sole_width, 0.7 * robot.size.stance_width) / 2
-    for leg in _legs(robot):
+    for leg in robot.legs:
         for body, below in zip(leg, leg[1:]):
             end = model.jointPlacements[below].translation
             if not shapes[body] and np.linalg.norm(end) > 2 * radius:
@@ -80,7 +80,7 @@ def body_masks(robot: Robot, shapes: dict[int, list[Shape]]) -> dict[int, int]:
         body: float(np.linalg.norm(np.ptp(np.vstack([shape.points for shape in found]), axis=0)))
         for body, found in shapes.items()
     }
-    largest_first, legs = sorted(extents, key=lambda body: -extents[body]), _legs(robot)
+    largest_first, legs = sorted(extents, key=lambda body: -extents[body]), robot.legs
     masks = dict(zip((body for body in largest_first if body not in legs[0] + legs[1]), _OTHER_BODIES))
     for leg, (bits, stride) in zip(legs, ((0b111, _PARTS), (0b001_001_001, 1))):
         parts = [leg[-1], *(body for body in largest_first if body in leg[:-1])][:_PARTS]
@@ -98,20 +98,12 @@ def body_masks(robot: Robot, shapes: dict[int, list[Shape]]) -> dict[int, int]:
 
 def _standing_extremes(robot: Robot, shapes: dict[int, list[Shape]]) -> dict[int, tuple[Array, Array]]:
     """Where each body begins and ends along each of the directions."""
-    data, extremes = robot.model.createData(), {}
-    pin.forwardKinematics(robot.model, data, robot.standing_configuration)
+    data, extremes = robot.standing_data(), {}
     directions = _DIRECTIONS / np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)
     for body, found in shapes.items():
         along = moved(np.vstack([shape.points for shape in found]), data.oMi[body]) @ directions.T
         extremes[body] = along.min(axis=0), along.max(axis=0)
     return extremes
-
-
-def _legs(robot: Robot) -> list[list[int]]:
-    """The bodies of each leg, from the hip to the foot."""
-    model = robot.model
-    left, right = (list(model.supports[joint_of(model.frames[sole])]) for sole in robot.sole_frames)
-    return [[body for body in left if body not in right], [body for body in right if body not in left]]
 
 
 def _bone(end: Array, radius: float) -> Shape:

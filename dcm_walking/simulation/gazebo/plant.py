@@ -196,8 +196,7 @@ class GazeboPlant(SteppedPlant):
     def _imu_at_rest(self) -> Array:
         """What the accelerometer reads before the robot is let go."""
         model, link = self._robot.model, self._robot.description.imu
-        data = model.createData()
-        pin.framesForwardKinematics(model, data, self._robot.standing_configuration)
+        data = self._robot.standing_data()
         return GRAVITY * (data.oMf[model.getFrameId(link, pin.BODY)] if link else data.oMi[1]).rotation[2]
 
 

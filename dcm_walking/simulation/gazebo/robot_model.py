@@ -14,7 +14,7 @@ from dcm_walking.model.description import SIDES
 from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.passive import Passive
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.stance import joint_of, sole_placement
+from dcm_walking.model.stance import place_of, sole_placement
 from dcm_walking.model.urdf_elements import (
     axis_of,
     by_name,
@@ -64,7 +64,7 @@ class RobotModel:
         pin.forwardKinematics(model, data, pin.neutral(model))
         inertias = [inertia.copy() for inertia in model.inertias]
         for loaded, mass in conditions.added_masses(robot).items():
-            body, placement = self._place_of(loaded)
+            body, placement = place_of(model, loaded)
             inertias[body] += pin.Inertia(mass, placement.act(self._centre_of(loaded)), np.zeros((3, 3)))
         joints = by_name(urdf, "joint")
         for body in range(1, model.njoints):
@@ -112,7 +112,7 @@ class RobotModel:
 
     def add_imu(self, rate: float) -> None:
         """Without errors: those come from a scenario's conditions."""
-        body, placement = self._place_of(self._robot.description.imu or root_link(self._urdf))
+        body, placement = place_of(self._robot.model, self._robot.description.imu or root_link(self._urdf))
         sensor = {"pose": placement, "always_on": True, "update_rate": rate, "topic": SENSOR_TOPICS[2]}
         add(self._links[body], "sensor", sensor, name="dcm_walking_imu", type="imu")
 
@@ -121,7 +121,7 @@ class RobotModel:
             material.get("name"): material.find("color") for material in self._urdf.findall("material")
         }
         for link in self._urdf.findall("link"):
-            body, placement = self._place_of(link.attrib["name"])
+            body, placement = place_of(self._robot.model, link.attrib["name"])
             for visual in link.findall("visual"):
                 with contextlib.suppress(FileError, IndexError):  # it is only not shown
                     geometry = _visual_geometry(visual.findall("geometry/*")[0])
@@ -130,10 +130,6 @@ class RobotModel:
                         rgba = _colour(visual.find("material"), colours)
                         content["material"] = {"ambient": rgba, "diffuse": rgba}
                     add(self._links[body], "visual", content, name=f"visual_{len(self._links[body])}")
-
-    def _place_of(self, link: str) -> tuple[int, pin.SE3]:
-        frame = self._robot.model.frames[self._robot.model.getFrameId(link, pin.BODY)]
-        return joint_of(frame), frame.placement
 
     def _centre_of(self, name: str) -> np.ndarray:
         return inertia_of(by_name(self._urdf, "link")[name])[1]
@@ -179,7 +175,7 @@ class RobotModel:
     def _add_sole(self, side: int, data: pin.Data, masks: dict[int, int]) -> ET.Element:
         """A link without weight, so that the joint which is returned carries just the ground's wrench."""
         sole = self._robot.description.soles[side]
-        body, placement = self._place_of(sole.link)
+        body, placement = place_of(self._robot.model, sole.link)
         link = self._add_link(f"{SIDES[side]}_sole", data.oMi[body] * placement, pin.Inertia.Zero())
         centre = sole_placement(sole) * pin.SE3(np.eye(3), np.array([0.0, 0.0, SOLE_THICKNESS / 2]))
         self._add_collision(

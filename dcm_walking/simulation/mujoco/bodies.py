@@ -16,7 +16,6 @@ from dcm_walking.model.description import SIDES
 from dcm_walking.model.passive import Passive
 from dcm_walking.model.robot import Robot, sole_placement
 from dcm_walking.model.shapes import outline
-from dcm_walking.model.stance import joint_of
 from dcm_walking.model.urdf_elements import add_inertial, drop, inertia_of, link_of, origin_of
 from dcm_walking.simulation.plant import SOLE_THICKNESS
 
@@ -121,9 +120,7 @@ def _add_shapes(body: ET.Element, link: ET.Element) -> list[Array]:
 def _add_bones(spec: Any, robot: Robot, joints: list[ET.Element]) -> None:
     """Give a thigh or shin that has no shape a capsule as wide as the sole, so that legs still collide."""
     above = {link_of(joint, "child"): joint for joint in joints}
-    model = robot.model
-    left, right = (set(model.supports[joint_of(model.frames[sole])]) for sole in robot.sole_frames)
-    legs = {model.names[joint] for joint in left ^ right}
+    legs = {robot.model.names[joint] for leg in robot.legs for joint in leg}
     radius = min(robot.size.sole_width, 0.7 * robot.size.stance_width) / 2
     for joint in joints:
         if joint.get("name") not in legs:

@@ -37,8 +37,7 @@ class DepthCamera:
         self, model: mujoco.MjModel, data: mujoco.MjData, robot: Robot, conditions: Conditions
     ) -> None:
         self._model, self._data, self._conditions = model, data, conditions
-        standing = robot.model.createData()
-        pin.framesForwardKinematics(robot.model, standing, robot.standing_configuration)
+        standing = robot.standing_data()
         links = [pair for pair in zip(robot.model.frames, standing.oMf) if pair[0].type == pin.BODY]
         link, in_world = max(links, key=lambda pair: round(pair[1].translation[2], 4))
         self.link: str = link.name
