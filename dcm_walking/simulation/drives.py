@@ -15,6 +15,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import Conditions
 
 TIME_STEP = 0.001  # s: one tick of the drives and of the physics
+TICKS_PER_SECOND = round(1 / TIME_STEP)
 
 
 class JointArrays(NamedTuple):

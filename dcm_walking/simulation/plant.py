@@ -15,20 +15,18 @@ from dcm_walking.core.geometry import PlanarPose
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.scenarios.player import Camera
-from dcm_walking.simulation.drives import TIME_STEP, Drives, JointArrays
+from dcm_walking.simulation.drives import TICKS_PER_SECOND, TIME_STEP, Drives, JointArrays
 from dcm_walking.simulation.sensors import Sensors
 
-SOLE_THICKNESS = 0.02  # m, upwards from the underside, so that a sole cannot tunnel
-FALLEN_HEIGHT = 0.6  # of the standing CoM height
+_FALLEN_HEIGHT = 0.6  # of the standing CoM height
 _DEEPEST_SQUAT = 0.38  # the same
-_TICKS_A_SECOND = round(1 / TIME_STEP)
 _NO_FORCE = np.zeros(3)
 
 
 def is_down(robot: Robot, com: complex, height: float, soles: Iterable[PlanarPose]) -> bool:
     """Whether a CoM at this height above the ground is low, and not as in a squat, between the soles."""
     standing = robot.size.com_height
-    if height > FALLEN_HEIGHT * standing:
+    if height > _FALLEN_HEIGHT * standing:
         return False
     aside = abs(com - sum(sole.position for sole in soles) / 2)
     return not (
@@ -56,7 +54,7 @@ class SimulatedPlant(ABC):
 
     @property
     def time(self) -> float:
-        return self._ticks / _TICKS_A_SECOND
+        return self._ticks / TICKS_PER_SECOND
 
     @property
     def scene_positions(self) -> Array:

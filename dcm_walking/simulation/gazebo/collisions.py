@@ -25,6 +25,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.model.shapes import moved, outline
 from dcm_walking.model.stance import place_of
 from dcm_walking.model.urdf_elements import origin_of
+from dcm_walking.simulation.solids import TOUCHING, bone_radius
 
 # Bit 3 l + r is for part l of the left leg with part r of the right one. Part 0 is the foot.
 _PARTS = 3
@@ -32,7 +33,6 @@ _LEGS, _WITH_A_FOOT = 0b111_111_111, 0b001_001_111
 SOLES = 1 << 9
 _OTHER_BODIES = [1 << bit for bit in range(10, 16)]
 GROUND = 0xFFFF & ~_WITH_A_FOOT
-_TOUCHING = 0.015  # of the leg's length
 # A hull keeps its outermost point in each of these directions.
 _DIRECTIONS = np.array([d for d in itertools.product((-2, -1, 0, 1, 2), repeat=3) if 2 in np.abs(d)], float)
 
@@ -65,7 +65,7 @@ def body_shapes(robot: Robot, folder: Path) -> dict[int, list[Shape]]:
                     file.write_bytes(_hull_as_stl(points))
                     pose, geometry = pin.SE3.Identity(), {"mesh": {"uri": f"file://{file}"}}
                 shapes[body].append(Shape(pose, geometry, points))
-    radius = min(robot.size.sole_width, 0.7 * robot.size.stance_width) / 2
+    radius = bone_radius(robot)
     for leg in robot.legs:
         for body, below in zip(leg, leg[1:]):
             end = model.jointPlacements[below].translation
@@ -87,7 +87,7 @@ def body_masks(robot: Robot, shapes: dict[int, list[Shape]]) -> dict[int, int]:
         masks.update({body: bits << (stride * part) for part, body in enumerate(parts)})
     pelvis = set(robot.model.supports[legs[0][0]])
     solid = [body for body in masks if masks[body] & _LEGS and body in shapes]
-    ends, gap = _standing_extremes(robot, shapes), _TOUCHING * robot.size.leg_length
+    ends, gap = _standing_extremes(robot, shapes), TOUCHING * robot.size.leg_length
     for body in [body for body in masks if not masks[body] & _LEGS and body not in pelvis]:
         # Two hulls are apart if, in some direction, one ends before the other begins.
         if all((ends[body][0] - ends[other][1]).max() > gap for other in solid):

@@ -15,19 +15,13 @@ from dcm_walking.core.data import Array, Measurement, Side
 from dcm_walking.core.geometry import GRAVITY, PlanarPose
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
-from dcm_walking.simulation.drives import TIME_STEP, Drives, JointArrays
+from dcm_walking.simulation.drives import TICKS_PER_SECOND, TIME_STEP, Drives, JointArrays
 from dcm_walking.simulation.gazebo.installation import window_program
 from dcm_walking.simulation.gazebo.process import START_PATIENCE, GazeboProcess
 from dcm_walking.simulation.gazebo.robot_model import MODEL, SENSOR_TOPICS, RobotModel
 from dcm_walking.simulation.gazebo.sdf import add_system
 from dcm_walking.simulation.gazebo.truth import Truth
-from dcm_walking.simulation.gazebo.world import (
-    TICKS_PER_SECOND,
-    make_world,
-    sensor_ticks,
-    window_arguments,
-    write_world,
-)
+from dcm_walking.simulation.gazebo.world import make_world, sensor_ticks, window_arguments, write_world
 from dcm_walking.simulation.plant import SteppedPlant
 
 _UNPACED = 1000.0  # a real-time factor that is never reached

@@ -14,7 +14,7 @@ from dcm_walking.model.description import SIDES
 from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.passive import Passive
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.stance import place_of, sole_placement
+from dcm_walking.model.stance import place_of
 from dcm_walking.model.urdf_elements import (
     axis_of,
     by_name,
@@ -29,11 +29,10 @@ from dcm_walking.scenarios.conditions import Conditions
 from dcm_walking.simulation.drives import TIME_STEP
 from dcm_walking.simulation.gazebo.collisions import SOLES, body_masks, body_shapes, primitive
 from dcm_walking.simulation.gazebo.sdf import add, surface
-from dcm_walking.simulation.plant import SOLE_THICKNESS
+from dcm_walking.simulation.solids import LEAST_MASS, SOLE_THICKNESS, possible_inertia, sole_centre
 
 MODEL = "robot"  # its name in Gazebo
 SENSOR_TOPICS = ("/left_foot", "/right_foot", "/imu")  # in Gazebo's own transport
-_LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-10
 _STABLE_DAMPING = 0.5  # the most of a velocity that an explicit damping torque may take away in a step
 _GREY = (0.7, 0.7, 0.7, 1.0)
 
@@ -141,14 +140,10 @@ class RobotModel:
         return name
 
     def _add_link(self, name: str, pose: pin.SE3, inertia: pin.Inertia) -> ET.Element:
-        """An inertia that no real body can have is raised to the nearest that one can."""
-        moments, axes = np.linalg.eigh(inertia.inertia)
-        moments = np.maximum(moments, _LEAST_INERTIA)
-        moments[:2] += max(moments[2] * (1 + 1e-6) - moments[0] - moments[1], 0.0) / 2
         inertial = {
             "pose": (*inertia.lever, 0, 0, 0),
-            "mass": max(inertia.mass, _LEAST_MASS),
-            "inertia": moments_of(axes * moments @ axes.T),
+            "mass": max(inertia.mass, LEAST_MASS),
+            "inertia": moments_of(possible_inertia(inertia.inertia)),
         }
         return add(self.element, "link", {"pose": pose, "inertial": inertial}, name=self._unique(name))
 
@@ -177,10 +172,8 @@ class RobotModel:
         sole = self._robot.description.soles[side]
         body, placement = place_of(self._robot.model, sole.link)
         link = self._add_link(f"{SIDES[side]}_sole", data.oMi[body] * placement, pin.Inertia.Zero())
-        centre = sole_placement(sole) * pin.SE3(np.eye(3), np.array([0.0, 0.0, SOLE_THICKNESS / 2]))
-        self._add_collision(
-            link, centre, {"box": {"size": (*sole.size, SOLE_THICKNESS)}}, masks[body] | SOLES
-        )
+        box = {"box": {"size": (*sole.size, SOLE_THICKNESS)}}
+        self._add_collision(link, sole_centre(sole), box, masks[body] | SOLES)
         ends = {"parent": self._links[body].get("name"), "child": link.get("name")}
         return add(self.element, "joint", ends, name=self._unique(f"{SIDES[side]}_sole_sensor"), type="fixed")
 

@@ -10,12 +10,11 @@ from dcm_walking.core.errors import DcmWalkingError
 from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.files.resources import share_directory
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
-from dcm_walking.simulation.drives import TIME_STEP
+from dcm_walking.simulation.drives import TICKS_PER_SECOND, TIME_STEP
 from dcm_walking.simulation.gazebo.collisions import GROUND
 from dcm_walking.simulation.gazebo.sdf import add, add_system, surface
 
 WORLD = "default"
-TICKS_PER_SECOND = round(1 / TIME_STEP)
 _FLOOR_COLOUR, _BOX_COLOUR = (0.4, 0.42, 0.45, 1.0), (0.75, 0.62, 0.45, 1.0)
 
 

@@ -14,12 +14,17 @@ from dcm_walking.core.data import Array
 from dcm_walking.core.errors import FileError
 from dcm_walking.model.description import SIDES
 from dcm_walking.model.passive import Passive
-from dcm_walking.model.robot import Robot, sole_placement
+from dcm_walking.model.robot import Robot
 from dcm_walking.model.shapes import outline
 from dcm_walking.model.urdf_elements import add_inertial, drop, inertia_of, link_of, origin_of
-from dcm_walking.simulation.plant import SOLE_THICKNESS
+from dcm_walking.simulation.solids import (
+    LEAST_MASS,
+    SOLE_THICKNESS,
+    bone_radius,
+    possible_inertia,
+    sole_centre,
+)
 
-_LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-10  # of a massless link between two joints, which MuJoCo refuses
 _GEAR_TIME, _GEAR_IMPEDANCE = 0.002, 0.9999  # s, and a share: as rigid as MuJoCo makes a constraint
 _COMPILER = {"fusestatic": "false", "discardvisual": "true", "inertiafromgeom": "false"}
 
@@ -37,7 +42,9 @@ def robot_spec(robot: Robot) -> Any:
         name = link.attrib["name"]
         if name not in idle:
             body = ET.SubElement(urdf, "link", name=name)
-            _add_inertia(body, link, name in moving)
+            mass, centre, tensor = inertia_of(link)  # in the link's axes: MuJoCo 3.3 gets an `rpy` wrong
+            if mass or name in moving:
+                add_inertial(body, max(mass, LEAST_MASS), centre, possible_inertia(tensor))
             hulls += [(name, points) for points in _add_shapes(body, link)]
     for joint in joints:  # some releases of MuJoCo read it, and some do not
         drop(joint, "mimic")
@@ -50,15 +57,13 @@ def robot_spec(robot: Robot) -> Any:
     _add_bones(spec, robot, joints)
     _complete_joints(spec, robot, joints)
     for side, sole in zip(SIDES, robot.description.soles):
-        centre = pin.SE3ToXYZQUAT(
-            sole_placement(sole) * pin.SE3(np.eye(3), np.array([0, 0, SOLE_THICKNESS / 2]))
-        )
+        box = pin.SE3ToXYZQUAT(sole_centre(sole))
         spec.body(sole.link).add_geom(
             name=f"{side}_sole",
             type=mujoco.mjtGeom.mjGEOM_BOX,
             size=np.array([*sole.size, SOLE_THICKNESS]) / 2,
-            pos=centre[:3],
-            quat=centre[[6, 3, 4, 5]],
+            pos=box[:3],
+            quat=box[[6, 3, 4, 5]],
         )
     return spec
 
@@ -92,17 +97,6 @@ def _idle_leaves(urdf: ET.Element, robot: Robot) -> set[str]:
     return {link.attrib["name"] for link in links if not link.findall("inertial") + link.findall("collision")}
 
 
-def _add_inertia(body: ET.Element, link: ET.Element, is_moving: bool) -> None:
-    """The link's inertia in its own axes (MuJoCo 3.3 gets an `rpy` wrong), raised to a possible one."""
-    mass, centre, tensor = inertia_of(link)
-    if not (mass or is_moving):
-        return
-    moments, axes = np.linalg.eigh(tensor)
-    moments = np.maximum(moments, _LEAST_INERTIA)
-    moments[:2] += max(moments[2] * (1 + 1e-6) - moments[0] - moments[1], 0.0) / 2
-    add_inertial(body, max(mass, _LEAST_MASS), centre, axes * moments @ axes.T)
-
-
 def _add_shapes(body: ET.Element, link: ET.Element) -> list[Array]:
     """Copy the simple shapes, and return the meshes' convex hulls, which is all that MuJoCo collides."""
     hulls = []
@@ -121,7 +115,7 @@ def _add_bones(spec: Any, robot: Robot, joints: list[ET.Element]) -> None:
     """Give a thigh or shin that has no shape a capsule as wide as the sole, so that legs still collide."""
     above = {link_of(joint, "child"): joint for joint in joints}
     legs = {robot.model.names[joint] for leg in robot.legs for joint in leg}
-    radius = min(robot.size.sole_width, 0.7 * robot.size.stance_width) / 2
+    radius = bone_radius(robot)
     for joint in joints:
         if joint.get("name") not in legs:
             continue
@@ -130,9 +124,7 @@ def _add_bones(spec: Any, robot: Robot, joints: list[ET.Element]) -> None:
         while link in above and above[link].get("type") == "fixed":
             end, link = origin_of(above[link]) * end, link_of(above[link], "parent")
             has_shape = has_shape or bool(spec.body(link).geoms)
-        is_bone = (
-            link in above and above[link].get("name") in legs and np.linalg.norm(end.translation) > 2 * radius
-        )
-        if is_bone and not has_shape:
+        is_in_leg = link in above and above[link].get("name") in legs
+        if is_in_leg and not has_shape and np.linalg.norm(end.translation) > 2 * radius:
             ends = np.outer([0.1, 0.9], end.translation).ravel()
             spec.body(link).add_geom(type=mujoco.mjtGeom.mjGEOM_CAPSULE, fromto=ends, size=[radius, 0, 0])

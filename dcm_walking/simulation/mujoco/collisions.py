@@ -7,13 +7,13 @@ import numpy as np
 
 from dcm_walking.model.robot import Robot
 from dcm_walking.simulation.mujoco.bodies import couple
+from dcm_walking.simulation.solids import TOUCHING
 
 # A shape is of one kind, and lists the kinds that it meets. Each arm is a kind, from `_FIRST_ARM` on.
 _GROUND, _LEFT_LEG, _RIGHT_LEG, _PELVIS, _TORSO, _FIRST_ARM = (1 << bit for bit in range(6))
 _MOST_ARMS = 10
 _SCENE, _SCENE_KINDS = 16, 0x7FFF  # the bit to which a scene's own kinds move, and those that fit above it
 OURS = -1  # the priority that tells the robot's and the ground's shapes from a scene's
-_TOUCHING = 0.015  # of the leg's length
 
 
 def choose_collisions(model: mujoco.MjModel, robot: Robot) -> None:
@@ -35,7 +35,7 @@ def choose_collisions(model: mujoco.MjModel, robot: Robot) -> None:
         meets[rigid_part == rigid_part[sole]] = other
         meets[sole] |= _GROUND
 
-    data, near = mujoco.MjData(model), _TOUCHING * robot.size.leg_length
+    data, near = mujoco.MjData(model), TOUCHING * robot.size.leg_length
     for name, angle in robot.description.posture.items():
         data.joint(name).qpos = angle
     couple(data, robot)
@@ -44,9 +44,8 @@ def choose_collisions(model: mujoco.MjModel, robot: Robot) -> None:
         lower = (kinds > _GROUND) & (kinds < (_PELVIS if kinds[shape] == _TORSO else kinds[shape]))
         for kind in set(kinds[lower].tolist()):
             shapes = np.flatnonzero(kinds == kind)
-            if all(
-                mujoco.mj_geomDistance(model, data, shape, other, 2 * near, None) > near for other in shapes
-            ):
+            gaps = (mujoco.mj_geomDistance(model, data, shape, other, 2 * near, None) for other in shapes)
+            if all(gap > near for gap in gaps):
                 meets[shape] |= kind
 
     for shape in np.flatnonzero(kinds <= _GROUND):

@@ -18,11 +18,12 @@ from dcm_walking.estimation.odometry import turn_twist
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
 from dcm_walking.simulation.drives import Drives, JointArrays
-from dcm_walking.simulation.mujoco.bodies import SOLE_THICKNESS, couple
+from dcm_walking.simulation.mujoco.bodies import couple
 from dcm_walking.simulation.mujoco.camera import DepthCamera
 from dcm_walking.simulation.mujoco.user_scene import explained
 from dcm_walking.simulation.mujoco.world import PELVIS, build_model, check_start
 from dcm_walking.simulation.plant import SteppedPlant, is_down
+from dcm_walking.simulation.solids import SOLE_THICKNESS
 
 _XYZW, _WXYZ = [0, 1, 2, 4, 5, 6, 3], [0, 1, 2, 6, 3, 4, 5]  # a pose, from MuJoCo's order and to it
 _LINK = int(mujoco.mjtObj.mjOBJ_XBODY)
