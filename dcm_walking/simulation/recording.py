@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from time import monotonic
 
 from dcm_walking.bags.bag_topics import ABOUT, FORMAT_VERSION, ROBOT_FILE, SCENE_POSITIONS, URDF, Record
@@ -16,7 +14,6 @@ from dcm_walking.core.data import Array, Status, StepProgress
 from dcm_walking.messages import applied, packets, topics
 from dcm_walking.messages.clouds import tiles_message
 from dcm_walking.messages.coding import cdr, packing
-from dcm_walking.messages.commands import goal_message, path_message, twist_message
 from dcm_walking.messages.factory import NANOSECONDS, Message, RosbagsFactory, Stamp
 from dcm_walking.messages.sensors import SensorWriter
 from dcm_walking.messages.topics import Topic
@@ -27,7 +24,7 @@ from dcm_walking.scenarios.publishing import as_published
 from dcm_walking.scenarios.scenario import TimedCommand
 from dcm_walking.scenarios.summary import AppliedPush
 from dcm_walking.simulation.plant import SimulatedPlant
-from dcm_walking.simulation.runner import Runner, Tick
+from dcm_walking.simulation.runner import Runner, Tick, as_applied
 
 _BATCH_SIZE, _BATCH_TIME = 300, 0.1  # messages, and seconds of wall time
 _REPEAT = 0.1  # seconds between repeats of a velocity, which would lapse when the bag is played
@@ -69,9 +66,8 @@ class Recording:
     def write(self, topic: Topic, message: Message | bytes, nanoseconds: int | None = None) -> None:
         """`message` is of a class from `typestore`, or serialized already."""
         data = message if isinstance(message, bytes) else serialized(topic, message)
-        self._batch.append(
-            (topic, round(self.time * NANOSECONDS) if nanoseconds is None else nanoseconds, data)
-        )
+        at = round(self.time * NANOSECONDS) if nanoseconds is None else nanoseconds
+        self._batch.append((topic, at, data))
 
     def _hand_over(self) -> None:
         self._bag.write(self._batch)
@@ -115,7 +111,7 @@ class CycleRecorder(Recording):
         self._pipeline, self._sensors = pipeline, SensorWriter(pipeline.robot)
         pipeline.mapped = []
         self._parameters: Parameters | None = None
-        self._velocity: Sequence[float] | None = None
+        self._repeated: TimedCommand | None = None  # a velocity that is not zero
         self._repeat_at, self._obstacle = 0.0, ""
         self._status: Status | None = None
         self._earlier: StepProgress | None = None
@@ -130,8 +126,9 @@ class CycleRecorder(Recording):
         while self._pipeline.mapped:
             tiles = self._pipeline.mapped.pop(0)
             self.write(topics.APPLIED_TERRAIN, tiles_message(Stamp.of(self.time), topics.WORLD_FRAME, tiles))
-        if self._velocity is not None and self.time >= self._repeat_at:
-            self._write_twist(*self._velocity)
+        if self._repeated and self.time >= self._repeat_at:
+            self.write(*as_published(self.factory, self._repeated))
+            self._repeat_at = self.time + _REPEAT
         for topic, message in self._sensors.serialized(tick.measurement).items():
             self.write(topic, message)
         self._write_outputs(tick)
@@ -149,7 +146,7 @@ class CycleRecorder(Recording):
 
     def reset(self, time: float) -> None:
         """The controller was reset before the cycle at `time`."""
-        self.time, self._velocity = time, None
+        self.time, self._repeated = time, None
         self.write(topics.APPLIED_RESETS, self.factory.header(time))
 
     def _write_parameters(self) -> None:
@@ -162,32 +159,11 @@ class CycleRecorder(Recording):
             self._parameters = parameters
 
     def _write_command(self, command: TimedCommand) -> None:
-        if command.terrain is not None:
-            self.write(*as_published(self.factory, command))
-            return
-        if command.target is not None:
-            self.write(*as_published(self.factory, command))
-            return
-        self._velocity = command.velocity
-        taken: applied.AppliedCommand
-        if command.velocity is not None:
-            forward, left, turn = command.velocity
-            taken = applied.VelocityCommand(forward, left, turn, lapses=False)
-            self._write_twist(forward, left, turn)
-        elif command.footsteps is not None:
-            taken = applied.FootstepsCommand(command.footsteps)
-            self.write(*as_published(self.factory, command))
-        elif command.goal:
-            taken = applied.PathCommand([command.goal])
-            self.write(topics.GOAL_POSE, goal_message(self.factory, command.goal))
-        else:
-            taken = applied.PathCommand(command.path or ())
-            self.write(topics.PATH, path_message(self.factory, taken.poses))
-        self.write(topics.APPLIED_COMMANDS, applied.command_message(self.time, taken))
-
-    def _write_twist(self, forward: float, left: float, turn: float) -> None:
-        self.write(topics.CMD_VEL, twist_message(self.factory, forward, left, turn))
-        self._repeat_at = self.time + _REPEAT if forward or left or turn else math.inf
+        self.write(*as_published(self.factory, command))
+        if command.steers:
+            self._repeated = command if any(command.velocity or ()) else None
+            self._repeat_at = self.time + _REPEAT
+            self.write(topics.APPLIED_COMMANDS, applied.command_message(self.time, as_applied(command)))
 
     def _write_outputs(self, tick: Tick) -> None:
         state, effort = tick.cycle.state, tick.cycle.effort

@@ -13,6 +13,7 @@ import numpy as np
 from dcm_walking.controller import Cycle, Pipeline
 from dcm_walking.core.data import Effort, Measurement, Side, Status, StepProgress
 from dcm_walking.core.errors import DcmWalkingError, PlantError
+from dcm_walking.messages import applied
 from dcm_walking.messages.sensors import as_received
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.player import ScenarioPlayer
@@ -38,6 +39,16 @@ class Tick(NamedTuple):
 
 
 Observer = Callable[[Tick], None]
+
+
+def as_applied(command: TimedCommand) -> applied.AppliedCommand:
+    """What the footstep planner is given for a command that `steers`."""
+    if command.velocity is not None:
+        forward, left, turn = command.velocity
+        return applied.VelocityCommand(forward, left, turn, lapses=False)
+    if command.footsteps is not None:
+        return applied.FootstepsCommand(command.footsteps)
+    return applied.PathCommand([command.goal] if command.goal else command.path or ())
 
 
 class Runner:
@@ -66,21 +77,18 @@ class Runner:
 
     def run(self, observers: Iterable[Observer] = ()) -> Summary:
         """Run to the end. If an observer raises, `player.summary()` still has the run so far."""
+        observers = tuple(observers)
         try:
-            return self._run(tuple(observers))
+            self.control(observers)
+            while not self.player.is_finished:
+                self.advance()
+                self.control(observers)
         except PlantError as error:
             self.plant_failure = str(error)
             self.player.fail()
-            return self.player.summary()
         finally:
             self.plant.close()
-
-    def _run(self, observers: tuple[Observer, ...]) -> Summary:
-        while True:
-            self.control(observers)
-            if self.player.is_finished:
-                return self.player.summary()
-            self.advance()
+        return self.player.summary()
 
     def control(self, observers: Iterable[Observer]) -> None:
         """The first half of a period: the controller answers the plant as it is."""
@@ -129,13 +137,8 @@ class Runner:
             planner.set_terrain(self.pipeline.map_cloud(command.terrain, *command.view))
         elif command.target is not None:
             self.pipeline.state_estimator.set_target(command.target)
-        elif command.footsteps is not None:
+        else:
             try:
-                planner.set_footsteps(command.footsteps)
+                applied.give_command(planner, as_applied(command), self.plant.time)
             except DcmWalkingError as error:  # as on the graph, the run goes on
                 _log.warning("%s", error)
-        elif command.velocity is not None:
-            forward, left, turn = command.velocity
-            planner.set_velocity(forward, left, turn)
-        else:
-            planner.set_path([command.goal] if command.goal else command.path or ())
