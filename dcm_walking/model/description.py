@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,6 @@ from dcm_walking.model.couplings import Coupling
 from dcm_walking.model.locations import resolve_uri
 from dcm_walking.parameters.declaration import Value
 from dcm_walking.parameters.overrides import read_parameters
-
-__all__ = ["SIDES", "RobotDescription", "Sole", "load_description", "parse_description", "resolve_uri"]
 
 SIDES = ("left", "right")
 MAX_JOINTS = 200
@@ -52,10 +51,10 @@ class RobotDescription:
     torso: str
     soles: tuple[Sole, Sole]
     posture: dict[str, float]  # the controlled joints, in the order of the efforts
-    fixed: dict[str, float]  # where other joints are held, if not at zero
-    limits: dict[str, dict[str, float]]  # by a pattern of joint names
-    imu: str | None  # None: the root link
-    parameters: dict[str, Value]
+    fixed: dict[str, float] = field(default_factory=dict)  # where other joints are held, if not at zero
+    limits: dict[str, dict[str, float]] = field(default_factory=dict)  # by a pattern of joint names
+    imu: str | None = None  # None: the root link
+    parameters: dict[str, Value] = field(default_factory=dict)
     drives: dict[str, dict[str, float]] = field(default_factory=dict)  # by a pattern of joint names
     mimic: dict[str, Coupling] = field(default_factory=dict)  # by follower
 
@@ -116,41 +115,39 @@ def _description(content: Entry) -> RobotDescription:
         soles=(left, right),
         posture=posture,
         fixed=fixed,
-        limits={pattern: _limits(entry) for pattern, entry in keys["limits"].mapping().items()},
+        limits={
+            pattern: _ranged(entry, _LIMIT_RANGES) for pattern, entry in keys["limits"].mapping().items()
+        },
         imu=keys["imu"].text() if keys["imu"].is_given else None,
         parameters=read_parameters(keys["parameters"]),
-        drives={pattern: _drive(entry) for pattern, entry in keys["drives"].mapping().items()},
+        drives={
+            pattern: _ranged(entry, _DRIVE_RANGES) for pattern, entry in keys["drives"].mapping().items()
+        },
         mimic={name: _coupling(entry) for name, entry in keys["mimic"].mapping().items()},
     )
 
 
 def _sole(entry: Entry) -> Sole:
     keys = entry.fields(("link", "size"), ("offset", "rpy"))
-    offset, rpy = (keys[name]._replace(value=_or_zeros(keys[name].value)) for name in ("offset", "rpy"))
     return Sole(
         keys["link"].text(),
-        offset.numbers(("x", "y", "z"), -1.0, 1.0, "m"),
+        _or_zeros(keys["offset"]).numbers(("x", "y", "z"), -1.0, 1.0, "m"),
         keys["size"].numbers(("length", "width"), 0.005, 1.0, "m"),
-        rpy.numbers(("roll", "pitch", "yaw"), -math.tau, math.tau, "rad"),
+        _or_zeros(keys["rpy"]).numbers(("roll", "pitch", "yaw"), -math.tau, math.tau, "rad"),
     )
 
 
-def _or_zeros(value: object) -> object:
-    return [0.0] * 3 if value in (None, []) else value
+def _or_zeros(entry: Entry) -> Entry:
+    return entry._replace(value=[0.0] * 3) if entry.value in (None, []) else entry
 
 
 def _positions(entry: Entry) -> dict[str, float]:
     return {name: item.number(-math.tau, math.tau, "rad") for name, item in entry.mapping().items()}
 
 
-def _limits(entry: Entry) -> dict[str, float]:
-    keys = entry.fields(optional=_LIMIT_RANGES)
-    return {name: keys[name].number(*_LIMIT_RANGES[name]) for name in entry.mapping()}
-
-
-def _drive(entry: Entry) -> dict[str, float]:
-    keys = entry.fields(optional=_DRIVE_RANGES)
-    return {name: keys[name].number(*_DRIVE_RANGES[name]) for name in entry.mapping()}
+def _ranged(entry: Entry, ranges: Mapping[str, Any]) -> dict[str, float]:
+    keys = entry.fields(optional=ranges)
+    return {name: keys[name].number(*ranges[name]) for name in entry.mapping()}
 
 
 def _coupling(entry: Entry) -> Coupling:

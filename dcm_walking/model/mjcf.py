@@ -122,9 +122,8 @@ class _Writer:
         model = self._model
         for index in () if is_off(model, "EQUALITY", "CONSTRAINT") else np.flatnonzero(model.eq_active0):
             kind, ends = int(model.eq_type[index]), [model.eq_obj1id[index], model.eq_obj2id[index]]
-            is_kept = kind == int(mujoco.mjtEq.mjEQ_JOINT) and self._couple(
-                ends[0], ends[1], model.eq_data[index, :5].tolist()
-            )
+            factors = model.eq_data[index, :5].tolist()
+            is_kept = kind == int(mujoco.mjtEq.mjEQ_JOINT) and self._couple(ends[0], ends[1], factors)
             if kind in _LOOPS:
                 if model.eq_objtype[index] == int(mujoco.mjtObj.mjOBJ_SITE):
                     ends = list(model.site_bodyid[ends])

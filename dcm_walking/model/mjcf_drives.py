@@ -88,10 +88,8 @@ class Actuators:
         data, torques = mujoco.MjData(model), np.zeros((3, 2, len(self._gears)))
         has_one_axis = model.jnt_type >= int(mujoco.mjtJoint.mjJNT_SLIDE)
         ranges = np.where(model.jnt_limited[:, None], model.jnt_range, [-3.0, 3.0])[has_one_axis]
-        delay, on_dofs = (
-            getattr(model, "actuator_delay", np.zeros(0)).max(initial=0.0),
-            np.zeros((2, model.nv)),
-        )
+        delay = getattr(model, "actuator_delay", np.zeros(0)).max(initial=0.0)
+        on_dofs = np.zeros((2, model.nv))
         for place, way in itertools.product(range(3), range(2)):
             mujoco.mj_resetData(model, data)
             data.qpos[model.jnt_qposadr[has_one_axis]] = ranges @ [1 - place / 2, place / 2]

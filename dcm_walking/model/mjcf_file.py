@@ -65,9 +65,8 @@ class MjcfFile:
         except ValueError as error:
             lines = {f"line {number}": self._sources[e] for number, e in enumerate(self.root.iter(), 1)}
             text = " ".join(str(error).split())
-            raise ValueError(
-                re.sub(r"line \d+(?!.*line \d)", lambda at: lines.get(at[0], ""), text)
-            ) from None
+            text = re.sub(r"line \d+(?!.*line \d)", lambda at: lines.get(at[0], ""), text)
+            raise ValueError(text) from None
 
     def attached_meshes(self) -> dict[str, tuple[Path, str]]:
         """For each mesh of an attached model, by its name here: that model's folder, and its `meshdir`."""
@@ -92,15 +91,11 @@ class MjcfFile:
             if os.path.isfile(here) and not os.path.isfile(main):
                 element.set("file", os.path.abspath(here))
         for parent in root.findall(".//include/.."):
-            parent[:] = [
-                part
-                for child in parent
-                for part in (
-                    self._read(self.path.parent / child.get("file", ""))
-                    if child.tag == "include"
-                    else [child]
-                )
-            ]
+            parts: list[ET.Element] = []
+            for child in parent:
+                is_include = child.tag == "include"
+                parts += self._read(self.path.parent / child.get("file", "")) if is_include else [child]
+            parent[:] = parts
         return root
 
     def _count_elements(self, element: ET.Element) -> int:

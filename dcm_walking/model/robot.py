@@ -94,7 +94,8 @@ class Robot:
         problems = stance_problems(description, model, self.sole_frames, self.standing_configuration)
         if problems:
             raise RobotError(*(f"{description.file}: {problem}" for problem in problems))
-        upright = self.standing_data().oMf[model.getFrameId(description.torso, pin.BODY)].rotation.T
+        data = self.standing_data()
+        upright = data.oMf[model.getFrameId(description.torso, pin.BODY)].rotation.T
         self.torso_frame = self._add_frame("upright_torso", description.torso, pin.SE3(upright, np.zeros(3)))
         self._measure()
 

@@ -1,4 +1,7 @@
-"""Whether a robot file describes something that has mass, and stands on a left and a right leg."""
+"""Whether a robot file describes something that has mass, and stands on a left and a right leg.
+
+Also where a link or a sole is in a Pinocchio model, which is needed before there is a `Robot`.
+"""
 
 from __future__ import annotations
 

@@ -108,9 +108,8 @@ def _check_tree(urdf: ET.Element, path: Path) -> None:
     for kind, parts in (("link", links), ("joint", joints)):
         for name, count in Counter(part.get("name") for part in parts).items():
             if not name or count > 1:
-                raise FileError(
-                    f"{path}: each {kind} needs a name of its own, and {count} have {shown(name)}"
-                )
+                given = f"{count} have {shown(name)}"
+                raise FileError(f"{path}: each {kind} needs a name of its own, and {given}")
     children: dict[str, list[str]] = {link.attrib["name"]: [] for link in links}
     roots = set(children)
     for joint in joints:
@@ -129,9 +128,8 @@ def _check_tree(urdf: ET.Element, path: Path) -> None:
         reached += children[name]
     if not links or len(reached) < len(links):
         apart = ", ".join(sorted(roots if len(roots) > 1 else children.keys() - set(reached))[:5])
-        raise FileError(
-            f"{path}: its links must form one tree{f', and these are apart: {apart}' * bool(apart)}"
-        )
+        which = f", and these are apart: {apart}" if apart else ""
+        raise FileError(f"{path}: its links must form one tree{which}")
 
 
 def _check_numbers(part: ET.Element, path: Path) -> None:

@@ -37,16 +37,7 @@ class Draft(NamedTuple):
 def draft_robot(model: Path, xacro_arguments: dict[str, str] | None = None) -> Draft:
     """The same model always gives the same draft, so every node of a graph may make its own."""
     blank = RobotDescription(
-        file=model,
-        urdf=model.name,
-        xacro_arguments=xacro_arguments or {},
-        torso="",
-        soles=(_NO_SOLE, _NO_SOLE),
-        posture={},
-        fixed={},
-        limits={},
-        imu=None,
-        parameters={},
+        model, model.name, xacro_arguments or {}, torso="", soles=(_NO_SOLE, _NO_SOLE), posture={}
     )
     urdf = read_model(model, blank.xacro_arguments)
     skeleton = Skeleton(urdf, blank)

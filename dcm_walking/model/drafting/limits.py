@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import glob
 import math
-from typing import NamedTuple
 
 from dcm_walking.core.data import Array
 from dcm_walking.core.geometry import GRAVITY
@@ -20,44 +19,34 @@ PLACEHOLDER_SPEED = 200.0  # rad/s
 _TOKEN_TORQUE, _TOKEN_SPEED = 0.05, 1.0  # as above: if every joint has the same and no more, it is a filler
 _SPEED = 3.0  # times √(g / leg length)
 _REACH = 1.5  # rad to either side of the posture
-
-
-class _Torques(NamedTuple):
-    """Over weight × leg length. Each is near the middle of those of the robots in docs/robots.md."""
-
-    hip: float = 0.35
-    knee: float = 0.45
-    ankle: float = 0.2
-    waist: float = 0.3
-    arm: float = 0.1
+# Torques over weight × leg length. Each is near the middle of those of the robots in docs/robots.md.
+_HIP, _KNEE, _ANKLE, _WAIST, _ARM = 0.35, 0.45, 0.2, 0.3, 0.1
 
 
 def usual_drives(
     skeleton: Skeleton, legs: Legs, joints: list[int], waist: list[int]
 ) -> dict[int, dict[str, float]]:
     """The torque and the speed limit that each of `joints` would have on a usual robot of this size."""
-    torques = _Torques()
-    shares = dict.fromkeys(skeleton.leaders_of(waist), torques.waist)
+    shares = dict.fromkeys(skeleton.leaders_of(waist), _WAIST)
     for leg in legs.both:
         knee = leg.joints.index(leg.knee)
-        parts = {j: torques.hip if index < knee else torques.ankle for index, j in enumerate(leg.joints)}
-        for joint, share in (*parts.items(), (leg.knee, torques.knee)):
+        parts = {j: _HIP if index < knee else _ANKLE for index, j in enumerate(leg.joints)}
+        for joint, share in (*parts.items(), (leg.knee, _KNEE)):
             shares[skeleton.leaders[joint]] = share * abs(skeleton.gearing(joint, leg.joints))
     speed, scale = _rounded(_SPEED * math.sqrt(GRAVITY / legs.length)), _torque_scale(skeleton, legs)
-    return {j: {"effort": _rounded(shares.get(j, torques.arm) * scale), "velocity": speed} for j in joints}
+    return {j: {"effort": _rounded(shares.get(j, _ARM) * scale), "velocity": speed} for j in joints}
 
 
 def estimate_drives(skeleton: Skeleton, legs: Legs, joints: list[int], waist: list[int]) -> Limits:
     """The usual limits, for each of `joints` that has no true ones."""
     scale, usual = _torque_scale(skeleton, legs), usual_drives(skeleton, legs, joints, waist)
     estimates: Limits = {skeleton.names[joint]: {} for joint in joints}
+    leg_motors = skeleton.leaders_of(legs.left.joints + legs.right.joints)
     for key, token, most in (
         ("effort", _TOKEN_TORQUE * scale, PLACEHOLDER_TORQUE * scale),
         ("velocity", _TOKEN_SPEED, PLACEHOLDER_SPEED),
     ):
-        in_legs = {
-            skeleton.limits[joint][key] for leg in legs.both for joint in skeleton.leaders_of(leg.joints)
-        }
+        in_legs = {skeleton.limits[joint][key] for joint in leg_motors}
         filler = in_legs if len(in_legs) == 1 and max(in_legs) <= token else set()
         for joint in joints:
             given = skeleton.limits[joint][key]

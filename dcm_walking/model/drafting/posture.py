@@ -108,10 +108,8 @@ def bent(skeleton: Skeleton, legs: Legs, soles: Sequence[Sole], angles: Array, b
         for joint, share in ((leg.hip, -0.5), (leg.knee, 1.0), (leg.ankle, -0.5)):
             angle = share * turn * np.sign(skeleton.axes[joint] @ axes[:, 1])
             start[skeleton.leaders[joint] - 1] = angle / skeleton.gearing(joint, leg.joints)
-    ranges = {
-        joint: skeleton.range_of(joint) for joint in skeleton.leaders_of(legs.left.joints + legs.right.joints)
-    }
-    return _solve(skeleton, ranges, start, errors)
+    motors = skeleton.leaders_of(legs.left.joints + legs.right.joints)
+    return _solve(skeleton, {joint: skeleton.range_of(joint) for joint in motors}, start, errors)
 
 
 def _in_foot(skeleton: Skeleton, leg: Leg, sole: Sole) -> pin.SE3:

@@ -119,9 +119,8 @@ def _likely_size(skeleton: Skeleton, legs: Legs, leg: Leg) -> Array:
 
     The box has the length √(6 (I_yy + I_zz − I_xx) / m), and likewise its width.
     """
-    inertia = (pin.SE3(legs.axes.T, np.zeros(3)) * skeleton.frames[leg.foot]).act(
-        skeleton.model.inertias[leg.foot]
-    )
+    foot = pin.SE3(legs.axes.T, np.zeros(3)) * skeleton.frames[leg.foot]
+    inertia = foot.act(skeleton.model.inertias[leg.foot])
     moments = np.diag(inertia.inertia) / (inertia.mass or np.inf)
     length, width, _ = np.sqrt(np.maximum(6 * (moments.sum() - 2 * moments), 0.0)) / legs.length
     is_foot = _FOOT_LENGTHS[0] < length < _FOOT_LENGTHS[1] and 0.2 < width / length < 0.8

@@ -80,9 +80,9 @@ def _rectangle(shapes: list[Shape], up: Array, flat: float) -> tuple[pin.SE3, Ar
 
 def _upper_edge(points: Array, x: Array) -> Array:
     """The greatest y of the points' convex hull at each x."""
-    skirt = points - [0.0, 1.0]  # gives the hull an area even if the points lie on a line
+    skirted = np.concatenate((points, points - [0.0, 1.0]))  # has an area even if the points lie on a line
     try:
-        corners = np.concatenate((points, skirt))[ConvexHull(np.concatenate((points, skirt))).vertices]
+        corners = skirted[ConvexHull(skirted).vertices]
     except QhullError:
         return np.full(len(x), points[:, 1].max())
     corners = corners[corners[:, 1] >= points[:, 1].min()]
