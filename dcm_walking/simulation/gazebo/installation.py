@@ -71,13 +71,8 @@ def _search(chosen: str) -> Installation | None:
 
 def _candidates(chosen: str) -> Iterator[Installation]:
     program = shutil.which("gz")
-    usual = (
-        OWN_PREFIX,
-        sys.prefix,
-        os.environ.get("CONDA_PREFIX"),
-        program and Path(program).parents[1],
-        "/usr",
-    )
+    beside_program = program and Path(program).parents[1]
+    usual = OWN_PREFIX, sys.prefix, os.environ.get("CONDA_PREFIX"), beside_program, "/usr"
     for prefix in dict.fromkeys(Path(p).absolute() for p in ([chosen] if chosen else usual) if p):
         python = str(prefix / "bin" / "python3")
         clean = {name: value for name, value in os.environ.items() if name not in _FOREIGN}

@@ -34,7 +34,7 @@ from dcm_walking.simulation.solids import LEAST_MASS, SOLE_THICKNESS, possible_i
 MODEL = "robot"  # its name in Gazebo
 SENSOR_TOPICS = ("/left_foot", "/right_foot", "/imu")  # in Gazebo's own transport
 _STABLE_DAMPING = 0.5  # the most of a velocity that an explicit damping torque may take away in a step
-_GREY = (0.7, 0.7, 0.7, 1.0)
+_GREY = "0.7 0.7 0.7 1"
 
 
 def refuse_couplings(robot: Robot) -> None:
@@ -116,9 +116,7 @@ class RobotModel:
         add(self._links[body], "sensor", sensor, name="dcm_walking_imu", type="imu")
 
     def add_visuals(self) -> None:
-        colours = {
-            material.get("name"): material.find("color") for material in self._urdf.findall("material")
-        }
+        colours = {each.get("name"): each.find("color") for each in self._urdf.findall("material")}
         for link in self._urdf.findall("link"):
             body, placement = place_of(self._robot.model, link.attrib["name"])
             for visual in link.findall("visual"):
@@ -192,4 +190,4 @@ def _visual_geometry(shape: ET.Element) -> dict:
 
 def _colour(material: ET.Element | None, named: dict[str | None, ET.Element | None]) -> list[float]:
     colour = None if material is None else (*material.findall("color"), named.get(material.get("name")))[0]
-    return numbers(colour, "rgba", " ".join(map(str, _GREY)))
+    return numbers(colour, "rgba", _GREY)

@@ -54,13 +54,9 @@ def make_world(conditions: Conditions, real_time_factor: float) -> ET.Element:
         *(((*box.centre, *box.rpy), {"box": {"size": box.size}}, _BOX_COLOUR) for box in ground.boxes),
     ]
     for index, (pose, geometry, colour) in enumerate(solids):
-        solid, material = {"pose": pose, "geometry": geometry}, {"ambient": colour, "diffuse": colour}
-        add(
-            link,
-            "collision",
-            {**solid, "surface": surface(conditions.friction, GROUND)},
-            name=f"solid_{index}",
-        )
+        solid, contact = {"pose": pose, "geometry": geometry}, surface(conditions.friction, GROUND)
+        add(link, "collision", {**solid, "surface": contact}, name=f"solid_{index}")
+        material = {"ambient": colour, "diffuse": colour}
         add(link, "visual", {**solid, "material": material}, name=f"visual_{index}")
     return world
 

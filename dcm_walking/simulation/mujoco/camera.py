@@ -55,9 +55,8 @@ class DepthCamera:
         """The points in the frame of `link`, row by row, with NaN where a ray met nothing."""
         data, conditions, directions = self._data, self._conditions, _directions(pixels)
         axes = data.xmat[self._body].reshape(3, 3)
-        ranges = self._cast(
-            data.xpos[self._body] + axes @ self._origin, directions @ (axes @ self._to_body).T
-        )
+        origin = data.xpos[self._body] + axes @ self._origin
+        ranges = self._cast(origin, directions @ (axes @ self._to_body).T)
         ranges[(ranges < 0.0) | (ranges > _RANGE)] = math.nan
         random = np.random.default_rng((conditions.seed, round(1000 * data.time)))
         ranges += conditions.camera_noise * ranges**2 * random.standard_normal(len(ranges))

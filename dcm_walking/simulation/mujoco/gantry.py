@@ -67,10 +67,8 @@ class GantryPlant(Plant):
         else:  # it only pulls, towards a pulley a metre above
             force[2] = max(force[2], 0.0)
             force[:2] = force[2] * (gap[:2] - 0.3 * velocity[:2])
-        self.data.xfrc_applied[self.body] = (
-            *force,
-            *(torque + np.cross(at - self.data.xipos[self.body], force)),
-        )
+        torque += np.cross(at - self.data.xipos[self.body], force)
+        self.data.xfrc_applied[self.body] = (*force, *torque)
 
     def _step(self) -> None:
         if self.is_hooked:

@@ -24,11 +24,11 @@ from dcm_walking.scenarios.ground import LEVEL, Ground
 from dcm_walking.scenarios.summary import is_adapted
 from dcm_walking.simulation.mujoco.bodies import couple
 from dcm_walking.simulation.mujoco.user_scene import compile_with_scene
+from dcm_walking.simulation.mujoco.world import PELVIS
 from dcm_walking.simulation.view.camera import Viewpoint
 from dcm_walking.simulation.view.skeleton import skeleton
 from dcm_walking.simulation.view.snapshot import Snapshot
 
-PELVIS = 1
 _ORANGE, _GREEN, _GREY = (0.95, 0.55, 0.1, 1.0), (0.1, 0.65, 0.35, 1.0), (0.5, 0.53, 0.57, 1.0)
 _RED, _BLUE = (0.9, 0.1, 0.1, 1.0), (0.1, 0.4, 0.95, 1.0)
 _SKY, _FLOOR, _LINES = (0.95, 0.96, 0.98), (0.68, 0.72, 0.78), (0.56, 0.6, 0.67)
@@ -92,7 +92,7 @@ class Scene:
         for start, end in zip(trail, trail[1:]):
             _connect(scene, mujoco.mjtGeom.mjGEOM_CAPSULE, 0.006 * self._scale, start, end, _BLUE)
         if trail:
-            _add(scene, mujoco.mjtGeom.mjGEOM_SPHERE, [0.035 * self._scale] * 3, trail[-1], 0.0, _BLUE)
+            _add(scene, mujoco.mjtGeom.mjGEOM_SPHERE, [0.035 * self._scale] * 3, trail[-1], _BLUE)
         if snapshot.push is not None and snapshot.push.any():
             force = float(np.linalg.norm(snapshot.push))
             direction = snapshot.push / force * self._scale
@@ -107,17 +107,16 @@ class Scene:
         # A step onto unseen ground is planned at the wrong height.
         height = self._ground.height_at(pose.position) if self._ground.boxes else pose.height
         centre = (pose.position.real, pose.position.imag, height)
-        geom = _add(scene, mujoco.mjtGeom.mjGEOM_BOX, (half.real, half.imag, top), centre, pose.yaw, colour)
+        geom = _add(scene, mujoco.mjtGeom.mjGEOM_BOX, (half.real, half.imag, top), centre, colour)
         along = step.slope * cmath.rect(1.0, -pose.yaw)
         geom.mat[:] = pin.rpy.rpyToMatrix(math.atan(along.imag), -math.atan(along.real), pose.yaw)
 
 
 def _add(
-    scene: mujoco.MjvScene, kind: int, size: ArrayLike, centre: ArrayLike, yaw: float, colour: ArrayLike
+    scene: mujoco.MjvScene, kind: int, size: ArrayLike, centre: ArrayLike, colour: ArrayLike
 ) -> mujoco.MjvGeom:
     scene.ngeom = min(scene.ngeom + 1, scene.maxgeom)
-    geom, cos, sin = scene.geoms[scene.ngeom - 1], math.cos(yaw), math.sin(yaw)
-    rotation = np.array([cos, -sin, 0, sin, cos, 0, 0, 0, 1])
+    geom, rotation = scene.geoms[scene.ngeom - 1], np.eye(3).ravel()
     mujoco.mjv_initGeom(geom, kind, np.array(size), np.array(centre), rotation, np.array(colour, np.float32))
     geom.category, geom.emission, geom.specular = mujoco.mjtCatBit.mjCAT_DECOR, 0.15, 0.0
     return geom
@@ -126,7 +125,7 @@ def _add(
 def _connect(
     scene: mujoco.MjvScene, kind: int, width: float, start: ArrayLike, end: ArrayLike, colour: ArrayLike
 ) -> None:
-    geom = _add(scene, kind, np.zeros(3), np.zeros(3), 0.0, colour)
+    geom = _add(scene, kind, np.zeros(3), np.zeros(3), colour)
     mujoco.mjv_connector(geom, kind, width, np.array(start), np.array(end))
 
 
@@ -187,20 +186,14 @@ def _add_surroundings(spec: mujoco.MjSpec, ground: Ground, scale: float) -> None
         name=_TILES, texuniform=True, texrepeat=[2 / _TILE] * 2, specular=0.0, emission=0.25
     )
     tiles.textures[mujoco.mjtTextureRole.mjTEXROLE_RGB] = _TILES
-    spec.worldbody.add_geom(
-        name="floor",
-        type=mujoco.mjtGeom.mjGEOM_PLANE,
-        size=[0, 0, 1],
-        pos=[0, 0, ground.floor],
-        material=_TILES,
-    )
+    world, shapes = spec.worldbody, mujoco.mjtGeom
+    floor = {"size": [0, 0, 1], "pos": [0, 0, ground.floor]}
+    world.add_geom(name="floor", type=shapes.mjGEOM_PLANE, material=_TILES, **floor)
     for index, box in enumerate(ground.boxes):
         shade = np.multiply(_STONE, [1.0 - 0.07 * (index % 2)] * 3 + [1.0])  # tells a stair from the next
         place = {"pos": box.centre, "quat": box.quaternion[[3, 0, 1, 2]]}
-        spec.worldbody.add_geom(
-            type=mujoco.mjtGeom.mjGEOM_BOX, size=np.divide(box.size, 2), rgba=shade, **place
-        )
-    spec.worldbody.bodies[0].add_light(
+        world.add_geom(type=shapes.mjGEOM_BOX, size=np.divide(box.size, 2), rgba=shade, **place)
+    world.bodies[0].add_light(
         mode=mujoco.mjtCamLight.mjCAMLIGHT_TRACK,
         pos=np.array([2.0, -2.0, 8.0]) * scale,
         dir=[-2.0, 2.0, -8.0],

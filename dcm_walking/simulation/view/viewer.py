@@ -15,7 +15,8 @@ import numpy as np
 from dcm_walking.core.data import Array, Footstep, RobotState, StepProgress
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.ground import LEVEL, Ground
-from dcm_walking.simulation.view.scene import PELVIS, Scene
+from dcm_walking.simulation.mujoco.world import PELVIS
+from dcm_walking.simulation.view.scene import Scene
 from dcm_walking.simulation.view.snapshot import PUSH_AFTERGLOW, Snapshot
 
 # GLFW's codes: the arrows, comma and full stop. The viewer has its own use for every letter.
