@@ -132,22 +132,20 @@ def heights_of(
 def _locate_singles(
     cloud: Cloud32, body: Matrix, knee: float, cells: Indices, zs: Vector32, places: Indices
 ) -> int:
-    count = _locate(cloud, cells, zs, places)
-    _leave_out(cloud, body, knee, zs)
-    return count
+    return _locate(cloud, body, knee, cells, zs, places)
 
 
 @background_kernel
 def _locate_doubles(
     cloud: Cloud64, body: Matrix, knee: float, cells: Indices, zs: Vector32, places: Indices
 ) -> int:
-    count = _locate(cloud, cells, zs, places)
-    _leave_out(cloud, body, knee, zs)
-    return count
+    return _locate(cloud, body, knee, cells, zs, places)
 
 
 @kernel
-def _locate(cloud: NDArray[np.floating], cells: Indices, zs: Vector32, places: Indices) -> int:
+def _locate(
+    cloud: NDArray[np.floating], body: Matrix, knee: float, cells: Indices, zs: Vector32, places: Indices
+) -> int:
     """Fills in each point's index in `tops` and its height. Returns how many tiles, or −1 for too many."""
     keys, rows, count = np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int32), 0  # a hash table of tiles
     for point in range(len(cloud)):
@@ -168,6 +166,7 @@ def _locate(cloud: NDArray[np.floating], cells: Indices, zs: Vector32, places: I
             elif not keys[slot]:
                 return -1
         cells[point], zs[point] = rows[slot] + (i & (TILE - 1)) * TILE + (j & (TILE - 1)), z
+    _leave_out(cloud, body, knee, zs)
     return count
 
 

@@ -35,7 +35,6 @@ _TILT_MEMORY = 20  # clouds
 _BLOCK = 4  # cells along the side of a square in which new points outdate old ones
 _AGREEMENT = 0.01  # m
 _UNSEEN = np.full((TILE, TILE), math.nan, np.float32)
-_BLANK = Tile(_UNSEEN, np.zeros((TILE, TILE), bool))
 
 
 class Mapper:
@@ -65,9 +64,8 @@ class Mapper:
         if not len(cloud):
             self._cleared, self._tiles, self._witnesses = self._tiles or self._cleared, {}, {}
             return None
-        is_map = not view.camera or (
-            view.camera == self._root and len(cloud) > _MOST_RAYS
-        )  # not to be thinned
+        # A large cloud in the root's frame is a map too, which is not to be thinned.
+        is_map = not view.camera or (view.camera == self._root and len(cloud) > _MOST_RAYS)
         changed = self._add_from_above(cloud, view) if is_map else self._add_view(cloud, view)
         self._cleared = {}
         self._tiles.update(changed)
@@ -109,8 +107,9 @@ class Mapper:
         for place in {**seen, **shades}:
             if place not in seen and place not in self._tiles and np.isnan(shades[place]).all():
                 continue
-            old = changed.get(place) or self._tiles.get(place, _BLANK)
-            heights, hidden = old.heights.copy(), (_BLANK if old.hidden is None else old).hidden.copy()  # type: ignore[union-attr]
+            old = changed.get(place) or self._tiles.get(place, Tile(_UNSEEN))
+            heights = old.heights.copy()
+            hidden = np.zeros((TILE, TILE), bool) if old.hidden is None else old.hidden.copy()
             witnesses = self._witnesses[place] if place in self._witnesses else heights.copy()
             news = seen.get(place, _UNSEEN), lowest.get(place, _UNSEEN), shades.get(place, _UNSEEN)
             if rays.merge_view(heights, hidden, witnesses, *news, complex(*place) * TILE * CELL, sight, free):

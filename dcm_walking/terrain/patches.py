@@ -81,11 +81,8 @@ class PatchFinder:
         doubled, total, cells = _sum_edges(
             window, (centre.position - window.corner) / CELL, radius / CELL, centre.height, highest
         )
-        return (
-            rotor(cmath.phase(doubled) / 2)
-            if cells * CELL > radius and abs(doubled) > _PARALLEL * total
-            else 0j
-        )
+        is_clear = cells * CELL > radius and abs(doubled) > _PARALLEL * total
+        return rotor(cmath.phase(doubled) / 2) if is_clear else 0j
 
 
 def _in_cells(window: Window, frame: PlanarPose) -> tuple[complex, complex]:

@@ -59,12 +59,12 @@ class Viewpoints:
             self._states.append(state)
 
     def has_link(self, name: str) -> bool:
-        return bool(self._robot.model.existFrame(name, pin.BODY))
+        return name in self._robot.link_names
 
     def check_link(self, name: object) -> None:
-        if not (isinstance(name, str) and name.isprintable() and self.has_link(name)):
-            links = [frame.name for frame in self._robot.model.frames if frame.type == pin.BODY]
-            raise DcmWalkingError(f"the robot has no link {shown(name)}: {suggest(name, links)}")
+        if not (isinstance(name, str) and self.has_link(name)):
+            cure = suggest(name, self._robot.link_names)
+            raise DcmWalkingError(f"the robot has no link {shown(name)}: {cure}")
 
     def of_link(self, link: str, time: float | None) -> Viewpoint:
         """For a camera at the origin of `link`. It needs a state."""
