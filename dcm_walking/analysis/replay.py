@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from dcm_walking.bags.bag_topics import USER_COMMANDS
 from dcm_walking.bags.cycles import RecordedCycle, recorded_cycles
 from dcm_walking.bags.recorded_setup import RecordedSetup, recorded_parameters
 from dcm_walking.bags.storage import BagReader
@@ -23,7 +22,7 @@ from dcm_walking.messages.factory import Message, seconds
 from dcm_walking.messages.footsteps import footsteps_command
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.targets import target_commands
-from dcm_walking.messages.topics import Topic
+from dcm_walking.messages.topics import USER_COMMANDS, Topic
 from dcm_walking.messages.user_commands import path_command, velocity_command
 from dcm_walking.model.targets import checked_targets
 from dcm_walking.parameters.declaration import Value

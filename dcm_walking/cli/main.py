@@ -59,7 +59,7 @@ def _dispatch(argv: list[str]) -> int:
     parser = _Parser(
         prog="dcm-walking",
         description="Walking and push recovery for torque-controlled humanoids.",
-        epilog="Exit status: 0 the robot stayed up, 1 it fell or the controller faulted, 2 bad input.",
+        epilog="Exit status: 0 the robot stayed up, 1 it fell or a fault ended the run, 2 bad input.",
     )
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     parsers = {

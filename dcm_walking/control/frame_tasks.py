@@ -60,7 +60,7 @@ class SoleTask(OwnTask):
             pivot, half = pivot - 1j * roll * self.robot.sole_half_size.imag, complex(half.real)
         gains = self._gains[is_down + (is_down and not lift)]
         wanted = is_down, pivot, pose[:], velocity[:], acceleration[:], slope, lift, lift_rates, gains
-        _move_sole(self._jacobian, self._target, self._on_ground, *body.dynamics.frames, side, *wanted)
+        _move_sole(self._jacobian, self._target, self._on_ground, side, *wanted, *body.dynamics.frames)
         self.contact = ContactPatch(self._on_ground, half, share) if is_down else None
         return self._rows[is_down]
 
@@ -130,10 +130,6 @@ def _move_sole(
     rows: Matrix,
     target: Vector,
     on_ground: Matrix,
-    placements: Matrices,
-    jacobians: Matrices,
-    twists: Matrix,
-    drifts: Matrix,
     side: int,
     is_down: bool,
     pivot: complex,
@@ -144,6 +140,10 @@ def _move_sole(
     heel_lift: float,
     heel_rates: tuple[float, float],
     gains: tuple[float, float, float, float],
+    placements: Matrices,
+    jacobians: Matrices,
+    twists: Matrix,
+    drifts: Matrix,
 ) -> None:
     """At the lever r from the centre: J_v + J_ω × r, v + ω × r, and a + ω̇ × r + ω × (ω × r)."""
     (position, yaw, height), (velocity, yaw_rate, rising) = pose, rates

@@ -11,11 +11,11 @@ import pinocchio as pin
 from dcm_walking.core.data import Array, Side
 from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.stance import ALONG
 
 MAX_HEEL_LIFT = 0.7  # rad
 _EXTENSION = 0.965  # share of its length that a leg is counted on for, on a stair
 _REACH = 0.99  # share of its length at which a leg is stretched
-_ALONG = 0.8  # least cosine between a joint's axis and the direction that it counts as
 _LEAST_KNEE = 0.25  # rad from straight
 _KNEE_RELIEF = 1.15  # with the ZMP ahead of the ankle, a knee bears this much more bend
 _ANKLE_MARGIN = 0.08  # rad
@@ -120,6 +120,6 @@ def stops_with_bent_knees(robot: Robot) -> tuple[Array, Array]:
 
 def _knee_and_ankle(robot: Robot, jacobian: Array) -> tuple[int, int]:
     """The last two joints that pitch the sole whose Jacobian this is."""
-    pitches = [joint for joint in robot.leg_joints.tolist() if abs(jacobian[4, 6 + joint]) > _ALONG]
+    pitches = [joint for joint in robot.leg_joints.tolist() if abs(jacobian[4, 6 + joint]) > ALONG]
     pitches = pitches or [int(np.abs(jacobian[4, 6:]).argmax())]
     return pitches[max(len(pitches) - 2, 0)], pitches[-1]

@@ -13,7 +13,7 @@ from dcm_walking.model.drafting.limits import PLACEHOLDER_SPEED, PLACEHOLDER_TOR
 from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.shapes import outline
-from dcm_walking.model.urdf import inertia_of
+from dcm_walking.model.urdf_elements import inertia_of
 
 _WEAK = 0.15  # times weight × leg length: about a third of what a usual knee has
 _SLIGHT = 0.02  # of the robot's mass: the inertia of a link this light hardly matters

@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from dcm_walking.files.resources import share_directory
-from dcm_walking.model.description import resolve_uri
+from dcm_walking.model.locations import resolve_uri
 from dcm_walking.model.robot import Robot
 
 

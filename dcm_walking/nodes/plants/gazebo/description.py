@@ -18,9 +18,10 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.display.description import displayed_urdf
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.scenarios.conditions import IDEAL, Conditions
+from dcm_walking.simulation.drives import TICKS_PER_SECOND
 from dcm_walking.simulation.gazebo.robot_model import SENSOR_TOPICS, RobotModel
 from dcm_walking.simulation.gazebo.sdf import add, add_system
-from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND, WORLD, make_world, sensor_ticks
+from dcm_walking.simulation.gazebo.world import WORLD, make_world, sensor_ticks
 
 EFFORT_CONTROLLER, BROADCASTER = "effort_controller", "joint_state_broadcaster"
 CONTROLLERS = [EFFORT_CONTROLLER, BROADCASTER]

@@ -23,10 +23,10 @@ from dcm_walking.nodes.plants.gazebo.startup import Startup
 from dcm_walking.nodes.plants.gazebo.world_control import WorldControl
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.scenarios.conditions import Conditions
-from dcm_walking.simulation.drives import Drives
+from dcm_walking.simulation.drives import TICKS_PER_SECOND, Drives
 from dcm_walking.simulation.gazebo.process import STEP_PATIENCE
 from dcm_walking.simulation.gazebo.truth import Truth
-from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND, sensor_ticks
+from dcm_walking.simulation.gazebo.world import sensor_ticks
 from dcm_walking.simulation.plant import SimulatedPlant
 
 _LOST = 3.0  # seconds of wall time after which a paused world goes on without a measurement

@@ -13,7 +13,7 @@ from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.plants.gazebo.description import IMU, JOINTS, LEFT_FOOT, ODOMETRY, RIGHT_FOOT
-from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND
+from dcm_walking.simulation.drives import TICKS_PER_SECOND
 
 NO_RESET = "gz_ros2_control cannot put a robot back on its feet: launch again"
 

@@ -8,10 +8,12 @@ from typing import Any
 
 from dcm_walking.model.passive import Passive
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.urdf_elements import root_link
 from dcm_walking.nodes.display.description import displayed_urdf
 from dcm_walking.nodes.plants.gazebo.description import BROADCASTER, EFFORT_CONTROLLER, expanded
-from dcm_walking.simulation.gazebo.robot_model import refuse_couplings, root_link
-from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND, sensor_ticks
+from dcm_walking.simulation.drives import TICKS_PER_SECOND
+from dcm_walking.simulation.gazebo.robot_model import refuse_couplings
+from dcm_walking.simulation.gazebo.world import sensor_ticks
 
 WORLD_FILE = Path(__file__).with_name("floor.world")
 CLOCK_RATE = 50  # messages a second on /clock

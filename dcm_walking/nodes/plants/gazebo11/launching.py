@@ -19,9 +19,9 @@ from dcm_walking.nodes.plants.gazebo11.description import (
     simulated_urdf,
 )
 from dcm_walking.scenarios.conditions import IDEAL
+from dcm_walking.simulation.drives import TICKS_PER_SECOND
 from dcm_walking.simulation.gazebo.robot_model import MODEL
 from dcm_walking.simulation.gazebo.user_world import add_user_world
-from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND
 
 ENVIRONMENT = {"GAZEBO_MODEL_DATABASE_URI": ""}  # else Gazebo looks for models online as it starts
 PLUGINS = [f"-slibgazebo_ros_{name}.so" for name in ("init", "factory", "force_system")]

@@ -28,7 +28,7 @@ from dcm_walking.nodes.plants.gazebo11.synchronizer import GAZEBO_TOPICS, Gazebo
 from dcm_walking.nodes.plants.gazebo11.world_control import DEFAULT_MASTER, Pacer, WorldControl
 from dcm_walking.parameters.overrides import Overrides
 from dcm_walking.scenarios.scenario import load_scenario
-from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND
+from dcm_walking.simulation.drives import TICKS_PER_SECOND
 
 # In seconds of wall time.
 _PATIENCE = 1.0  # for an answer, before physics takes another period without one

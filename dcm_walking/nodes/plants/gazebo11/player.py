@@ -22,13 +22,14 @@ from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.targets import target_message
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.urdf_elements import root_link
 from dcm_walking.nodes.common.endpoint import Endpoint
 from dcm_walking.nodes.plants.gazebo11.pushes import Pushes, Span
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
-from dcm_walking.simulation.gazebo.robot_model import MODEL, root_link
+from dcm_walking.simulation.drives import TICKS_PER_SECOND
+from dcm_walking.simulation.gazebo.robot_model import MODEL
 from dcm_walking.simulation.gazebo.truth import Truth
-from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND
 
 _NOTICE = 0.1  # seconds ahead of its start at which Gazebo is told of a push
 _REPEAT = 0.05  # seconds between the messages of a velocity, which would otherwise time out

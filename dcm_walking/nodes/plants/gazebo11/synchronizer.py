@@ -18,7 +18,8 @@ from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.nodes.plants.gazebo.description import BROADCASTER
 from dcm_walking.nodes.plants.gazebo11.description import foot_joint
-from dcm_walking.simulation.gazebo.world import TICKS_PER_SECOND, sensor_ticks
+from dcm_walking.simulation.drives import TICKS_PER_SECOND
+from dcm_walking.simulation.gazebo.world import sensor_ticks
 
 _NANOSECONDS = 10**9 // TICKS_PER_SECOND
 GAZEBO_TOPICS = {
