@@ -30,7 +30,6 @@ class DcmController:
         self._build_method()
 
     def reset(self) -> None:
-        self._law.reset()
         self._built_for: object = None
 
     def _build_method(self) -> None:

@@ -108,7 +108,8 @@ class WholeBodyController:
         tasks = [rows for task in chosen if (rows := task.update(body))]
         state = self._targets.with_forces(state) if has_targets else state
         contacts = [sole.contact for sole in self._soles if sole.contact]
-        friction = min(self.parameters.friction, int(100 * _GRIP * state.friction) / 100)  # few cones to keep
+        friction, grip = self.parameters.friction, _GRIP * state.friction
+        friction = friction if friction < grip else int(100.0 * grip) / 100  # few cones to keep
         torques = self._method.torques(state, tasks, contacts, friction)
         if torques is not None and _limit(self._torques, torques, self._robot.torque_limits):
             supervisor.unanswered = 0

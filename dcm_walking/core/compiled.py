@@ -47,6 +47,7 @@ numba = _import_numba()
 Vector = Array  # contiguous
 Matrix = Array  # contiguous, row by row
 Matrices = Array
+ComplexMatrix = NDArray[np.complex128]  # contiguous
 AnyMatrix = Array  # in any order, such as Pinocchio's, at some cost in speed
 Indices = NDArray[np.intp]
 IndexMatrix = Indices
@@ -66,6 +67,7 @@ _EXAMPLES = {
     "Matrix": np.empty((2, 2)),
     "AnyMatrix": np.empty((4, 4))[::2, ::2],
     "Matrices": np.empty((2, 2, 2)),
+    "ComplexMatrix": np.empty((2, 2), complex),
     "Indices": np.empty(2, np.intp),
     "IndexMatrix": np.empty((2, 2), np.intp),
     "Vector32": np.empty(2, np.float32),

@@ -8,6 +8,7 @@ import math
 import numpy as np
 import pinocchio as pin
 
+from dcm_walking.core.compiled import kernel, prepare
 from dcm_walking.core.data import Array, Side
 from dcm_walking.core.geometry import PlanarPose, clamp, rise_along, rotor
 from dcm_walking.model.robot import Robot
@@ -19,12 +20,14 @@ _REACH = 0.99  # share of its length at which a leg is stretched
 _LEAST_KNEE = 0.25  # rad from straight
 _KNEE_RELIEF = 1.15  # with the ZMP ahead of the ankle, a knee bears this much more bend
 _ANKLE_MARGIN = 0.08  # rad
+_Sizes = tuple[complex, float, float, float]  # the ankle, the toes, the length, and the CoM above the hip
 
 
 class Leg:
     """Points in the sagittal plane are complex here: forwards + i·up."""
 
     def __init__(self, robot: Robot) -> None:
+        prepare(_highest_com, _heel_lift)
         model, data, standing = robot.model, robot.model.createData(), robot.standing_configuration
         jacobian = pin.computeFrameJacobian(model, data, standing, robot.sole_frames[0])
         knee, ankle = _knee_and_ankle(robot, jacobian)
@@ -34,8 +37,8 @@ class Leg:
         self._toe = robot.sole_half_size.real
         self._length = robot.hip_to_ankle
         self._neutral = robot.neutral_sole
-        self._com_above_hip = robot.size.com_height - ankle_height - robot.hip_above_ankle
-        self._standing = robot.hip_above_ankle
+        com_above_hip = robot.size.com_height - ankle_height - robot.hip_above_ankle
+        self._sizes = self._ankle, self._toe, self._length, com_above_hip
         # How far the shin may lean over the toes.
         stops = np.array([robot.lower_limits[ankle], robot.upper_limits[ankle]]) - robot.posture[ankle]
         leans = self._bend(robot.hip_above_ankle) - math.copysign(1.0, ankle_axis) * stops
@@ -64,28 +67,13 @@ class Leg:
         self, side: Side, sole: PlanarPose, slope: complex, com: complex, heel_lift: float = 0.0
     ) -> float:
         """The height of the CoM over `com` at which this leg is stretched."""
-        hip, ankle = self._hip(side, sole, com), self._ankle_at(sole, slope, heel_lift)
-        spread = abs(hip - ankle.real)
-        above = math.sqrt(max((_REACH * self._length) ** 2 - spread**2, (0.5 * self._length) ** 2))
-        return sole.height + ankle.imag + above + self._com_above_hip
+        rise = rise_along(slope, rotor(sole.yaw)) if slope else 0.0
+        return sole.height + _highest_com(self._hip(side, sole, com), rise, heel_lift, self._sizes)
 
     def heel_lift(self, side: Side, sole: PlanarPose, slope: complex, com: complex, height: float) -> float:
         """The least angle about the toes at which the leg is long enough, and the ankle within its range."""
-        hip = complex(self._hip(side, sole, com).real, height - self._com_above_hip - sole.height)
-        incline = math.atan(rise_along(slope, rotor(sole.yaw)))
-
-        def suffices(lift: float) -> bool:
-            leg = hip - self._ankle_at(sole, slope, lift)
-            lean = math.atan2(leg.real, leg.imag) + self._bend(abs(leg)) + incline - lift
-            return lean <= self._most_lean and self.highest_com(side, sole, slope, com, lift) >= height
-
-        if hip.real <= self._ankle.real or suffices(0.0):
-            return 0.0
-        low, high = 0.0, MAX_HEEL_LIFT
-        for _ in range(7):
-            middle = (low + high) / 2
-            low, high = (low, middle) if suffices(middle) else (middle, high)
-        return high
+        hip, rise = self._hip(side, sole, com), rise_along(slope, rotor(sole.yaw))
+        return _heel_lift(hip, height - sole.height, rise, self._most_lean, self._sizes)
 
     def _bend(self, length: float) -> float:
         """The angle between the shin and the line from ankle to hip."""
@@ -95,9 +83,37 @@ class Leg:
         """Seen from above, in the sole's frame, with y counted from the ankle."""
         return sole.to_local(com) + (self._neutral.conjugate() if side else self._neutral) + self._ankle.real
 
-    def _ankle_at(self, sole: PlanarPose, slope: complex, heel_lift: float) -> complex:
-        flat = self._toe + (self._ankle - self._toe) * cmath.rect(1.0, -heel_lift)
-        return flat * cmath.rect(1.0, math.atan(rise_along(slope, rotor(sole.yaw)))) if slope else flat
+
+@kernel
+def _highest_com(hip: complex, rise: float, lift: float, sizes: _Sizes) -> float:
+    """Above the sole's centre, on ground that has this `rise` along the sole."""
+    ankle, (_, _, length, com_above_hip) = _ankle_at(rise, lift, sizes), sizes
+    above = math.sqrt(max((_REACH * length) ** 2 - abs(hip - ankle.real) ** 2, (0.5 * length) ** 2))
+    return ankle.imag + above + com_above_hip
+
+
+@kernel
+def _heel_lift(hip: complex, height: float, rise: float, most_lean: float, sizes: _Sizes) -> float:
+    """By bisection, once a flat sole has been found not to do."""
+    ankle, _, length, com_above_hip = sizes
+    low = high = lift = 0.0
+    for trial in range(8 if hip.real > ankle.real else 0):
+        leg = complex(hip.real, height - com_above_hip) - _ankle_at(rise, lift, sizes)
+        lean = (
+            math.atan2(leg.real, leg.imag) + math.acos(min(abs(leg) / length, 1.0)) + math.atan(rise) - lift
+        )
+        if lean > most_lean or _highest_com(hip, rise, lift, sizes) < height:
+            low, high = lift, high if trial else MAX_HEEL_LIFT
+        elif not (high := lift):
+            break
+        lift = (low + high) / 2
+    return high
+
+
+@kernel
+def _ankle_at(rise: float, lift: float, sizes: _Sizes) -> complex:
+    ankle, toe, _, _ = sizes
+    return (toe + (ankle - toe) * cmath.rect(1.0, -lift)) * complex(1.0, rise) / math.sqrt(1.0 + rise * rise)
 
 
 def stops_with_bent_knees(robot: Robot) -> tuple[Array, Array]:

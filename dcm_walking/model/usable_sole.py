@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from dcm_walking.core.geometry import PlanarPose, clamp, rotor, support_polygon
+from dcm_walking.core.compiled import kernel
+from dcm_walking.core.geometry import PlanarPose, clamp, support_polygon
 
 TIPPED = 0.01  # rad from which all of the load is on the lower edge of a sole without an ankle roll
 _NEARLY_WHOLE = 0.9  # the ground's force leans towards the CoM, which spares an ankle about this much
@@ -41,9 +44,13 @@ class UsableSole(NamedTuple):
     def centre(self, sole: PlanarPose, side: int) -> complex:
         return sole.to_world(self.shift.conjugate() if side else self.shift) if self.shift else sole.position
 
-    def holds(self, sole: PlanarPose, side: int, point: complex) -> bool:
-        local, half = (point - self.centre(sole, side)) * rotor(-sole.yaw), self.half_size
-        return -half.real < local.real < half.real and -half.imag < local.imag < half.imag
+    def nearest(self, point: complex, left: PlanarPose | None, right: PlanarPose | None) -> complex:
+        """To `point`, in the `polygon` of these soles."""
+        first, second = left or right, right or left
+        if not (first and second):
+            return point
+        centres = self.centre(first, not left), self.centre(second, bool(right))
+        return nearest_in_hull(point, centres, (first.yaw, second.yaw), self.half_size)
 
     def polygon(self, soles: Iterable[PlanarPose | None]) -> list[complex]:
         """Where the ZMP can be, on the left and the right sole. One that is in the air is None."""
@@ -55,3 +62,29 @@ def held_span(half: float, ankle: float, lever: float) -> tuple[float, float]:
     """Along one axis of a sole and from its centre: the ends of what is within `lever` of the ankle."""
     low, high = clamp(ankle - lever, -half, half), clamp(ankle + lever, -half, half)
     return (-half, half) if high - low >= _NEARLY_WHOLE * 2 * half else (low, high)
+
+
+@kernel
+def nearest_in_hull(
+    point: complex, centres: tuple[complex, complex], yaws: tuple[float, float], half_size: complex
+) -> complex:
+    """Of two rectangles. An edge of their hull joins two corners, and has no corner on its right."""
+    axes, (x, y) = (cmath.rect(1.0, yaws[0]), cmath.rect(1.0, yaws[1])), (half_size.real, half_size.imag)
+    for side in range(2):
+        local = (point - centres[side]) * axes[side].conjugate()
+        if abs(local.real) < x and abs(local.imag) < y:
+            return point
+    ends = half_size, complex(-x, y), -half_size, complex(x, -y)
+    corners = [centres[side] + corner * axes[side] for side in range(2) for corner in ends]
+    nearest, distance = point, math.inf
+    for start in corners:
+        for end in corners:
+            across = (end - start).conjugate()
+            is_beyond = ((point - start) * across).imag < 0.0
+            for corner in corners:
+                is_beyond = is_beyond and ((corner - start) * across).imag > -1e-12
+            if is_beyond:
+                candidate = start + min(max(((point - start) / (end - start)).real, 0.0), 1.0) * (end - start)
+                if abs(point - candidate) < distance:
+                    nearest, distance = candidate, abs(point - candidate)
+    return nearest

@@ -5,7 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
+from dcm_walking.core.compiled import ComplexMatrix, kernel, prepare
+
 Point = TypeVar("Point", float, complex)
+_MOST_KNOTS = 3
 
 
 class Track(Generic[Point]):
@@ -16,52 +21,88 @@ class Track(Generic[Point]):
     """
 
     def __init__(self, time: float, position: Point, velocity: Point, ramp: float = 0.0) -> None:
-        self._ramp = ramp
-        # A piece has its start, and the coefficients of the position: p, v, a / 2 and jerk / 6.
-        self._pieces: list[Any] = [(time, position, velocity, 0 * velocity, 0 * velocity)]
-        self._knots: list[Any] = []  # that have no pieces yet, the next one last
-        self.end = time
+        self._ramp, self._is_planar, self.end = ramp, isinstance(position, complex), time
+        self._pieces = np.empty(
+            (3 * _MOST_KNOTS + 1, 5), complex
+        )  # the start, and p, v, a and the jerk there
+        self._pieces[0], self._last = (time, position, velocity, 0.0, 0.0), 0
+
+    @staticmethod
+    def compile() -> None:
+        prepare(_motion, _real_motion, _restart, _extend)
 
     def aim(self, time: float, knots: Sequence[tuple[float, Point, Point]]) -> Track[Point]:
         """From the motion at `time`, through these."""
-        position, velocity, acceleration = self.at(time)
-        self._pieces = [(time, position, velocity, 0.5 * acceleration, 0.0)]
-        self._knots, self.end = list(knots[::-1]), knots[-1][0]
+        if len(knots) > _MOST_KNOTS:
+            raise ValueError(f"a track has room for {_MOST_KNOTS} knots")
+        _restart(self._pieces, self._last, time)
+        self._last = 0
+        for index, (self.end, position, velocity) in enumerate(knots, 1):
+            is_last = index == len(knots)
+            rests = is_last or knots[index][1] == position
+            self._last = _extend(
+                self._pieces, self._last, self.end, position, velocity, self._ramp, rests, is_last
+            )
         return self
 
     def at(self, time: float) -> tuple[Point, Point, Point]:
         """Position, velocity and acceleration. `time` is not before the latest `aim`."""
-        pieces = self._pieces
-        while self._knots and time >= pieces[-1][0]:
-            self._extend()
-        for start, p, v, half, cubic in reversed(pieces):  # noqa: B007
-            if time >= start:
-                break
-        t = time - start
-        third = t * cubic
-        second = half + third
-        mean, second = v + t * second, second + third  # Horner's scheme, with the derivatives
-        return p + t * mean, mean + t * second, 2.0 * (second + third)
+        motion: Any = _motion if self._is_planar else _real_motion
+        return motion(self._pieces, self._last, time)  # type: ignore[no-any-return]
 
-    def _extend(self) -> None:
-        """The acceleration runs straight from a to A, to B, and to 0. A and B give the knot's p and v.
 
-        `first` and `last` are half of each, as in a piece.
-        """
-        (start, p, v, half, _), (end, p1, v1), knots = self._pieces.pop(), self._knots.pop(), self._knots
-        span = max(end - start, 1e-6)
-        into = min(self._ramp, span / 3.0)
-        out = into if not knots or knots[-1][1] == p1 else 0.0
-        middle, rest = span - into - out, span - into
-        speed, way = v1 - v - into * half, 3.0 * (p1 - p - v * span) - into * (2.0 * span + rest) * half
-        speed_a, way_a = into + middle, into * (span + 2.0 * rest) + middle * (2.0 * rest + out)
-        speed_b, way_b = middle + out, middle * (rest + 2.0 * out) + 2.0 * out * out
-        scale = 1.0 / (speed_a * way_b - speed_b * way_a)
-        first, last = (speed * way_b - speed_b * way) * scale, (speed_a * way - speed * way_a) * scale
-        for t, reached in ((into, first), (middle, last), (out, 0.0 * last)):
-            if t:
-                third = (reached - half) / 3.0
-                self._pieces.append((start, p, v, half, third / t))
-                start, p, v = start + t, p + t * (v + t * (half + third)), v + t * (half + reached)
-            half = reached if t or reached is first else half
-        self._pieces.append((start, p1, v1, half if knots else 0.0 * half, 0.0))
+@kernel
+def _motion(pieces: ComplexMatrix, last: int, time: float) -> tuple[complex, complex, complex]:
+    while last and time < pieces[last, 0].real:
+        last -= 1
+    start, p, v, a, jerk = pieces[last]
+    t = time - start.real
+    return p + t * (v + t * (0.5 * a + t / 6 * jerk)), v + t * (a + t / 2 * jerk), a + t * jerk
+
+
+@kernel
+def _real_motion(pieces: ComplexMatrix, last: int, time: float) -> tuple[float, float, float]:
+    p, v, a = _motion(pieces, last, time)
+    return p.real, v.real, a.real
+
+
+@kernel
+def _restart(pieces: ComplexMatrix, last: int, time: float) -> None:
+    pieces[0, 1], pieces[0, 2], pieces[0, 3] = _motion(pieces, last, time)
+    pieces[0, 0] = time
+
+
+@kernel
+def _extend(
+    pieces: ComplexMatrix,
+    last: int,
+    end: float,
+    p1: complex,
+    v1: complex,
+    ramp: float,
+    rests: bool,
+    coasts: bool,
+) -> int:
+    """The acceleration runs straight from a to A, to B, and to 0. A and B give the knot's p and v.
+
+    Returns the new last piece, which begins at the knot.
+    """
+    start, (p, v, a) = pieces[last, 0].real, pieces[last, 1:4]
+    span = max(end - start, 1e-6)
+    into = min(ramp, span / 3)
+    out = into if rests else 0.0
+    middle, rest = span - into - out, span - into
+    speed, way = v1 - v - into / 2 * a, 6 * (p1 - p - v * span) - into * (2 * span + rest) * a
+    speed_a, way_a = (into + middle) / 2, into * (span + 2 * rest) + middle * (2 * rest + out)
+    speed_b, way_b = (middle + out) / 2, middle * (rest + 2 * out) + 2 * out * out
+    scale = 1.0 / (speed_a * way_b - speed_b * way_a)
+    first, second = (speed * way_b - speed_b * way) * scale, (speed_a * way - speed * way_a) * scale
+    a = a if into else first
+    for t, reached in ((into, first), (middle, second), (out, 0j)):
+        if t:
+            pieces[last] = complex(start), p, v, a, (reached - a) * (1.0 / t)
+            start += t
+            p, v, a = _motion(pieces[last:], 0, start)
+            last += 1
+    pieces[last] = complex(start), p1, v1, 0j if coasts else a, 0j
+    return last

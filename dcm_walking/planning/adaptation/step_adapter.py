@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from dcm_walking.core.compiled import prepare
 from dcm_walking.core.data import (
     BodyReference,
     FootMode,
@@ -17,8 +18,9 @@ from dcm_walking.core.data import (
     Stride,
 )
 from dcm_walking.core.errors import PluginError
-from dcm_walking.core.geometry import PlanarPose, clamp_box, nearest_in_polygon, rotor
+from dcm_walking.core.geometry import PlanarPose, clamp_box, rotor
 from dcm_walking.model.robot import Robot
+from dcm_walking.model.usable_sole import nearest_in_hull
 from dcm_walking.parameters.parameter_set import Parameters
 from dcm_walking.parameters.plugins import build_plugins, failure_of
 from dcm_walking.planning.adaptation.footwork import Footwork
@@ -29,6 +31,7 @@ from dcm_walking.planning.adaptation.step_search import StepSearch
 from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.planning.dcm.dcm_trajectory import Stance, stride_in_place
 from dcm_walking.planning.footsteps.pace import EDGE
+from dcm_walking.planning.track import Track
 
 _COMMITTED = 0.026  # seconds before touchdown from which the step stays as it is
 _MIN_DOUBLE_SUPPORT = 0.008  # seconds for the new foot to take the weight
@@ -36,6 +39,7 @@ _MAX_HOLD = 0.15  # seconds
 _OUT_OF_ALL_REACH = 10.0  # metres to a landing, or seconds to a touchdown
 _NEEDED_FOOT = 10.0  # times the cost, to lift the foot that is under the DCM while the other is a stair away
 _AT_REST = PlanarPose(0j, 0.0)
+_LIFTS = {None: (False, False), Side.LEFT: (True, False), Side.RIGHT: (False, True)}
 
 
 class StepAdapter:
@@ -45,6 +49,8 @@ class StepAdapter:
         self.parameters = parameters.step_adapter
         self._robot = robot.configured(parameters)
         self._b = robot.time_constant
+        prepare(nearest_in_hull)
+        Track.compile()
         for method in (StepSearch, StepQp):  # their kernels compile now, in case one is chosen in mid-walk
             method(robot, self.parameters)
         self._build_method()
@@ -69,34 +75,26 @@ class StepAdapter:
     def update(self, state: RobotState, gait: GaitPlan) -> tuple[StepProgress, BodyReference]:
         if self._built_for is not self.parameters:
             self._build_method()
-        footwork, p, lift, hold = self._footwork, self.parameters, None, False
-        feet = [
-            FootReference(gait.feet[0], _AT_REST, _AT_REST, True, gait.left_share, gait.slopes[0]),
-            FootReference(gait.feet[1], _AT_REST, _AT_REST, True, 1.0 - gait.left_share, gait.slopes[1]),
-        ]
-        side = gait.stride.step.side
-        if gait.phase is Phase.SINGLE_SUPPORT:
-            if footwork is None or gait.stride.step.number != self._nominal.number:
-                self._nominal = gait.stride.step
-                footwork = self._footwork = Footwork(
-                    self._robot, state, gait, p, footwork.riser if footwork else None
-                )
+        phase, stride, soles, slopes = gait.phase, gait.stride, gait.feet, gait.slopes
+        footwork, p, side, lift, hold = self._footwork, self.parameters, stride.step.side, None, False
+        other, share = 1 - side, 1.0 - gait.left_share if side else gait.left_share
+        stance = FootReference(soles[other], _AT_REST, _AT_REST, True, 1.0 - share, slopes[other])
+        if phase is Phase.SINGLE_SUPPORT:
+            if footwork is None or stride.step.number != self._nominal.number:
+                self._nominal, riser = stride.step, footwork.riser if footwork else None
+                footwork = self._footwork = Footwork(self._robot, state, gait, p, riser)
             if p.enabled and gait.modes[side] is FootMode.SWING:
                 self._adapt_swing(state, gait, footwork)
-            feet[side] = footwork.reference(state, gait, p)
+            foot = footwork.reference(state, gait, p)
         else:
-            if gait.heel_lift:
-                feet[side] = feet[side]._replace(heel_lift=gait.heel_lift, heel_rates=gait.heel_rates)
+            heel = gait.heel_lift, gait.heel_rates
+            foot = FootReference(soles[side], _AT_REST, _AT_REST, True, share, slopes[side], *heel)
             if p.enabled:
                 lift, hold = self._decide_on_both_feet(state, gait)
         step, lift_off = (footwork.step, footwork.lift_off) if footwork else (self._nominal, 0.0)
-        progress = StepProgress(
-            gait.phase, self._nominal, step, lift_off, (lift is Side.LEFT, lift is Side.RIGHT), hold
-        )
-        body = BodyReference(
-            gait.phase, (feet[0], feet[1]), gait.dcm, gait.dcm_velocity, gait.vertical, gait.preview
-        )
-        return progress, body
+        progress = StepProgress(phase, self._nominal, step, lift_off, _LIFTS[lift], hold)
+        feet = (stance, foot) if side else (foot, stance)
+        return progress, BodyReference(phase, feet, gait.dcm, gait.dcm_velocity, gait.vertical, gait.preview)
 
     def _adapt_swing(self, state: RobotState, gait: GaitPlan, footwork: Footwork) -> None:
         step, swing, time = footwork.step, footwork.swing, state.time
@@ -166,7 +164,7 @@ class StepAdapter:
         if error == clamp_box(error, p.ankle_share * sole.half_size + p.dcm_tolerance * (0.5 + 0.5j)):
             return None, False
         feet = state.feet[0].pose, state.feet[1].pose
-        beyond = abs(state.dcm - nearest_in_polygon(state.dcm, sole.polygon(feet)))
+        beyond = abs(state.dcm - sole.nearest(state.dcm, *feet))
         landed = self._nominal.side
         has_closed = abs(state.dcm - feet[landed.other].position) < abs(state.dcm - feet[landed].position)
         if state.time < gait.touchdown + (p.handover_time if has_closed else _MIN_DOUBLE_SUPPORT):

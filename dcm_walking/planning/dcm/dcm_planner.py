@@ -47,6 +47,7 @@ class DcmPlanner:
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         self.parameters = parameters.dcm_planner
         self._b = robot.time_constant
+        Track.compile()
         self._robot = robot.configured(parameters)
         self._leg, self.stature = Leg(robot), Stature(robot)
         self._half_period = parameters.period / 2

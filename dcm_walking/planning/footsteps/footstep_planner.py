@@ -40,7 +40,6 @@ _MOVED = 0.005  # metres by which an adapted step must move for the next ones to
 _ON_STAIRS = 2  # steps: a robot that is this near to crossing an edge, or to having crossed one
 _MOST_WAITS = 4  # cycles in a row with a new plan, that the search for a way sits out
 _MAY_LAND = 0.65  # share of a swing: a little before a contact can count as its landing
-_REPLAN = 0.022  # s between plans for a step that keeps moving. It stays as it is for longer before it lands
 
 _log = logging.getLogger(__name__)
 
@@ -75,7 +74,8 @@ class FootstepPlanner:
         self._anchor = Unicycle(PlanarPose(0j, 0.0))  # at the latest step that has begun
         self._number, self._slope = 0, 0j
         self._landing = self._planned_landing = self._anchor.pose  # of that step
-        self._at_rest, self._is_stale, self._planned_at = True, False, -math.inf
+        self._at_rest, self._is_stale = True, False
+        self._adapted: Footstep | None = None  # that step, as it was a cycle ago
         self._feet: tuple[FootState, FootState] | None = None
         self._footholds: tuple[Foothold, ...] = ()
         self._unsurveyed: tuple[Footstep, Feet] | None = None  # left to the next cycle
@@ -200,7 +200,8 @@ class FootstepPlanner:
             self._replan_after(progress.adapted, state)
         elif progress is not None and progress.phase is Phase.SINGLE_SUPPORT:
             step = progress.adapted  # the steps after it are not needed before it can land
-            is_due = state.time > max(progress.lift_off + _MAY_LAND * step.swing, self._planned_at + _REPLAN)
+            is_settled, self._adapted = step == self._adapted, step  # or while it keeps moving
+            is_due = is_settled and state.time > progress.lift_off + _MAY_LAND * step.swing
             if is_due and not step.pose.is_near(self._landing, _MOVED, math.pi):
                 self._replan_after(step, state)
         elif self._at_rest or not self._plan.steps:
@@ -251,7 +252,7 @@ class FootstepPlanner:
         It gives way only by half to a steady pull, so that the robot walks back towards its course.
         """
         share = 0.5 if state.outside and abs(state.outside.lean) > self._sole.imag else 1.0
-        self._landing, self._is_stale, self._planned_at = step.pose, False, state.time
+        self._landing, self._is_stale = step.pose, False
         position, yaw, height = self._anchor.pose
         moved = PlanarPose(
             position + share * (step.pose.position - self._planned_landing.position), yaw, height
