@@ -10,7 +10,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
@@ -96,7 +95,6 @@ class Pipeline:
         self.cycle: Cycle | None = None
         self._progress: StepProgress | None = None
         self._signals = SignalReader(robot)
-        self._foot_wrenches: Array | None = None
         self._at_rest = self._run_blocks(self.state_estimator.standing_state)
         self._restart()
         _spare_the_collector()
@@ -114,7 +112,8 @@ class Pipeline:
     def signals(self) -> Signals:
         """Before the first cycle, those of a robot that stands at the origin."""
         cycle = self.cycle or self._at_rest
-        return self._signals.read(cycle, cycle.plan, self._foot_wrenches)
+        is_felt = cycle.state.has_foot_forces and cycle.state.health is Health.OK
+        return self._signals.read(cycle, cycle.plan, self.state_estimator.foot_wrenches if is_felt else None)
 
     def set_parameters(self, values: Mapping[str, object]) -> None:
         before, self.parameters = self.parameters, self.parameters.updated(values, running=True)
@@ -149,8 +148,6 @@ class Pipeline:
         while self._unplaced and self.viewpoints:
             link, (cloud, time) = self._unplaced.popitem()
             self.footstep_planner.set_terrain(self.map_cloud(cloud, link, time))
-        is_felt = state.has_foot_forces and state.health is Health.OK
-        self._foot_wrenches = np.array(measurement.foot_wrenches) if is_felt else None
         if not state.health.halts:
             try:
                 self.cycle = self._run_blocks(state)

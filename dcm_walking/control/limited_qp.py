@@ -161,8 +161,9 @@ def _add_task(
         for k in range(3):
             row = min(first + k, len(target) - 1)
             factors = _on_base(jacobian, row)
+            is_of_joints = factors == (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
             for column in range(size + 1):
-                lines[k, column] = -_substituted(factors, motion, column)
+                lines[k, column] = 0.0 if is_of_joints else -_substituted(factors, motion, column)
             for column in range(n):
                 lines[k, column] += jacobian[row, 6 + column]
             lines[k, size] -= target[row]

@@ -24,13 +24,13 @@ _FROZEN = "The {} stands still while the joints move: its driver must fill it in
 
 
 class Inspection:
-    """A cycle is `read`, `repair`, and then `compare` with the state that came of it."""
+    """A cycle is `reader.read`, `repair`, and then `compare` with the state that came of it."""
 
     def __init__(self, robot: Robot, parameters: Parameters, notices: Notices, dynamics: Kinematics) -> None:
         self._has_imu = imu = parameters.state_estimator.source == "imu"
         self._nq, self._period = robot.model.nq, parameters.period
         self._notices = notices
-        self._reader = Reader(robot, imu, notices)
+        self.reader = Reader(robot, imu, notices)
         self._velocities = Velocities(robot, imu, notices)
         self._feet = FootSensors(notices)
         self._planted = PlantedFoot(robot, notices, dynamics)
@@ -52,13 +52,10 @@ class Inspection:
         )
 
     def reset(self) -> None:
-        for part in (self._reader, self._velocities, self._feet, self._planted, self.imu):
+        for part in (self.reader, self._velocities, self._feet, self._planted, self.imu):
             part.reset()
         for sensor in self._frozen.values():
             sensor.reset()
-
-    def read(self, measurement: Measurement) -> Array:
-        return self._reader.read(measurement)
 
     def repair(
         self, values: Array, time: float, elapsed: float, parameters: StateEstimatorParameters
@@ -71,7 +68,7 @@ class Inspection:
         if self._has_imu:
             self.imu.check(values, time)
             self.accelerometer = self.imu.frame, values[self._nq : self._nq + 3].copy()
-        self.felt = felt = self._reader.loads(values) if self._reader.has_wrenches else None
+        self.felt = felt = self.reader.loads(values) if self.reader.has_wrenches else None
         return felt and self._feet.believed(felt, time)
 
     def compare(self, state: RobotState, answer: Effort | None, parameters: StateEstimatorParameters) -> None:
@@ -93,7 +90,7 @@ class Inspection:
     def has_jumped(self, measurement: Measurement, good: RobotState | None, elapsed: float) -> bool:
         """Whether the robot is somewhere else than it can have got to in `elapsed`, from the good state."""
         try:
-            pose = self.read(measurement)[: self._nq]
+            pose = self.reader.read(measurement)[: self._nq]
         except BadMeasurement:
             return False
         if good is None:
@@ -104,7 +101,7 @@ class Inspection:
 
     def salvage_joint_velocities(self, measurement: Measurement, flaw: Health) -> Array:
         """What can be damped in a bad measurement, in the model's order, and zero for the rest."""
-        (positions, speeds), before = self._reader.salvage_joints(measurement), self._positions
+        (positions, speeds), before = self.reader.salvage_joints(measurement), self._positions
         self._positions = positions
         with np.errstate(all="ignore"):
             speeds = np.where(np.isnan(speeds).all(), (positions - before) / self._period, speeds)

@@ -77,6 +77,11 @@ class StateEstimator:
         self._forget()
         self._state = self.standing_state
 
+    @property
+    def foot_wrenches(self) -> Array:
+        """Of the latest good measurement."""
+        return self._values[-12:].reshape(2, 6)
+
     def set_target(self, command: TargetCommand) -> TargetCommand | None:
         """Returns what it took of the command. A bad one raises a `DcmWalkingError`, and changes nothing."""
         self.targets, taken, ignored = give(self._robot, self.targets, command)
@@ -120,7 +125,7 @@ class StateEstimator:
             self.forces.sent.add(self._state.time, answer)
         try:
             time = self._advance_clock(measurement)
-            values = inspection.read(measurement)
+            values = inspection.reader.read(measurement)
             elapsed = time - self._good.time if self._good else 0.0
             if elapsed - self._period > self.clock.longest_gap:
                 self.stop(Health.STALE, why_gap(elapsed))
@@ -131,7 +136,7 @@ class StateEstimator:
         except BadMeasurement as bad:
             cause = (lack if bad.flaw is Health.INCOMPLETE else "") or bad.cause
             return self._do_without(measurement, time, bad.flaw, cause)
-        p, forces = self.parameters, self.forces
+        p, forces, self._values = self.parameters, self.forces, values
         felt = inspection.repair(values, time, elapsed, p)
         if isinstance(self._base, Odometry):
             configuration, velocity = self._base.update(values)
