@@ -214,7 +214,9 @@ class FootstepPlanner:
             )
             if has_sunk or not landed.is_near(self._landing, 2 * PLACED[0], math.pi):
                 pose = landed._replace(yaw=self._landing.yaw)
-                self._replan_after(progress.adapted._replace(pose=pose), state)
+                miss = pose.position - progress.adapted.pose.position
+                made_up = miss * min(self._sole.real / max(abs(miss), 1e-9), 1.0)
+                self._replan_after(progress.adapted._replace(pose=pose), state, made_up)
 
     def _rest_gait(self) -> RestGait:
         limits = self._limits
@@ -246,16 +248,17 @@ class FootstepPlanner:
         self._followed, self._limits = self._command, self.parameters
         self._gentle = self._caution.limits(self._limits, state)
 
-    def _replan_after(self, step: Footstep, state: RobotState) -> None:
+    def _replan_after(self, step: Footstep, state: RobotState, made_up: complex = 0j) -> None:
         """The unicycle goes along with a step that was moved, and keeps its heading.
 
         It gives way only by half to a steady pull, so that the robot walks back towards its course.
+        Of a landing that missed its aim, the next step has `made_up` as much as half a sole's length.
         """
         share = 0.5 if state.outside and abs(state.outside.lean) > self._sole.imag else 1.0
         self._landing, self._is_stale = step.pose, False
         position, yaw, height = self._anchor.pose
         moved = PlanarPose(
-            position + share * (step.pose.position - self._planned_landing.position), yaw, height
+            position + share * (step.pose.position - made_up - self._planned_landing.position), yaw, height
         )
         start, self._slope = state.feet[step.side.other].pose, self._ground.slope
         feet = Feet(

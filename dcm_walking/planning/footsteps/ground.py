@@ -62,9 +62,9 @@ class Ground:
     def slope(self) -> complex:
         """Of the ground that is not seen."""
         first, second = self._prints[0].ground_slope, self._prints[1].ground_slope
-        if not (slope := (first + second) / 2):
+        if not (first and second):
             return 0j
-        left, right = self._prints[0].pose, self._prints[1].pose
+        slope, left, right = (first + second) / 2, self._prints[0].pose, self._prints[1].pose
         misfit = left.height - right.height - rise_along(slope, left.position - right.position)
         return slope if abs(misfit) < FLATNESS and abs(first - second) < _ALIKE else 0j
 
