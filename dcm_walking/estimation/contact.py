@@ -14,7 +14,10 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 
 FIRM_LOAD = 0.25  # of the weight: a foot that bears less may be anywhere
-_LIGHT = 0.1  # of `contact_load`, which a foot that was set down gently bears
+_LIGHT, _BLOW = (
+    0.1,
+    2.0,
+)  # of `contact_load`: what a foot bears that was set down gently, and what strikes one
 # Of any floor. A sole that seems to slide under less does not, and a force that leans more is from the side.
 _LEAST_FRICTION, _MOST_FRICTION = 0.13, 1.3
 _STILL, _FALLING = 0.01, 0.12  # of √(g z): the speed of a sole that rests, and of one that bears nothing
@@ -107,7 +110,7 @@ def _watch(
         if load > FIRM_LOAD and used > _LEAST_FRICTION:
             slid = min(max(slide, 0.0) * elapsed / (_TELLING_SLIDE * leg_length), 1.0)
             friction += (used - friction) * (share if used > friction and load > 2 * FIRM_LOAD else slid)
-        if abs(force) > max(_MOST_FRICTION * fz / weight, contact_load / 2):
+        if abs(force) > max(_MOST_FRICTION * fz / weight, _BLOW * contact_load):
             contact = _DRAGGED if load > contact_load else _STRUCK
         elif -twists[side, 2] > _FALLING * speed:  # a leg that brakes or hits a stop may seem loaded
             contact = _FREE

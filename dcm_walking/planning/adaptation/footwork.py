@@ -21,7 +21,7 @@ from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.planning.footsteps.ground import OPEN, nearest_on
 from dcm_walking.planning.footsteps.pace import EDGE
 
-_STOPPED = 0.3  # share of its planned speed, below which a foot that meets a force has hit something
+_STOPPED = 0.6  # share of its planned speed, below which a foot that meets a force has hit something
 _LAG = 0.01  # of the leg's length, that such a foot must lose of its way
 _RETRY_LIFT = 0.08  # of the leg's length: how much higher the ground is taken to be than where it hit
 _PAST_THE_EDGE = 1.1  # of its length, that a sole must get past a riser
@@ -54,7 +54,8 @@ class Footwork:
             state.time, flat, foot.slope if is_tipped else gait.slopes[side], floor, self.step, p
         )
         self.heading = state.feet[side.other].pose.yaw  # of the stance foot, at the lift-off
-        self._time, self._lost = state.time, 0.0  # the way that a force has just kept the foot from making
+        self._before = foot.pose.position, foot.pose.position  # where the foot and its reference were
+        self._lost = 0.0  # the way that a force has just kept the foot from making
         self.felt: tuple[Foothold, ...] = ()
         self.riser: PlanarPose | None = None
         self._sought: tuple[PlanarPose, complex] | None = None  # the landing and the DCM, when it was due
@@ -79,11 +80,20 @@ class Footwork:
         elif p.reflexes and not (self.step.is_seen or self.felt):
             self._keep_level(time, state.feet[side.other])
         planned = self.swing.at(time, gait.heel_lift, gait.heel_rates, self._toes)
-        foot, elapsed, self._time = state.feet[side], time - self._time, time
-        may_hit = p.reflexes and not self._sought and foot.contact in _FROM_THE_SIDE
-        self._lost = self._lost + elapsed * self._held_back(foot, planned, gait) if may_hit else 0.0
-        if self._lost > _LAG * self._robot.size.leg_length and (riser := self._riser_at(foot, gait)):
-            self._lost = 0.0
+        foot, (place, reference) = state.feet[side], self._before
+        self._before = foot.pose.position, planned.pose.position
+        may_hit = p.reflexes and foot.contact in _FROM_THE_SIDE and self._may_hit(foot, planned, gait)
+        if not ((may_hit or self._lost) and (way := planned.pose.position - reference)):
+            return planned
+        # By positions, since a state that is moved on by the drives' delay has the speed that was asked for.
+        loss = abs(way) * (_STOPPED - max(((foot.pose.position - place) / way).real, 0.0))
+        self._lost = max(self._lost + loss, 0.0) if may_hit or loss < 0.0 else self._lost
+        if (
+            may_hit
+            and self._lost > _LAG * self._robot.size.leg_length
+            and (riser := self._riser_at(foot, gait))
+        ):
+            self._lost, self._before = 0.0, (foot.pose.position, foot.pose.position)
             self.swing.restart(time, riser._replace(yaw=planned.pose.yaw))
             self._step_over(time, gait, riser)
             return self.swing.at(time, gait.heel_lift, gait.heel_rates, self._toes)
@@ -125,18 +135,15 @@ class Footwork:
         if depth > 0.0:
             self.step = self.step._replace(pose=target)
 
-    def _held_back(self, foot: FootState, planned: FootReference, gait: GaitPlan) -> float:
-        """The speed that a riser takes from the foot. A leg at its limits is slow too, but meets no force."""
-        velocity = planned.velocity.position
+    def _may_hit(self, foot: FootState, planned: FootReference, gait: GaitPlan) -> bool:
+        """A leg that is merely at its limits lags too, but meets no force. A low foot meets the floor."""
         highest = self.step.pose.height + self.step.crest  # a map that shows no rising ground is believed
         is_clear = self.step.is_seen and highest < max(
             foot.pose.height - 2 * EDGE, gait.feet[self.step.side].height + EDGE
         )
         is_floor = planned.velocity.height < 0.0 and foot.pose.height < self.step.pose.height + EDGE
-        if is_clear or is_floor or not velocity or (foot.force / velocity).real > 0.0:
-            return 0.0
-        share = (foot.velocity / velocity).real
-        return abs(velocity) * (1.0 - max(share, 0.0)) if share < _STOPPED else 0.0
+        is_opposed = (foot.force * planned.velocity.position.conjugate()).real < 0.0
+        return is_opposed and not (is_clear or is_floor or self._sought)
 
     def _riser_at(self, foot: FootState, gait: GaitPlan) -> PlanarPose | None:
         # An edge is taken to lie square to the sole.
