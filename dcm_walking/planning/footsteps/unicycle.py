@@ -48,9 +48,9 @@ def step_duration(twist: PlanarVelocity, limits: FootstepPlannerParameters) -> f
     With `follow_speed`, length and cadence share a rise in speed v equally: T = √(T₀ L / v) beyond the
     easy length L.
     """
-    forward, left, turn = abs(twist.linear.real) + 1e-9, abs(twist.linear.imag) + 1e-9, abs(twist.turn) + 1e-9
-    duration = min(
-        limits.max_step_length / forward, limits.max_side_step / left, limits.max_step_angle / turn
+    forward, left = abs(twist.linear.real) + 1e-9, twist.linear.imag / (limits.max_side_step + 1e-9)
+    duration = 1.0 / max(
+        forward / limits.max_step_length, math.hypot(left, twist.turn / limits.max_step_angle)
     )
     if limits.follow_speed:
         duration = min(duration, math.sqrt(limits.step_duration * limits.easy_step_length / forward))
@@ -78,11 +78,13 @@ def next_move(unicycle: Unicycle, command: PlanarVelocity | Route, limits: Foots
     # A limit that has just shrunk must not brake the robot harder than a command may.
     longest = max(limits.max_step_length, (abs(unicycle.speed) - change) * duration)
     length = clamp(forward * duration, -longest, longest)
-    # Long steps leave less of the leg for turning and stepping sideways.
-    room = 1.0 - 0.7 * (length / longest) ** 4
+    # A fast walk leaves less of the leg for turning and stepping sideways, and these two share what is left.
+    hurry = max(abs(length) / longest, min(-forward / (limits.max_backward_speed + 1e-9), 1.0))
+    room = 1.0 - 0.7 * hurry**4
     side, angle = room * limits.max_side_step, room * limits.max_step_angle
-    shift = complex(length, clamp(left * duration, -side, side))
-    return Move(shift, clamp(twist.turn * duration, -angle, angle), duration, progress)
+    across, turn = clamp(left * duration, -side, side), clamp(twist.turn * duration, -angle, angle)
+    load = max(math.hypot(across / (side + 1e-9), turn / angle), 1.0)
+    return Move(complex(length, across / load), turn / load, duration, progress)
 
 
 def advance(unicycle: Unicycle, move: Move) -> Unicycle:
