@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
@@ -91,17 +91,3 @@ def support_polygon(soles: Iterable[PlanarPose], half_size: complex) -> list[com
             chain.append(point)
         hull += chain[:-1]
     return hull
-
-
-def nearest_in_polygon(point: complex, polygon: Sequence[complex]) -> complex:
-    """The point nearest to `point` in a convex, counter-clockwise polygon."""
-    nearest, distance = point, math.inf
-    start = polygon[-1]
-    for end in polygon:
-        along = (point - start) / (end - start)
-        if along.imag < 0.0:
-            candidate = start + clamp(along.real, 0.0, 1.0) * (end - start)
-            if abs(point - candidate) < distance:
-                nearest, distance = candidate, abs(point - candidate)
-        start = end
-    return nearest

@@ -9,16 +9,19 @@ from itertools import accumulate
 
 import numpy as np
 import pytest
+from polygons import nearest_in_polygon
 from scipy.integrate import solve_ivp
 
-from dcm_walking.core.data import FootState, Footstep, Phase, RobotState, Side
-from dcm_walking.core.geometry import PlanarPose, nearest_in_polygon, support_polygon, wrap
+from dcm_walking.core.data import Contact, FootState, Footstep, Phase, RobotState, Side
+from dcm_walking.core.geometry import PlanarPose, support_polygon, wrap
 from dcm_walking.model.robot import Robot
 from dcm_walking.planning.adaptation.step_adapter import StepAdapter
 from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.planning.dcm.dcm_planner import DcmPlanner
 from dcm_walking.planning.dcm.dcm_trajectory import Stance, ZmpPattern, plan_stride
 from dcm_walking.planning.footsteps.footstep_planner import FootstepPlanner
+from dcm_walking.planning.footsteps.ground import Ground
+from dcm_walking.planning.footsteps.unicycle import PlanarVelocity, Unicycle, next_move
 
 B = 0.23
 ROBOT = Robot.load("icub")
@@ -38,10 +41,10 @@ class IdealWalk:
     def pose(self):
         return self.feet[0].towards(self.feet[1], 0.5)
 
-    def run(self, duration):
+    def run(self, duration, sensed=lambda feet: feet):
         for _ in range(round(duration / self.period)):
             feet = tuple(FootState(pose, 0.0, 0.0, speed) for pose, speed in zip(self.feet, self._speeds))
-            state = RobotState(self.time, None, None, self.dcm, 0j, 0.5, 0.0, self.dcm, feet, False)
+            state = RobotState(self.time, None, None, self.dcm, 0j, 0.5, 0.0, self.dcm, sensed(feet), False)
             self.plan = self.planner.update(state, self.progress)
             gait = self.dcm_planner.update(state, self.plan, self.progress)
             self.progress, reference = self.adapter.update(state, gait)
@@ -207,3 +210,81 @@ def test_a_swing_clears_the_ground_between_its_ends_with_a_continuous_accelerati
     accelerations = np.array([(0, 0, 0), *(foot.acceleration for foot in feet)])
     assert np.abs(np.diff(accelerations, axis=0)).max() < 0.03 * np.abs(accelerations).max()
     assert not accelerations[-1].any()
+
+
+def walking_ideally(speed):
+    """At the lift-off of a steady step."""
+    walk = IdealWalk()
+    walk.planner.set_velocity(speed, 0.0, 0.0)
+    taken = walk.run(2.5).gaits[-1].steps_taken
+    while walk.gaits[-1].steps_taken == taken:
+        walk.run(walk.period)
+    return walk, walk.progress.nominal
+
+
+@pytest.mark.parametrize("is_hooked", [False, True])
+def test_a_foot_has_hit_a_riser_if_it_stays_behind_and_not_if_it_only_lags(is_hooked):
+    walk, step = walking_ideally(0.4)
+    place = walk.run(step.swing / 4).feet[step.side].position
+
+    def struck(feet):
+        """The hooked foot has its planned speed, as when the state is moved on by a delay."""
+        foot = feet[step.side]._replace(contact=Contact.STRUCK, force=-0.3 + 0j)
+        pose = foot.pose._replace(position=place if is_hooked else foot.pose.position - 0.008, height=0.03)
+        foot = foot._replace(pose=pose, velocity=foot.velocity * is_hooked)
+        return (feet[0], foot) if step.side else (foot, feet[1])
+
+    walk.run(0.06, struck)
+    assert (walk.progress.adapted.crest > 0.0) == is_hooked
+
+
+def test_a_landing_that_falls_a_little_short_costs_no_way():
+    (walk, step), (twin, _) = walking_ideally(0.28), walking_ideally(0.28)
+
+    def short(feet):
+        foot = feet[step.side]._replace(pose=step.pose._replace(position=step.pose.position - 0.04))
+        return (feet[0], foot) if step.side else (foot, feet[1])
+
+    walk.run(step.swing).run(step.transfer + step.swing / 2, short).run(2.0)
+    twin.run(step.duration + step.swing / 2 + 2.0)
+    last = min(max(walk.steps), max(twin.steps))
+    assert walk.steps[last][2].pose.position == pytest.approx(twin.steps[last][2].pose.position, abs=0.005)
+
+
+@pytest.mark.parametrize(("slopes", "expected"), [((0.06, 0.0), 0.0), ((0.06, 0.08), 0.07)])
+def test_unseen_ground_slopes_only_if_both_soles_lie_on_the_slope(slopes, expected):
+    ground, poses = Ground(ROBOT), (PlanarPose(0.07j, 0.0), PlanarPose(-0.07j, 0.0))
+    ground.feel(tuple(FootState(p, 0.0, 0.5, 0j, complex(s), Contact.RESTING) for p, s in zip(poses, slopes)))
+    assert ground.slope == pytest.approx(expected)
+
+
+def test_stepping_sideways_and_turning_share_what_the_speed_leaves():
+    p = ROBOT.parameters().footstep_planner
+
+    def used(forward, left, turn):
+        unicycle = Unicycle(PlanarPose(0j, 0.0), forward, 0.0, left)
+        move = next_move(unicycle, PlanarVelocity(complex(forward, left), turn), p)
+        return move.shift.imag / p.max_side_step, move.turn / p.max_step_angle
+
+    assert used(0.0, 5.0, 0.0) == pytest.approx((1.0, 0.0), abs=1e-6)
+    assert used(0.0, 5.0, 5.0) == pytest.approx((0.5**0.5, 0.5**0.5), abs=1e-6)
+    assert used(-p.max_backward_speed, 0.0, 5.0) == pytest.approx((0.0, 0.3), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_nearest_point_of_the_support_is_that_of_its_polygon(seed):
+    random, sole = np.random.default_rng(seed), ROBOT.usable_sole._replace(shift=0.01 + 0.005j)
+    for _ in range(200):
+        left = PlanarPose(complex(*random.normal(0, 0.1, 2)), random.normal(0, 0.5))
+        right = (
+            left.moved(-0.15j)
+            if random.random() < 0.3
+            else left.moved(complex(*random.normal(0, 0.2, 2)), 0.3)
+        )
+        soles, point = (
+            [(left, right), (left, None), (None, right)][random.integers(3)],
+            complex(*random.normal(0, 0.2, 2)),
+        )
+        assert sole.nearest(point, *soles) == pytest.approx(
+            nearest_in_polygon(point, sole.polygon(soles)), abs=1e-9
+        )

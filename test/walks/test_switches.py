@@ -2,12 +2,13 @@
 
 import pytest
 from closed_loop import ICUB, Loop, walking
+from polygons import nearest_in_polygon
 
 from dcm_walking import WalkingController
 from dcm_walking.control.dcm_controller import DcmController
 from dcm_walking.control.whole_body_controller import WholeBodyController
 from dcm_walking.core.data import Contact, Phase
-from dcm_walking.core.geometry import nearest_in_polygon, support_polygon
+from dcm_walking.core.geometry import support_polygon
 
 
 def cycle_of(loop):

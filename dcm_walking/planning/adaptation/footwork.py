@@ -21,8 +21,8 @@ from dcm_walking.planning.adaptation.swing import Swing
 from dcm_walking.planning.footsteps.ground import OPEN, nearest_on
 from dcm_walking.planning.footsteps.pace import EDGE
 
-_STOPPED = 0.6  # share of its planned speed, below which a foot that meets a force has hit something
-_LAG = 0.01  # of the leg's length, that such a foot must lose of its way
+_STOPPED = 0.6  # share of its planned way: a foot that meets a force, and makes less, is losing way
+_LAG = 0.01  # of the leg's length, that it must have lost to have hit something
 _RETRY_LIFT = 0.08  # of the leg's length: how much higher the ground is taken to be than where it hit
 _PAST_THE_EDGE = 1.1  # of its length, that a sole must get past a riser
 _SEEK_SPEED, _SEEK_TIME = 0.35, 0.12  # of √(g z) at most, and of the time constant
@@ -80,19 +80,8 @@ class Footwork:
         elif p.reflexes and not (self.step.is_seen or self.felt):
             self._keep_level(time, state.feet[side.other])
         planned = self.swing.at(time, gait.heel_lift, gait.heel_rates, self._toes)
-        foot, (place, reference) = state.feet[side], self._before
-        self._before = foot.pose.position, planned.pose.position
-        may_hit = p.reflexes and foot.contact in _FROM_THE_SIDE and self._may_hit(foot, planned, gait)
-        if not ((may_hit or self._lost) and (way := planned.pose.position - reference)):
-            return planned
-        # By positions, since a state that is moved on by the drives' delay has the speed that was asked for.
-        loss = abs(way) * (_STOPPED - max(((foot.pose.position - place) / way).real, 0.0))
-        self._lost = max(self._lost + loss, 0.0) if may_hit or loss < 0.0 else self._lost
-        if (
-            may_hit
-            and self._lost > _LAG * self._robot.size.leg_length
-            and (riser := self._riser_at(foot, gait))
-        ):
+        foot = state.feet[side]
+        if p.reflexes and self._is_held_back(foot, planned, gait) and (riser := self._riser_at(foot, gait)):
             self._lost, self._before = 0.0, (foot.pose.position, foot.pose.position)
             self.swing.restart(time, riser._replace(yaw=planned.pose.yaw))
             self._step_over(time, gait, riser)
@@ -135,6 +124,16 @@ class Footwork:
         if depth > 0.0:
             self.step = self.step._replace(pose=target)
 
+    def _is_held_back(self, foot: FootState, planned: FootReference, gait: GaitPlan) -> bool:
+        """Judged by places, since a state that is moved on by the drives' delay has the speed asked for."""
+        (place, reference), self._before = self._before, (foot.pose.position, planned.pose.position)
+        may_hit = foot.contact in _FROM_THE_SIDE and self._may_hit(foot, planned, gait)
+        if not ((may_hit or self._lost) and (way := planned.pose.position - reference)):
+            return False
+        loss = abs(way) * (_STOPPED - max(((foot.pose.position - place) / way).real, 0.0))
+        self._lost = max(self._lost + loss, 0.0) if may_hit or loss < 0.0 else self._lost
+        return may_hit and self._lost > _LAG * self._robot.size.leg_length
+
     def _may_hit(self, foot: FootState, planned: FootReference, gait: GaitPlan) -> bool:
         """A leg that is merely at its limits lags too, but meets no force. A low foot meets the floor."""
         highest = self.step.pose.height + self.step.crest  # a map that shows no rising ground is believed
@@ -146,7 +145,7 @@ class Footwork:
         return is_opposed and not (is_clear or is_floor or self._sought)
 
     def _riser_at(self, foot: FootState, gait: GaitPlan) -> PlanarPose | None:
-        # An edge is taken to lie square to the sole.
+        """An edge is taken to lie square to the sole. None if it was the other leg."""
         local, least = -foot.force / rotor(foot.pose.yaw), _LAG * self._robot.size.leg_length
         turn = round(math.atan2(local.imag / 2, local.real) / (math.pi / 2)) * math.pi / 2
         riser = self._set_flat(foot.pose, gait.heel_lift)._replace(yaw=foot.pose.yaw + turn).moved(-least)
