@@ -176,7 +176,7 @@ class StepAdapterParameters:
     )
     hurried_landing: float = retired(0.6, "m/s", 0.0, 2.0, scaled=True, why=_NO_GAIN)
     landing_time: float = parameter(
-        0.026,
+        0.04,
         "How long before touchdown the foot has slowed to that, in case the floor comes early.",
         "s",
         0.0,
