@@ -57,7 +57,7 @@ class DcmPlanner:
         self.stature.reset()
         self._started = False
         self._preview: tuple[ZmpKnot, ...] = ()
-        self._preview_is_due = False
+        self._age = 0  # cycles since the phase or the plan changed
         self._phase = Phase.STANDING
         self._steps_taken = 0
         self._upcoming: tuple[Footstep, ...] = ()
@@ -82,10 +82,9 @@ class DcmPlanner:
             self._stand(state.time)
         else:
             self._shift_weight(state, progress is not None and progress.hold, replanned)
-        was_due, self._preview_is_due = self._preview_is_due, replanned or self._phase is not phase
-        if not self._preview or (
-            was_due and not self._preview_is_due
-        ):  # after a change, there is time for it
+        # A new phase, the height and the preview get a cycle each, lest one be late.
+        self._age = 0 if replanned or self._phase is not phase else self._age + 1
+        if self._age == 2 or not self._preview:
             self._preview_steps()
         heel, (left, right) = self._follow_heel(state, progress is not None and progress.hold), self._foot
         self._follow_feet(state, heel[0])
@@ -108,7 +107,8 @@ class DcmPlanner:
             heel[0],
             heel[1:],
         )
-        self._height.aim(state, gait, self._step, self.parameters)
+        if self._phase is phase:
+            self._height.aim(state, gait, self._step, self.parameters)
         return gait
 
     def _preview_steps(self) -> None:

@@ -30,7 +30,7 @@ class Heel:
         self, time: float, step: Footstep, lift_off: float, behind: float, toe_off: float, needed: float
     ) -> Lift:
         """The foot is `behind` the other, and its leg calls for the lift `needed`."""
-        self._peak = round(toe_off * clamp(behind / self._long_step, 0.0, 1.0), 2)
+        self._peak = round(100.0 * toe_off * clamp(behind / self._long_step, 0.0, 1.0)) / 100
         lift = self._follow(time, lift_off, step.swing) if time > lift_off - step.transfer else FLAT
         return lift if lift[0] >= needed else (needed, 0.0, 0.0)
 
