@@ -288,3 +288,12 @@ def test_the_nearest_point_of_the_support_is_that_of_its_polygon(seed):
         assert sole.nearest(point, *soles) == pytest.approx(
             nearest_in_polygon(point, sole.polygon(soles)), abs=1e-9
         )
+
+
+def test_a_rising_heel_does_not_change_the_slope_that_its_sole_has_felt():
+    ground = Ground(ROBOT)
+    left = FootState(PlanarPose(0.07j, 0.0), 0.0, 0.5, 0j, 0.2 + 0j, Contact.RESTING)
+    right = FootState(PlanarPose(-0.07j, 0.0), 0.0, 0.5, 0j, 0.28 + 0j, Contact.RESTING)
+    ground.feel((left, right))
+    ground.feel((left, right._replace(slope=0.18 + 0j, contact=Contact.BEARING)))
+    assert ground.slope == pytest.approx(0.24)

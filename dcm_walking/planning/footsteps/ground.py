@@ -49,12 +49,16 @@ class Ground:
         self.offset = self.offset if self.map else 0.0
 
     def feel(self, feet: tuple[FootState, FootState]) -> None:
-        """A sole may have no time to come to rest, so one that lies as the other did counts too."""
+        """A sole may have no time to come to rest, so one that lands as the other lay counts too.
+
+        Later its heel rises, and its tilt is no longer the ground's.
+        """
         for side, foot in enumerate(feet):
-            other = self._prints[1 - side]
+            own, other = self._prints[side], self._prints[1 - side]
             if foot.contact is Contact.RESTING or (
                 foot.contact >= Contact.BEARING
                 and abs(foot.slope - other.slope) < abs(other.ground_slope) / 4
+                and abs(foot.pose.position - own.pose.position) > self._sole.imag
             ):
                 self._prints[side] = foot
 
