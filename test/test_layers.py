@@ -96,3 +96,11 @@ def test_each_function_and_test_that_the_method_page_names_is_in_its_file():
         assert re.search(
             rf"^(def|class) {name}\b", (DOCS / file).read_text(encoding="utf-8"), re.MULTILINE
         ), name
+
+
+def test_the_source_has_only_the_syntax_of_python_3_9():
+    """Neither `feature_version` nor ruff notices a bare := in an index, which came with 3.10."""
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"), str(path), feature_version=(3, 9))):
+            is_index = isinstance(node, ast.Subscript) and isinstance(node.slice, ast.NamedExpr)
+            assert not is_index, f"{path}:{node.lineno}"

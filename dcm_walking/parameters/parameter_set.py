@@ -65,7 +65,8 @@ class Parameters:
         values = {name: declared.default_for(size) for name, declared in DECLARATIONS.items()}
         quickest = float(values["footstep_planner.min_step_duration"])
         for key, value in suited_gait(size, quickest).items():
-            declared = DECLARATIONS[name := f"footstep_planner.{key}"]
+            name = f"footstep_planner.{key}"
+            declared = DECLARATIONS[name]
             if follow_speed or declared.needs:  # what is idle must not seem to have been set
                 values[name] = declared.rounded(value)
         return cls().updated(values)
