@@ -68,7 +68,7 @@ def test_double_support_is_cut_short_once_the_dcm_has_left_the_soles():
     def lifts(loop):
         loop.to_lift_off()
         until(loop, Phase.DOUBLE_SUPPORT)
-        loop.run(0.024)
+        loop.run(0.012)
         state, _, gait, *_ = cycle_of(loop)
         return any(
             loop.controller._pipeline.step_adapter.update(state._replace(dcm=state.dcm + 0.25), gait)[0].lift
