@@ -104,5 +104,5 @@ def _extend(
             start += t
             p, v, a = _motion(pieces[last:], 0, start)
             last += 1
-    pieces[last] = complex(start), p1, v1, 0j if coasts else a, 0j
+    pieces[last] = complex(start), complex(p1), complex(v1), 0j if coasts else a, 0j
     return last

@@ -22,6 +22,7 @@ from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
 from dcm_walking.model.targets import checked_targets
 from dcm_walking.planning.adaptation.swing import Swing
+from dcm_walking.planning.track import Track
 from dcm_walking.scenarios.summary import LoggedStep
 
 _STATE_SOURCES = topics.VRP, topics.REFERENCE, topics.GAIT, topics.STATE  # the fullest first
@@ -82,6 +83,7 @@ class RecordedStates:
 
 class Sampler:
     def __init__(self, states: RecordedStates, setup: RecordedSetup) -> None:
+        Track.compile()
         self.step_adapter = setup.parameters.step_adapter
         self.status, self.reason = Status.STANDING, ""
         self.soles = PlanarPose(0j, 0.0), PlanarPose(0j, 0.0)
