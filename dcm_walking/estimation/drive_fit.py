@@ -56,10 +56,9 @@ class DriveFit:
         self._since_fit += elapsed
         if self._since_fit < self._refit:
             return
-        in_use = self._sums[:, 2, 2].sum() / len(is_free) / _MEMORY  # the share of the memory
-        self._refit, self._since_fit, told = max(_REFIT, float(in_use) * _SLOWEST_REFIT), 0.0, self._told
-        self.model = _fit(self._fits, self._sums, self._errors, self._limits[1], self.model)
-        inertia, friction = told.rotor_inertia.copy(), told.friction.copy()
+        self.model, in_use = _fit(self._fits, self._sums, self._errors, self._limits[1], self.model)
+        self._refit, self._since_fit = max(_REFIT, in_use * _SLOWEST_REFIT), 0.0
+        inertia, friction = self._told.rotor_inertia.copy(), self._told.friction.copy()
         _blend(inertia, friction, self._fits, self.model, self._weights)
         self.estimate = DriveEstimate(self._delays.item(self.model % len(self._delays)), inertia, friction)
 
@@ -99,10 +98,11 @@ def _gather(
 
 
 @kernel
-def _fit(fits: Matrices, sums: Matrices, errors: Vector, limits: Vector, chosen: int) -> int:
+def _fit(fits: Matrices, sums: Matrices, errors: Vector, limits: Vector, chosen: int) -> tuple[int, float]:
     """For each model: I, f, how well each is known from 0 to 1, and the cost Σ time · log(error).
 
-    Returns the model to go by, which is `chosen` unless another is clearly better.
+    Returns the model to go by, which is `chosen` unless another is clearly better, and the share of the
+    memory that is in use.
     """
     costs = np.zeros(len(errors))
     for joint, limit in enumerate(limits):
@@ -133,7 +133,7 @@ def _fit(fits: Matrices, sums: Matrices, errors: Vector, limits: Vector, chosen:
         for model in range(len(costs)):
             costs[model] += time * math.log(errors[model] + (_RESOLUTION * limit) ** 2)
     best = int(costs.argmin())
-    return best if costs[best] < costs[chosen] - _EVIDENCE else chosen
+    return best if costs[best] < costs[chosen] - _EVIDENCE else chosen, sums[:, 2, 2].mean() / _MEMORY
 
 
 @kernel

@@ -38,7 +38,7 @@ class ForceObserver:
     """
 
     def __init__(self, robot: Robot, dynamics: Dynamics, period: float) -> None:
-        prepare(_find_midway, _find_free_joints, _feel, _find_outside)
+        prepare(_find_midway, _feel, _find_outside)
         self._robot, self._dynamics, nv = robot, dynamics, robot.model.nv
         self.sent = SentCommands(robot, period)
         self._fit = DriveFit(robot, self.sent.delays)
@@ -51,7 +51,9 @@ class ForceObserver:
         edge = 0.0 if robot.has_ankle_roll else robot.sole_half_size.imag
         self._levers = _LEAST_LEVER * robot.size.leg_length, edge, TIPPED
         self._clearance = _CLEAR * robot.size.leg_length
-        self._is_free, self._midway = np.ones(nv - 6), np.zeros((5, nv))
+        # For each joint, 1 if it bears no foot; by whether the left leg is free, and the right.
+        self._free = [[np.array((a, b, 1.0))[self._limbs[6:]] for b in (0, 1)] for a in (0, 1)]
+        self._midway = np.zeros((5, nv))
         self._residual = np.zeros(nv)  # Σ Jᵀ F + W
         self._outside = np.zeros(nv)  # W about the CoM in world axes, and then the torques on the joints
         self.wrenches = np.zeros((2, 6))  # F of each foot at its sole's centre, in world axes
@@ -63,7 +65,7 @@ class ForceObserver:
         self._outside[:] = self.wrenches[:] = 0.0
         self.loads: Loads | None = None  # along each sole's normal, over the weight
         self._before: tuple[float, Vector] | None = None
-        self._free_above = np.full(2, math.inf)  # the height of each sole
+        self._free_above = [math.inf, math.inf]  # the height of each sole
 
     def drives(self, parameters: StateEstimatorParameters) -> DriveEstimate | None:
         """None if nothing is known of them."""
@@ -83,7 +85,8 @@ class ForceObserver:
         if before is None or sent.is_empty:
             midway[4] = body.bias
             return
-        elapsed, limbs, is_free, placements = time - before[0], self._limbs, self._is_free, body.placements
+        elapsed, limbs, placements = time - before[0], self._limbs, body.placements
+        residual, wrenches, jacobians = self._residual, self.wrenches, body.jacobians
         _find_midway(
             midway, body.inertia, body.bias, before[1], velocity, configuration, robot.damping, elapsed
         )
@@ -91,19 +94,33 @@ class ForceObserver:
         if carried:
             self._load.add_force(midway[3], carried, midway[2])
         applied = sent.applied(time - elapsed / 2.0, midway)
-        _find_free_joints(is_free, self._free_above, limbs, placements, sent.in_contact, self._clearance)
+        is_free = self._free_joints()
         if parameters.learn_drives:
             is_held = targets and self._may_touch(targets)
             fit.update(applied, midway, is_free * self._in_legs if is_held else is_free, elapsed)
-        forces, (_, rotors, friction) = (self._residual, self.wrenches, limbs, body.jacobians), fit.estimate
-        left, right = _feel(*forces, placements, midway, applied[fit.model], rotors, friction, self._levers)
+        torques, (_, rotors, friction) = applied[fit.model], fit.estimate
+        left, right = _feel(
+            residual, wrenches, limbs, jacobians, placements, midway, torques, rotors, friction, self._levers
+        )
         left, right = left / robot.weight, right / robot.weight
         # The wrenches are filtered, not the torques: a leg moves on, and old torques would turn its force.
         share, (was_left, was_right) = elapsed / (_FILTER_TIME + elapsed), self.loads or (left, right)
         self.loads = loads = was_left + share * (left - was_left), was_right + share * (right - was_right)
         if parameters.outside_forces and loads[0] + loads[1] >= _SUPPORTED:
             load = carried * GRAVITY
-            _find_outside(self._outside, *forces, body.com, configuration, is_free, friction, load, share)
+            _find_outside(
+                self._outside,
+                residual,
+                wrenches,
+                limbs,
+                jacobians,
+                body.com,
+                configuration,
+                is_free,
+                friction,
+                load,
+                share,
+            )
             if not robot.has_ankle_roll and abs(placements[int(right > left), 2, 1]) < TIPPED:
                 across = placements[0, :2, 1]  # a pull that way looks like a shift of the load on a flat sole
                 self._outside[:2] -= across * across.dot(self._outside[:2])
@@ -115,6 +132,15 @@ class ForceObserver:
             self.steady.update(outside, self._load.offset if carried else 0j, elapsed, known)
         elif self.hands.estimate and not parameters.outside_forces:
             self.hands.reset()
+
+    def _free_joints(self) -> Vector:
+        """A leg is free while it is meant to swing, and its foot is clear of where both feet stood."""
+        placements, above = self._dynamics.placements, self._free_above
+        left, right = placements.item(0, 2, 3), placements.item(1, 2, 3)
+        for side, is_down in enumerate(self.sent.in_contact):
+            if is_down:
+                above[side] = max(left, right) + self._clearance
+        return self._free[left > above[0]][right > above[1]]
 
     def _may_touch(self, targets: Targets) -> bool:
         """An arm that leans on something tells nothing of its drives. A load only pulls downwards."""
@@ -153,24 +179,6 @@ def _find_midway(
     for column in range(len(after)):
         for row in range(len(after)):
             needed[row] += inertia[column, row] * acceleration[column]  # M is symmetric
-
-
-@kernel
-def _find_free_joints(
-    is_free: Vector,
-    free_above: Vector,
-    limbs: Indices,
-    placements: Matrices,
-    in_contact: tuple[bool, bool],
-    clearance: float,
-) -> None:
-    """A leg is free while it is meant to swing, and its foot is clear of where both feet stood."""
-    for side in range(2):
-        if in_contact[side]:
-            free_above[side] = max(placements[0, 2, 3], placements[1, 2, 3]) + clearance
-    for joint in range(len(is_free)):
-        side = limbs[6 + joint]
-        is_free[joint] = side == _NO_LEG or placements[side, 2, 3] > free_above[side]
 
 
 @kernel

@@ -11,7 +11,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.adaptation.step_problem import Area, StepChoice, StepProblem
 from dcm_walking.planning.adaptation.swing import Swing
-from dcm_walking.planning.footsteps.ground import OPEN, nearest_on
+from dcm_walking.planning.footsteps.ground import OPEN, nearest_on, pose_on
 from dcm_walking.planning.footsteps.pace import EDGE
 
 _CHANGE_OF_MIND = 0.2  # of the leg: the miss of the DCM that costs as much as turning to another level
@@ -90,9 +90,9 @@ class Landings:
         if choice is None:
             return None
         wanted = stance.to_world(choice.landing.conjugate() if step.side else choice.landing)
-        swing = step.swing - problem.time + choice.time
-        step = nearest_on(foothold, step._replace(pose=PlanarPose(wanted, step.pose.yaw), swing=swing))
-        return Landing(step, choice.cost + self._p.offset_weight * abs(step.pose.position - wanted) ** 2)
+        pose, swing = pose_on(foothold, wanted, step.pose.yaw), step.swing - problem.time + choice.time
+        step = step._replace(pose=pose, swing=swing, slope=foothold.slope)
+        return Landing(step, choice.cost + self._p.offset_weight * abs(pose.position - wanted) ** 2)
 
     def _highest_between(self, foot: complex, step: Footstep, footholds: Sequence[Foothold]) -> float:
         """How far above the plane of `step` the footholds are, over which a sole passes from `foot` to it."""

@@ -108,7 +108,8 @@ class StepAdapter:
         ):
             return
         # A sole that spins under a hard swing does not take the hips, or the other leg's lane, with it.
-        stance = state.feet[step.side.other].pose._replace(yaw=footwork.heading)
+        position, _, height = state.feet[step.side.other].pose
+        stance = PlanarPose(position, footwork.heading, height)
         problem = self._problem(state, gait.stride, stance, elapsed, step, swing)
         if landing := self._landings.best(problem, step, stance, footholds, swing, time):
             footwork.aim(time, landing.step, landing.above)

@@ -84,22 +84,24 @@ def _search(p: StepProblem, limits: _Limits) -> tuple[complex, float, float]:
     last = max(math.floor((p.nominal_time + limits.max_delay - p.time) / _TIME_GRID), first, 0)
     longest = max(limits.max_length - _RISE_SHORTENS * abs(area.rise), abs(p.nominal_landing))
     offset_weight = limits.offset_weight * (1.0 + abs(area.rise) / _DOUBLING_RISE)
-    best = p.landing, p.time, math.inf
+    best, to_switch = (p.landing, p.time, math.inf), math.exp(p.switch_delay / limits.time_constant)
     for index in range(first, last + 1):
         time = p.time + _TIME_GRID * index
+        cost = limits.time_weight * (time - p.nominal_time) ** 2
+        if cost >= best[2]:
+            continue
         growth = math.exp(time / limits.time_constant)
-        miss = _miss(p, limits, growth)
+        miss = _miss(p, limits, to_switch * growth, 0j)
         wanted = _within(area, _within_a_legs_length(p, limits, p.nominal_landing + miss, growth))
         widest = math.sqrt(max(longest**2 - wanted.real**2, 0.0))
         wanted = complex(wanted.real, max(min(wanted.imag, widest), limits.min_width))
         landing = _within(area, _within_the_swings_reach(p, limits, wanted, time))
         moved = landing - p.nominal_landing
-        beyond = abs(landing - _within_the_swings_reach(p, limits, landing, time))
-        beyond += max(abs(landing) - longest, 0.0)
-        cost = (
-            limits.position_weight * abs(moved) ** 2
-            + offset_weight * abs(_miss(p, limits, growth, moved)) ** 2
-            + limits.time_weight * (time - p.nominal_time) ** 2
+        beyond = math.sqrt(_square(landing - _within_the_swings_reach(p, limits, landing, time)))
+        beyond += max(math.sqrt(_square(landing)) - longest, 0.0)
+        cost += (
+            limits.position_weight * _square(moved)
+            + offset_weight * _square(_miss(p, limits, to_switch * growth, moved))
             + _COLLISION_WEIGHT * min(landing.imag - limits.min_width, 0.0) ** 2
             + _OUT_OF_REACH_WEIGHT * beyond**2
         )
@@ -110,14 +112,13 @@ def _search(p: StepProblem, limits: _Limits) -> tuple[complex, float, float]:
 
 @kernel
 def _within(area: Area, point: complex) -> complex:
-    local, x, y = (point - area.centre) / area.axes, area.half_size.real, area.half_size.imag
+    local, x, y = (point - area.centre) * area.axes.conjugate(), area.half_size.real, area.half_size.imag
     return area.centre + area.axes * complex(min(max(local.real, -x), x), min(max(local.imag, -y), y))
 
 
 @kernel
-def _miss(p: StepProblem, limits: _Limits, growth: float, moved: complex = 0j) -> complex:
+def _miss(p: StepProblem, limits: _Limits, sigma: float, moved: complex) -> complex:
     """How far the DCM will miss its place by a landing that has `moved`, in spite of the ankles."""
-    sigma = math.exp(p.switch_delay / limits.time_constant) * growth
     miss = (p.zmp - p.nominal_landing - p.nominal_offset) + (p.dcm - p.zmp) * sigma - moved
     absorbed = limits.ankle * (sigma - 1.0) + limits.tolerance
     return miss - complex(
@@ -148,4 +149,11 @@ def _within_the_swings_reach(p: StepProblem, limits: _Limits, landing: complex, 
 
 @kernel
 def _shortened(vector: complex, length: float) -> complex:
-    return vector * (length / max(abs(vector), length))
+    square = _square(vector)
+    return vector if square <= length * length else vector * (length / math.sqrt(square))
+
+
+@kernel
+def _square(vector: complex) -> float:
+    """Of its length. `abs` guards against overflow, which makes it slow."""
+    return vector.real**2 + vector.imag**2

@@ -166,12 +166,16 @@ class Ground:
 
 def nearest_on(foothold: Foothold, step: Footstep) -> Footstep:
     """`step`, moved as little as it takes to be on `foothold`."""
-    centre = foothold.pose
-    local = centre.to_local(step.pose.position)
-    inside = clamp_box(local, foothold.half_size)
-    position = step.pose.position if inside == local else centre.to_world(inside)
-    height = centre.height + rise_along(foothold.slope, position - centre.position)
-    return step._replace(pose=PlanarPose(position, step.pose.yaw, height), slope=foothold.slope)
+    return step._replace(pose=pose_on(foothold, step.pose.position, step.pose.yaw), slope=foothold.slope)
+
+
+def pose_on(foothold: Foothold, position: complex, yaw: float) -> PlanarPose:
+    """Of a sole on `foothold`, as near to `position` as it can be."""
+    centre, half_size, slope, _ = foothold
+    local = centre.to_local(position)
+    if (inside := clamp_box(local, half_size)) != local:
+        position = centre.to_world(inside)
+    return PlanarPose(position, yaw, centre.height + rise_along(slope, position - centre.position))
 
 
 def _bounds(patch: Patch, seed: complex) -> tuple[float, float, float, float]:
