@@ -6,11 +6,11 @@ import numpy as np
 
 from dcm_walking.control.task import Body, OwnTask, TaskRows
 from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
-from dcm_walking.core.geometry import GRAVITY, clamp
+from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.control import WholeBodyParameters
 
-_TOO_HIGH = 0.15 * GRAVITY  # wanted downwards: `rise_factor` sets in from here, and is whole at twice this
+_TOO_HIGH = 0.15  # of g, wanted downwards: `rise_factor` sets in from here, and is whole at twice this
 
 
 class BalanceTask(OwnTask):
@@ -25,15 +25,25 @@ class BalanceTask(OwnTask):
         prepare(_balance)
         self._weights = np.full(3, parameters.com_weight)
         self._rows = TaskRows(self._jacobian, self._target, self._weights)
-        self._rate, self._reach = robot.time_constant**-2, momentum_share / robot.size.com_height
+        reach = momentum_share / robot.size.com_height
+        self._law = robot.time_constant**-2, reach, GRAVITY, parameters.height_weight, parameters.rise_factor
 
     def update(self, body: Body) -> TaskRows:
-        state, (vrp, vrp_height), dynamics, p = body.state, body.vrp, body.dynamics, self.parameters
-        across, up = self._rate * (state.leaning_com - vrp), self._rate * (state.com_height - vrp_height)
-        too_high = clamp(-up / _TOO_HIGH - 1.0, 0.0, 1.0)
-        self._weights[2] = p.height_weight * (1.0 + (p.rise_factor - 1.0) * too_high)
-        terms = dynamics.inertia, dynamics.bias, dynamics.jacobians, state.configuration, dynamics.com
-        _balance(self._jacobian, self._target, *terms, across, up + GRAVITY, self._reach)
+        state, (vrp, vrp_height), d = body.state, body.vrp, body.dynamics
+        ahead, above = state.leaning_com - vrp, state.com_height - vrp_height
+        _balance(
+            self._jacobian,
+            self._target,
+            self._weights,
+            d.inertia,
+            d.bias,
+            d.jacobians,
+            state.configuration,
+            d.com,
+            ahead,
+            above,
+            self._law,
+        )
         return self._rows
 
 
@@ -41,20 +51,24 @@ class BalanceTask(OwnTask):
 def _balance(
     rows: Matrix,
     target: Vector,
+    weights: Vector,
     inertia: Matrix,
     bias: Vector,
     jacobians: Matrices,
     configuration: Vector,
     com: Vector,
-    across: complex,
-    up: float,
-    reach: float,
+    ahead: complex,
+    above: float,
+    law: tuple[float, float, float, float, float],
 ) -> None:
     """The base's rows of M ν̇ + h are the wrench (f, n) on it, in its axes. About the CoM, L̇ = n + d × f.
 
-    A frame's Jacobian begins with the base's rotation.
+    The CoM is `ahead` of the VRP and `above` it. A frame's Jacobian begins with the base's rotation.
     """
-    turn, mass = jacobians[0], inertia[0, 0]
+    turn, mass, (rate, reach, gravity, height_weight, rise_factor) = jacobians[0], inertia[0, 0], law
+    across, up = rate * ahead, rate * above + gravity
+    too_high = min(max(-rate * above / (_TOO_HIGH * gravity) - 1.0, 0.0), 1.0)
+    weights[2] = height_weight * (1.0 + (rise_factor - 1.0) * too_high)
     d = configuration[0] - com[0], configuration[1] - com[1], configuration[2] - com[2]
     for axis, i, j, k, scale in ((0, 1, 2, 0, reach), (1, 0, 1, 2, -reach), (2, 0, 1, 2, 0.0)):
         target[axis] = (across.real, across.imag, up)[axis]

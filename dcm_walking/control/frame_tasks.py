@@ -19,7 +19,25 @@ from dcm_walking.parameters.control import WholeBodyParameters
 _SOON, _LEAST_URGENCY = 0.8, 0.15  # of the time constant before a landing, and of the swing's weight
 _STRIDE = 1.5  # time constants, over which the feet's mean speed is taken
 _HELD_BACK = 0.5  # of the time constant
-_Pose = tuple[complex, float, float]  # as a `PlanarPose`, or its rates
+# A sole's pose and its heel's lift, each with two derivatives, and the gains of its place and its turn.
+_Wanted = tuple[
+    complex,
+    float,
+    float,
+    complex,
+    float,
+    float,
+    complex,
+    float,
+    float,
+    float,
+    float,
+    float,
+    float,
+    float,
+    float,
+    float,
+]
 
 
 class SoleTask(OwnTask):
@@ -37,32 +55,51 @@ class SoleTask(OwnTask):
         turns = np.array([robot.has_ankle_roll, 1.0, 1.0])
         in_air = p.swing_weight * np.array([1.0, 1.0, p.swing_height_factor]), p.swing_turn_weight * turns
         down = np.full(3, p.stance_weight), p.stance_turn_weight * turns
-        self._rows = [TaskRows(self._jacobian, self._target, np.concatenate(w)) for w in (in_air, down)]
-        self._in_air = np.asarray(self._rows[0].weight)
+        self._in_air = np.concatenate(in_air)
+        self._swinging = TaskRows(self._jacobian, self._target, self._in_air)
+        self._standing = TaskRows(self._jacobian, self._target, np.concatenate(down))
         swinging, braked = (p.swing_stiffness, p.swing_damping), (0.0, p.stance_damping)
-        # Of place and of turn: in the air, on the toes, and flat.
-        self._gains = swinging + swinging, braked + swinging, (*braked, p.stance_levelling, p.stance_damping)
+        # Of place and of turn.
+        self._swing_gains, self._toe_gains = swinging + swinging, braked + swinging
+        self._flat_gains = (*braked, p.stance_levelling, p.stance_damping)
         self._soon = _SOON * robot.time_constant
         self._half_size = half - min(p.sole_margin, half.imag / 2) * (1 + 1j)
         self._on_ground = np.zeros((6, robot.model.nv))
         self.contact: ContactPatch | None = None  # as of the latest `update`
 
     def update(self, body: Body) -> TaskRows:
-        side, foot, half, pivot = self._side, body.reference.feet[self._side], self._half_size, 0j
-        pose, velocity, acceleration, is_down, share, slope, lift, lift_rates, time_left = foot
-        if not is_down:
+        side, (placements, jacobians, twists, drifts), pivot = self._side, body.dynamics.frames, 0j
+        pose, velocity, acceleration, is_down, share, slope, lift, rates, time_left = body.reference.feet[
+            side
+        ]
+        if is_down:
+            rows, gains, half = self._standing, self._flat_gains, self._half_size
+            if lift:
+                gains, pivot, half = self._toe_gains, complex(self.robot.sole_half_size.real), 1j * half.imag
+            if not self.robot.has_ankle_roll:
+                roll = clamp(placements.item(side, 2, 1) / TIPPED, -1.0, 1.0)
+                pivot, half = pivot - 1j * roll * self.robot.sole_half_size.imag, complex(half.real)
+            self.contact = ContactPatch(self._on_ground, half, share)
+        else:
+            rows, gains, self.contact = self._swinging, self._swing_gains, None
             urgency = (self._soon / time_left) ** 4 if time_left > self._soon else 1.0
             self._in_air[0] = self._in_air[1] = max(urgency, _LEAST_URGENCY) * self.parameters.swing_weight
-        elif lift:
-            pivot, half = complex(self.robot.sole_half_size.real), 1j * half.imag
-        if is_down and not self.robot.has_ankle_roll:
-            roll = clamp(body.dynamics.placements.item(side, 2, 1) / TIPPED, -1.0, 1.0)
-            pivot, half = pivot - 1j * roll * self.robot.sole_half_size.imag, complex(half.real)
-        gains = self._gains[is_down + (is_down and not lift)]
-        wanted = is_down, pivot, pose[:], velocity[:], acceleration[:], slope, lift, lift_rates, gains
-        _move_sole(self._jacobian, self._target, self._on_ground, side, *wanted, *body.dynamics.frames)
-        self.contact = ContactPatch(self._on_ground, half, share) if is_down else None
-        return self._rows[is_down]
+        wanted = pose + velocity + acceleration + (lift,) + rates + gains
+        _move_sole(
+            self._jacobian,
+            self._target,
+            self._on_ground,
+            side,
+            is_down,
+            pivot,
+            slope,
+            wanted,
+            placements,
+            jacobians,
+            twists,
+            drifts,
+        )
+        return rows
 
 
 class TorsoTask(OwnTask):
@@ -81,17 +118,32 @@ class TorsoTask(OwnTask):
         p, is_paper = parameters, parameters.method == "paper"
         give, easy_tilt = (0.0, 0.0) if is_paper else (p.torso_give / robot.size.leg_length, p.easy_tilt)
         self._law = p.torso_stiffness, p.torso_damping, p.torso_weight, give, easy_tilt, robot.time_constant
-        weights, memory = np.zeros(3), np.array((math.inf, 0.0))  # of the time, and the feet's mean speed
-        self._arrays = self._jacobian, self._target, weights, memory
-        self._rows = TaskRows(self._jacobian, self._target, weights)
+        self._weights, self._memory = (
+            np.zeros(3),
+            np.array((math.inf, 0.0)),
+        )  # a time, and the feet's mean speed
+        self._rows = TaskRows(self._jacobian, self._target, self._weights)
 
     def update(self, body: Body) -> TaskRows:
-        left, right = body.reference.feet
+        (left, right), (placements, jacobians, twists, drifts) = body.reference.feet, body.dynamics.frames
         (left_speed, left_rate, _), (right_speed, right_rate, _) = left.velocity, right.velocity
         yaw = left.pose.yaw + wrap(right.pose.yaw - left.pose.yaw) / 2.0
         acceleration = left.acceleration.position + right.acceleration.position
         feet = yaw, (left_rate + right_rate) / 2.0, left_speed + right_speed, acceleration
-        _turn_torso(*self._arrays, *body.dynamics.frames, TORSO, body.time, feet, self._law)
+        _turn_torso(
+            self._jacobian,
+            self._target,
+            self._weights,
+            self._memory,
+            placements,
+            jacobians,
+            twists,
+            drifts,
+            TORSO,
+            body.time,
+            feet,
+            self._law,
+        )
         return self._rows
 
 
@@ -133,22 +185,16 @@ def _move_sole(
     side: int,
     is_down: bool,
     pivot: complex,
-    pose: _Pose,
-    rates: _Pose,
-    accelerations: _Pose,
     slope: complex,
-    heel_lift: float,
-    heel_rates: tuple[float, float],
-    gains: tuple[float, float, float, float],
+    wanted: _Wanted,
     placements: Matrices,
     jacobians: Matrices,
     twists: Matrix,
     drifts: Matrix,
 ) -> None:
     """At the lever r from the centre: J_v + J_ω × r, v + ω × r, and a + ω̇ × r + ω × (ω × r)."""
-    (position, yaw, height), (velocity, yaw_rate, rising) = pose, rates
-    (acceleration, yaw_acceleration, lifting), (heel_rate, heel_acceleration) = accelerations, heel_rates
-    stiffness, damping, turn_stiffness, turn_damping = gains
+    position, yaw, height, velocity, yaw_rate, rising, acceleration, yaw_acceleration, lifting = wanted[:9]
+    heel_lift, heel_rate, heel_acceleration, stiffness, damping, turn_stiffness, turn_damping = wanted[9:]
     at, jacobian, bias = placements[side], jacobians[side], drifts[side]
     v, w = twists[side, :3], twists[side, 3:]
     x, y = pivot.real, pivot.imag

@@ -27,7 +27,7 @@ class JointLoop:
 
     def __init__(self, robot: Robot, period: float) -> None:
         prepare(_fill)
-        self._no_rotors, self._order = np.zeros(len(robot.posture)), robot.to_file_order
+        self._ideal, self._order = (0.0, np.zeros(len(robot.posture)), None), robot.to_file_order
         self._lead = period / 2
         self._planned = np.zeros((2, len(robot.posture)))  # the latest speeds and accelerations
         self._joints = np.array([robot.lower_limits, robot.upper_limits, free_inertias(robot)])
@@ -40,13 +40,25 @@ class JointLoop:
         self, state: RobotState, acceleration: Array, torques: Array, gains: WholeBodyParameters
     ) -> JointCommand:
         """`torques` are in the robot file's order, as the command is."""
-        elapsed, self._time, drives, n = state.time - self._time, state.time, state.drives, len(torques)
-        filter_time = _ECHO_FILTER * drives.delay if drives else 0.0
-        kept = filter_time / (filter_time + elapsed) if 0.0 < elapsed < BRIDGE_TIME else 0.0
-        command, rotors = np.empty((5, n)), drives.rotor_inertia if drives else self._no_rotors
-        motion = state.configuration, state.velocity, acceleration, torques
-        law = kept, elapsed, self._lead, gains.drive_stiffness, gains.drive_damping
-        _fill(command, self._planned, self._joints, self._order, rotors, *motion, *law)
+        elapsed, self._time, command = state.time - self._time, state.time, np.empty((5, len(torques)))
+        delay, rotors, _ = state.drives or self._ideal
+        kept = _ECHO_FILTER * delay / (_ECHO_FILTER * delay + elapsed) if 0.0 < elapsed < BRIDGE_TIME else 0.0
+        _fill(
+            command,
+            self._planned,
+            self._joints,
+            self._order,
+            rotors,
+            state.configuration,
+            state.velocity,
+            acceleration,
+            torques,
+            kept,
+            elapsed,
+            self._lead,
+            gains.drive_stiffness,
+            gains.drive_damping,
+        )
         return JointCommand(command[0], command[1], command[2], command[3], command[4])
 
 

@@ -39,7 +39,7 @@ class LimitedQp:
         self._joint_limits = JointLimits(robot, parameters)
         self._compensation = Compensation(robot, dynamics)
         self._moment_cost = 4 / abs(robot.sole_half_size) ** 2  # as much as the forces at a sole's edges
-        self._drives = robot.damping, parameters.damping_lead, robot.torque_limits
+        self._drives = np.array((robot.damping, parameters.damping_lead * robot.damping, robot.torque_limits))
         self._no_friction = np.zeros(len(robot.posture))
         self._room: dict[int, tuple[Array, ...]] = {}  # by the number of contacts
         self.acceleration: Array | None = None  # the ν̇ of the latest answer
@@ -53,8 +53,8 @@ class LimitedQp:
         for index, (jacobian, half_size, share) in enumerate(contacts):
             cone, cost = wrench_cone(half_size, friction, p.twist), force_cost(share)
             _add_contact(motion, hessian, rows, index, jacobian, cone, cost, self._moment_cost, robot.weight)
-        terms = self._compensation.terms(state)
-        _add_motion(motion, gradient, rows, lower, upper, *terms, state.velocity, *self._drives)
+        inertia, rotors, bias = self._compensation.terms(state)
+        _add_motion(motion, gradient, rows, lower, upper, inertia, rotors, bias, state.velocity, self._drives)
         for jacobian, target, weights in tasks:
             _add_task(hessian, gradient, motion, jacobian, target, weights)
         self._joint_limits.bound(state, lower, upper)
@@ -114,21 +114,19 @@ def _add_motion(
     rotors: Vector,
     bias: Vector,
     velocity: Vector,
-    damping: Vector,
-    damping_lead: float,
-    torque_limits: Vector,
+    drives: Matrix,
 ) -> None:
     """M ν̇ + h − weight Jᵀ F, and the damping at the speed a lead on: 0 on the base, and τ on the joints.
 
     The first six rows are solved for the base acceleration, which leaves the torques' `rows` without it.
     """
-    nv, n = len(velocity), len(rotors)
+    nv, n, damping, led_damping, torque_limits = len(velocity), len(rotors), drives[0], drives[1], drives[2]
     for row in range(nv):
         for column in range(nv):
             motion[row, column] = inertia[row, column]
         motion[row, -1] = bias[row]
     for joint in range(n):
-        motion[6 + joint, 6 + joint] += rotors[joint] + damping[joint] * damping_lead
+        motion[6 + joint, 6 + joint] += rotors[joint] + led_damping[joint]
         motion[6 + joint, -1] += damping[joint] * velocity[6 + joint]
     for pivot in range(6):
         scale = 1.0 / motion[pivot, pivot]

@@ -123,8 +123,8 @@ class WholeBodyController:
         if acceleration is None or supervisor.unanswered:
             return Effort(torques, status, JointCommand.of_torques(torques, state.configuration[7:][order]))
         command = self._joint_loop.command(state, acceleration, torques, self.parameters)
-        intent = Intent(acceleration, (reference.feet[0].in_contact, reference.feet[1].in_contact))
-        return Effort(torques, status, command, intent)
+        left, right = reference.feet
+        return Effort(torques, status, command, Intent(acceleration, (left.in_contact, right.in_contact)))
 
     def hold(self, state: RobotState) -> Effort:
         """The answer to a state that halts: the posture if the robot is airborne, and otherwise damping."""

@@ -30,7 +30,7 @@ class Qp(NamedTuple):
 
 
 class QpSolver(ABC):
-    """Most problems break no bound, and need no solver. `failures` counts those that had no answer."""
+    """Most problems meet one bound or none, and need no solver. `failures` counts those without an answer."""
 
     def __init__(self) -> None:
         prepare(_minimise)
@@ -125,35 +125,83 @@ def make_solver(name: str) -> QpSolver:
 def _minimise(
     x: Vector, hessian: Matrix, gradient: Vector, rows: Matrix, lower: Vector, upper: Vector
 ) -> float:
-    """Fills x = −H⁻¹ g, and returns its worst excess over the bounds; NaN unless H is positive definite.
+    """Fills x with the optimum and returns 0, if no more than the worst bound is in its way.
+
+    Otherwise x = −H⁻¹ g, and it returns how far that is past a bound; NaN unless H is positive definite.
+    """
+    factor = hessian.copy()
+    if not _factorise(factor):
+        return math.nan
+    for i in range(len(x)):
+        x[i] = -gradient[i]
+    _divide(x, factor)
+    excess, bound = _worst_excess(x, rows, lower, upper, -1)
+    if not abs(excess) > 0.0:
+        return excess
+    on_variables, normal = len(lower) - len(rows), np.empty(len(x))
+    for i in range(len(x)):
+        normal[i] = i == bound if bound < on_variables else rows[bound - on_variables, i]
+    held, gain = normal.copy(), 0.0
+    _divide(held, factor)
+    for i in range(len(x)):
+        gain += normal[i] * held[i]
+    for i in range(len(x)):
+        held[i] = x[i] - excess / gain * held[i]  # the nearest point on that bound, as H measures it
+    if lower[bound] > upper[bound] or not gain > 0.0 or _worst_excess(held, rows, lower, upper, bound)[0]:
+        return abs(excess)
+    for i in range(len(x)):
+        x[i] = held[i]
+    return 0.0
+
+
+@kernel
+def _factorise(factor: Matrix) -> bool:
+    """From H to the L of H = L Lᵀ, with the inverses on its diagonal. False unless H is positive definite.
 
     This is Cholesky's method. At this size, LAPACK's is no quicker, and it takes long to load.
     """
-    size, factor = len(x), hessian.copy()  # L of H = L Lᵀ, with the inverses on its diagonal
+    size = len(factor)
     for j in range(size):
-        square, forward = factor[j, j], -gradient[j]
+        square = factor[j, j]
         for k in range(j):
-            square, forward = square - factor[j, k] ** 2, forward - factor[j, k] * x[k]
+            square -= factor[j, k] ** 2
         if not square > 0.0:
-            return math.nan
+            return False
         factor[j, j] = scale = 1.0 / math.sqrt(square)
-        x[j] = forward * scale
         for i in range(j + 1, size, 2):  # two rows share each pass over row j
             other = min(i + 1, size - 1)
             first, second = factor[i, j], factor[other, j]
             for k in range(j):
                 first, second = first - factor[i, k] * factor[j, k], second - factor[other, k] * factor[j, k]
             factor[i, j], factor[other, j] = first * scale, second * scale
-    for i in range(size - 1, -1, -1):
+    return True
+
+
+@kernel
+def _divide(x: Vector, factor: Matrix) -> None:
+    """x becomes H⁻¹ x."""
+    for i in range(len(x)):
+        rest = x[i]
+        for j in range(i):
+            rest -= factor[i, j] * x[j]
+        x[i] = rest * factor[i, i]
+    for i in range(len(x) - 1, -1, -1):
         x[i] = known = x[i] * factor[i, i]
         for j in range(i):
             x[j] -= factor[i, j] * known
-    worst, on_variables = -math.inf, len(lower) - len(rows)
+
+
+@kernel
+def _worst_excess(x: Vector, rows: Matrix, lower: Vector, upper: Vector, but: int) -> tuple[float, int]:
+    """How far x is above an upper bound, or if negative below a lower one, and which. Zero within all."""
+    worst, on_variables = (0.0, 0), len(lower) - len(rows)
     for bound in range(len(lower)):
         value = x[bound] if bound < on_variables else 0.0
-        for column in range(size if bound >= on_variables else 0):
+        for column in range(len(x) if bound >= on_variables else 0):
             value += rows[bound - on_variables, column] * x[column]
         if math.isnan(lower[bound] + value - upper[bound]):
-            return math.nan
-        worst = max(worst, lower[bound] - value, value - upper[bound])
+            return math.nan, bound
+        excess = value - upper[bound] if value > upper[bound] else min(value - lower[bound], 0.0)
+        if abs(excess) > abs(worst[0]) and bound != but:
+            worst = excess, bound
     return worst

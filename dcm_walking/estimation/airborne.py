@@ -54,7 +54,7 @@ class AirborneDetector:
         self._loads = 0.0, 0.0  # on each leg, over the weight, filtered
         self._support = 1.0  # all the upward force on the robot, over its weight, filtered
         self._age = math.inf if has_landed else 0.0  # s since the first measurement
-        self._before: RobotState | None = None
+        self._before: float | None = None  # the time of the latest state
         self._evidence = 0.0  # s for which the loads have spoken for a change
         self._rising = math.nan
         self._is_guess = False
@@ -68,13 +68,13 @@ class AirborneDetector:
         starts_airborne: bool,
     ) -> None:
         """The legs' torques show the loads `borne`, and the foot sensors, if there are any, `sensed`."""
-        before, self._before, (left, right) = self._before, state, state.feet
+        before, self._before, (left, right) = self._before, state.time, state.feet
         if before is None:
             self._start(state, sensed, imu, starts_airborne)
             return
         if not self.is_airborne and (abs(left.slope) > _TIPPED or abs(right.slope) > _TIPPED):
             borne, sensed = _upwards(borne, state), _upwards(sensed, state)
-        elapsed, felt = state.time - before.time, sensed[0] + sensed[1] if sensed else 0.0
+        elapsed, felt = state.time - before, sensed[0] + sensed[1] if sensed else 0.0
         self._age += elapsed
         if not self.is_airborne and state.has_foot_forces and felt > _CARRYING:
             self._evidence, self._loads = 0.0, (felt / 2, felt / 2)

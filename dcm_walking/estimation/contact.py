@@ -14,10 +14,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 
 FIRM_LOAD = 0.25  # of the weight: a foot that bears less may be anywhere
-_LIGHT, _BLOW = (
-    0.1,
-    2.0,
-)  # of `contact_load`: what a foot bears that was set down gently, and what strikes one
+_LIGHT, _BLOW = 0.1, 2.0  # of `contact_load`: on a foot that was set down gently, and on one that is struck
 # Of any floor. A sole that seems to slide under less does not, and a force that leans more is from the side.
 _LEAST_FRICTION, _MOST_FRICTION = 0.13, 1.3
 _STILL, _FALLING = 0.01, 0.12  # of √(g z): the speed of a sole that rests, and of one that bears nothing
@@ -25,10 +22,9 @@ _CREEP = 0.3  # the same, that soft ground adds for each friction² that is used
 _DOUBT = 0.06  # of the body's speed: by this much a sole's estimated speed may be wrong
 _FILTER_TIME = 0.016  # s
 _TELLING_SLIDE = 0.015  # of the leg's length: a slide this long shows the friction
+_UNKNOWN = math.nan, math.nan
 _CONTACTS = tuple(Contact)
-_FREE, _STRUCK, _DRAGGED, _TOUCHING, _BEARING, _SLIPPING, _RESTING = range(
-    len(Contact)
-)  # as a kernel has them
+_FREE, _STRUCK, _DRAGGED, _TOUCHING, _BEARING, _SLIPPING, _RESTING = range(len(Contact))  # for the kernel
 
 
 class ContactEstimator:
@@ -62,10 +58,17 @@ class ContactEstimator:
     ) -> None:
         """`felt` are the sensors' loads. `borne` and `wrenches`, in world axes, are what the torques show."""
         self.has_sensors, self.loads = felt is not None, felt or (borne if p.feel_contact else None)
-        body, loads = self._dynamics, self.loads or (math.nan, math.nan)
-        senses = body.placements, body.twists, wrenches, loads
+        body, loads = self._dynamics, self.loads or _UNKNOWN
         left, left_force, right, right_force, friction = _watch(
-            self._filtered, *senses, self.friction, elapsed, p.contact_load, self._sizes
+            self._filtered,
+            body.placements,
+            body.twists,
+            wrenches,
+            loads,
+            self.friction,
+            elapsed,
+            p.contact_load,
+            self._sizes,
         )
         left_load, right_load = self.loads or (0.0, 0.0)
         self.feet = (left_load, _CONTACTS[left], left_force), (right_load, _CONTACTS[right], right_force)

@@ -59,18 +59,19 @@ class SteadyWrench:
         if self._deaf_for > 0.0:
             self._deaf_for -= elapsed
             return
-        rest, steady = unexplained if known is None else unexplained - known, self._steady
-        wrench = _filter(steady, self._samples, self._bounds, self._oldest, rest, elapsed)
+        rest = unexplained if known is None else unexplained - known
+        fx, fy, fz, mx, my, mz = _filter(
+            self._steady, self._samples, self._bounds, self._oldest, rest, elapsed
+        )
+        self._oldest, steady, z = (self._oldest + 1) % self._window, self._steady, self._height
         if known is not None:
-            wrench = tuple((steady := steady + known)[:6].tolist())
-        fx, fy, fz, mx, my, mz = wrench
-        self._oldest, z = (self._oldest + 1) % self._window, self._height
+            fx, fy, fz, mx, my, mz = (steady := steady + known)[:6].tolist()
         share = math.hypot(fx, fy, fz / 2, mx / z, my / z, mz / z) / self._weight / _NEGLIGIBLE - 1.0
         if share <= 0.0:
             self.estimate = None
             return
         share = min(share, 1.0)
-        fx, fy, fz, mx, my, mz = [share * value for value in wrench]
+        fx, fy, fz, mx, my, mz = share * fx, share * fy, share * fz, share * mx, share * my, share * mz
         lean = (complex(z * fx + my, z * fy - mx) - fz * load_offset) / (self._weight - fz)
         self.estimate = OutsideWrench((fx, fy, fz), (mx, my, mz), lean, share * steady[6:])
 

@@ -35,9 +35,7 @@ from dcm_walking.model.robot import Robot
 from dcm_walking.model.targets import TargetCommand, give
 from dcm_walking.parameters.parameter_set import Parameters
 
-_Sole = tuple[
-    complex, float, float, float, complex, complex
-]  # its pose, how it rises and moves, and its slope
+_Sole = tuple[complex, float, float, float, complex, complex]  # its pose, its two speeds, and its slope
 
 
 class StateEstimator:
@@ -115,46 +113,49 @@ class StateEstimator:
 
     def update(self, measurement: Measurement, answer: Effort | None = None, lack: str = "") -> RobotState:
         """`answer` is the whole-body controller's, to the state before. `lack` says why a field is absent."""
-        time, inspection = None, self._inspection
-        if self._airborne.has_landed and not self._stopped:
+        time, inspection, forces, airborne, base = (
+            None,
+            self._inspection,
+            self.forces,
+            self._airborne,
+            self._base,
+        )
+        if airborne.has_landed and not self._stopped:
             self.reset()
-            self._airborne.reset(has_landed=True)
-            if isinstance(self._base, InertialOdometry):
-                self._base.may_hang = False
+            airborne.reset(has_landed=True)
+            if isinstance(base, InertialOdometry):
+                base.may_hang = False
         if answer is not None and self._good:
-            self.forces.sent.add(self._state.time, answer)
+            forces.sent.add(self._state.time, answer)
         try:
             time = self._advance_clock(measurement)
             values = inspection.reader.read(measurement)
             elapsed = time - self._good.time if self._good else 0.0
             if elapsed - self._period > self.clock.longest_gap:
                 self.stop(Health.STALE, why_gap(elapsed))
-            if isinstance(self._base, InertialOdometry):
-                self._base.imu_frame = inspection.imu.frame_of(measurement)
+            if isinstance(base, InertialOdometry):
+                base.imu_frame = inspection.imu.frame_of(measurement)
             if not self._stopped:
-                self._base.check(values, elapsed)
+                base.check(values, elapsed)
         except BadMeasurement as bad:
             cause = (lack if bad.flaw is Health.INCOMPLETE else "") or bad.cause
             return self._do_without(measurement, time, bad.flaw, cause)
-        p, forces, self._values = self.parameters, self.forces, values
+        p, self._values, self._misses = self.parameters, values, 0
         felt = inspection.repair(values, time, elapsed, p)
-        if isinstance(self._base, Odometry):
-            configuration, velocity = self._base.update(values)
+        if isinstance(base, Odometry):
+            configuration, velocity = base.update(values)
         else:  # with no foot to go by, the estimate of a robot that hangs would drift
-            loads = None if self._airborne.is_airborne else felt or self._contacts.loads
-            configuration, velocity = self._base.update(values, elapsed, loads, p)
+            loads = None if airborne.is_airborne else felt or self._contacts.loads
+            configuration, velocity = base.update(values, elapsed, loads, p)
         self._dynamics.carry(forces.hands.estimate)
         self._dynamics.update(configuration, velocity)
         forces.update(time, configuration, velocity, p, self.targets)
         self._contacts.update(felt, forces.loads, forces.wrenches, elapsed, p)
         state = self._good = self._describe(time, configuration, velocity)
-        self._misses = 0
         inspection.compare(state, answer, p)
         if p.detect_airborne and not self._stopped:
-            self._airborne.update(
-                state, forces.loads, inspection.felt, inspection.accelerometer, p.start_airborne
-            )
-        self._state = state = self._airborne.marked(state)
+            airborne.update(state, forces.loads, inspection.felt, inspection.accelerometer, p.start_airborne)
+        self._state = state = airborne.marked(state)
         if not self._stopped and self._falls.has_fallen(state, elapsed, p):
             self.stop(Health.FALLEN, inspection.why_fallen(elapsed))
         self._state = self._as_commands_find_it(state)
@@ -164,10 +165,9 @@ class StateEstimator:
         """Moved on to the moment at which the next command will act."""
         if self._stopped:
             return state._replace(health=self._stopped)
-        sent = self.forces.sent
-        if not (state.drives and state.drives.delay) or sent.is_empty or state.health.halts:
+        if not (state.drives and state.drives.delay) or self.forces.sent.is_empty or state.health.halts:
             return state
-        displacement, velocity = sent.motion_ahead(state.time, state.drives.delay, state.velocity)
+        displacement, velocity = self.forces.sent.motion_ahead(state.time, state.drives.delay, state.velocity)
         configuration = pin.integrate(self._robot.model, state.configuration, displacement)
         return self._describe(state.time, configuration, velocity, state.health)
 

@@ -49,8 +49,10 @@ class UsableSole(NamedTuple):
         first, second = left or right, right or left
         if not (first and second):
             return point
-        centres = self.centre(first, not left), self.centre(second, bool(right))
-        return nearest_in_hull(point, centres, (first.yaw, second.yaw), self.half_size)
+        (a, a_yaw, _), (b, b_yaw, _) = first, second
+        if self.shift:
+            a, b = self.centre(first, not left), self.centre(second, bool(right))
+        return nearest_in_hull(point, a, a_yaw, b, b_yaw, self.half_size)
 
     def polygon(self, soles: Iterable[PlanarPose | None]) -> list[complex]:
         """Where the ZMP can be, on the left and the right sole. One that is in the air is None."""
@@ -66,10 +68,11 @@ def held_span(half: float, ankle: float, lever: float) -> tuple[float, float]:
 
 @kernel
 def nearest_in_hull(
-    point: complex, centres: tuple[complex, complex], yaws: tuple[float, float], half_size: complex
+    point: complex, first: complex, first_yaw: float, second: complex, second_yaw: float, half_size: complex
 ) -> complex:
     """Of two rectangles. An edge of their hull joins two corners, and has no corner on its right."""
-    axes, (x, y) = (cmath.rect(1.0, yaws[0]), cmath.rect(1.0, yaws[1])), (half_size.real, half_size.imag)
+    centres, axes = (first, second), (cmath.rect(1.0, first_yaw), cmath.rect(1.0, second_yaw))
+    x, y = half_size.real, half_size.imag
     for side in range(2):
         local = (point - centres[side]) * axes[side].conjugate()
         if abs(local.real) < x and abs(local.imag) < y:

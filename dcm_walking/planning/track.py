@@ -11,6 +11,7 @@ from dcm_walking.core.compiled import ComplexMatrix, kernel, prepare
 
 Point = TypeVar("Point", float, complex)
 _MOST_KNOTS = 3
+_PoseMotion = tuple[complex, complex, complex, float, float, float, float, float, float]
 
 
 class Track(Generic[Point]):
@@ -22,14 +23,13 @@ class Track(Generic[Point]):
 
     def __init__(self, time: float, position: Point, velocity: Point, ramp: float = 0.0) -> None:
         self._ramp, self._is_planar, self.end = ramp, isinstance(position, complex), time
-        self._pieces = np.empty(
-            (3 * _MOST_KNOTS + 1, 5), complex
-        )  # the start, and p, v, a and the jerk there
+        # Each piece's start, and p, v, a and the jerk there.
+        self._pieces = np.empty((3 * _MOST_KNOTS + 1, 5), complex)
         self._pieces[0], self._last = (time, position, velocity, 0.0, 0.0), 0
 
     @staticmethod
     def compile() -> None:
-        prepare(_motion, _real_motion, _restart, _extend)
+        prepare(_motion, _real_motion, _pose_motion, _restart, _extend)
 
     def aim(self, time: float, knots: Sequence[tuple[float, Point, Point]]) -> Track[Point]:
         """From the motion at `time`, through these."""
@@ -49,6 +49,20 @@ class Track(Generic[Point]):
         """Position, velocity and acceleration. `time` is not before the latest `aim`."""
         motion: Any = _motion if self._is_planar else _real_motion
         return motion(self._pieces, self._last, time)  # type: ignore[no-any-return]
+
+
+def pose_motion(place: Track[complex], yaw: Track[float], height: Track[float], time: float) -> _PoseMotion:
+    """`at` of three tracks, one after the other, at the cost of one."""
+    return _pose_motion(
+        place._pieces, place._last, yaw._pieces, yaw._last, height._pieces, height._last, time
+    )
+
+
+@kernel
+def _pose_motion(
+    place: ComplexMatrix, i: int, yaw: ComplexMatrix, j: int, height: ComplexMatrix, k: int, time: float
+) -> _PoseMotion:
+    return _motion(place, i, time) + _real_motion(yaw, j, time) + _real_motion(height, k, time)
 
 
 @kernel

@@ -94,10 +94,12 @@ class Footwork:
         Its estimated height drifts by millimetres, and a sole that tips over an edge finds the floor below.
         """
         step, least = self.step, _LAG / 3 * self._robot.size.leg_length
+        has_time = self.lift_off + step.swing - time > _TO_LEVEL * self._robot.time_constant
+        if not has_time or stance.contact < Contact.BEARING:
+            return
         floor = stance.lowest(step.slope, self._robot.sole_half_size)
         drift = floor + rise_along(step.slope, step.pose.position - stance.pose.position) - step.pose.height
-        has_time = self.lift_off + step.swing - time > _TO_LEVEL * self._robot.time_constant
-        if least < abs(drift) and drift < 2 * EDGE and stance.contact >= Contact.BEARING and has_time:
+        if least < abs(drift) and drift < 2 * EDGE:
             height = step.pose.height + clamp(drift, -2 * least, 2 * least)
             self.aim(time, step._replace(pose=step.pose._replace(height=height)))
 

@@ -97,29 +97,24 @@ class StepAdapter:
         return progress, BodyReference(phase, feet, gait.dcm, gait.dcm_velocity, gait.vertical, gait.preview)
 
     def _adapt_swing(self, state: RobotState, gait: GaitPlan, footwork: Footwork) -> None:
-        step, swing, time = footwork.step, footwork.swing, state.time
+        step, swing, time, nominal = footwork.step, footwork.swing, state.time, self._nominal
         elapsed, footholds = time - footwork.lift_off, footwork.felt or gait.footholds
         if step.swing - elapsed < _COMMITTED:
             return
-        if (
-            (step.pose.position, step.swing) == (self._nominal.pose.position, self._nominal.swing)
-            and (step.is_seen or not footholds)
-            and self._is_on_course(state, gait, step.swing - elapsed)
-        ):
-            return
+        is_nominal = step is nominal or (step.pose.position, step.swing) == (
+            nominal.pose.position,
+            nominal.swing,
+        )
+        if is_nominal and (step.is_seen or not footholds) and isinstance(self._method, StepSearch):
+            error = (state.dcm - gait.dcm) * rotor(-gait.feet[step.side.other].yaw)
+            if self._method.ankles_suffice(error, step.swing - elapsed + nominal.transfer / 2):
+                return
         # A sole that spins under a hard swing does not take the hips, or the other leg's lane, with it.
         position, _, height = state.feet[step.side.other].pose
         stance = PlanarPose(position, footwork.heading, height)
         problem = self._problem(state, gait.stride, stance, elapsed, step, swing)
         if landing := self._landings.best(problem, step, stance, footholds, swing, time):
             footwork.aim(time, landing.step, landing.above)
-
-    def _is_on_course(self, state: RobotState, gait: GaitPlan, time_left: float) -> bool:
-        step = self._nominal
-        error = (state.dcm - gait.dcm) * rotor(-gait.feet[step.side.other].yaw)
-        return isinstance(self._method, StepSearch) and self._method.ankles_suffice(
-            error, time_left + step.transfer / 2
-        )
 
     def _solve(self, problem: StepProblem) -> StepChoice | None:
         try:

@@ -10,7 +10,6 @@ import math
 from typing import NamedTuple
 
 from dcm_walking.core.compiled import kernel, prepare, typed
-from dcm_walking.core.geometry import clamp_box
 from dcm_walking.model.robot import Robot
 from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.adaptation.step_problem import Area, StepChoice, StepProblem
@@ -70,7 +69,8 @@ class StepSearch:
         """Whether the ZMP, moved within the sole, mends this DCM error (in the sole's axes) in time."""
         limits = self._limits
         sigma = math.exp(time_to_switch / limits.time_constant)
-        return error * sigma == clamp_box(error * sigma, limits.ankle * (sigma - 1.0) + limits.tolerance)
+        miss, absorbed = error * sigma, limits.ankle * (sigma - 1.0) + limits.tolerance
+        return abs(miss.real) <= absorbed.real and abs(miss.imag) <= absorbed.imag
 
     def solve(self, problem: StepProblem) -> StepChoice:
         return StepChoice(*_search(typed(problem), self._limits))

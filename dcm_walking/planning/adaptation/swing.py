@@ -9,7 +9,7 @@ from dcm_walking.core.geometry import GRAVITY, PlanarPose, rise_along, rotor, wr
 from dcm_walking.parameters.planning import StepAdapterParameters
 from dcm_walking.planning.adaptation.step_search import MOST_FORWARDS
 from dcm_walking.planning.footsteps.pace import EDGE, Timing
-from dcm_walking.planning.track import Track
+from dcm_walking.planning.track import Track, pose_motion
 
 _OVER_AN_EDGE = 0.75  # share of its acceleration fore and aft, with which a foot may cross one
 _LIFT_ACCELERATION = 3 * GRAVITY  # so that short swings stay low
@@ -110,9 +110,7 @@ class Swing:
         self, time: float, lift: float = 0.0, lift_rates: tuple[float, float] = (0.0, 0.0), toes: float = 0.0
     ) -> FootReference:
         """The toes, this far ahead of the sole's centre, keep to the path while the heel has this `lift`."""
-        x, dx, ddx = self._plane.at(time)
-        z, dz, ddz = self._height.at(time)
-        yaw, dyaw, ddyaw = self._yaw.at(time)
+        x, dx, ddx, yaw, dyaw, ddyaw, z, dz, ddz = pose_motion(self._plane, self._yaw, self._height, time)
         if slope := self._slope:
             z += rise_along(slope, x - self._start.position)
             dz, ddz = dz + rise_along(slope, dx), ddz + rise_along(slope, ddx)
@@ -125,8 +123,8 @@ class Swing:
             ddx, ddz = ddx + pull.real * heading, ddz + pull.imag
         slope, done = self._step.slope, (time - self._lift_off) / (_TILT_SHARE * self._planned)
         slope = slope if done >= 1.0 else self._tilt + done * (slope - self._tilt)
-        motion = PlanarPose(x, yaw, z), PlanarPose(dx, dyaw, dz), PlanarPose(ddx, ddyaw, ddz)
-        return FootReference(*motion, False, 0.0, slope, lift, lift_rates, self._plane.end - time)
+        pose, rates, pulls = PlanarPose(x, yaw, z), PlanarPose(dx, dyaw, dz), PlanarPose(ddx, ddyaw, ddz)
+        return FootReference(pose, rates, pulls, False, 0.0, slope, lift, lift_rates, self._plane.end - time)
 
     def travel(self, time: float) -> tuple[complex, complex]:
         """Where the flat sole is over the floor, and its velocity."""

@@ -45,7 +45,7 @@ class ComHeight:
     def aim(self, state: RobotState, gait: GaitPlan, step: Footstep, p: DcmPlannerParameters) -> None:
         """At the next knot, whenever that may have changed. `step` is the latest that has begun."""
         time, (aimed, phase, planned) = state.time, self._aimed
-        is_current = time < aimed + self._soon / 3 or _lands_alike(step, planned)
+        is_current = step is planned or time < aimed + self._soon / 3 or _lands_alike(step, planned)
         if gait.phase is phase and is_current and time < self._track.end:
             return
         self._aimed, self._crouch = (time, gait.phase, step), p.crouch

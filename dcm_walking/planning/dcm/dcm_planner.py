@@ -70,44 +70,46 @@ class DcmPlanner:
         """`progress` is the step adapter's output of the previous cycle. `plan` may be an old one."""
         if not self._started:
             self._start(state, plan)
-        steps, phase = plan.steps, self._phase
+        steps, before, hold = plan.steps, self._phase, progress is not None and progress.hold
         while steps and steps[0].number <= self._steps_taken:
             steps = steps[1:]
         replanned, self._upcoming = steps != self._upcoming, steps
-        if self._phase is Phase.SINGLE_SUPPORT:
+        if before is Phase.SINGLE_SUPPORT:
             self._swing(state, progress, replanned)
         elif progress is not None and any(progress.lift):
             self._lift_early(state, Side(progress.lift.index(True)), plan)
-        elif self._phase is Phase.STANDING:
+        elif before is Phase.STANDING:
             self._stand(state.time)
         else:
-            self._shift_weight(state, progress is not None and progress.hold, replanned)
+            self._shift_weight(state, hold, replanned)
         # A new phase, the height and the preview get a cycle each, lest one be late.
-        self._age = 0 if replanned or self._phase is not phase else self._age + 1
+        phase, (left, right) = self._phase, self._foot
+        self._age = 0 if replanned or phase is not before else self._age + 1
         if self._age == 2 or not self._preview:
             self._preview_steps()
-        heel, (left, right) = self._follow_heel(state, progress is not None and progress.hold), self._foot
+        heel = self._follow_heel(state, hold)
         self._follow_feet(state, heel[0])
+        feet, (dcm, velocity, share) = (left.pose, right.pose), self._reference(state.time)
         gait = GaitPlan(
-            self._phase,
+            phase,
             self._stride,
             self._lift_off,
             self._touchdown,
             self._steps_taken,
-            (left.pose, right.pose),
+            feet,
             plan.rest,
-            *self._reference(state.time),
+            dcm,
+            velocity,
+            share,
             (left.slope, right.slope),
             plan.footholds,
             self._preview,
-            self.stature.shifted(
-                self._height.at(state.time), state, (left.pose, right.pose), self._phase, steps
-            ),
+            self.stature.shifted(self._height.at(state.time), state, feet, phase, steps),
             (left.mode, right.mode),
             heel[0],
             heel[1:],
         )
-        if self._phase is phase:
+        if phase is before:
             self._height.aim(state, gait, self._step, self.parameters)
         return gait
 
@@ -130,14 +132,15 @@ class DcmPlanner:
         p, step, time = self.parameters, self._stride.step, state.time
         if self._phase is Phase.STANDING or not p.crouch:
             return FLAT
-        if (self._heel.number, self._heel.side) != step[:2]:
-            self._heel = Heel(self._robot, step, time)
-        foot, other = self._foot[step.side], self._foot[step.side.other]
+        heel, side = self._heel, step.side
+        if heel.number != step.number or heel.side is not side:
+            heel = self._heel = Heel(self._robot, step, time)
+        foot = self._foot[side]
         if self._phase is Phase.SINGLE_SUPPORT:
-            return self._heel.in_swing(time, self._step, self._lift_off, state.feet[step.side], foot.slope)
-        needed = self._height.heel_lift(self.stature.of_gait(state), step.side, foot.pose, foot.slope)
-        behind = 0.0 if hold else foot.pose.to_local(other.pose.position).real
-        return self._heel.on_ground(time, step, self._lift_off, behind, p.toe_off, needed)
+            return heel.in_swing(time, self._step, self._lift_off, state.feet[side], foot.slope)
+        needed = self._height.heel_lift(self.stature.of_gait(state), side, foot.pose, foot.slope)
+        behind = 0.0 if hold else foot.pose.to_local(self._foot[side.other].pose.position).real
+        return heel.on_ground(time, step, self._lift_off, behind, p.toe_off, needed)
 
     def _follow_feet(self, state: RobotState, heel_lift: float) -> None:
         """Plan from where the feet on the ground are, if they slid."""
@@ -244,7 +247,8 @@ class DcmPlanner:
     def _reference(self, time: float) -> tuple[complex, complex, float]:
         """The DCM, its velocity, and the left foot's share of the weight."""
         if self._phase is Phase.SINGLE_SUPPORT:
-            return (*self._stance.motion(time), float(self._step.side is Side.RIGHT))
+            dcm, zmp = self._stance.at(time)
+            return dcm, (dcm - zmp) / self._b, 1.0 if self._step.side else 0.0
         dcm, velocity, _ = self._transfer.at(min(time, self._transfer.end))
         if time > self._transfer.end + self._half_period:
             velocity = 0j  # lift-off is being held back

@@ -30,13 +30,13 @@ class Foot:
 
     def has_landed(self, step: Footstep, elapsed: float, state: RobotState, p: DcmPlannerParameters) -> bool:
         """`elapsed` is the time since the lift-off."""
+        if self.mode is FootMode.SWING and elapsed < EARLIEST * step.swing:
+            return False
         foot, stance = state.feet[step.side], state.feet[step.side.other].pose.position
         if self.mode is FootMode.SWING and elapsed >= step.swing:
             self.mode, self._due = FootMode.SEEKING, (step.swing, step.pose.height)
         if self.mode is FootMode.SWING:
-            is_down = (
-                p.sense_touchdown and foot.contact >= Contact.BEARING and elapsed >= EARLIEST * step.swing
-            )
+            is_down = p.sense_touchdown and foot.contact >= Contact.BEARING
         else:
             due, height = self._due
             patience = p.max_touchdown_delay

@@ -54,13 +54,13 @@ class Ground:
         Later its heel rises, and its tilt is no longer the ground's.
         """
         for side, foot in enumerate(feet):
-            own, other = self._prints[side], self._prints[1 - side]
-            if foot.contact is Contact.RESTING or (
-                foot.contact >= Contact.BEARING
-                and abs(foot.slope - other.slope) < abs(other.ground_slope) / 4
-                and abs(foot.pose.position - own.pose.position) > self._sole.imag
-            ):
+            if foot.contact is Contact.RESTING:
                 self._prints[side] = foot
+            elif foot.contact >= Contact.BEARING:
+                own, other = self._prints[side], self._prints[1 - side]
+                is_alike = abs(foot.slope - other.slope) < abs(other.ground_slope) / 4
+                if is_alike and abs(foot.pose.position - own.pose.position) > self._sole.imag:
+                    self._prints[side] = foot
 
     @property
     def slope(self) -> complex:
