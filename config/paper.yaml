@@ -32,7 +32,9 @@ step_adapter:
     reflexes: false
     solver: osqp
     min_sole_gap: 0.03
-    min_swing: 0.22
+    # The QP may ask for the longest step in the shortest time, so the hips must be able to give both at once.
+    min_swing: 0.23
+    max_forward: 0.28
     step_height: 0.025
     swing_ramp: 0.0
     landing_speed: 0.0
@@ -51,6 +53,6 @@ whole_body_controller:
     swing_stiffness: 500.0
     torso_weight: 1.0
     posture_weight: 0.2
-    arm_weight: 0.02
+    arm_weight: 0.05
     stance_damping: 0.0
     stance_levelling: 0.0

@@ -119,7 +119,7 @@ class StepAdapterParameters:
     easy_length: float = retired(0.34, "m", 0.05, 2.0, scaled=True, why=_NO_GAIN)
     sideways_stretch: float = retired(0.7, "", 0.0, 1.0, why=_NO_GAIN)
 
-    max_forward: float = parameter(0.33, "Furthest landing ahead.", "m", 0.02, 1.5, scaled=True, needs=_PAPER)
+    max_forward: float = parameter(0.4, "Furthest landing ahead.", "m", 0.02, 1.5, scaled=True, needs=_PAPER)
     max_backward: float = parameter(
         0.36, "Furthest landing behind.", "m", 0.02, 1.5, scaled=True, needs=_PAPER
     )

@@ -75,6 +75,6 @@ def test_after_a_hard_push_it_returns_to_its_path():
     assert abs(loop.pose.position.imag) < 0.02
 
 
-@pytest.mark.parametrize("force", [240, 260])
+@pytest.mark.parametrize("force", [220, 240, 250, 260, 280])
 def test_osqp_answers_the_papers_qps_while_the_leg_stretches_for_a_long_step(force):
     assert trials(PAPER).survives(force, 0, 0.0, hurry=True)
