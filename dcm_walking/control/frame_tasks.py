@@ -118,10 +118,8 @@ class TorsoTask(OwnTask):
         p, is_paper = parameters, parameters.method == "paper"
         give, easy_tilt = (0.0, 0.0) if is_paper else (p.torso_give / robot.size.leg_length, p.easy_tilt)
         self._law = p.torso_stiffness, p.torso_damping, p.torso_weight, give, easy_tilt, robot.time_constant
-        self._weights, self._memory = (
-            np.zeros(3),
-            np.array((math.inf, 0.0)),
-        )  # a time, and the feet's mean speed
+        self._weights = np.zeros(3)
+        self._memory = np.array((math.inf, 0.0))  # the latest time, and the feet's mean speed
         self._rows = TaskRows(self._jacobian, self._target, self._weights)
 
     def update(self, body: Body) -> TaskRows:

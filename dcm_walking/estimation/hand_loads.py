@@ -44,9 +44,8 @@ class HandLoads:
 
     def reset(self) -> None:
         self.estimate: tuple[HandLoad, ...] = ()
-        self._filters = np.zeros(
-            (len(self._hands), 5, 4)
-        )  # m and h over the spread, and then their covariance
+        # For each hand: m and h over the spread, and then their covariance.
+        self._filters = np.zeros((len(self._hands), 5, 4))
         self._acceleration = np.zeros(self._robot.model.nv)
 
     def update(

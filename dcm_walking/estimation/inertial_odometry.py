@@ -11,7 +11,7 @@ from dcm_walking.core.compiled import Matrices, Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import BRIDGE_TIME, Array, Health, Loads
 from dcm_walking.core.geometry import GRAVITY, clamp
 from dcm_walking.estimation.contact import FIRM_LOAD
-from dcm_walking.estimation.kalman_filter import GYROSCOPE_BIAS, YAW_LEVER, KalmanFilter
+from dcm_walking.estimation.kalman_filter import GYROSCOPE_BIAS, YAW_LEVER, KalmanFilter, Soles
 from dcm_walking.estimation.reading import BadMeasurement
 from dcm_walking.model.kinematics import Kinematics
 from dcm_walking.model.robot import Robot
@@ -70,18 +70,18 @@ class InertialOdometry:
     ) -> tuple[Array, Array]:
         """Pinocchio's q and v, from the vector of a `Reader`."""
         configuration, velocity = values[: self._nq], values[self._nq : -12]
-        sample, dt, base = velocity[:6].tolist(), min(elapsed, 2 * BRIDGE_TIME), self._base
+        sample, dt, (turn, position, twist) = velocity[:6].tolist(), min(elapsed, 2 * BRIDGE_TIME), self._base
         velocity[:6] = 0.0
         if self._legs_for != self.imu_frame:
             self._legs, self._legs_for = Kinematics(self._robot, self.imu_frame), self.imu_frame
         self._legs.update(configuration, velocity)  # with the base still, at the origin
-        frames = self._legs.placements, self._legs.twists
+        placements, twists = self._legs.placements, self._legs.twists
         kalman = self.filter = self.filter or self._start(sample, configuration[7:], parameters)
 
         kalman.predict(sample, dt, parameters)
         rate = sample[3:] - kalman.state[GYROSCOPE_BIAS]
-        _find_base(*base, *frames, kalman.rotation, kalman.state, rate)
-        seen, speeds = self._footprints(), (_speeds(base[2], *frames, 0), _speeds(base[2], *frames, 1))
+        _find_base(turn, position, twist, placements, twists, kalman.rotation, kalman.state, rate)
+        seen, speeds = self._footprints(), _speeds(twist, placements, twists)
         if parameters.feel_contact and loads:
             slips = [dt * self._slip_rate(side, speeds[side], loads[side], dt, parameters) for side in (0, 1)]
             kalman.doubt_velocity(dt * _disagreement(speeds, loads) / _DOUBT_TIME)
@@ -92,9 +92,8 @@ class InertialOdometry:
             ]
         kalman.correct(seen, slips, parameters)
 
-        _find_base(*base, *frames, kalman.rotation, kalman.state, rate)
-        configuration[:3], configuration[3:7] = base[1], pin.Quaternion(base[0]).coeffs()
-        velocity[:6] = base[2]
+        _find_base(turn, position, twist, placements, twists, kalman.rotation, kalman.state, rate)
+        configuration[:3], configuration[3:7], velocity[:6] = position, pin.Quaternion(turn).coeffs(), twist
         return configuration, velocity
 
     def _slip_rate(
@@ -141,8 +140,8 @@ class InertialOdometry:
         self._base[0][:], self._base[1][:] = base.rotation, base.translation
         return KalmanFilter(pose, self._footprints(), sample, parameters)
 
-    def _footprints(self) -> list[float]:
-        return list(_footprints(self._base[0], self._base[1], self._legs.placements, self._half_size))
+    def _footprints(self) -> Soles:
+        return _footprints(self._base[0], self._base[1], self._legs.placements, self._half_size)
 
 
 @kernel
@@ -172,9 +171,7 @@ def _find_base(
 
 
 @kernel
-def _footprints(
-    turn: Matrix, position: Vector, placements: Matrices, half_size: complex
-) -> tuple[float, ...]:
+def _footprints(turn: Matrix, position: Vector, placements: Matrices, half_size: complex) -> Soles:
     """Of each sole: x, y, the height of the lowest corner, and yaw. That stays when it rolls on its edge."""
     at = np.zeros((2, 3, 4))
     for side in range(2):
@@ -189,7 +186,12 @@ def _footprints(
 
 
 @kernel
-def _speeds(twist: Vector, placements: Matrices, twists: Matrix, side: int) -> tuple[float, float, float]:
+def _speeds(twist: Vector, placements: Matrices, twists: Matrix) -> tuple[_Speeds, _Speeds]:
+    return _speeds_of(0, twist, placements, twists), _speeds_of(1, twist, placements, twists)
+
+
+@kernel
+def _speeds_of(side: int, twist: Vector, placements: Matrices, twists: Matrix) -> _Speeds:
     """How fast a sole moves in the world, how fast it turns, and its rate about its own normal."""
     place, own = placements[side, :, 3], twists[side]
     moving = turning = spin = 0.0
@@ -212,15 +214,14 @@ def _disagreement(speeds: tuple[_Speeds, _Speeds], loads: Loads) -> float:
     A slide soon ends. One that seems to go on is an error of the estimated velocity, which would otherwise
     stay for as long as it makes the soles distrusted.
     """
-    squares = [
-        moving**2 - (_ROCKING_LEVER * turning) ** 2
-        for (moving, turning, _), load in zip(speeds, loads)
-        if load >= FIRM_LOAD
-    ]
-    return max(min(squares, default=0.0), 0.0)
+    least = math.inf
+    for (moving, turning, _), load in zip(speeds, loads):
+        if load >= FIRM_LOAD:
+            least = min(least, moving**2 - (_ROCKING_LEVER * turning) ** 2)
+    return least if 0.0 < least < math.inf else 0.0
 
 
-def _slips(speeds: list[float], heights: list[float], loads: Loads | None, firm: float) -> list[float]:
+def _slips(speeds: list[float], heights: tuple[float, ...], loads: Loads | None, firm: float) -> list[float]:
     """The variance of each sole's motion. It is `firm` for a foot that carries the robot and seems still."""
     # A sole that moves is sliding or swinging, whatever its force sensor says.
     doubts = [1.0 + (speed / _STILL) ** 4 for speed in speeds]

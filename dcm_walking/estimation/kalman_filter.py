@@ -13,7 +13,7 @@ import pinocchio as pin
 
 from dcm_walking.core.compiled import Matrix, Vector, kernel, prepare
 from dcm_walking.core.data import Array
-from dcm_walking.core.geometry import GRAVITY, wrap
+from dcm_walking.core.geometry import GRAVITY
 from dcm_walking.parameters.estimation import StateEstimatorParameters
 
 POSITION, VELOCITY, TURN, GYROSCOPE_BIAS, ACCELEROMETER_BIAS = (slice(i, i + 3) for i in range(0, 15, 3))
@@ -23,6 +23,8 @@ _BIAS_TIME = 1000.0  # seconds in which a bias wanders by its own size
 _HINDSIGHT = 1.0  # m of the way walked that a correction may still revise
 YAW_LEVER = 0.2  # m: turns the uncertainty of a sole's position into that of its yaw
 _AXES = (0, 1, 2), (1, 2, 0), (2, 0, 1)
+
+Soles = tuple[float, float, float, float, float, float, float, float]
 
 
 class KalmanFilter:
@@ -34,7 +36,7 @@ class KalmanFilter:
     """
 
     def __init__(
-        self, pose: pin.SE3, soles: list[float], sample: list[float], parameters: StateEstimatorParameters
+        self, pose: pin.SE3, soles: Soles, sample: list[float], parameters: StateEstimatorParameters
     ) -> None:
         """Starts at rest. `sample` is the first reading of the accelerometer and the gyroscope."""
         p = parameters
@@ -49,11 +51,11 @@ class KalmanFilter:
 
     @staticmethod
     def compile() -> None:
-        prepare(_predict, _forget, _correct)
+        prepare(_predict, _correct)
 
     @property
     def velocity_variance(self) -> float:
-        return sum(self.covariance.diagonal()[VELOCITY].tolist())
+        return self.covariance.item(3, 3) + self.covariance.item(4, 4) + self.covariance.item(5, 5)
 
     def predict(self, sample: list[float], dt: float, parameters: StateEstimatorParameters) -> None:
         """Integrate by the trapezoid rule from the last sample to this one."""
@@ -69,22 +71,19 @@ class KalmanFilter:
             wander * p.accelerometer_bias**2,
         )
         _predict(self._belief, np.array((last, sample)), noises, dt, GRAVITY)
-        _forget(self.covariance, self.state, dt / _HINDSIGHT)
 
     def doubt_velocity(self, variance: float) -> None:
         """Adds to the variance of the velocity along each axis, in m²/s²."""
         for axis in range(VELOCITY.start, VELOCITY.stop) if variance else ():
             self.covariance[axis, axis] += variance
 
-    def correct(self, soles: list[float], slips: list[complex], parameters: StateEstimatorParameters) -> None:
+    def correct(self, soles: Soles, slips: list[complex], parameters: StateEstimatorParameters) -> None:
         """Follows each `predict`. `soles` are where the legs put them, from the predicted pose of the IMU.
 
         `slips` are the variances, in m², of how far each may have moved in the meantime, and as the
         imaginary part of how far it may have turned, at `YAW_LEVER`.
         """
-        errors = soles - self.state[_SOLES:]
-        errors[3], errors[7] = wrap(errors.item(3)), wrap(errors.item(7))
-        _correct(self._belief, errors, (slips[0], slips[1]), parameters.kinematics_noise**2)
+        _correct(self._belief, soles, (slips[0], slips[1]), parameters.kinematics_noise**2)
 
 
 @kernel
@@ -114,6 +113,7 @@ def _predict(
     _carry(covariance.T, rotation, gained, dt)
     for i in range(_SOLES):
         covariance[i, i] += noises[i // 3]
+    _forget(covariance, x, dt / _HINDSIGHT)
 
 
 @kernel
@@ -172,7 +172,7 @@ def _turn(rotation: Array, by: Array) -> None:
 @kernel
 def _correct(
     belief: tuple[Vector, Matrix, Matrix, Matrix],
-    errors: Vector,
+    soles: Soles,
     slips: tuple[complex, complex],
     noise: float,
 ) -> None:
@@ -182,11 +182,17 @@ def _correct(
         slip = slips[row // 4]
         covariance[_SOLES + row, _SOLES + row] += slip.imag * YAW_LEVER**-2 if row % 4 == 3 else slip.real
     for row in range(8):
-        for column in range(_SIZE):
-            gains[row, column] = _observed(covariance[column], row, x, errors)
-        gains[row, _SIZE] = errors[row]
-        for column in range(8):
-            gains[row, _SIZE + 1 + column] = _observed(gains[row], column, x, errors)
+        own, base, a, b, lever_a, lever_b = _observation(row, x, soles)
+        for at in range(_SIZE):
+            moved = covariance[own, at] - covariance[base, at]
+            gains[row, at] = moved + lever_a * covariance[a, at] + lever_b * covariance[b, at]
+        error = soles[row] - x[own]
+        gains[row, _SIZE] = error - math.tau * round(error / math.tau) if row % 4 == 3 else error
+    for row in range(8):
+        own, base, a, b, lever_a, lever_b = _observation(row, x, soles)
+        for at in range(8):
+            moved = gains[at, own] - gains[at, base]
+            gains[at, _SIZE + 1 + row] = moved + lever_a * gains[at, a] + lever_b * gains[at, b]
         gains[row, _SIZE + 1 + row] += noise * (YAW_LEVER**-2 if row % 4 == 3 else 1.0)
     for row in range(8):
         line = gains[row]
@@ -201,22 +207,24 @@ def _correct(
             line[column] *= scale
     x[6:9] = 0.0
     for i in range(_SIZE):
-        for line in gains:
-            x[i] += line[i] * line[_SIZE]
-            for j in range(_SIZE):
-                covariance[i, j] -= line[i] * line[j]
-        for j in range(i):
-            covariance[i, j] = covariance[j, i] = (covariance[i, j] + covariance[j, i]) / 2
+        for row in range(8):
+            x[i] += gains[row, i] * gains[row, _SIZE]
+        for j in range(i + 1):
+            left = (covariance[i, j] + covariance[j, i]) / 2
+            for row in range(8):
+                left -= gains[row, i] * gains[row, j]
+            covariance[i, j] = covariance[j, i] = left
     _turn(rotation, x[6:9])
 
 
 @kernel
-def _observed(change: Array, row: int, state: Array, errors: Array) -> float:
-    """A row of H, times a change of the state: δsole − δp + (sole − p) × θ, and for the yaw δyaw − θ_z."""
+def _observation(row: int, x: Vector, soles: Soles) -> tuple[int, int, int, int, float, float]:
+    """A row of H: δsole − δp + (sole − p) × θ, and for the yaw δyaw − θ_z.
+
+    Returns the four entries of the state that it has, and the factors of the last two.
+    """
     sole, i = row // 4 * 4, row % 4
     if i == 3:
-        return change[_SOLES + row] - change[8]
-    j, k = _AXES[i][1], _AXES[i][2]
-    lever_j = state[_SOLES + sole + j] + errors[sole + j] - state[j]
-    lever_k = state[_SOLES + sole + k] + errors[sole + k] - state[k]
-    return change[_SOLES + row] - change[i] + lever_j * change[6 + k] - lever_k * change[6 + j]
+        return _SOLES + row, 8, 0, 0, 0.0, 0.0
+    _, j, k = _AXES[i]
+    return _SOLES + row, i, 6 + k, 6 + j, soles[sole + j] - x[j], x[k] - soles[sole + k]

@@ -48,9 +48,7 @@ class Dynamics(Kinematics):
         self.loads, self._configuration = loads, None
 
     def _compute(self, configuration: Array, velocity: Array) -> None:
-        if (
-            _HAS_WORLD_CRBA
-        ):  # this form also finds the CoM and the joints' axes, and is right with mimic joints
+        if _HAS_WORLD_CRBA:  # this form also finds the CoM and the joints' axes, of mimic joints too
             pin.crba(self.model, self.data, configuration, pin.Convention.WORLD)
             pin.nonLinearEffects(self.model, self.data, configuration, velocity)
         else:

@@ -49,7 +49,7 @@ class FootstepPlannerNode(BlockNode):
         super().__init__("footstep_planner", FootstepPlanner, topics.PLAN)
         self._frames = Frames(self)
         self._waiting: deque[tuple[str, Message]] = deque(maxlen=100)  # each with its topic's name
-        self._doubtful: deque[tuple[str, Message]] = deque(maxlen=100)  # since the stamps jumped back
+        self._since_jump: deque[tuple[str, Message]] = deque(maxlen=100)  # since the stamps jumped back
         self._time = 0.0  # the latest stamp that had not
         self._refusal = ""  # of the latest command
         self._logged = "", ""
@@ -96,7 +96,7 @@ class FootstepPlannerNode(BlockNode):
         self._steered = math.inf
         self._terrain.forget()
         self._waiting.clear()
-        self._doubtful.clear()
+        self._since_jump.clear()
         if self._action:
             self._action.end("the controller was reset")
 
@@ -135,14 +135,14 @@ class FootstepPlannerNode(BlockNode):
         """A command that comes after the clock has jumped back outlives the restart, a few cycles later."""
         has_jumped = time < self._time - RESET_JUMP
         if has_jumped and state.epoch == self.epoch:
-            self._doubtful.extend(self._waiting)
+            self._since_jump.extend(self._waiting)
             return
         if has_jumped:
             self._steered = math.inf
             self._frames.forget()
-            self._waiting.extendleft(reversed(self._doubtful))
+            self._waiting.extendleft(reversed(self._since_jump))
         self._time = state.time
-        self._doubtful.clear()
+        self._since_jump.clear()
 
     def _give(self, topic: str, message: Message, state: RobotState, header: tuple[Stamp, str]) -> None:
         stamp, world = header

@@ -114,7 +114,7 @@ def test_standing_finds_the_biases_and_does_not_drift():
 
 def test_a_sole_that_spins_after_a_long_walk_does_not_move_the_world():
     p, level, dt = ICUB.parameters().state_estimator, [0.0, 0.0, 9.81, 0.0, 0.0, 0.0], 0.01
-    kalman = KalmanFilter(pin.SE3(np.eye(3), np.array([0.0, 0.0, 0.6])), [0.0] * 8, level, p)
+    kalman = KalmanFilter(pin.SE3(np.eye(3), np.array([0.0, 0.0, 0.6])), (0.0,) * 8, level, p)
     kalman.state[3] = 1.0  # m/s
     for cycle in range(1, 2100):
         step, spin = cycle // 50, 0.02 * max(cycle - 2050, 0) / 50
@@ -122,5 +122,5 @@ def test_a_sole_that_spins_after_a_long_walk_does_not_move_the_world():
         kalman.predict(level, dt, p)
         sole = kalman.state[:3] + kalman.rotation @ (0.5 * step - cycle * dt, 0.0, -0.6)
         yaw = math.atan2(kalman.rotation[1, 0], kalman.rotation[0, 0]) + spin
-        kalman.correct([*sole, yaw] * 2, [firm if cycle % 50 else 1 + 1j] * 2, p)
+        kalman.correct((*sole, yaw) * 2, [firm if cycle % 50 else 1 + 1j] * 2, p)
     assert kalman.state[:3] == pytest.approx([20.99, 0.0, 0.6], abs=0.01)

@@ -28,7 +28,7 @@ class TargetInlet:
     def __init__(self, node: Endpoint, estimator: StateEstimator) -> None:
         self._estimator = estimator
         self._waiting: deque[tuple[Topic, Message]] = deque(maxlen=_MOST_WAITING)
-        self._doubtful: deque[tuple[Topic, Message]] = deque(maxlen=_MOST_WAITING)
+        self._since_jump: deque[tuple[Topic, Message]] = deque(maxlen=_MOST_WAITING)
         self._record = node.outlet(topics.APPLIED_TARGETS)
         self._received = node.publisher(topics.COMMAND_RECEIVED)
         for topic in topics.TARGETS:
@@ -39,8 +39,8 @@ class TargetInlet:
         """Just before a cycle."""
         estimator, has_news = self._estimator, bool(self._waiting)
         if not estimator.clock.strays:
-            self._doubtful.clear()
-        self._doubtful.extend(self._waiting)
+            self._since_jump.clear()
+        self._since_jump.extend(self._waiting)
         while self._waiting:
             topic, message = self._waiting.popleft()
             try:
@@ -53,12 +53,12 @@ class TargetInlet:
 
     def give_again(self) -> None:
         """What came for a cycle that was not the first after all, or since the clock jumped back."""
-        self._waiting.extendleft(reversed(self._doubtful))
-        self._doubtful.clear()
+        self._waiting.extendleft(reversed(self._since_jump))
+        self._since_jump.clear()
 
     def forget(self) -> None:
         self._waiting.clear()
-        self._doubtful.clear()
+        self._since_jump.clear()
 
     def _on_message(self, topic: Topic, message: Message) -> None:
         self._waiting.append((topic, message))

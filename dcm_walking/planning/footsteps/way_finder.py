@@ -50,9 +50,7 @@ class WayFinder:
         if self._stage:
             self._stage()
             return
-        if (
-            is_stuck and self.has_hope and self._searched[1]
-        ):  # the grid is too coarse for all that stops a sole
+        if is_stuck and self.has_hope and self._searched[1]:  # the grid is too coarse for what stops a sole
             way = self.route.pursue(body, self.route.entry(body), _NODE)[0] or 1.0
             self._refusals.append(body.moved(way / abs(way) * self._ground.girth, cmath.phase(way)))
         if (now := (self._ground.map.version, is_stuck, len(self._refusals))) != self._searched:
