@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import shutil
 import tempfile
 from pathlib import Path
 from time import monotonic, sleep
@@ -60,7 +61,12 @@ class GazeboPlant(SteppedPlant):
         self._efforts = np.zeros(n)  # of the drives
         self._force: Array | None = None
         self._identity = object()
-        self.gazebo = self._start(view)
+        folder = Path(tempfile.mkdtemp(prefix="dcm_walking_"))
+        try:
+            self.gazebo = self._start(folder, view)
+        except BaseException:  # Ctrl-C too
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
         if view:
             self._wait_for_window()
 
@@ -113,10 +119,11 @@ class GazeboPlant(SteppedPlant):
             request[self._wrench] = (*self._force, *np.cross(lever, self._force))
         self._state[:] = self.gazebo.step(request)
 
-    def _start(self, view: bool) -> GazeboProcess:
+    def _start(self, folder: Path, view: bool) -> GazeboProcess:
+        """`folder` takes the files that Gazebo reads, and goes when Gazebo ends."""
         window = [window_program(), *window_arguments()] if view else None
         world = make_world(self.conditions, 1.0 if view else _UNPACED)
-        folder, rate = Path(tempfile.mkdtemp(prefix="dcm_walking_")), TICKS_PER_SECOND / self._sensor_ticks
+        rate = TICKS_PER_SECOND / self._sensor_ticks
         model = RobotModel(self._robot, self.conditions, folder)
         model.add_foot_sensors(rate)
         add_system(world, "force-torque")
