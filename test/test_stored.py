@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -56,9 +58,8 @@ def test_it_replays_through_todays_controller_and_names_the_release_that_replays
     assert replayed[0] == pytest.approx(recorded[0], abs=0.5)  # both stand
 
 
-def test_it_gives_a_report(run, capsys):
-    status, output, _ = command(capsys, "report", run)
-    assert status == 0
+def test_it_gives_a_report_in_a_process_that_has_run_no_controller(run):
+    output = subprocess.check_output([sys.executable, "-m", "dcm_walking", "report", run], text=True)
     assert json.loads((run / "summary.json").read_text())["outcome"] in output
     assert (run / "report.html").is_file()
 

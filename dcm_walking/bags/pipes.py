@@ -64,6 +64,7 @@ class PipeCollector:
     def __init__(self) -> None:
         self._pipes: list[Connection] = []
         self._thread: threading.Thread | None = None
+        self.plant_time = -1  # of its latest record, in nanoseconds
 
     def new_pipe(self) -> int:
         """The descriptor for a node to inherit."""
@@ -92,7 +93,7 @@ class PipeCollector:
                 pipe.close()
 
     def _collect(self, bag: BagWriter) -> None:
-        plant, plant_time, early = self._pipes[0], -1, list[Record]()
+        plant, early = self._pipes[0], list[Record]()
         while self._pipes:
             ready = wait(self._pipes)
             for pipe in [pipe for pipe in self._pipes if pipe in ready]:
@@ -103,7 +104,7 @@ class PipeCollector:
                     pipe.close()
                     continue
                 if pipe is plant:
-                    plant_time = max(plant_time, *(time for _, time, _ in batch))
+                    self.plant_time = max(self.plant_time, *(time for _, time, _ in batch))
                 early += batch
-            bag.write([record for record in early if record[1] <= plant_time])
-            early = [record for record in early if record[1] > plant_time]
+            bag.write([record for record in early if record[1] <= self.plant_time])
+            early = [record for record in early if record[1] > self.plant_time]

@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 from dcm_walking.analysis.report.page import report_run
+from dcm_walking.bags.bag_topics import ABOUT
 from dcm_walking.bags.pipes import PipeCollector
 from dcm_walking.bags.storage import BagReader
 from dcm_walking.bags.writer import STORAGES, BagWriter
@@ -31,7 +32,7 @@ from dcm_walking.parameters.idle import warn_of_idle_changes
 from dcm_walking.scenarios.progress import Progress
 from dcm_walking.scenarios.scenario import Scenario, load_scenario
 from dcm_walking.simulation.factory import check_plant, find_scene, make_plant
-from dcm_walking.simulation.recording import RunRecorder
+from dcm_walking.simulation.recording import RunRecorder, about_message
 from dcm_walking.simulation.runner import Runner, Tick
 from dcm_walking.simulation.view.opengl import require_window
 from dcm_walking.simulation.view.teleop import ViewerTeleop
@@ -165,7 +166,11 @@ def _run_on_graph(scenario: Scenario, folder: Path, bag: BagWriter, arguments: a
     summary = json.loads(path.read_text(encoding="utf-8")) if path.is_file() else None
     if ended == ("simulator", 0) and summary:
         return int(summary["outcome"] != "stood")
-    print(f"dcm-walking: {describe_end(*ended)}, which ended the run with a fault", file=sys.stderr)
-    if summary:  # the simulator only knows that it was told to end
+    cause = describe_end(*ended)
+    print(f"dcm-walking: {cause}, which ended the run with a fault", file=sys.stderr)
+    # The simulator only knows that it was told to end.
+    if collector.plant_time >= 0:
+        bag.write([(ABOUT, collector.plant_time, about_message(outcome="fault", cause=cause))])
+    if summary:
         path.write_text(json.dumps({**summary, "outcome": "fault"}, indent=2) + "\n", encoding="utf-8")
     return 1

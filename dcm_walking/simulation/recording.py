@@ -31,6 +31,18 @@ _REPEAT = 0.1  # seconds between repeats of a velocity, which would lapse when t
 _SCENE_PERIOD = 0.02  # seconds between the places of a scene's objects
 
 
+def about_message(**values: str) -> bytes:
+    """For the topic `ABOUT`, where the latest value of a key counts."""
+    factory = RosbagsFactory(typestore())
+    return serialized(ABOUT, factory.make(ABOUT.type, name="dcm_walking", values=_pairs(factory, **values)))
+
+
+def _pairs(factory: RosbagsFactory, **values: str) -> list[Message]:
+    # A file's name may hold bytes that are no text.
+    texts = {key: value.encode(errors="replace").decode() for key, value in values.items()}
+    return [factory.make("diagnostic_msgs/msg/KeyValue", key=k, value=v) for k, v in texts.items()]
+
+
 class Recording:
     """A bag whose time of recording is the plant's. `time` is that of the cycle under way."""
 
@@ -86,11 +98,6 @@ class Recording:
     def efforts(self, torques: Array) -> None:
         self.write(topics.EFFORT_COMMANDS, cdr.array_message(torques.tolist()))
 
-    def pairs(self, **values: str) -> list[Message]:
-        # A file's name may hold bytes that are no text.
-        texts = {key: value.encode(errors="replace").decode() for key, value in values.items()}
-        return [self.factory.make("diagnostic_msgs/msg/KeyValue", key=k, value=v) for k, v in texts.items()]
-
     def close(self, outcome: str) -> None:
         """`outcome` is as in the summary."""
         try:
@@ -100,7 +107,7 @@ class Recording:
             self._bag.close()
 
     def _about(self, **values: str) -> None:
-        self.say(ABOUT, name="dcm_walking", values=self.pairs(**values))
+        self.write(ABOUT, about_message(**values))
 
 
 class CycleRecorder(Recording):
@@ -184,7 +191,7 @@ class CycleRecorder(Recording):
             level=2 if reason else 0,
             name="whole_body_controller",
             message=f"{status}: {reason}" if reason else str(status),
-            values=self.pairs(status=str(status), reason=reason),
+            values=_pairs(self.factory, status=str(status), reason=reason),
         )
 
     def _diagnose(self, **fields: object) -> None:

@@ -205,12 +205,14 @@ def test_runs_at_the_same_time_get_different_cores(monkeypatch):
 
 @needs_ros
 @needs_proc
-def test_a_crashed_node_ends_the_run(tmp_path):
+def test_a_crashed_node_ends_the_run_and_its_bag_tells_a_new_process_so(tmp_path):
     with long_run(tmp_path) as (run, children):
         os.kill(children["composed"], signal.SIGKILL)
         assert "composed was killed" in run.communicate()[1]
         assert run.returncode == 1
     assert summary_in(tmp_path / "out")["outcome"] == "fault"
+    report = [sys.executable, "-m", "dcm_walking", "report", tmp_path / "out"]
+    assert "since composed was killed by signal 9" in subprocess.check_output(report, text=True)
 
 
 @needs_ros

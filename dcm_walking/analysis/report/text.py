@@ -30,6 +30,8 @@ _join = "".join
 def verdict(walk: Walk) -> str:
     """What happened, as a headline."""
     summary = walk.summary
+    if cause := walk.setup.about.get("cause"):
+        return f"The run ended at {walk.ending:.2f} s, since {cause}"
     if summary.has_plant_failed:  # a simulator, or the link to a real robot
         return f"A fault outside the controller ended the run at {walk.ending:.2f} s"
     if summary.outcome == "fault":
