@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from command_line import Parser, Rows, parameters_in, print_table
 from rig import Rig
-from trials import DIRECTIONS, metres, off_course, pushes_survived, speed_held
+from trials import pulls, pushes_survived, speed_held
 
 from dcm_walking.model.robot import Robot
 from dcm_walking.scenarios.conditions import CONDITION_SETS, Conditions
@@ -37,8 +37,8 @@ class Benchmark:
     def pull(self) -> Rows:
         rig = self.steady("ideal")
         for force in (50.0, 80.0):
-            distances = off_course(rig, force, list(DIRECTIONS))
-            yield f"off course after a pull of {force:.0f} N {', '.join(DIRECTIONS)}", metres(distances)
+            for ways in (("ahead", "back"), ("left", "right")):
+                yield f"pulls of {force:.0f} N {' and '.join(ways)}", pulls(rig, force, ways, STEP_DURATION)
 
     def load(self) -> Rows:
         for mass in (10.0, 12.0):

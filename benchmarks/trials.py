@@ -65,5 +65,11 @@ def off_course(walker: Walker, force: float, directions: Sequence[str]) -> list[
     return distances
 
 
-def metres(distances: Sequence[float]) -> str:
-    return ", ".join(f"{distance:.2f} m" if distance < math.inf else "falls" for distance in distances)
+def pulls(walker: Walker, force: float, directions: Sequence[str], step_duration: float) -> str:
+    """In each direction, at four moments."""
+    distances = [
+        d for moment in at_moments(walker, step_duration) for d in off_course(moment, force, directions)
+    ]
+    up = [distance for distance in distances if distance < math.inf]
+    spread = f", {np.median(up):.2f} m off course ({min(up):.2f} to {max(up):.2f})" if up else ""
+    return f"{len(up)} of {len(distances)}{spread}"

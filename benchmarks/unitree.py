@@ -10,7 +10,7 @@ from pathlib import Path
 
 import mujoco
 from command_line import Parser, Rows, parameters_in, print_table
-from trials import metres, off_course, pushes_survived, speed_held
+from trials import pulls, pushes_survived, speed_held
 from unitree_plant import UnitreeG1, load_model
 
 from dcm_walking.scenarios.ground import Box, Ground
@@ -64,8 +64,7 @@ class Benchmark:
     def pull(self) -> Rows:
         robot = self.steady()
         for force in (70.0, 100.0):
-            distances = off_course(robot, force, ("left", "right"))
-            yield f"off course after a pull of {force:.0f} N to the left, right", metres(distances)
+            yield f"sideways pulls of {force:.0f} N", pulls(robot, force, ("left", "right"), STEP_DURATION)
 
     def _crosses(self, ground: Ground) -> bool:
         robot = self.walking(model=load_model(self._path, ground))
