@@ -23,10 +23,12 @@ from dcm_walking.nodes.plants.gazebo.description import EFFORT_CONTROLLER
 from dcm_walking.nodes.plants.gazebo.stages import Reminder, Stage, wait_for
 from dcm_walking.nodes.plants.gazebo11.description import CLOCK_RATE
 from dcm_walking.nodes.plants.gazebo11.player import Player
+from dcm_walking.nodes.plants.gazebo11.pusher import NOTICE, Pusher
 from dcm_walking.nodes.plants.gazebo11.startup import Startup
 from dcm_walking.nodes.plants.gazebo11.synchronizer import GAZEBO_TOPICS, GazeboSynchronizer, to_ticks
 from dcm_walking.nodes.plants.gazebo11.world_control import DEFAULT_MASTER, Pacer, WorldControl
 from dcm_walking.parameters.overrides import Overrides
+from dcm_walking.scenarios.player import checked_push
 from dcm_walking.scenarios.scenario import load_scenario
 from dcm_walking.simulation.drives import TICKS_PER_SECOND
 
@@ -52,10 +54,12 @@ class GazeboPlant(Endpoint):
         self._stepped = self._due = monotonic()
         self._reminder = Reminder(self)
         self._first_answer: tuple[float, float] | None = None  # simulated and wall time
+        self._pusher = Pusher(self, self._robot)
+        self._asked: list[tuple[tuple[float, float, float], float]] = []  # pushes outside a scenario
         self._player: Player | None = None
         if given["scenario"]:
             scenario = load_scenario(given["scenario"]).overridden(Overrides(robot=given["robot"]))
-            self._player = Player(self, self._robot, scenario, Path(given["out"]))
+            self._player = Player(self, self._robot, scenario, Path(given["out"]), self._pusher)
 
         unused = topics.ODOMETRY if given["source"] == "imu" else topics.IMU
         self._sensors = {topic: self.publisher(topic) for topic in GAZEBO_TOPICS if topic is not unused}
@@ -65,6 +69,7 @@ class GazeboPlant(Endpoint):
         self._clock_count = -1
         self.subscribe(topics.READY, self._on_ready)
         self.subscribe_packets(topics.EFFORT, self._on_answer)
+        self.subscribe_pushes(self._on_push)
         self._time_service = self.create_client(GetModelList, "/get_model_list")
         self._stages = self._start(Startup(self))
 
@@ -84,6 +89,7 @@ class GazeboPlant(Endpoint):
         for topic in (topics.ODOMETRY, *self._sensors):
             name = self.resolve_topic_name(GAZEBO_TOPICS[topic])
             yield from wait_for(name, partial(self.count_publishers, name))
+        yield from wait_for("Gazebo's service for pushes", self._pusher.is_heard)
         yield from wait_for("the controller's nodes", lambda: self._is_ready)
         for topic, publisher in self._sensors.items():
             yield from wait_for(f"the controller to read {topic.name}", publisher.get_subscription_count)
@@ -104,6 +110,12 @@ class GazeboPlant(Endpoint):
 
     def _on_ready(self, _: Message) -> None:
         self._is_ready = True
+
+    def _on_push(self, force: tuple[float, float, float], duration: float) -> None:
+        if self._player is not None:  # whose summary tells of it
+            self._player.player.push(force, duration)
+        else:
+            self._asked.append(checked_push(force, duration))
 
     def watch(self) -> None:
         now = monotonic()
@@ -137,22 +149,25 @@ class GazeboPlant(Endpoint):
 
     def _on_answer(self, answer: Delivery) -> None:
         stamp, player = to_ticks(answer.stamp), self._player
-        is_first = self._first_answer is None
+        time, is_first = stamp / TICKS_PER_SECOND, self._first_answer is None
         if is_first:
-            self._first_answer = stamp / TICKS_PER_SECOND, monotonic()
+            self._first_answer = time, monotonic()
             self.get_logger().info(f"The controller drives {EFFORT_CONTROLLER} from {stamp} ms on")
         if player is not None and answer.packet is not None:
-            player.answered(stamp / TICKS_PER_SECOND, answer.packet, self._period)
+            player.answered(time, answer.packet, self._period)
             if player.player.is_finished:
                 self._finish()
                 self.is_finished = not self.given["keep_running"]
         if self.is_finished or self._world is None:
             return
+        while self._asked:
+            self._pusher.push(time, time + NOTICE, *self._asked.pop(0))
+        unconfirmed = self._pusher.unconfirmed()
         if not self._is_lock_step:
             if is_first:
                 self._world.run()
-        elif player is not None and player.unconfirmed_push is not None:
-            player.unconfirmed_push.add_done_callback(lambda _: self._go_on(stamp))
+        elif unconfirmed is not None:
+            unconfirmed.add_done_callback(lambda _: self._go_on(stamp))
         else:
             self._go_on(stamp)
 

@@ -2,64 +2,48 @@
 
 from __future__ import annotations
 
-import xml.etree.ElementTree as ET
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from gazebo_msgs.srv import ApplyLinkWrench
 from geometry_msgs.msg import Twist
 
 from dcm_walking.core.data import GoalStatus
-from dcm_walking.core.errors import PlantError
 from dcm_walking.messages import topics
-from dcm_walking.messages.coding.packing import encode
 from dcm_walking.messages.commands import goal_message, path_message, twist_message
-from dcm_walking.messages.factory import Message, Stamp
+from dcm_walking.messages.factory import Message
 from dcm_walking.messages.footsteps import footsteps_message
-from dcm_walking.messages.packets import EffortPacket, PushPacket
+from dcm_walking.messages.packets import EffortPacket
 from dcm_walking.messages.sensors import SensorReader
 from dcm_walking.messages.targets import target_message
 from dcm_walking.messages.topics import Topic
 from dcm_walking.model.robot import Robot
-from dcm_walking.model.urdf_elements import root_link
 from dcm_walking.nodes.common.endpoint import Endpoint
-from dcm_walking.nodes.plants.gazebo11.pushes import Pushes, Span
+from dcm_walking.nodes.plants.gazebo11.pusher import NOTICE, Pusher
 from dcm_walking.scenarios.player import ScenarioPlayer
 from dcm_walking.scenarios.scenario import Scenario, TimedCommand
-from dcm_walking.simulation.drives import TICKS_PER_SECOND
-from dcm_walking.simulation.gazebo.robot_model import MODEL
 from dcm_walking.simulation.gazebo.truth import Truth
 
-_NOTICE = 0.1  # seconds ahead of its start at which Gazebo is told of a push
 _REPEAT = 0.05  # seconds between the messages of a velocity, which would otherwise time out
 
 
 class Player:
     """Judges by Gazebo's true state, whatever the controller estimates."""
 
-    def __init__(self, node: Endpoint, robot: Robot, scenario: Scenario, out: Path) -> None:
+    def __init__(self, node: Endpoint, robot: Robot, scenario: Scenario, out: Path, pusher: Pusher) -> None:
         self.player = ScenarioPlayer(scenario)
-        self._node, self._robot, self._out = node, robot, out
+        self._node, self._robot, self._out, self._pusher = node, robot, out, pusher
         self._reader, self._truth = SensorReader(robot), Truth(robot, scenario.conditions.solid_ground)
-        self._link = f"{MODEL}::{root_link(ET.fromstring(robot.urdf))}"
         self._measurement: dict[Topic, Message] = {}
         self._twist: Twist | None = None
         self._repeated = 0.0
-        self._pushes = Pushes()
-        self._replies: list[Any] = []
-        self._push_service = node.create_client(ApplyLinkWrench, "/apply_link_wrench")
         self._commands = {t: node.publisher(t) for t in topics.USER_COMMANDS}
-        self._push_log = node.publisher(topics.PUSHES)
-        node.subscribe_pushes(self.player.push)
         node.subscribe(topics.GOAL_STATUS, self._on_goal_status)
 
     def _on_goal_status(self, message: Message) -> None:
         self.player.goal_status = GoalStatus(message.data)
 
     def is_heard(self) -> bool:
-        listeners = (publisher.get_subscription_count() for publisher in self._commands.values())
-        return all(listeners) and self._push_service.service_is_ready()
+        return all(publisher.get_subscription_count() for publisher in self._commands.values())
 
     def measured(self, measurement: dict[Topic, Message]) -> None:
         self._measurement = measurement
@@ -79,17 +63,8 @@ class Player:
         if self._twist is not None and time >= self._repeated + _REPEAT:
             self._commands[topics.CMD_VEL].publish(self._twist)
             self._repeated = time
-        for push in self.player.pushes_due(time + _NOTICE):
-            self._push(time, push.time, push.force, push.duration)
-        for reply in self._replies:
-            if reply.done() and not reply.result().success:
-                raise PlantError(f"Gazebo refused a push: {reply.result().status_message}")
-        self._replies = [reply for reply in self._replies if not reply.done()]
-
-    @property
-    def unconfirmed_push(self) -> Any:
-        """The future of the latest push, while Gazebo has yet to confirm it."""
-        return self._replies[-1] if self._replies else None
+        for push in self.player.pushes_due(time + NOTICE):
+            self._pusher.push(time, push.time, push.force, push.duration)
 
     def finish(self) -> int:
         """Write `summary.json`, tell of it, and give the exit status."""
@@ -114,12 +89,3 @@ class Player:
             self._commands[topics.FOOTSTEPS].publish(footsteps_message(factory, command.footsteps))
         else:
             self._commands[topics.PATH].publish(path_message(factory, command.path or ()))
-
-    def _push(self, now: float, time: float, force: tuple[float, ...], duration: float) -> None:
-        # Gazebo stamps a physics step with the time at its end.
-        start = round(max(time, now) * TICKS_PER_SECOND) + 1
-        for span in self._pushes.spans(Span(start, start + round(duration * TICKS_PER_SECOND), force)):
-            request = span.fill(ApplyLinkWrench.Request(), self._link)
-            self._replies.append(self._push_service.call_async(request))
-        x, y, z = force
-        self._push_log.publish(encode(Stamp.of(now), PushPacket(time, (x, y, z), duration)))
