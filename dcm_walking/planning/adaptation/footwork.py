@@ -23,6 +23,7 @@ from dcm_walking.planning.footsteps.pace import EDGE
 
 _STOPPED = 0.6  # share of its planned way: a foot that meets a force, and makes less, is losing way
 _LAG = 0.01  # of the leg's length, that it must have lost to have hit something
+_STRAINED = 0.5  # share of `swing_acceleration`, from which a leg is near its limits
 _RETRY_LIFT = 0.08  # of the leg's length: how much higher the ground is taken to be than where it hit
 _PAST_THE_EDGE = 1.1  # of its length, that a sole must get past a riser
 _SEEK_SPEED, _SEEK_TIME = 0.35, 0.12  # of √(g z) at most, and of the time constant
@@ -55,6 +56,7 @@ class Footwork:
         )
         self.heading = state.feet[side.other].pose.yaw  # of the stance foot, at the lift-off
         self._before = foot.pose.position, foot.pose.position  # where the foot and its reference were
+        self._strained = _STRAINED * p.swing_acceleration
         self._lost = 0.0  # the way that a force has just kept the foot from making
         self.felt: tuple[Foothold, ...] = ()
         self.riser: PlanarPose | None = None
@@ -137,7 +139,9 @@ class Footwork:
         return may_hit and self._lost > _LAG * self._robot.size.leg_length
 
     def _may_hit(self, foot: FootState, planned: FootReference, gait: GaitPlan) -> bool:
-        """A leg that is merely at its limits lags too, but meets no force. A low foot meets the floor."""
+        """A leg near its limits lags too, and its model's errors feign a force. A low foot meets the floor."""
+        if abs(planned.acceleration.position) > self._strained:
+            return False
         highest = self.step.pose.height + self.step.crest  # a map that shows no rising ground is believed
         is_clear = self.step.is_seen and highest < max(
             foot.pose.height - 2 * EDGE, gait.feet[self.step.side].height + EDGE
