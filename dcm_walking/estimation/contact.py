@@ -17,7 +17,8 @@ FIRM_LOAD = 0.25  # of the weight: a foot that bears less may be anywhere
 _LIGHT, _BLOW = 0.1, 2.0  # of `contact_load`: on a foot that was set down gently, and on one that is struck
 # Of any floor. A sole that seems to slide under less does not, and a force that leans more is from the side.
 _LEAST_FRICTION, _MOST_FRICTION = 0.13, 1.3
-_STILL, _FALLING = 0.01, 0.12  # of √(g z): the speed of a sole that rests, and of one that bears nothing
+_STILL = 0.01  # of √(g z): the speed of a sole that rests
+_FALLING, _FLYING = 0.12, 0.7  # the same, of one that bears nothing: downwards, and along the ground
 _CREEP = 0.3  # the same, that soft ground adds for each friction² that is used
 _DOUBT = 0.06  # of the body's speed: by this much a sole's estimated speed may be wrong
 _FILTER_TIME = 0.016  # s
@@ -65,6 +66,7 @@ class ContactEstimator:
             body.twists,
             wrenches,
             loads,
+            self.has_sensors,
             self.friction,
             elapsed,
             p.contact_load,
@@ -83,6 +85,7 @@ def _watch(
     twists: Matrix,
     wrenches: Matrix,
     loads: tuple[float, float],
+    has_sensors: bool,
     friction: float,
     elapsed: float,
     contact_load: float,
@@ -97,6 +100,8 @@ def _watch(
     doubt, found = _DOUBT * math.hypot(twists[2, 0], twists[2, 1]), (_FREE, 0j, _FREE, 0j)
     for side, load in enumerate(loads):
         at = placements[side]
+        if not has_sensors and math.hypot(twists[side, 0], twists[side, 1]) > _FLYING * speed:
+            load *= 0.0  # it is the error in the torques of a leg that swings hard
         (vx, vy, _), (wx, wy, spin) = _in_axes(at, twists[side], 0), _in_axes(at, twists[side], 3)
         (fx, fy, fz), (_, _, twisting) = _in_axes(at, wrenches[side], 0), _in_axes(at, wrenches[side], 3)
         if not load > FIRM_LOAD:  # the speed of a swing is no slide

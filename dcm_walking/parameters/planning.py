@@ -127,7 +127,7 @@ class StepAdapterParameters:
         0.38, "Furthest landing to the side.", "m", 0.1, 1.5, scaled=True, needs=_PAPER
     )
     max_length: float = parameter(
-        0.55, "Furthest landing from the stance foot.", "m", 0.1, 2.0, scaled=True, needs=_SEARCH
+        0.62, "Furthest landing from the stance foot.", "m", 0.1, 2.0, scaled=True, needs=_SEARCH
     )
     min_sole_gap: float = parameter(0.02, "Least gap between the soles.", "m", 0.0, 0.3, scaled=True)
     max_hip_distance: float = parameter(

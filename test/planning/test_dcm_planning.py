@@ -212,9 +212,9 @@ def test_a_swing_clears_the_ground_between_its_ends_with_a_continuous_accelerati
     assert not accelerations[-1].any()
 
 
-def walking_ideally(speed):
+def walking_ideally(speed, overrides=None):
     """At the lift-off of a steady step."""
-    walk = IdealWalk()
+    walk = IdealWalk(overrides)
     walk.planner.set_velocity(speed, 0.0, 0.0)
     taken = walk.run(2.5).gaits[-1].steps_taken
     while walk.gaits[-1].steps_taken == taken:
@@ -236,6 +236,18 @@ def test_a_foot_has_hit_a_riser_if_it_stays_behind_and_not_if_it_only_lags(is_ho
 
     walk.run(0.06, struck)
     assert (walk.progress.adapted.crest > 0.0) == is_hooked
+
+
+@pytest.mark.parametrize(("most_acceleration", "steps_over"), [(67.0, True), (12.0, False)])
+def test_a_leg_that_stays_behind_near_its_limits_has_hit_no_riser(most_acceleration, steps_over):
+    walk, step = walking_ideally(0.4, {"step_adapter.swing_acceleration": most_acceleration})
+    place = walk.run(0.02).feet[step.side]._replace(height=0.03)
+
+    def held(feet):
+        foot = feet[step.side]._replace(pose=place, contact=Contact.STRUCK, force=-0.3 + 0j)
+        return (feet[0], foot) if step.side else (foot, feet[1])
+
+    assert (walk.run(0.06, held).progress.adapted.crest > 0.0) == steps_over
 
 
 def test_a_landing_that_falls_a_little_short_costs_no_way():

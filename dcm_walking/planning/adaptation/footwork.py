@@ -139,7 +139,7 @@ class Footwork:
         return may_hit and self._lost > _LAG * self._robot.size.leg_length
 
     def _may_hit(self, foot: FootState, planned: FootReference, gait: GaitPlan) -> bool:
-        """A leg near its limits lags too, and its model's errors feign a force. A low foot meets the floor."""
+        """A leg near its limits lags too, and its torques feign a force. A low foot meets the floor."""
         if abs(planned.acceleration.position) > self._strained:
             return False
         highest = self.step.pose.height + self.step.crest  # a map that shows no rising ground is believed

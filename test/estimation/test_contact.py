@@ -1,0 +1,34 @@
+"""What the contact estimator and the steady wrench make of forces that are not what they seem."""
+
+import numpy as np
+import pytest
+
+from dcm_walking.core.data import Contact
+from dcm_walking.estimation.contact import ContactEstimator
+from dcm_walking.estimation.outside_wrench import SteadyWrench
+from dcm_walking.model.dynamics import Dynamics
+from dcm_walking.model.robot import Robot
+
+ROBOT, PERIOD = Robot.load("g1"), 0.004
+
+
+@pytest.mark.parametrize(
+    ("speed", "has_sensors", "bears"), [(0.5, False, True), (4.0, False, False), (4.0, True, True)]
+)
+def test_the_torques_of_a_hard_swing_are_no_landing(speed, has_sensors, bears):
+    dynamics, wrenches, loads = Dynamics(ROBOT), np.zeros((2, 6)), (0.2, 0.8)
+    dynamics.update(ROBOT.standing_configuration.copy(), np.zeros(ROBOT.model.nv))
+    dynamics.twists[0, 1], wrenches[:, 2] = speed, np.multiply(loads, ROBOT.weight)
+    contacts = ContactEstimator(ROBOT, dynamics)
+    contacts.update(
+        loads if has_sensors else None, loads, wrenches, PERIOD, ROBOT.parameters().state_estimator
+    )
+    assert [contact >= Contact.BEARING for _, contact, _ in contacts.feet] == [bears, True]
+
+
+def test_a_pull_is_recognised_while_the_steps_that_catch_it_make_it_seem_stronger():
+    steady, unexplained = SteadyWrench(ROBOT, PERIOD), np.zeros(ROBOT.model.nv)
+    for cycle in range(100):
+        unexplained[1] = (0.6 if cycle % 25 < 3 else 0.3) * ROBOT.weight
+        steady.update(unexplained, 0j, PERIOD, None)
+    assert steady.estimate.force[1] == pytest.approx(0.3 * ROBOT.weight, rel=0.1)
