@@ -53,6 +53,6 @@ whole_body_controller:
     swing_stiffness: 500.0
     torso_weight: 1.0
     posture_weight: 0.2
-    arm_weight: 0.05
+    arm_weight: 0.02
     stance_damping: 0.0
     stance_levelling: 0.0

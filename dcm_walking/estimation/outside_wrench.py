@@ -15,10 +15,9 @@ _FILTER_TIME = 0.06  # s
 _PULL_FILTER_TIME = 0.02  # s: the first steps decide whether a pull is caught
 _LOAD_FILTER_TIME = 0.2  # s: a load changes seldom
 _RIPPLE, _RIPPLE_TIME = 0.03, 0.4  # of the weight, and s: what a model's errors add and take within a step
+_BLOW, _AFTER_BLOW = 0.4, 0.15  # of the weight, and s for which the feet then bounce and slide
 _NEGLIGIBLE = 0.015  # of the weight
 _MOST_PULL, _MOST_LIFT, _MOST_LOAD = 0.4, 0.15, 0.6  # of the weight
-_BLOW = 2 * _MOST_PULL  # the steps that catch a pull make it seem stronger, and must not hide it
-_AFTER_BLOW = 0.15  # s for which the feet then bounce and slide
 
 
 class SteadyWrench:

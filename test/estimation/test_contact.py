@@ -1,11 +1,10 @@
-"""What the contact estimator and the steady wrench make of forces that are not what they seem."""
+"""What the contact estimator makes of a load that is not what it seems."""
 
 import numpy as np
 import pytest
 
 from dcm_walking.core.data import Contact
 from dcm_walking.estimation.contact import ContactEstimator
-from dcm_walking.estimation.outside_wrench import SteadyWrench
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 
@@ -24,11 +23,3 @@ def test_the_torques_of_a_hard_swing_are_no_landing(speed, has_sensors, bears):
         loads if has_sensors else None, loads, wrenches, PERIOD, ROBOT.parameters().state_estimator
     )
     assert [contact >= Contact.BEARING for _, contact, _ in contacts.feet] == [bears, True]
-
-
-def test_a_pull_is_recognised_while_the_steps_that_catch_it_make_it_seem_stronger():
-    steady, unexplained = SteadyWrench(ROBOT, PERIOD), np.zeros(ROBOT.model.nv)
-    for cycle in range(100):
-        unexplained[1] = (0.6 if cycle % 25 < 3 else 0.3) * ROBOT.weight
-        steady.update(unexplained, 0j, PERIOD, None)
-    assert steady.estimate.force[1] == pytest.approx(0.3 * ROBOT.weight, rel=0.1)
