@@ -8,7 +8,7 @@ from dcm_walking.estimation.contact import ContactEstimator
 from dcm_walking.model.dynamics import Dynamics
 from dcm_walking.model.robot import Robot
 
-ROBOT, PERIOD = Robot.load("g1"), 0.004
+ROBOT, PERIOD = Robot.load("icub"), 0.004
 
 
 @pytest.mark.parametrize(
